@@ -1,0 +1,1 @@
+"""What is being decided: the tree, the data, the risk measure, and plans with their exact cost."""

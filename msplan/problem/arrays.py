@@ -1,0 +1,28 @@
+"""Array types, and the two array habits that the whole package shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+    """Add up the rows of `values` that share a group; (rows, ...) in, (groups, ...) out."""
+    if values.ndim == 1:
+        return np.bincount(group, values, groups).astype(float, copy=False)
+    total = np.zeros((groups, *values.shape[1:]))
+    if len(group):
+        if (np.diff(group) < 0).any():
+            order = np.argsort(group, kind="stable")
+            group, values = group[order], values[order]
+        starts = np.flatnonzero(np.diff(group, prepend=-1))
+        total[group[starts]] = np.add.reduceat(values, starts)
+    return total
+
+
+def runs(labels: Ints) -> tuple[slice, ...]:
+    """The stretches of equal neighbours in `labels`."""
+    edges = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
+    return tuple(map(slice, edges[:-1], edges[1:]))

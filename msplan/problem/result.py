@@ -1,0 +1,150 @@
+"""What every method returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from msplan.problem.instance import Instance
+from msplan.problem.plan import Plan, added_units
+from msplan.problem.risk import risk_in_words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_SITES_LISTED = 10
+
+
+class Status(StrEnum):
+    """Why a solve ended."""
+
+    OPTIMAL = "optimal"  # the gap asked for is proven
+    FEASIBLE = "feasible"  # the method ended short of it
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+class Step(NamedTuple):
+    """The best bound and the best plan's cost at one moment of a solve."""
+
+    seconds: float
+    iteration: int
+    lower_bound: float
+    objective: float
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    return (objective - lower_bound) / objective if objective > 0 else 0.0
+
+
+def money(value: float) -> str:
+    """Two decimals for everyday sums, six significant digits for tiny ones."""
+    return f"{value:,.2f}" if abs(value) >= 100 or value == 0 else f"{value:.6g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A feasible plan, its exact cost, and a proven lower bound on the cost of any plan."""
+
+    instance: Instance
+    model: str
+    method: str
+    status: Status
+    plan: Plan
+    lower_bound: float
+    seconds: float
+    ranks: int = 1
+    steps: tuple[Step, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # what only this method reports, as JSON values
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status}: objective {money(self.objective)}, gap {self.gap:.4%}>"
+
+    @property
+    def objective(self) -> float:
+        """The plan's risk-adjusted cost."""
+        return self.plan.objective
+
+    @property
+    def expected_cost(self) -> float:
+        return self.plan.expected_cost
+
+    @property
+    def gap(self) -> float:
+        """No plan is cheaper by more than this share of the objective."""
+        return relative_gap(self.objective, self.lower_bound)
+
+    @property
+    def capacity(self) -> "pd.DataFrame":
+        """Columns node, stage, facility, added and units, for every node and facility."""
+        return _frame(self.capacity_columns())
+
+    @property
+    def flows(self) -> "pd.DataFrame":
+        """Columns node, facility, customer and amount, for the routes in use."""
+        return _frame(self.flow_columns())
+
+    @property
+    def progress(self) -> "pd.DataFrame":
+        """Columns seconds, iteration, lower_bound and objective."""
+        return _frame({name: [getattr(step, name) for step in self.steps] for name in Step._fields})
+
+    def capacity_columns(self) -> dict[str, np.ndarray]:
+        tree, sites = self.instance.tree, np.array(self.instance.facilities, object)
+        return {
+            "node": np.repeat(np.array(tree.nodes, object), len(sites)),
+            "stage": np.repeat(tree.stage + 1, len(sites)),
+            "facility": np.tile(sites, len(tree)),
+            "added": added_units(self.instance, self.plan.units).astype(np.int64).ravel(),
+            "units": self.plan.units.astype(np.int64).ravel(),
+        }
+
+    def flow_columns(self) -> dict[str, np.ndarray]:
+        instance, flows = self.instance, self.plan.flows
+        return {
+            "node": np.array(instance.tree.nodes, object)[flows.node],
+            "facility": np.array(instance.facilities, object)[flows.facility],
+            "customer": np.array(instance.customers, object)[flows.customer],
+            "amount": flows.amount,
+        }
+
+    def summary(self) -> str:
+        """How the solve ended, what the plan costs, and what to build now."""
+        ending = {
+            Status.OPTIMAL: "the gap asked for is proven",
+            Status.FEASIBLE: "the method ended short of the gap asked for",
+            Status.TIME_LIMIT: "stopped at the time limit",
+            Status.INTERRUPTED: "stopped on request",
+        }[self.status]
+        rows = {
+            "Status": f"{self.status}: {ending} ({self.model}, {self.method}, {self.seconds:.2f} s)",
+            "Risk-adjusted cost": f"{money(self.objective)} ({risk_in_words(self.instance)})",
+            "Lower bound": f"{money(self.lower_bound)} (gap {self.gap:.4%})",
+            "Expected cost": money(self.expected_cost),
+        }
+        return "\n".join([*(f"{label:<20}{text}" for label, text in rows.items()), "", *self._build_now()])
+
+    def _build_now(self) -> list[str]:
+        added = self.plan.units[0] - self.instance.initial_units
+        sites = np.argsort(-added, kind="stable")[: np.count_nonzero(added)]
+        cost = f"The first stage costs {money(self.plan.node_cost[0])}."
+        if not len(sites):
+            return [f"Build nothing now. {cost}"]
+        listed, rest = sites[:MOST_SITES_LISTED], sites[MOST_SITES_LISTED:]
+        rows = [(added[i], self.instance.facilities[i]) for i in listed]
+        if len(rest):
+            rows.append((added[rest].sum(), f"at {counted(len(rest), 'other facility', 'other facilities')}"))
+        total = f"{counted(int(added.sum()), 'unit')} at {counted(len(sites), 'facility', 'facilities')}"
+        return [f"Build now: {total}. {cost}", *(f"{units:>12,.0f}  {name}" for units, name in rows)]
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def _frame(columns: Mapping[str, Any]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns)

@@ -1,0 +1,1 @@
+"""The closed forms, as pure functions on arrays."""
