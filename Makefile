@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint format
+
+demo: .venv/.run
+	$(BIN)/mpiexec -n 2 $(BIN)/msplan solve scenarios/us-charging --out plan
+
+test: .venv/.dev
+	$(BIN)/pytest -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy msplan
+
+format: .venv/.dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("msplan needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install -e '.[mpich]'
+	touch $@
+
+.venv/.dev: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install -e '.[mpich,dev]'
+	touch $@ .venv/.run

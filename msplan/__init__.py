@@ -1,0 +1,67 @@
+"""Risk-averse multistage capacity planning with a proven gap.
+
+Names are imported on first use, so that the command starts fast and MPI starts only when it is needed.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from msplan.problem.errors import InfeasibleError, InputError, MsplanError, SolverError
+from msplan.version import __version__
+
+if TYPE_CHECKING:
+    from msplan.files.frames import instance_from_frames
+    from msplan.files.instance_reader import read_instance
+    from msplan.files.instance_writer import write_instance
+    from msplan.files.result_reader import read_result
+    from msplan.files.result_writer import write_result
+    from msplan.methods.hedging.scenarios import node_names, scenario_creator, scenario_names
+    from msplan.methods.solve import solve
+    from msplan.problem.instance import Instance
+    from msplan.problem.result import Result, Status
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Instance",
+    "MsplanError",
+    "Result",
+    "SolverError",
+    "Status",
+    "__version__",
+    "instance_from_frames",
+    "node_names",
+    "read_instance",
+    "read_result",
+    "scenario_creator",
+    "scenario_names",
+    "solve",
+    "write_instance",
+    "write_result",
+]
+
+_HOMES = {
+    "Instance": "problem.instance",
+    "Result": "problem.result",
+    "Status": "problem.result",
+    "instance_from_frames": "files.frames",
+    "node_names": "methods.hedging.scenarios",
+    "read_instance": "files.instance_reader",
+    "read_result": "files.result_reader",
+    "scenario_creator": "methods.hedging.scenarios",
+    "scenario_names": "methods.hedging.scenarios",
+    "solve": "methods.solve",
+    "write_instance": "files.instance_writer",
+    "write_result": "files.result_writer",
+}
+
+if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'msplan' has no attribute {name!r}")
+        return getattr(import_module(f"msplan.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

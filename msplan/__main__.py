@@ -1,0 +1,6 @@
+"""`python -m msplan`."""
+
+from msplan.cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The msplan command: arguments and printing only."""

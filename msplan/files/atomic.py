@@ -1,0 +1,174 @@
+"""Replace a set of files in a folder all at once, leaving the folder's other files alone.
+
+A rename replaces one name atomically, on NFS too. To replace several, each visible name first becomes a link through
+
+    .msplan-swap/current -> old    hard links to the files as they were
+                            new    the files just written
+
+and one rename then points `current` at `new`. At every moment the visible names show one whole set. Finally they
+become plain files again; if the process is killed before that, the next write finishes the job.
+"""
+
+import errno
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from msplan.problem.errors import InputError, MsplanError
+
+Writer = Callable[[Path], object]
+SWAP = ".msplan-swap"
+UNSUPPORTED = {errno.EPERM, errno.EACCES, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
+
+
+def check_writable(folder: str | os.PathLike[str]) -> None:
+    """Raise `InputError` now if files could not be written to `folder` later. Leaves nothing behind."""
+    path = Path(folder)
+    try:
+        missing = _missing_folders(path)
+        base = missing[-1].parent if missing else path
+        if not base.is_dir():
+            raise InputError(f"cannot write to {path}: {base} is not a folder.")
+        probe = base / f".msplan-probe-{os.urandom(6).hex()}"
+        try:
+            inner = probe.joinpath(*(part.name for part in reversed(missing) if part.name != ".."))
+            inner.mkdir(parents=True)
+            (inner / "probe").write_bytes(b"\n")
+        finally:
+            shutil.rmtree(probe, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror or error}.") from None
+
+
+def replace_files(folder: str | os.PathLike[str], writers: Mapping[str, Writer], remove: Iterable[str] = ()) -> None:
+    """Call each writer with a path to fill, then show the new files and drop those in `remove`, in one step.
+
+    Where the file system has no symbolic links, the finished files are renamed one by one, in the order given.
+    """
+    path = Path(folder)
+    created = _missing_folders(path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        with _locked(path):
+            _settle(path)
+            try:
+                _swap(path, writers, [name for name in remove if name not in writers])
+            finally:
+                with suppress(OSError):  # the visible set is whole either way, and the next write tidies up
+                    _settle(path)
+    except OSError as error:
+        raise MsplanError(f"cannot write to {path}: {error.strerror or error}.") from error
+    finally:
+        with suppress(OSError):  # only empty folders go, so only after a failure
+            for made in created:
+                made.rmdir()
+
+
+def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str]) -> None:
+    swap = folder / SWAP
+    new, old = swap / "new", swap / "old"
+    for made in (swap, new, old):
+        made.mkdir()
+    for name, write in writers.items():
+        write(new / name)
+        _sync(new / name)
+    _sync(new)
+    names = [*(name for name in remove if os.path.lexists(folder / name)), *writers]
+    if not _try_symlink("old", swap / "current"):
+        for name in names:
+            if name in writers:
+                os.replace(new / name, folder / name)
+            else:
+                os.unlink(folder / name)
+        return
+    for name in names:
+        if (folder / name).exists():
+            _keep((folder / name).resolve(), old / name)
+    for made in (old, swap, folder):
+        _sync(made)
+    for name in names:
+        _point(folder / name, _through_current(name), swap)
+    _sync(folder)
+    _point(swap / "current", "new", swap)
+    _sync(swap)
+
+
+def _settle(folder: Path) -> None:
+    """Turn each link through `current` into the plain file that it shows, then remove the hidden folder."""
+    if not os.path.lexists(folder / SWAP):
+        return
+    for name in os.listdir(folder):
+        link = folder / name
+        if link.is_symlink() and os.readlink(link) == _through_current(name):
+            if link.exists():
+                os.replace(folder / _through_current(name), link)
+            else:
+                os.unlink(link)
+    _sync(folder)
+    # NFS keeps a deleted file under another name while it is open, so free the name before deleting.
+    os.rename(folder / SWAP, folder / f"{SWAP}-{os.urandom(6).hex()}")
+    for spent in folder.glob(f"{SWAP}-*"):
+        shutil.rmtree(spent, ignore_errors=True)
+
+
+def _through_current(name: str) -> str:
+    return os.path.join(SWAP, "current", name)
+
+
+def _point(link: Path, target: str, scratch: Path) -> None:
+    os.symlink(target, scratch / "link")
+    os.replace(scratch / "link", link)
+
+
+def _try_symlink(target: str, link: Path) -> bool:
+    if sys.platform == "win32":  # there, a rename cannot replace a link to a folder
+        return False
+    try:
+        os.symlink(target, link)
+    except OSError as error:
+        if error.errno not in UNSUPPORTED:
+            raise
+        return False
+    return True
+
+
+def _keep(source: Path, copy: Path) -> None:
+    try:
+        os.link(source, copy)
+    except OSError:
+        shutil.copy2(source, copy)
+        _sync(copy)
+
+
+def _sync(path: Path) -> None:
+    """Push a file, or a folder's entries, to the disk where the file system can."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in UNSUPPORTED:
+            raise
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Make writers to one folder take turns, where the file system can lock a folder."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def _missing_folders(folder: Path) -> list[Path]:
+    """`folder` and those of its parents that do not exist yet, deepest first."""
+    return [path for path in (folder, *folder.parents) if not os.path.lexists(path)]

@@ -1,0 +1,23 @@
+"""Help with names that are nearly right."""
+
+from collections.abc import Iterable
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` most resembles, if any does."""
+    from difflib import get_close_matches
+
+    spelling = {other.casefold(): other for other in known}
+    return next((spelling[match] for match in get_close_matches(name.casefold(), spelling, 1)), None)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message, or nothing."""
+    match = nearest(name, known)
+    return f' Did you mean "{match}"?' if match else ""
+
+
+def quoted(text: str) -> str:
+    """A cell as a message shows it: in quotes, on one line, and short."""
+    line = " ".join(text.splitlines())
+    return f'"{line if len(line) <= 60 else line[:57] + "..."}"'
