@@ -8,7 +8,7 @@ import numpy as np
 from msplan.files.table import Table
 from msplan.problem.arrays import Floats, Ints
 
-EARTH_RADIUS_MILES = 3958.8
+EARTH_RADIUS_MILES = 3958.7613  # the mean radius
 COORDINATES = {"latitude": 90.0, "longitude": 180.0}  # with the largest size of each
 
 

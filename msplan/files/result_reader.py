@@ -84,7 +84,7 @@ def _flows(table: Table, instance: Instance) -> Flows:
         table.numbers("amount", high=np.inf),
     )
     for row in np.flatnonzero(np.isinf(instance.cost)[instance.tree.stage[flows.node], flows.facility, flows.customer]):
-        raise table.error(row, "the instance has no such route.")
+        raise table.error(int(row), "the instance has no such route.")
     return flows
 
 
