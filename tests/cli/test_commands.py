@@ -1,0 +1,134 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import msplan
+from msplan.cli.main import main
+
+DEPOTS = Path(__file__).resolve().parents[2] / "scenarios/depots"
+HEAVY = {"pandas", "scipy", "pyomo", "numba", "mpi4py", "importlib.metadata"}
+
+
+@pytest.fixture
+def solve(tmp_path, monkeypatch):
+    """The words that solve a copy of the depots into the folder "plan"."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(DEPOTS, "depots")
+    return ["solve", "depots", "--out", "plan"]
+
+
+def summary():
+    return json.loads(Path("plan/summary.json").read_text())
+
+
+def rename(old, new):
+    for path in Path("depots").glob("*.csv"):
+        path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+
+
+def test_version():
+    done = subprocess.run([sys.executable, "-m", "msplan", "--version"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, f"msplan {msplan.__version__}\n")
+
+
+@pytest.mark.usefixtures("solve")
+def test_check_describes_and_shows_notes(capsys):
+    rename("longitude", "longitud")
+    assert main(["check", "depots"]) == 0
+    out = capsys.readouterr().out
+    assert "3 facilities" in out
+    assert 'Did you mean "longitude"?' in out
+
+
+def test_solve_writes_a_plan_and_says_what_to_build(solve, capsys):
+    assert main(solve) == 0
+    assert "Build now" in capsys.readouterr().out
+    assert summary()["status"] == "optimal"
+
+
+def test_options_reach_the_result(solve, capsys):
+    options = "--model two-stage --method ef --risk-weight 0 --confidence 0.5 --gap 0 --time-limit 600 --seed 3"
+    assert main([*solve, *options.split(), "--plain", "--quiet"]) == 0
+    assert capsys.readouterr() == ("", "")
+    assert [summary()[key] for key in ("model", "method", "risk_weight", "confidence")] == ["two-stage", "ef", 0, 0.5]
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        *("--gap=nan", "--gap=-1", "--gap=1%", "--time-limit=-1", "--time-limit=inf", "--risk-weight=2"),
+        *("--confidence=1", "--threads=0", "--threads=1.5", "--seed=-1", "--method=x", "--model=x", "--out=", "--x"),
+    ],
+)
+def test_a_bad_option_exits_2_with_one_line(solve, capsys, option):
+    assert main([*solve, option]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert option.split("=")[0] in line
+
+
+def test_an_unusable_result_folder_exits_2(solve, capsys):
+    Path("plan").touch()
+    assert main(solve) == 2
+    assert "not a folder" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("demand", "code", "words"), [("-5", 2, "demand.csv, row 8"), ("9000", 3, "fast-boom")])
+def test_a_failed_run_explains_and_keeps_the_earlier_result(solve, capsys, demand, code, words):
+    assert main(solve) == 0
+    before = {path: path.read_bytes() for path in Path("plan").iterdir()}
+    rename("520,230", f"520,{demand}")
+    for command in (solve, ["check", "depots"], [*solve, "--out", "fresh"]):
+        assert main(command) == code
+        assert words in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path("plan").iterdir()} == before
+    assert not Path("fresh").exists()
+
+
+def test_an_interrupted_solve_exits_75(solve, monkeypatch):
+    stopped = replace(msplan.solve(msplan.read_instance(DEPOTS)), status=msplan.Status.INTERRUPTED)
+    monkeypatch.setattr("msplan.methods.solve.solve", lambda *args, **kwargs: stopped)
+    assert main(solve) == 75
+
+
+@pytest.mark.parametrize("error", [RuntimeError("two\nlines"), MemoryError(), KeyboardInterrupt()])
+def test_any_other_failure_is_one_line_unless_debugging(solve, monkeypatch, capsys, error):
+    def fail(*args, **kwargs):
+        raise error
+
+    monkeypatch.setattr("msplan.methods.solve.solve", fail)
+    monkeypatch.delenv("MSPLAN_DEBUG", raising=False)
+    assert main(solve) == 1
+    assert len(capsys.readouterr().err.splitlines()) == 1
+    monkeypatch.setenv("MSPLAN_DEBUG", "1")
+    assert main(solve) == 1
+    assert "Traceback" in capsys.readouterr().err
+
+
+def test_a_closed_pipe_does_not_lose_the_result(solve):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([sys.executable, "-m", "msplan", *solve], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr, summary()["status"]) == (0, b"", "optimal")
+
+
+def test_an_ascii_terminal_does_not_lose_the_result(solve):
+    rename("Lacey", "Łódź")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONIOENCODING": "ascii"}
+    done = subprocess.run([sys.executable, "-m", "msplan", *solve], capture_output=True, env=ascii_only)
+    assert done.returncode == 0, done.stderr
+    assert b"\\u0141" in done.stdout
+    assert "Łódź" in Path("plan/capacity.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("code", ["import msplan", "from msplan.cli.main import main; assert not main(sys.argv[1:])"])
+def test_start_up_stays_light(solve, code):
+    script = f"import sys; before = set(sys.modules); {code}; print(*set(sys.modules) - before)"
+    done = subprocess.run([sys.executable, "-c", script, *solve, "--quiet"], capture_output=True, text=True, check=True)
+    assert HEAVY & set(done.stdout.split()) == set()
