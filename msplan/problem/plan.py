@@ -41,7 +41,10 @@ class Plan:
 
 def price_plan(instance: Instance, units: Floats, flows: Flows) -> Plan:
     """Cost the given units and flows from the instance's data alone."""
-    node_cost = capacity_cost(instance, units) + service_cost(instance, flows)
+    return plan_from_costs(instance, units, flows, capacity_cost(instance, units) + service_cost(instance, flows))
+
+
+def plan_from_costs(instance: Instance, units: Floats, flows: Flows, node_cost: Floats) -> Plan:
     expected = float(instance.tree.probability @ node_cost)
     return Plan(units, flows, node_cost, risk_adjusted_cost(instance, node_cost), expected)
 
