@@ -1,0 +1,96 @@
+"""The model as scaled arrays, which the extensive form, the tree solver and the Pyomo model all state.
+
+Every child of a node is charged the same build cost on the node's units, and CVaR moves with a constant.
+So that charge is folded into the threshold, and a node's risk row holds only its own units:
+
+    excess_n + threshold_parent >= unit_price . units_n + cost . flows_n + shortage_cost . unmet_n
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.problem.arrays import Floats
+from msplan.problem.decisions import Decisions
+from msplan.problem.instance import Instance
+from msplan.problem.risk import mean_weights, tail_limits, tail_totals
+from msplan.problem.tree import Tree
+from msplan.structure.bound import Prices, unit_prices
+from msplan.structure.capacity import open_routes, useful_units
+from msplan.structure.cover import Cuts
+
+
+class Scale(NamedTuple):
+    """Solvers see money in units of a typical unit's price, and amounts in units of the largest unit."""
+
+    money: float
+    amount: float
+
+
+class Relaxed(NamedTuple):
+    """A solution of the relaxation, perhaps unfinished."""
+
+    units: Floats  # (decisions, facilities)
+    thresholds: Floats  # (parents,), scaled and folded as in the program
+    prices: Prices
+    error: float  # the solver's own estimate of its relative distance from the optimum
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    tree: Tree
+    decisions: Decisions
+    cuts: Cuts
+    scale: Scale
+    demand: Floats  # (nodes, customers)
+    cost: Floats  # (stages, facilities + 1, customers): the last "facility" is shortage; inf where not allowed
+    size: Floats  # (stages, facilities)
+    unit_price: Floats  # (stages, facilities)
+    lower: Floats  # (facilities,)
+    upper: Floats  # (facilities,), finite
+    # The objective's coefficients:
+    on_units: Floats  # (decisions, facilities)
+    on_service: Floats  # (nodes,)
+    on_excess: Floats  # (nodes,), 0 where the node has no risk row
+    on_threshold: Floats  # (parents,)
+    offset: float
+
+    def prices(self, tail: Floats, capacity: Floats, cut: Floats) -> Prices:
+        """The program's duals in the instance's units."""
+        return Prices(tail, capacity * (self.scale.money / self.scale.amount), cut * self.scale.money)
+
+
+def choose_scale(instance: Instance) -> Scale:
+    routes = open_routes(instance)
+    amount = float((instance.unit_capacity * routes.any(2)).max() or instance.demand.max() or 1)
+    prices = instance.maintenance_cost + instance.build_cost
+    for candidates in (prices, instance.cost[routes] * amount, instance.shortage_cost * amount):
+        if len(usable := candidates[np.isfinite(candidates) & (candidates > 0)]):
+            return Scale(float(np.exp(np.log(usable).mean())), amount)
+    return Scale(1.0, amount)
+
+
+def build_program(instance: Instance, decisions: Decisions, cuts: Cuts, scale: Scale | None = None) -> Program:
+    money, amount = scale = scale or choose_scale(instance)
+    # At confidence 0 the tail is the mean, and its threshold would be free to run off.
+    instance = instance.with_risk(risk_weight=(instance.risk_weight * (instance.confidence > 0))[1:])
+    shortage = np.broadcast_to(instance.shortage_cost, (instance.tree.stages, 1, len(instance.customers)))
+    cost = np.concatenate([np.where(open_routes(instance), instance.cost, np.inf), shortage], axis=1)
+    return Program(
+        tree=instance.tree,
+        decisions=decisions,
+        cuts=cuts,
+        scale=scale,
+        demand=instance.demand / amount,
+        cost=cost * (amount / money),
+        size=instance.unit_capacity / amount,
+        unit_price=(instance.maintenance_cost + instance.build_cost) / money,
+        lower=instance.initial_units,
+        upper=useful_units(instance),
+        on_units=unit_prices(instance, decisions, mean_weights(instance)) / money,
+        on_service=mean_weights(instance),
+        on_excess=tail_limits(instance),
+        on_threshold=tail_totals(instance),
+        offset=-float(instance.build_cost[0] @ instance.initial_units) / money,
+    )
