@@ -1,12 +1,11 @@
 """Choose the command, and turn failures into one message and an exit code."""
 
-import os
 from collections.abc import Sequence
 
 from msplan.cli import check, solve
 from msplan.cli.arguments import Parser
 from msplan.cli.output import complain
-from msplan.problem.errors import InfeasibleError, InputError, MsplanError
+from msplan.problem.errors import MsplanError, exit_code, explain
 from msplan.version import __version__
 
 COMMANDS = {"solve": solve, "check": check}
@@ -32,25 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = build_parser().parse_args(argv)
         return args.run(args)
     except (Exception, KeyboardInterrupt) as error:
-        return _fail(*_explain(error))
-
-
-def _explain(error: BaseException) -> tuple[str, int]:
-    code = 2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
-    if os.environ.get("MSPLAN_DEBUG") == "1":
-        import traceback
-
-        return "".join(traceback.format_exception(error)).rstrip(), code
-    if isinstance(error, MsplanError):
-        text = str(error)
-    elif isinstance(error, KeyboardInterrupt):
-        text = "stopped on request, with no new result."
-    elif isinstance(error, MemoryError):
-        text = "out of memory."
-    else:
-        cause = " ".join(str(error).split())
-        text = f"unexpected {type(error).__name__}: {cause} (set MSPLAN_DEBUG=1 for a traceback)"
-    return f"msplan: {text}", code
+        return _fail(explain(error), exit_code(error))
 
 
 def _fail(text: str, code: int) -> int:

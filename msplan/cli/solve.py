@@ -50,12 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("how to solve").add_argument
     add("--method", type=_method, default="auto", help="auto (the default), direct, ef or ph")
-    add(
-        "--threads",
-        type=number("a whole number, 1 or more", lambda value: 1 <= value < 2**31, int),
-        metavar="N",
-        help="threads for each process",
-    )
+    count = number("a whole number, 1 or more", lambda value: value >= 1, int)
+    add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")
     add(
         "--seed",
         type=number("a whole number from 0 to 2147483647", lambda value: 0 <= value < 2**31, int),
@@ -64,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the random seed (default: 0)",
     )
     add("--solver", metavar="NAME", help="a Pyomo solver for the subproblems of ph, such as highs")
+    add("--bundles", type=count, metavar="N", help="the number of subproblems of ph (default: one for each rank)")
     add("--plain", action="store_true", help="the paper's formulation, without added cuts and starting plans")
 
 
@@ -84,6 +81,7 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         solver=args.solver,
         plain=args.plain,
+        bundles=args.bundles,
         out=args.out,
         log=None if args.quiet else say,
     )
@@ -95,7 +93,6 @@ def run(args: argparse.Namespace) -> int:
 def _method(name: str) -> str:
     from msplan.methods.solve import METHODS
 
-    names = dict.fromkeys(("auto", *METHODS))
-    if name not in names:
-        raise argparse.ArgumentTypeError(f'"{name}" is not one of {", ".join(names)}')
+    if name not in METHODS:
+        raise argparse.ArgumentTypeError(f'"{name}" is not one of {", ".join(METHODS)}')
     return name

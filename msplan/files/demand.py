@@ -86,10 +86,10 @@ def _fill_gaps(table: Table, demand: Floats, nodes: Sequence[str], customers: li
     if gaps.any():
         for j in np.flatnonzero(gaps.any(0)):
             refuse_stranger(table, customers[j], known)
-        n, j = np.unravel_index(gaps.argmax(), gaps.shape)
+        node, client = divmod(int(gaps.argmax()), len(customers))
         more = f", as for {gaps.sum() - 1:,} more" if gaps.sum() > 1 else ""
         table.notes.append(
-            f'{table.source}: "{customers[j]}" has no row at node "{nodes[n]}", so its demand is taken as 0{more}.'
+            f'{table.source}: "{customers[client]}" has no row at node "{nodes[node]}"; its demand is taken as 0{more}.'
         )
         demand[gaps] = 0
     return demand

@@ -63,7 +63,17 @@ def test_options_reach_the_result(solve, capsys):
     "option",
     [
         *("--gap=nan", "--gap=-1", "--gap=1%", "--time-limit=-1", "--time-limit=inf", "--risk-weight=2"),
-        *("--confidence=1", "--threads=0", "--threads=1.5", "--seed=-1", "--method=x", "--model=x", "--out=", "--x"),
+        *(
+            "--confidence=1",
+            "--threads=0",
+            "--bundles=0",
+            "--threads=1.5",
+            "--seed=-1",
+            "--method=x",
+            "--model=x",
+            "--out=",
+            "--x",
+        ),
     ],
 )
 def test_a_bad_option_exits_2_with_one_line(solve, capsys, option):
@@ -127,7 +137,15 @@ def test_an_ascii_terminal_does_not_lose_the_result(solve):
     assert "Łódź" in Path("plan/capacity.csv").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("code", ["import msplan", "from msplan.cli.main import main; assert not main(sys.argv[1:])"])
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import msplan",
+        "import msplan; msplan.write_instance(msplan.read_instance('depots'), 'copy'); msplan.write_result",
+        "from msplan.cli.main import main; assert not main(sys.argv[1:])",
+    ],
+    ids=["import", "files", "solve"],
+)
 def test_start_up_stays_light(solve, code):
     script = f"import sys; before = set(sys.modules); {code}; print(*set(sys.modules) - before)"
     done = subprocess.run([sys.executable, "-c", script, *solve, "--quiet"], capture_output=True, text=True, check=True)
