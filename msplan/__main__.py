@@ -1,6 +1,6 @@
 """`python -m msplan`."""
 
-from msplan.cli.main import main
+from msplan.cli.main import command
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    command()

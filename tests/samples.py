@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 from scipy.optimize import linprog
 
-from msplan.problem.errors import InfeasibleError
-from msplan.problem.instance import Instance
+from msplan import InfeasibleError, Instance
 from msplan.structure.feasibility import check_feasible
 
 MODELS = ("multistage", "two-stage")
@@ -140,3 +139,28 @@ def brute_force(instance, model):
         return min((extend([*picks, k], [*costs, cost[k]]) for k in allowed), default=np.inf)
 
     return extend([], [])
+
+
+def assert_feasible(result):
+    """Check the plan and its cost against the model's definition."""
+    instance, units, flows = result.instance, result.plan.units, result.plan.flows
+    tree, stage = instance.tree, instance.tree.stage
+    added = units - np.vstack([instance.initial_units, units[tree.parent[1:]]])
+    assert (units == units.round()).all()
+    assert (added >= 0).all()
+    assert (units <= instance.max_units).all()
+    if result.model == "two-stage":
+        assert (units == units[np.searchsorted(stage, stage)]).all()
+    dense = np.zeros((len(tree), *instance.cost.shape[1:]))
+    np.add.at(dense, (flows.node, flows.facility, flows.customer), flows.amount)
+    slack, optional = 1e-9 * instance.demand.sum(1, keepdims=True), np.isfinite(instance.shortage_cost)
+    unmet = instance.demand - dense.sum(1)
+    assert (flows.amount > 0).all()
+    assert (dense.sum(2) <= instance.unit_capacity[stage] * units + slack).all()
+    assert (unmet >= -slack).all()
+    assert (unmet[:, ~optional] <= slack).all()
+    cost = (instance.maintenance_cost[stage] * units + instance.build_cost[stage] * added).sum(1)
+    cost += (dense * np.where(dense > 0, instance.cost[stage], 0)).sum((1, 2))
+    cost += unmet[:, optional] @ instance.shortage_cost[optional]
+    assert np.isclose(result.objective, objective_by_definition(instance, cost), rtol=1e-9, atol=1e-12 * cost.max())
+    assert 0 <= result.lower_bound <= result.objective

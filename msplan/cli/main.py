@@ -1,6 +1,10 @@
 """Choose the command, and turn failures into one message and an exit code."""
 
+import os
+import sys
+import time
 from collections.abc import Sequence
+from typing import NoReturn
 
 from msplan.cli import check, solve
 from msplan.cli.arguments import Parser
@@ -34,12 +38,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(explain(error), exit_code(error))
 
 
+def command() -> NoReturn:
+    """The entry point. It does not wait for a solver or a compiler that was left running at a time limit."""
+    code = main()
+    if (background := sys.modules.get("msplan.methods.background")) and background.stragglers():
+        if mpi := sys.modules.get("mpi4py.MPI"):
+            mpi.Finalize()
+        os._exit(code)
+    sys.exit(code)
+
+
 def _fail(text: str, code: int) -> int:
+    from msplan.parallel.launcher import launched
     from msplan.parallel.world import world
 
     try:
         job = world()
-    except MsplanError:
-        complain(text)
+    except MsplanError:  # the processes cannot talk, so only the launcher's first one speaks
+        if launched()[2] == 0:
+            complain(text)
+        else:
+            time.sleep(1)  # a launcher may kill the job as soon as one process exits
         return code
     return job.fail(text, code)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.arrays import Floats
+from msplan.problem.arrays import Floats, Ints
 from msplan.problem.decisions import Decisions
 from msplan.problem.instance import Instance
-from msplan.problem.risk import mean_weights, tail_limits, tail_totals
+from msplan.problem.plan import Plan
+from msplan.problem.risk import mean_weights, tail_limits, tail_totals, value_at_risk
 from msplan.problem.tree import Tree
 from msplan.structure.bound import Prices, unit_prices
 from msplan.structure.capacity import open_routes, useful_units
@@ -35,6 +36,15 @@ class Relaxed(NamedTuple):
     thresholds: Floats  # (parents,), scaled and folded as in the program
     prices: Prices
     error: float  # the solver's own estimate of its relative distance from the optimum
+
+
+class Penalty(NamedTuple):
+    """Hedging's terms `weight * x + rho * (x - centre)**2 / 2`, at `places` among the units and then the thresholds."""
+
+    places: Ints
+    weight: Floats
+    centre: Floats
+    rho: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +71,14 @@ class Program:
         return Prices(tail, capacity * (self.scale.money / self.scale.amount), cut * self.scale.money)
 
 
+def risk_terms(instance: Instance, plan: Plan, scale: Scale) -> tuple[Floats, Floats]:
+    """A plan's thresholds (parents,) and excesses (nodes,), scaled and folded as in the program."""
+    tree, thresholds = instance.tree, value_at_risk(instance, plan.node_cost)
+    excess = np.r_[0.0, np.maximum(plan.node_cost[1:] - thresholds[tree.parent[1:]], 0)]
+    folded = (instance.build_cost[tree.stage[: tree.parents] + 1] * plan.units[: tree.parents]).sum(1)
+    return (thresholds + folded) / scale.money, excess / scale.money
+
+
 def choose_scale(instance: Instance) -> Scale:
     routes = open_routes(instance)
     amount = float((instance.unit_capacity * routes.any(2)).max() or instance.demand.max() or 1)
@@ -71,7 +89,10 @@ def choose_scale(instance: Instance) -> Scale:
     return Scale(1.0, amount)
 
 
-def build_program(instance: Instance, decisions: Decisions, cuts: Cuts, scale: Scale | None = None) -> Program:
+def build_program(
+    instance: Instance, decisions: Decisions, cuts: Cuts, scale: Scale | None = None, upper: Floats | None = None
+) -> Program:
+    """A part of a tree takes the `scale` and the `upper` limit on units of the whole."""
     money, amount = scale = scale or choose_scale(instance)
     # At confidence 0 the tail is the mean, and its threshold would be free to run off.
     instance = instance.with_risk(risk_weight=(instance.risk_weight * (instance.confidence > 0))[1:])
@@ -87,10 +108,18 @@ def build_program(instance: Instance, decisions: Decisions, cuts: Cuts, scale: S
         size=instance.unit_capacity / amount,
         unit_price=(instance.maintenance_cost + instance.build_cost) / money,
         lower=instance.initial_units,
-        upper=useful_units(instance),
-        on_units=unit_prices(instance, decisions, mean_weights(instance)) / money,
+        upper=useful_units(instance) if upper is None else upper,
+        on_units=decisions.total(unit_prices(instance, mean_weights(instance))) / money,
         on_service=mean_weights(instance),
         on_excess=tail_limits(instance),
         on_threshold=tail_totals(instance),
         offset=-float(instance.build_cost[0] @ instance.initial_units) / money,
     )
+
+
+def largest_threshold(instance: Instance, scale: Scale) -> float:
+    """A scaled cost that no node passes in any plan worth having."""
+    dearest = np.where(open_routes(instance), instance.cost, 0).max((0, 1))
+    dearest = np.maximum(dearest, np.where(np.isfinite(instance.shortage_cost), instance.shortage_cost, 0))
+    capacity = (instance.maintenance_cost + instance.build_cost) @ useful_units(instance)
+    return float(capacity.max() + (instance.demand @ dearest).max()) / scale.money

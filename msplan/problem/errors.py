@@ -1,5 +1,7 @@
 """The failures that msplan explains to its user."""
 
+import os
+
 
 class MsplanError(Exception):
     """A failure whose message is all the user needs."""
@@ -23,3 +25,23 @@ class TreeError(InputError):
     def __init__(self, message: str, position: int = 0) -> None:
         super().__init__(message)
         self.position = position
+
+
+def exit_code(error: BaseException) -> int:
+    return 2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
+
+
+def explain(error: BaseException) -> str:
+    """The message for any failure; a traceback only when MSPLAN_DEBUG is 1."""
+    if os.environ.get("MSPLAN_DEBUG") == "1":
+        import traceback
+
+        return "".join(traceback.format_exception(error)).rstrip()
+    if isinstance(error, MsplanError):
+        return f"msplan: {error}"
+    if isinstance(error, KeyboardInterrupt):
+        return "msplan: stopped on request, with no new result."
+    if isinstance(error, MemoryError):
+        return "msplan: out of memory."
+    cause = " ".join(str(error).split())
+    return f"msplan: unexpected {type(error).__name__}: {cause} (set MSPLAN_DEBUG=1 for a traceback)"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.arrays import Floats, sum_by
+from msplan.problem.arrays import Bools, Floats, sum_by
 from msplan.problem.decisions import Decisions
 from msplan.problem.instance import Instance
 from msplan.problem.risk import mean_weights, tail_limits, tail_totals, tail_weights
@@ -31,11 +31,10 @@ def dual_bound(instance: Instance, decisions: Decisions, cuts: Cuts, prices: Pri
     """No plan costs less than this, whatever `prices` holds."""
     tail, capacity, cut = (np.maximum(np.nan_to_num(part, nan=0, posinf=0, neginf=0), 0) for part in prices)
     weight = mean_weights(instance) + allowed_tail(instance, tail)
-    limit = useful_units(instance)
-    with np.errstate(over="ignore", invalid="ignore"):
-        budget = unit_prices(instance, decisions, weight)
-        capacity, cut = _within_budget(instance, decisions, cuts, budget, capacity, cut, limit < instance.max_units)
-        size = instance.unit_capacity[instance.tree.stage]
+    limit, size = useful_units(instance), instance.unit_capacity[instance.tree.stage]
+    budget = decisions.total(unit_prices(instance, weight))
+
+    def value(capacity: Floats, cut: Floats) -> float:
         charge = decisions.total(capacity * size) + np.einsum("kr,kri->ki", cut, cuts.weight)
         terms = np.array([
             _cheapest_service(instance, weight, capacity, team),
@@ -44,7 +43,12 @@ def dual_bound(instance: Instance, decisions: Decisions, cuts: Cuts, prices: Pri
             -instance.build_cost[0] @ instance.initial_units,
         ])  # fmt: skip
         bound = terms.sum() - ROUNDING * abs(terms).sum()
-    return float(bound) if 0 < bound < np.inf else 0.0
+        return float(bound) if 0 < bound < np.inf else 0.0
+
+    # A price above a unit's cost is paid for either by building to the limit, or by lowering the price.
+    with np.errstate(over="ignore", invalid="ignore"):
+        lowered = _within_budget(instance, decisions, cuts, budget, capacity, cut, limit < instance.max_units)
+        return max(value(capacity, cut), value(*lowered))
 
 
 def plain_prices(instance: Instance, cuts: Cuts, node_cost: Floats) -> Prices:
@@ -66,15 +70,15 @@ def allowed_tail(instance: Instance, tail: Floats) -> Floats:
     return np.r_[0.0, tail + room * np.minimum(per_unit(missing, sum_by(family, room, tree.parents)), 1)[family]]
 
 
-def unit_prices(instance: Instance, decisions: Decisions, weight: Floats) -> Floats:
-    """What one more unit held adds to the weighted cost; (nodes,) in, (decisions, facilities) out.
+def unit_prices(instance: Instance, weight: Floats) -> Floats:
+    """What one more unit held adds to the weighted cost; (nodes,) in, (nodes, facilities) out.
 
     A unit held is one that the next stage need not build, and a family's weights sum to its parent's probability.
     """
     stage = instance.tree.stage
     next_build = np.vstack([instance.build_cost[1:], np.zeros(len(instance.facilities))])
     own = weight[:, None] * (instance.maintenance_cost + instance.build_cost)[stage]
-    return decisions.total(own - instance.tree.probability[:, None] * next_build[stage])
+    return own - instance.tree.probability[:, None] * next_build[stage]
 
 
 def cheapest_units(decisions: Decisions, price: Floats, low: Floats, high: Floats) -> float:
@@ -87,7 +91,7 @@ def cheapest_units(decisions: Decisions, price: Floats, low: Floats, high: Float
 
 
 def _within_budget(
-    instance: Instance, decisions: Decisions, cuts: Cuts, budget: Floats, capacity: Floats, cut: Floats, free: Floats
+    instance: Instance, decisions: Decisions, cuts: Cuts, budget: Floats, capacity: Floats, cut: Floats, free: Bools
 ) -> tuple[Floats, Floats]:
     """Lower prices, from the leaves up, until no subtree gains by building without end at a `free` facility."""
     rent = decisions.total(capacity * instance.unit_capacity[instance.tree.stage])

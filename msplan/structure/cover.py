@@ -28,7 +28,7 @@ def no_cuts(instance: Instance, decisions: Decisions) -> Cuts:
 
 def cover_cuts(instance: Instance, decisions: Decisions) -> Cuts:
     """The cover row: the count of units is at least the mandatory demand over the largest unit, rounded up."""
-    useful = (open_routes(instance) & np.isinf(instance.shortage_cost)).any(2)
+    useful = open_routes(instance) @ np.isinf(instance.shortage_cost)
     largest = (instance.unit_capacity * useful).max(1)[decisions.stage]
     need = round_up(per_unit(decisions.largest(mandatory_demand(instance)), largest))
     return Cuts(useful[decisions.stage, None, :].astype(float), need[:, None])

@@ -19,13 +19,13 @@ def check_feasible(instance: Instance) -> None:
     """
     units, routes, stage = useful_units(instance), open_routes(instance), instance.tree.stage
     within_reach = np.einsum("ti,tij->tj", instance.unit_capacity * units, routes.astype(float))
-    unlimited = (routes & (units < instance.max_units)[:, None]).any(1)
+    unlimited = (units < instance.max_units) @ routes
     # A customer whose facilities could serve everybody is in no bottleneck.
     doubtful = ~unlimited[stage] & (within_reach[stage] < mandatory_demand(instance)[:, None])
     nodes = np.flatnonzero((doubtful & (instance.demand > 0) & np.isinf(instance.shortage_cost)).any(1))
     if len(nodes):
         transport = Transport(instance)
-        for node in nodes:
+        for node in nodes.tolist():
             if bottleneck := transport.bottleneck(node, units):
                 raise InfeasibleError(_explain(instance, node, bottleneck))
 
@@ -47,7 +47,7 @@ def _explain(instance: Instance, node: int, bottleneck: Bottleneck) -> str:
 
 
 def _listed(names: Sequence[str], chosen: Bools, most: int = 8) -> str:
-    picked = [names[k] for k in np.flatnonzero(chosen)]
+    picked = [names[k] for k in np.flatnonzero(chosen).tolist()]
     if len(picked) > most:
         picked = [*picked[: most - 1], f"{len(picked) - most + 1:,} more"]
     return picked[0] if len(picked) == 1 else f"{', '.join(picked[:-1])} and {picked[-1]}"

@@ -5,7 +5,7 @@ import numpy as np
 from msplan.problem.arrays import Floats
 from msplan.problem.decisions import Decisions
 from msplan.problem.instance import Instance
-from msplan.structure.capacity import NOISE, open_routes, useful_units
+from msplan.structure.capacity import NOISE, open_routes, per_unit, useful_units
 from msplan.structure.cover import mandatory_demand
 
 
@@ -24,11 +24,19 @@ def round_units(instance: Instance, decisions: Decisions, units: Floats, generos
         size, wish = sizes[stage], units[level]
         kept = whole[decisions.parent[level]] if stage else instance.initial_units[None]
         total = np.maximum(mandatory[level], wish @ size - (1 - generosity) * size.max()) * (1 - NOISE / 4)
+        wish = _make_room(wish, size, np.maximum(total, wish @ size), kept)
         count = np.maximum(kept, np.floor(wish + 1e-6))
         _fill(count, wish, size, total, limit)
         _trim(count, wish, size, total, kept)
         whole[level] = count
     return whole
+
+
+def _make_room(wish: Floats, size: Floats, total: Floats, kept: Floats) -> Floats:
+    """Where the parent holds whole units more than a row wishes, scale back what the row adds elsewhere."""
+    floor = np.maximum(wish, kept - 1)
+    new = np.maximum(floor - kept, 0) * (size > 0)
+    return floor - new * np.clip(per_unit(floor @ size - total, new @ size), 0, 1)[:, None]
 
 
 def _fill(count: Floats, wish: Floats, size: Floats, total: Floats, limit: Floats) -> None:

@@ -1,0 +1,38 @@
+"""Long calls that cannot be interrupted run on a thread of their own, so that limits and signals still hold."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+T = TypeVar("T")
+NAME = "msplan-background"
+
+
+def start(work: Callable[[], T]) -> Future[T]:
+    future: Future[T] = Future()
+
+    def carry_out() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=carry_out, name=NAME).start()
+    return future
+
+
+def finishes(future: Future[T], give_up: Callable[[], bool], every: float = 0.05) -> bool:
+    """Wait until the work is done, or until `give_up`, which is asked `every` so many seconds, says so."""
+    while not wait([future], every).done:
+        if give_up():
+            return False
+    return True
+
+
+def stragglers() -> bool:
+    """Whether work that was given up on is still going; Python would wait for it before exiting."""
+    threads = [thread for thread in threading.enumerate() if thread.name == NAME]
+    for thread in threads:
+        thread.join(0.05)
+    return any(thread.is_alive() for thread in threads)

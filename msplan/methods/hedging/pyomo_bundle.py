@@ -1,0 +1,98 @@
+"""A bundle's subproblem as a full Pyomo model, for any solver of linear programs that reports duals."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from msplan.methods import background
+from msplan.methods.hedging.pyomo_model import pyomo_model
+from msplan.methods.program import Penalty, Program, Relaxed
+from msplan.problem.errors import InputError, SolverError
+
+# Few free solvers take a quadratic term, so the penalty is piecewise linear. These are its breakpoints,
+# as shares of a variable's range.
+BREAKS = np.r_[0.0, np.geomspace(1e-7, 1, 28)]
+
+
+def pyomo_solver(name: str) -> Any:
+    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        try:
+            solver = pyo.SolverFactory(name)
+            available = solver.available(exception_flag=False)
+        except Exception:  # each plug-in has its own way to be missing
+            available = False
+    if not available:
+        raise InputError(f'Pyomo cannot find the solver "{name}". The solver "highs" comes with msplan.')
+    return solver
+
+
+class PyomoBundle:
+    def __init__(self, program: Program, solver: str, largest_cost: float) -> None:
+        self.program, self.name, self.solver = program, solver, pyomo_solver(solver)
+        self.model = pyomo_model(program, False, largest_cost)
+        self.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        self.variables = [*self.model.units.values(), *self.model.threshold.values()]
+
+    def solve(self, penalty: Penalty, tolerance: float, halt: Callable[[], bool]) -> Relaxed | None:
+        """The optimum, or None if halted first."""
+        model, program = self.model, self.program
+        self._penalise(penalty)
+        future = background.start(self._solve)
+        if not background.finishes(future, halt):
+            return None
+        model.solutions.load_from(future.result())
+        if len(model.capacity) and not len(model.dual):
+            raise SolverError(f"{self.name} reports no duals, which the bound needs.")
+        values = np.array([variable.value or 0.0 for variable in self.variables])
+        tail, capacity = np.zeros(len(program.tree)), np.zeros((len(program.tree), len(program.lower)))
+        cut = np.zeros_like(program.cuts.need)
+        for duals, rows in ((tail, model.risk), (capacity, model.capacity), (cut, model.cut)):
+            for index, row in rows.items():
+                duals[index] = model.dual.get(row, 0.0)
+        units, thresholds = np.split(values, [program.on_units.size])
+        return Relaxed(units.reshape(program.on_units.shape), thresholds, program.prices(tail, capacity, cut), 0.0)
+
+    def _solve(self) -> Any:
+        for _ in range(2):
+            answer = self.solver.solve(self.model, load_solutions=False)
+            if pyo.check_optimal_termination(answer):
+                return answer
+            self.solver = pyomo_solver(self.name)  # the last round's basis can be what trips a solver
+        raise SolverError(f"{self.name} ended a subproblem with the status {answer.solver.termination_condition}.")
+
+    def _penalise(self, penalty: Penalty) -> None:
+        model, entries, pieces = self.model, range(len(penalty.places)), range(len(BREAKS) - 1)
+        if model.component("objective") is None:
+            self.spans = 10 * np.maximum(penalty.centre, max(penalty.centre.mean() / 100, 1))
+            widths = np.c_[np.outer(self.spans, np.diff(BREAKS)[:-1]), np.full(len(entries), np.inf)].tolist()
+            model.weight, model.centre, model.rho = (pyo.Param(entries, mutable=True, initialize=0.0) for _ in range(3))
+            model.above, model.below = (
+                pyo.Var(entries, pieces, bounds=lambda _, e, p: (0, widths[e][p])) for _ in range(2)
+            )
+            slopes = np.outer(self.spans, (BREAKS[1:] + BREAKS[:-1]) / 2).tolist()
+            hedged = [self.variables[place] for place in penalty.places]
+            model.distance = pyo.Constraint(
+                entries,
+                rule=lambda _, e: (
+                    hedged[e] - pyo.quicksum(model.above[e, p] - model.below[e, p] for p in pieces) == model.centre[e]
+                ),
+            )
+            model.objective = pyo.Objective(
+                expr=model.cost
+                + sum(model.weight[e] * hedged[e] for e in entries)
+                + sum(
+                    model.rho[e] * slopes[e][p] * (model.above[e, p] + model.below[e, p])
+                    for e in entries
+                    for p in pieces
+                )
+            )
+        for parameter, values in (
+            (model.weight, penalty.weight),
+            (model.centre, penalty.centre),
+            (model.rho, penalty.rho),
+        ):
+            parameter.store_values(dict(enumerate(values.tolist())))

@@ -1,0 +1,136 @@
+"""`solve`: check the request, set up the ranks and threads, run a method, and write the result."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from msplan.files.atomic import check_writable
+from msplan.files.result_writer import write_result
+from msplan.methods.log import Log, describe, labelled
+from msplan.methods.run import Options, Run
+from msplan.methods.signals import stop_on_signals
+from msplan.parallel.launcher import load_mpi
+from msplan.parallel.world import World, world
+from msplan.problem.decisions import decision_map
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.problem.plan import Flows
+from msplan.problem.result import Result, counted
+from msplan.structure.feasibility import check_feasible
+
+# Where each method lives. A method is imported only when it runs, and the libraries it needs with it.
+METHODS = {
+    "auto": ("auto", "auto"),
+    "direct": ("direct", "direct"),
+    "ef": ("extensive", "extensive_form"),
+    "ph": ("hedging.method", "progressive_hedging"),
+}
+Folder = str | os.PathLike[str]
+
+
+def solve(
+    instance: Instance,
+    model: str = "multistage",
+    method: str = "auto",
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    solver: str | None = None,
+    plain: bool = False,
+    bundles: int | None = None,
+    out: Folder | None = None,
+    log: Callable[[str], object] | None = None,
+) -> Result:
+    """Find a plan, and prove that none is cheaper by more than the share `gap`.
+
+    `model` is "multistage" or "two-stage". `method` is "auto", "direct", "ef" or "ph"; `solver`, a Pyomo solver,
+    and `bundles` are for "ph". `plain` leaves the paper's formulation, without added cuts and starting plans.
+    With `out`, the result is also written to that folder. `log`, such as `print`, gets each line of the log.
+
+    A time limit or Ctrl-C ends the solve with the best plan so far. Under MPI every rank calls this and gets
+    the result, but only the first rank's holds the flows.
+    """
+    job = world()
+    with job.together():
+        options = Options(gap, time_limit, threads, seed, solver, plain, bundles)
+        return solve_on(job, instance, model, method, options, out, log)
+
+
+def solve_on(
+    job: World,
+    instance: Instance,
+    model: str,
+    method: str,
+    options: Options,
+    out: Folder | None = None,
+    write: Callable[[str], object] | None = None,
+) -> Result:
+    """`solve` on the given processes."""
+    started = time.monotonic()
+    method, ranks = _choose(job, instance, model, method, options)
+    threads = options.threads or job.cores
+    log, result = Log(write if job.rank == 0 else None), None
+    if out is not None:
+        job.from_first(lambda: check_writable(out))
+    for line in describe(instance):
+        log.line(line)
+    check_feasible(instance)
+    workers = (
+        counted(threads, "thread")
+        if job.size == 1
+        else f"{ranks} of {job.size} ranks, {counted(threads, 'thread')} each"
+    )
+    log.line(labelled("Solving", f"{model} by {method}, to a gap of {100 * options.gap:g}%, on {workers}"))
+
+    # The work is split by node, so a BLAS with threads of its own would only crowd the cores.
+    with stop_on_signals() as stop, threadpool_limits(1), job.team(ranks, threads) as team:
+        if team:
+            run = Run(instance, model, options, team, log, stop, started)
+            run.method = method.replace("auto", "direct")
+            run.record()
+            if not run.finished():
+                module, function = METHODS[method]
+                getattr(import_module(f"msplan.methods.{module}"), function)(run)
+                run.finished()
+            run.record(always=True)
+            result = run.result(ranks)
+
+        def deliver() -> dict[str, Any]:
+            assert result is not None
+            if out is not None:
+                write_result(result, out)
+            return vars(result) | {"instance": None, "plan": replace(result.plan, flows=Flows.join([]))}
+
+        fields = job.from_first(deliver)
+    return result if result and job.rank == 0 else replace(Result(**fields), instance=instance)
+
+
+def _choose(job: World, instance: Instance, model: str, method: str, options: Options) -> tuple[str, int]:
+    """The method to run, and on how many ranks."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
+    decision_map(instance.tree, model)
+    if method not in METHODS:
+        raise InputError(f'the method "{method}" is unknown; choose one of {", ".join(METHODS)}.')
+    scenarios = int((instance.tree.probability[instance.tree.leaves] > 0).sum())
+    ranks = min(job.size, scenarios, options.bundles or job.size)
+    hedging = options.solver is not None or options.bundles is not None
+    if method == "auto" and (ranks > 1 or hedging):
+        method = "ph"
+    if method != "ph":
+        if hedging:
+            raise InputError(f"a solver and a number of bundles are options of the method ph, not of {method}.")
+        return method, 1
+    load_mpi()
+    if options.solver is not None:
+        from msplan.methods.hedging.pyomo_bundle import pyomo_solver
+
+        pyomo_solver(options.solver)
+    return method, ranks

@@ -1,0 +1,72 @@
+"""What the environment says about the launcher and the cores, before MPI starts."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from msplan.problem.errors import SolverError
+
+# SLURM_NTASKS is not among them: it describes the allocation, and is set in a plain batch script too.
+SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
+NO_MPI = (
+    "progressive hedging and runs on several ranks need an MPI library, and none could be loaded. "
+    "Install one with `pip install mpich` (the extra msplan[mpich]), or load your cluster's MPI module."
+)
+
+
+def launched() -> tuple[str, int, int]:
+    """The variable that the launcher set, the number of processes it started, and this one's rank."""
+    for size, rank in zip(SIZE_VARIABLES, RANK_VARIABLES, strict=True):
+        if (count := _whole(size)) is not None:
+            return size, count, _whole(rank) or 0
+    return "", 1, 0
+
+
+def load_mpi() -> Any:
+    """mpi4py's MPI module; importing it starts MPI."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise SolverError(NO_MPI) from error
+    return MPI
+
+
+def library_name(mpi: Any) -> str:
+    return " ".join(mpi.Get_library_version().replace("\0", "").splitlines()[0].split(",")[0].split())
+
+
+def mismatch(mpi: Any) -> str:
+    """Why the processes did not find each other, and the remedy."""
+    variable, count, _ = launched()
+    remedy = "Start msplan with the mpiexec of that library; `pip install mpich` puts one beside the msplan command."
+    if variable.startswith("SLURM"):
+        remedy = "Use `srun --mpi=pmi2` for MPICH or `srun --mpi=pmix` for Open MPI, or the library's own mpiexec."
+    return (
+        f"the launcher started {count} processes ({variable}), but each is alone in its MPI world: "
+        f"the launcher does not match the MPI library, {library_name(mpi)}. {remedy}"
+    )
+
+
+def usable_cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+def core_share(neighbours: list[set[int]]) -> int:
+    """This process's part of its cores, given the cores of every rank on the machine, itself included."""
+    share = sum(1 / sum(core in other for other in neighbours) for core in usable_cores())
+    with suppress(OSError, ValueError):  # a container's quota
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        share = min(share, math.ceil(int(quota) / int(period)) / len(neighbours))
+    if allotted := _whole("SLURM_CPUS_PER_TASK"):
+        share = min(share, allotted)
+    elif allotted := _whole("SLURM_CPUS_ON_NODE"):
+        share = min(share, allotted / len(neighbours))
+    return max(1, int(share + 1e-9))
+
+
+def _whole(variable: str) -> int | None:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else None

@@ -1,0 +1,34 @@
+"""Start real processes and MPI jobs."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+MSPLAN = [sys.executable, "-m", "msplan"]
+
+
+def environment(**extra):
+    return {key: value for key, value in os.environ.items() if key != "MSPLAN_DEBUG"} | {"PATH": PATH} | extra
+
+
+def mpiexec(ranks):
+    launcher = shutil.which("mpiexec", path=PATH)
+    if not launcher:
+        pytest.skip("needs mpiexec")
+    return [launcher, "-n", str(ranks)]
+
+
+def run(*words, cwd=None, **variables):
+    """The timeout turns a hang into a failure."""
+    words = list(map(str, words))
+    return subprocess.run(words, cwd=cwd, env=environment(**variables), capture_output=True, text=True, timeout=200)
+
+
+def patched(setup):
+    """The msplan command, after some Python that plants a fault."""
+    return [sys.executable, "-c", f"{setup}\nfrom msplan.cli.main import command\ncommand()"]

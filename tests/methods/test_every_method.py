@@ -1,0 +1,108 @@
+"""Seeded properties: no bound passes the optimum and no plan is infeasible, whatever the features and the units."""
+
+import numpy as np
+import pytest
+from samples import MODELS, assert_feasible, brute_force, grid_instance, random_instance
+
+import msplan
+from msplan.methods import direct
+
+
+def by_every_method(instance, model, monkeypatch):
+    yield msplan.solve(instance, model, "direct", threads=1)
+    yield msplan.solve(instance, model, "ef", gap=0, threads=1)
+    yield msplan.solve(instance, model, "ef", gap=0, threads=1, plain=True)
+    yield msplan.solve(instance, model, "ph", threads=1, bundles=3)
+    with monkeypatch.context() as patch:
+        patch.setattr(direct, "SMALL", 0)
+        yield msplan.solve(instance, model, "direct", threads=1)
+        yield msplan.solve(instance, model, "direct", threads=1, plain=True)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("seed", range(24))
+def test_bounds_and_plans_enclose_the_optimum_by_enumeration(seed, model, monkeypatch):
+    size = {"stages": 3, "branches": 2, "sites": 2, "clients": 3, "units": 1}
+    money, amount = [(1, 1), (1e-2, 1e9), (1e9, 1e-2), (1e9, 1e9), (1e-2, 1e-2), (1e4, 1e2)][seed % 6]
+    optimum = money * brute_force(random_instance(seed, **size), model)
+    for result in by_every_method(random_instance(seed, **size, money=money, amount=amount), model, monkeypatch):
+        assert_feasible(result)
+        assert result.lower_bound <= optimum * (1 + 1e-9)
+        assert result.objective >= optimum * (1 - 1e-9)
+        if result.method == "ef":
+            assert result.objective == pytest.approx(optimum, rel=1e-7)
+            assert result.gap <= 1e-7
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_methods_agree_with_each_other(seed, model, monkeypatch):
+    money, amount = 10 ** np.random.default_rng(seed).uniform(-2, 9, 2)
+    instance = random_instance(seed, 3, 2, 4, 5, units=6, money=money, amount=amount)
+    results = list(by_every_method(instance, model, monkeypatch))
+    for result in results:
+        assert_feasible(result)
+    assert max(r.lower_bound for r in results) <= min(r.objective for r in results) * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("seed", range(30))
+def test_the_tree_solver_reaches_the_bound_of_simplex(seed, model, monkeypatch):
+    instance = random_instance(seed, 4, 3, 11, 9, units=[3, 300, 10**9][seed % 3])
+    simplex = msplan.solve(instance, model, "direct", gap=0)
+    monkeypatch.setattr(direct, "SMALL", 0)
+    tree = msplan.solve(instance, model, "direct", gap=1e-7)
+    assert_feasible(tree)
+    assert tree.lower_bound == pytest.approx(simplex.lower_bound, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pyomo_solver_hedges_to_the_same_bound(seed):
+    instance = random_instance(seed, 3, 2, 3, 3, units=1000)
+    result = msplan.solve(instance, method="ph", solver="highs", bundles=2)
+    exact = msplan.solve(instance, gap=1e-5)
+    assert_feasible(result)
+    assert exact.lower_bound * (1 - 2e-3) <= result.lower_bound <= exact.objective * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("changes", [{"demand": 0}, {"maintenance_cost": 0, "cost": [[0]]}, {"max_units": 0}])
+def test_degenerate_instances(changes, monkeypatch):
+    arrays = {"parent": [-1, 0, 0], "probability": [1, 1, 0], "demand": [[1], [2], [9]], "cost": [[1]]}
+    arrays |= {"maintenance_cost": 1, "unit_capacity": 2, "shortage_cost": 5, "risk_weight": 1}
+    instance = msplan.Instance.from_arrays(**arrays | changes)
+    for result in by_every_method(instance, "multistage", monkeypatch):
+        assert result.status is msplan.Status.OPTIMAL
+        assert result.objective == (15 if "max_units" in changes else 0)
+
+
+def test_threads_do_not_change_the_answer():
+    instance = grid_instance(stages=5, branches=3, sites=30, clients=60)
+    one, two = (msplan.solve(instance, method="direct", threads=threads) for threads in (1, 2))
+    assert_feasible(two)
+    assert one.status is msplan.Status.OPTIMAL
+    assert (one.plan.units == two.plan.units).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "direct", "ef", "ph"])
+def test_no_time_at_all_still_gives_a_plan_and_a_bound(method):
+    result = msplan.solve(grid_instance(), method=method, time_limit=0)
+    assert_feasible(result)
+    assert result.status is msplan.Status.TIME_LIMIT
+    assert result.lower_bound > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"gap": -1}, "gap is -1"),
+        ({"gap": float("nan")}, "gap is nan"),
+        ({"threads": 1.5}, "whole number"),
+        ({"model": "three-stage"}, "unknown"),
+        ({"method": "magic"}, "unknown"),
+        ({"method": "ef", "solver": "highs"}, "options of the method ph"),
+        ({"solver": "no-such-solver"}, "cannot find the solver"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(msplan.InputError, match=message):
+        msplan.solve(grid_instance(), **options)
