@@ -2,10 +2,13 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 from msplan.methods.log import Log
 from msplan.methods.program import Program, build_program
@@ -67,6 +70,8 @@ class Run:
         self.iteration = 0
         self.steps: list[Step] = []
         self.details: dict[str, Any] = {}
+        self.restored: dict[str, np.ndarray] = {}  # the method's own state, from a checkpoint
+        self.export_state: Callable[[], dict[str, np.ndarray]] = dict  # the method's own state, for a checkpoint
         self._stop, self._started = stop, started
         self._halt: Status | None = None
         self._certified = self._claimed = 0.0

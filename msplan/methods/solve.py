@@ -28,6 +28,7 @@ METHODS = {
     "auto": ("auto", "auto"),
     "direct": ("direct", "direct"),
     "ef": ("extensive", "extensive_form"),
+    "approx": ("approximation", "approximation"),
     "ph": ("hedging.method", "progressive_hedging"),
 }
 Folder = str | os.PathLike[str]
