@@ -9,7 +9,7 @@ MOST_FLOWS = 3_000_000  # beyond this HiGHS needs hours for the relaxation alone
 def auto(run: Run) -> None:
     run.method = "direct"
     direct(run)
-    if not run.finished() and run.instance.demand.size * len(run.instance.facilities) <= MOST_FLOWS:
+    if not run.finished() and run.flows <= MOST_FLOWS:
         from msplan.methods.extensive import branch_and_bound
 
         run.method = "ef"

@@ -9,7 +9,7 @@ FINEST = 1e-9
 
 
 def direct(run: Run) -> None:
-    if run.instance.demand.size * len(run.instance.facilities) <= SMALL:
+    if run.flows <= SMALL:
         from msplan.methods.extensive import relax_by_simplex
 
         relax_by_simplex(run)
@@ -45,8 +45,7 @@ def relax_by_tree(run: Run) -> None:
 
 
 def rounding_seconds(run: Run) -> float:
-    flows = run.instance.demand.size * len(run.instance.facilities)
-    return SECONDS_PER_FLOW * flows / (run.team.threads * run.team.ranks)
+    return SECONDS_PER_FLOW * run.flows / (run.team.threads * run.team.ranks)
 
 
 def kernels_ready(run: Run) -> bool:

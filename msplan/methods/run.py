@@ -84,6 +84,11 @@ class Run:
         return build_program(self.instance, self.decisions, self.cuts)
 
     @property
+    def flows(self) -> int:
+        """The size of the problem: nodes times facilities times customers."""
+        return self.instance.demand.size * len(self.instance.facilities)
+
+    @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
 

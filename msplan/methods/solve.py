@@ -76,6 +76,7 @@ def solve_on(
     """`solve` on the given processes."""
     started = time.monotonic()
     method, ranks = _choose(job, instance, model, method, options)
+    options = replace(options, plain=options.plain or method == "approx")  # which is the paper's, as published
     threads = options.threads or job.cores
     log, result = Log(write if job.rank == 0 else None), None
     if out is not None:
@@ -96,7 +97,7 @@ def solve_on(
             run = Run(instance, model, options, team, log, stop, started)
             run.method = method.replace("auto", "direct")
             run.record()
-            if not run.finished():
+            if not run.finished() or (method == "approx" and not run.must_halt()):
                 module, function = METHODS[method]
                 getattr(import_module(f"msplan.methods.{module}"), function)(run)
                 run.finished()

@@ -40,9 +40,9 @@ class Subproblems:
             from msplan.methods.hedging.pyomo_bundle import PyomoBundle
 
             return PyomoBundle(program, run.options.solver, largest_threshold(run.instance, self.scale))
-        from msplan.methods.hedging.tree_bundle import TreeBundle
+        from msplan.methods.interior.solver import TreeSolver
 
-        return TreeBundle(program, run.team)
+        return TreeSolver(program, run.team)
 
     def solve(self, b: int, weights: Floats, centre: Floats, rho: Floats, tolerance: float) -> Floats:
         """Bundle `b`'s hedged vector, which is `centre` wherever the bundle has no say."""

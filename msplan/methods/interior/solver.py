@@ -5,7 +5,7 @@ flow, reduced cost or slack that it would take too far is held at a share of its
 the rows that this upsets. When the error stops falling, the steps fall back towards the textbook's.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -69,6 +69,17 @@ class TreeSolver:
                     return
                 self._move(step)
                 untaken *= 1 - step.primal, 1 - step.dual
+
+    def solve(self, penalty: Penalty | None, tolerance: float, halt: Callable[[], bool]) -> Relaxed:
+        """A good iterate: at `tolerance`, unless the solver halts or stalls first."""
+        best = None
+        for error in self.iterate(penalty):
+            done = error <= tolerance or halt()
+            if best is None or error < best.error / (1 if done or error < 100 * tolerance else 10):
+                best = self.solution()
+            if done:
+                break
+        return best or self.solution()
 
     def solution(self) -> Relaxed:
         """A copy of the latest iterate."""

@@ -1,0 +1,98 @@
+"""Two yardsticks for a plan: knowing the future, and ignoring the uncertainty."""
+
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.methods.run import Options
+from msplan.methods.solve import solve_on
+from msplan.parallel.world import ONE_PROCESS
+from msplan.problem.arrays import Floats, Ints, sum_by
+from msplan.problem.instance import Instance
+from msplan.problem.plan import capacity_cost, unmet_demand
+from msplan.problem.result import Result
+from msplan.problem.risk import risk_adjusted_cost
+from msplan.problem.tree import build_tree
+from msplan.structure.team import Team
+from msplan.structure.transport import Transport
+
+FAN_FLOWS = 8_000_000  # scenarios are solved in groups of about this many flows
+FEW_SCENARIOS = 64  # up to which a gap left by rounding is closed scenario by scenario
+
+
+class MeanDemandPlan(NamedTuple):
+    """What becomes of the capacity that is best for each stage's mean demand."""
+
+    planned_cost: float  # if demand were the mean
+    objective: float | None  # its risk-adjusted cost on the tree; None if it leaves mandatory demand unmet
+    short_nodes: int
+    short_probability: float  # of a scenario with unmet mandatory demand
+    worst_node: str | None
+    worst_shortfall: float
+
+
+def perfect_information(instance: Instance, options: Options) -> tuple[float, float]:
+    """A bound and a plan for the expected cost when the scenario is known from the start, so that no risk is left."""
+    tree = instance.tree
+    leaves = tree.parents + np.flatnonzero(tree.probability[tree.leaves] > 0)
+    deadline = time.monotonic() + (np.inf if options.time_limit is None else options.time_limit)
+
+    def solved(groups: list[Ints], method: str) -> Floats:
+        total = np.zeros(2)
+        for done, group in enumerate(groups):
+            share = max(deadline - time.monotonic(), 0) / (len(groups) - done)
+            result = solve_on(
+                ONE_PROCESS, _fan(instance, group), "multistage", method, replace(options, time_limit=share)
+            )
+            total += tree.probability[group].sum() * np.array([result.lower_bound, result.objective])
+        return total
+
+    groups = min(len(leaves), 1 + len(leaves) * instance.cost.size // FAN_FLOWS)
+    low, high = solved(np.array_split(leaves, groups), "direct")
+    if high - low > options.gap * high and len(leaves) <= FEW_SCENARIOS:
+        again = solved(np.array_split(leaves, len(leaves)), "auto")
+        low, high = max(low, again[0]), min(high, again[1])
+    return float(low), float(high)
+
+
+def mean_demand_plan(instance: Instance, options: Options, team: Team) -> MeanDemandPlan:
+    tree = instance.tree
+    units = (planned := _plan_for_the_mean(instance, options)).plan.units[tree.stage]
+    flows, service, short = Transport(instance).serve(np.arange(len(tree)), units, team)
+    if not short.any():
+        objective = risk_adjusted_cost(instance, capacity_cost(instance, units) + service)
+        return MeanDemandPlan(planned.objective, objective, 0, 0.0, None, 0.0)
+    shortfall = unmet_demand(instance, flows)[:, np.isinf(instance.shortage_cost)].sum(1)
+    leaves, worst = np.arange(len(tree))[tree.leaves], int(shortfall.argmax())
+    chance = float(tree.probability[leaves] @ short[tree.paths(leaves)].any(1))
+    return MeanDemandPlan(planned.objective, None, int(short.sum()), chance, tree.nodes[worst], float(shortfall[worst]))
+
+
+def _plan_for_the_mean(instance: Instance, options: Options) -> Result:
+    tree, stages = instance.tree, np.arange(instance.tree.stages)
+    line, _, _ = build_tree([f"stage {t + 1}" for t in stages], stages - 1, np.ones(len(stages)))
+    mean = sum_by(tree.stage, tree.probability[:, None] * instance.demand, len(stages))
+    return solve_on(ONE_PROCESS, replace(instance, tree=line, demand=mean), "multistage", "auto", options)
+
+
+def _fan(instance: Instance, leaves: Ints) -> Instance:
+    """The scenarios as separate lines under an added root, where nothing is needed and building early gains nothing."""
+    tree, count = instance.tree, len(leaves)
+    nodes = tree.paths(leaves).T.ravel()
+    parent = np.r_[-1, np.maximum(np.arange(len(nodes)) + 1 - count, 0)]
+    chance = np.r_[1, tree.probability[leaves] / tree.probability[leaves].sum(), np.ones(len(nodes) - count)]
+    fan, _, _ = build_tree(list(map(str, range(len(parent)))), parent, chance)
+    stages = np.r_[0, np.arange(tree.stages)]
+    return replace(
+        instance,
+        tree=fan,
+        demand=np.vstack([np.zeros(len(instance.customers)), instance.demand[nodes]]),
+        cost=instance.cost[stages],
+        maintenance_cost=np.vstack([np.zeros(len(instance.facilities)), instance.maintenance_cost]),
+        unit_capacity=instance.unit_capacity[stages],
+        build_cost=instance.build_cost[stages],
+        risk_weight=np.zeros(len(stages)),
+        confidence=np.zeros(len(stages)),
+    )

@@ -1,0 +1,37 @@
+"""Is multistage worth it? Prove what adapting capacity to demand saves, beside the paper's bounds on it."""
+
+import argparse
+
+from msplan.cli.arguments import folder
+from msplan.cli.options import INTERRUPTED, add_instance, add_limits, instance_from, share
+from msplan.cli.output import say
+
+HELP = "find out whether the multistage model is worth it"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=folder, required=True, metavar="DIR", help="the folder for value.json")
+    add("--delta1", type=share, default=0.1, metavar="D", help="a saving above this share is worth it (default: 0.1)")
+    add("--delta2", type=share, default=0.3, metavar="D", help="an upper bound below this share is not (default: 0.3)")
+    add("--bounds-only", action="store_true", help="skip the multistage solve")
+    add("--quiet", action="store_true", help="print nothing but errors")
+    add_instance(parser)
+    add_limits(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from msplan.analysis.value import value_of_multistage
+    from msplan.files.atomic import check_writable
+    from msplan.methods.log import describe
+    from msplan.parallel.world import world
+
+    job, instance = world(), instance_from(args)
+    job.from_first(lambda: check_writable(args.out))
+    log = say if job.rank == 0 and not args.quiet else lambda text: None
+    log("\n".join(describe(instance)) + "\n")
+    names = ("gap", "time_limit", "threads", "delta1", "delta2", "bounds_only")
+    value = value_of_multistage(instance, log=log, **{name: getattr(args, name) for name in names})
+    job.from_first(lambda: value.write(args.out))
+    log(f"\n{value.summary()}\n\nWrote {args.out / 'value.json'}")
+    return INTERRUPTED if value.interrupted else 0
