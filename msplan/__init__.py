@@ -10,11 +10,15 @@ from msplan.problem.errors import InfeasibleError, InputError, MsplanError, Solv
 from msplan.version import __version__
 
 if TYPE_CHECKING:
+    from msplan.analysis.value import value_of_multistage
+    from msplan.analysis.verdict import Value
     from msplan.files.frames import instance_from_frames
     from msplan.files.instance_reader import read_instance
     from msplan.files.instance_writer import write_instance
     from msplan.files.result_reader import read_result
     from msplan.files.result_writer import write_result
+    from msplan.generate.ev import generate_ev
+    from msplan.generate.grid import generate_grid
     from msplan.methods.hedging.scenarios import node_names, scenario_creator, scenario_names
     from msplan.methods.solve import solve
     from msplan.problem.instance import Instance
@@ -28,7 +32,10 @@ __all__ = [
     "Result",
     "SolverError",
     "Status",
+    "Value",
     "__version__",
+    "generate_ev",
+    "generate_grid",
     "instance_from_frames",
     "node_names",
     "read_instance",
@@ -36,6 +43,7 @@ __all__ = [
     "scenario_creator",
     "scenario_names",
     "solve",
+    "value_of_multistage",
     "write_instance",
     "write_result",
 ]
@@ -44,6 +52,8 @@ _HOMES = {
     "Instance": "problem.instance",
     "Result": "problem.result",
     "Status": "problem.result",
+    "generate_ev": "generate.ev",
+    "generate_grid": "generate.grid",
     "instance_from_frames": "files.frames",
     "node_names": "methods.hedging.scenarios",
     "read_instance": "files.instance_reader",
@@ -51,6 +61,8 @@ _HOMES = {
     "scenario_creator": "methods.hedging.scenarios",
     "scenario_names": "methods.hedging.scenarios",
     "solve": "methods.solve",
+    "Value": "analysis.verdict",
+    "value_of_multistage": "analysis.value",
     "write_instance": "files.instance_writer",
     "write_result": "files.result_writer",
 }

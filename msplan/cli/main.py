@@ -6,13 +6,13 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-from msplan.cli import check, solve
+from msplan.cli import check, compare, generate, solve, study, value
 from msplan.cli.arguments import Parser
 from msplan.cli.output import complain
 from msplan.problem.errors import MsplanError, exit_code, explain
 from msplan.version import __version__
 
-COMMANDS = {"solve": solve, "check": check}
+COMMANDS = {"solve": solve, "check": check, "value": value, "compare": compare, "generate": generate, "study": study}
 
 
 def build_parser() -> Parser:

@@ -1,1 +1,1 @@
-"""Data for building instances: `data/` holds the sites and cities of the US charging network."""
+"""Seeded families of instances. `data/` holds the sites and cities of the US charging network."""

@@ -1,0 +1,120 @@
+"""Several methods on one instance under one time limit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from msplan.analysis.agreement import anywhere
+from msplan.files.atomic import replace_files
+from msplan.generate.grid import generate_grid
+from msplan.methods import background
+from msplan.methods.direct import SMALL
+from msplan.methods.run import Options
+from msplan.methods.signals import stop_on_signals
+from msplan.methods.solve import METHODS, solve_on
+from msplan.parallel.world import ONE_PROCESS, World
+from msplan.problem.errors import InputError, SolverError
+from msplan.problem.instance import Instance
+from msplan.problem.result import Result, Step
+from msplan.report.gap_chart import draw_gaps
+from msplan.structure.feasibility import check_feasible
+
+PLAIN = "-plain"  # after a method's name, for the paper's formulation
+ON_ALL_RANKS = ("auto", "ph")
+REHEARSAL_SECONDS = 0.5
+FIGURES = ("objective", "lower_bound", "gap", "seconds", "ranks")
+
+_rehearsed: set[tuple[str, int]] = set()
+
+
+class Comparison(NamedTuple):
+    outcomes: dict[str, Result | str]  # by method: its result, or why there is none
+    interrupted: bool
+
+    @property
+    def results(self) -> dict[str, Result]:
+        return {name: outcome for name, outcome in self.outcomes.items() if isinstance(outcome, Result)}
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {"method": name, "status": "no_result", "reason": outcome}
+            if isinstance(outcome, str)
+            else {"method": name, "status": str(outcome.status), **{key: getattr(outcome, key) for key in FIGURES}}
+            for name, outcome in self.outcomes.items()
+        ]
+        return pd.DataFrame(rows, columns=["method", "status", *FIGURES, "reason"]).astype({"ranks": "Int64"})
+
+
+def compare_on(
+    job: World, instance: Instance, model: str, methods: Sequence[str], options: Options, say: Callable[[str], object]
+) -> Comparison:
+    """Run the methods one after another. Every rank calls this."""
+    check_methods(methods)
+    check_feasible(instance)
+    options = replace(options, threads=options.threads or job.cores)
+    outcomes: dict[str, Result | str] = {}
+    with stop_on_signals() as stop:
+        for name in methods:
+            if anywhere(job, stop.requested):
+                outcomes[name] = "stopped on request before its turn."
+                continue
+            say(f"Running {name}")
+            work = partial(_outcome, instance=instance, model=model, name=name, options=options)
+            shared = name.removesuffix(PLAIN) in ON_ALL_RANKS
+            outcomes[name] = work(job) if shared else job.from_first(partial(work, ONE_PROCESS))
+        return Comparison(outcomes, anywhere(job, stop.requested))
+
+
+def check_methods(methods: Sequence[str]) -> None:
+    if not methods:
+        raise InputError("no method is named; give some, such as direct,ef.")
+    for k, name in enumerate(methods):
+        if name.removesuffix(PLAIN) not in METHODS:
+            raise InputError(
+                f'the method "{name}" is unknown; choose from {", ".join(METHODS)}, each with or without {PLAIN}.'
+            )
+        if name in methods[:k]:
+            raise InputError(f'the method "{name}" is named twice.')
+
+
+def timed_solve(job: World, instance: Instance, model: str, name: str, options: Options) -> Result:
+    """A solve whose clock holds no importing or compiling, and no work left over from the solve before it."""
+    method, options = name.removesuffix(PLAIN), replace(options, plain=name.endswith(PLAIN))
+    with stop_on_signals() as stop:
+        large = instance.demand.size * len(instance.facilities) > SMALL
+        if method == "ph" or (method == "auto" and job.size > 1) or (large and method not in ("ef", "sddip")):
+            from msplan.methods.interior.warm_up import warm_up
+
+            loading = background.start(lambda: warm_up(lambda: None))
+            if background.finishes(loading, lambda: stop.requested):
+                loading.result()
+        if (name, job.size) not in _rehearsed:
+            toy = generate_grid(stages=2, branches=max(job.size, 2), facilities=3, customers=3, independent=True)
+            solve_on(job, toy, "multistage", method, replace(options, gap=1e-4, time_limit=REHEARSAL_SECONDS))
+            _rehearsed.add((name, job.size))
+        while background.stragglers() and not stop.requested:
+            pass  # `stragglers` itself waits a moment
+        anywhere(job, False)  # the ranks start their clocks together
+        return solve_on(job, instance, model, method, options)
+
+
+def write_comparison(comparison: Comparison, out: Path, title: str, target: float) -> None:
+    steps = [(name, *step) for name, result in comparison.results.items() for step in result.steps]
+    writers = {
+        "comparison.csv": partial(comparison.table().to_csv, index=False),
+        "gaps.csv": partial(pd.DataFrame(steps, columns=["method", *Step._fields]).to_csv, index=False),
+        "gaps.png": partial(draw_gaps, title=title, results=comparison.results, target=target),
+    }
+    replace_files(out, writers)
+
+
+def _outcome(job: World, instance: Instance, model: str, name: str, options: Options) -> Result | str:
+    try:
+        with job.together():
+            return timed_solve(job, instance, model, name, options)
+    except (InputError, SolverError) as refusal:
+        return str(refusal)

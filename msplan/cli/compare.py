@@ -1,0 +1,70 @@
+"""Run several methods on one instance under one time limit, and write a table and a chart of gap against time."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from msplan.cli.arguments import folder
+from msplan.cli.options import INTERRUPTED, add_instance, count, instance_from, seconds, seed, share
+from msplan.cli.output import say
+
+if TYPE_CHECKING:
+    from msplan.analysis.compare import Comparison
+
+HELP = "run methods side by side"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_instance(parser)
+    add = parser.add_argument
+    add("--out", type=folder, required=True, metavar="DIR", help="the folder for the tables and the chart")
+    add(
+        "--methods",
+        nargs="+",
+        default=["direct,ef,approx,sddip"],
+        metavar="A,B",
+        help="from auto, direct, ef, ph, approx and sddip; ef-plain and the like use the paper's formulation "
+        "(default: direct,ef,approx,sddip)",
+    )
+    add("--model", choices=("multistage", "two-stage"), default="multistage", help="the model (default: multistage)")
+    add("--time-limit", type=seconds, default=60.0, metavar="S", help="seconds for each method (default: 60)")
+    add("--gap", type=share, default=1e-4, help="the relative gap to prove (default: 1e-4)")
+    add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")
+    add("--seed", type=seed, default=0, metavar="N", help="the methods' random seed (default: 0)")
+    add("--quiet", action="store_true", help="print nothing but errors")
+
+
+def run(args: argparse.Namespace) -> int:
+    from msplan.analysis.compare import check_methods, compare_on, write_comparison
+    from msplan.files.atomic import check_writable
+    from msplan.methods.log import describe
+    from msplan.methods.run import Options
+    from msplan.methods.signals import stop_on_signals
+    from msplan.parallel.world import world
+
+    job = world()
+    tell = say if job.rank == 0 and not args.quiet else lambda text: None
+    methods = " ".join(args.methods).replace(",", " ").split()
+    check_methods(methods)
+    instance = instance_from(args)
+    job.from_first(lambda: check_writable(args.out))
+    tell("\n".join([*describe(instance), ""]))
+    options = Options(args.gap, args.time_limit, args.threads, args.seed)
+    with stop_on_signals():
+        comparison = compare_on(job, instance, args.model, methods, options, tell)
+        tell("\n".join(["", *_rows(comparison)]))
+        title = f"{instance.name}: {args.model}, up to {args.time_limit:g} s for each method"
+        job.from_first(lambda: write_comparison(comparison, args.out, title, args.gap))
+    tell(f"\nWrote comparison.csv, gaps.csv and gaps.png to {args.out}")
+    return INTERRUPTED if comparison.interrupted else 0
+
+
+def _rows(comparison: "Comparison") -> list[str]:
+    from msplan.problem.result import money
+
+    row = "{:<14}{:<12}{:>21}{:>21}{:>11}{:>10}".format
+    return [row("method", "status", "plan cost", "lower bound", "gap", "seconds")] + [
+        f"{name:<14}no result: {one}"
+        if isinstance(one, str)
+        else row(name, one.status, money(one.objective), money(one.lower_bound), f"{one.gap:.4%}", f"{one.seconds:.2f}")
+        for name, one in comparison.outcomes.items()
+    ]

@@ -1,0 +1,97 @@
+"""Write a random instance of one of the paper's two families."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from msplan.cli.arguments import folder, number
+from msplan.cli.options import count, seed
+from msplan.cli.output import say
+from msplan.problem.errors import InputError
+
+HELP = "write a random grid or charging instance"
+COLUMNS = ("name", "latitude", "longitude", "population")
+SHARED = ("stages", "branches", "facilities", "customers", "sigma", "independent", "seed")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    families = parser.add_subparsers(title="families", dest="family", metavar="FAMILY", required=True)
+    add = _family(families, "grid", "facilities and customers on a 100 x 100 grid", 3).add_argument
+    add("--facilities", type=count, default=5, metavar="M", help="how many facilities (default: 5)")
+    add("--customers", type=count, default=10, metavar="N", help="how many customers (default: 10)")
+    add("--mixed", action="store_true", help="unequal unit sizes and dearer transport, which is harder to solve")
+
+    ev = _family(families, "ev", "chargers for electric vehicles, in the US or on your own network", 5)
+    add = ev.add_argument
+    add("--facilities", type=count, metavar="M", help="keep only the first M sites")
+    add("--customers", type=count, metavar="N", help="keep only the first N cities")
+    add(
+        "--pattern",
+        choices=("I", "II", "III", "IV"),
+        default="III",
+        help="what grows by stage: I nothing, II the spread, III the mean (the default), IV both",
+    )
+    add_network_arguments(ev)
+
+
+def add_network_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("your own charging network, in place of the US one").add_argument
+    add("--sites", type=Path, metavar="CSV", help="candidate sites: name, latitude and longitude")
+    add("--cities", type=Path, metavar="CSV", help="cities: name, latitude, longitude and population")
+    for role in COLUMNS:
+        add(f"--{role}-column", metavar="COL", help=f"the heading of the {role} column")
+
+
+def network(args: argparse.Namespace) -> dict[str, Any]:
+    """The network options that were given, as keywords of `generate_ev`."""
+    names = ("sites", "cities", *(f"{role}_column" for role in COLUMNS))
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def run(args: argparse.Namespace) -> int:
+    from msplan.parallel.world import world
+
+    world().from_first(lambda: _generate(args))
+    return 0
+
+
+def _generate(args: argparse.Namespace) -> None:
+    from msplan.files.assemble import OPTIONAL_TABLES, REQUIRED_TABLES
+    from msplan.files.atomic import check_writable
+    from msplan.files.instance_writer import write_instance
+    from msplan.generate.ev import generate_ev
+    from msplan.generate.grid import generate_grid
+    from msplan.methods.log import describe
+
+    check_writable(args.out)
+    for name in ("settings.toml", *(f"{table}.csv" for table in (*REQUIRED_TABLES, *OPTIONAL_TABLES))):
+        if os.path.lexists(args.out / name) and not args.force:
+            raise InputError(f"{args.out} already holds {name}. Choose another folder, or replace it with --force.")
+    shared = {name: getattr(args, name) for name in SHARED}
+    if args.family == "grid":
+        instance = generate_grid(**shared, mixed=args.mixed)
+    else:
+        instance = generate_ev(**shared, pattern=args.pattern, **network(args))
+    write_instance(instance, args.out)
+    if not args.quiet:
+        say("\n".join([*describe(instance), "", f"Wrote the instance to {args.out}"]))
+
+
+def _family(families: Any, name: str, about: str, stages: int) -> argparse.ArgumentParser:
+    parser = families.add_parser(name, help=about, description=f"Write an instance: {about}.", allow_abbrev=False)
+    add = parser.add_argument
+    add("--out", type=folder, required=True, metavar="DIR", help="the instance folder")
+    add("--force", action="store_true", help="replace an instance that is already there")
+    add("--quiet", action="store_true", help="print nothing but errors")
+    add("--seed", type=seed, default=1, metavar="N", help="the random seed (default: 1, the paper's draws)")
+    add("--stages", type=count, default=stages, metavar="T", help=f"how many stages (default: {stages})")
+    add("--branches", type=count, default=2, metavar="C", help="children of each node (default: 2)")
+    add("--independent", action="store_true", help="give every node of a stage the same children")
+    add(
+        "--sigma",
+        type=number("a number, 0 or more", lambda value: value >= 0),
+        default=0.8,
+        help="the standard deviation of demand, as a share of its mean (default: 0.8)",
+    )
+    return parser

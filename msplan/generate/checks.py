@@ -1,0 +1,64 @@
+"""Refuse a request before anything is drawn."""
+
+from contextlib import suppress
+from numbers import Integral, Real
+from pathlib import Path
+
+import psutil
+
+from msplan.problem.errors import InputError
+
+LARGEST_SEED = 2**32 - 1
+LARGEST_SIGMA = 100
+BEYOND_ANY_MEMORY = 10**15  # nodes; counting stops here
+# Peak bytes while an instance is drawn, checked and written.
+NODE_BYTES, DEMAND_BYTES, ROUTE_BYTES, COST_BYTES = 800, 40, 100, 20
+
+
+def check_request(seed: int, sigma: float, **counts: int) -> None:
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or count < 1:
+            raise InputError(f"{name} is {count!r}; it must be a whole number, 1 or more.")
+    if not isinstance(seed, Integral) or not 0 <= seed <= LARGEST_SEED:
+        raise InputError(f"seed is {seed!r}; it must be a whole number from 0 to {LARGEST_SEED}.")
+    if not isinstance(sigma, Real) or not 0 <= sigma <= LARGEST_SIGMA:
+        raise InputError(f"sigma is {sigma!r}; it must be a number from 0 to {LARGEST_SIGMA}.")
+
+
+def check_size(stages: int, branches: int, facilities: int, customers: int) -> None:
+    stages, branches, facilities, customers = map(int, (stages, branches, facilities, customers))
+    nodes, shape = count_nodes(stages, branches), f"a tree with stages = {stages:,} and branches = {branches:,}"
+    if nodes > BEYOND_ANY_MEMORY:
+        raise InputError(f"{shape} has over 10^15 nodes, too large to hold. Use fewer stages or branches.")
+    needed = nodes * (NODE_BYTES + DEMAND_BYTES * customers)
+    needed += facilities * customers * (ROUTE_BYTES + COST_BYTES * stages)
+    if needed > (available := available_memory()):
+        raise InputError(
+            f"{shape} has {nodes:,} nodes. With {facilities:,} facilities and {customers:,} customers it is too large "
+            f"to hold: it needs about {needed // 2**20:,} MiB of memory, and {available // 2**20:,} MiB are available. "
+            "Use fewer stages, branches, facilities or customers."
+        )
+
+
+def count_nodes(stages: int, branches: int) -> int:
+    """Exact up to BEYOND_ANY_MEMORY, and some larger number after that."""
+    if branches == 1:
+        return stages
+    nodes = 0
+    for _ in range(stages):
+        nodes = nodes * branches + 1
+        if nodes > BEYOND_ANY_MEMORY:
+            break
+    return nodes
+
+
+def available_memory() -> int:
+    """In bytes: what the machine has free, within the limits of a container or a batch job."""
+    limits = [psutil.virtual_memory().available]
+    with suppress(OSError):
+        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":/")[2])
+        for level in (group, *group.parents):
+            for limit in (level / "memory.max", "memory" / level / "memory.limit_in_bytes"):
+                with suppress(OSError, ValueError):
+                    limits.append(int(("/sys/fs/cgroup" / limit).read_text()))
+    return min(limits)
