@@ -99,7 +99,9 @@ def _draw(axes: Any, panel: Panel, names: list[str]) -> None:
         axes.plot(x, y, marker=MARKERS[k], markersize=4.5, color=COLOURS[k], label=name)
         if panel.band:
             axes.fill_between(x, *(factor * rows[edge] for edge in panel.band), color=COLOURS[k], alpha=0.13, lw=0)
-    if not panel.stacked:
+    if panel.stacked:
+        axes.yaxis.get_major_locator().set_params(integer=True)
+    else:
         axes.set_xticks(ticks)
     if panel.scale == "log":
         axes.set_yscale("log")
