@@ -1,0 +1,1 @@
+"""Stochastic dual dynamic integer programming, after Zou, Ahmed and Sun, for stagewise-independent trees."""

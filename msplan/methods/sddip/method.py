@@ -1,0 +1,109 @@
+"""`sddip`: iterate through the phases, turn the policy into plans, and decide when to stop."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from msplan.methods.extensive import MOST_UNITS
+from msplan.methods.run import Run
+from msplan.methods.sddip.policy import Policy
+from msplan.methods.sddip.progress import Progress
+from msplan.methods.sddip.schedule import Phase, phases
+from msplan.methods.sddip.stage import Halted
+from msplan.methods.sddip.worker import Worker
+from msplan.problem.errors import SolverError
+from msplan.structure.capacity import running_max
+from msplan.structure.planning import complete_plan
+
+STALL = 0.01  # a phase ends once a window of iterations closes less than this share of the gap
+PLAN_EVERY = 2  # passes get this many solves for each one that running the policy over the tree takes
+
+
+def sddip(run: Run) -> None:
+    search = Search(run)
+    try:
+        ending = search.iterate()
+    except Halted:
+        ending = "gap" if run.proven else "signal" if run.interrupted else "time_limit"
+    except SolverError as error:
+        if not search.planned:
+            raise
+        run.log.event(f"{error} The plan and the bound so far stand.")
+        ending = "solver"
+    counts = sum(len(stage.cuts) for stage in search.policy.stages)
+    run.details |= {"stopped_by": ending, "iterations": search.progress.iteration, "cuts": counts}
+
+
+class Search:
+    def __init__(self, run: Run) -> None:
+        self.run, self.worker = run, Worker(run)
+        self.schedule = phases(run.options.cuts, run.options.binary)
+        self.policy = Policy(run, self.worker.halted)
+        if run.program.demand.sum(1).max() > MOST_UNITS:
+            run.log.event("There are too many units for branch and bound to tell them apart.")
+            self.schedule = phases("benders", False)[:1]
+        self.progress = Progress(run, self.policy, self.schedule)
+        if run.restored and not self.progress.restore(run.restored):
+            run.log.event("The saved cuts were made with another setting of plain or binary, and are dropped.")
+        run.export_state = self.progress.export
+        self.planned = False
+        self._plan_due = PLAN_EVERY * min(len(run.decisions), 500)
+        self._plan_seconds = 0.0
+
+    def iterate(self) -> str:
+        """Run until a stopping rule holds, and name it."""
+        run, progress = self.run, self.progress
+        run.log.event(f"{self.schedule[progress.phase].words}.")
+        while progress.iteration < (run.options.iterations or math.inf):
+            phase = self.schedule[progress.phase]
+            rng = np.random.default_rng([run.options.seed, progress.iteration])
+            bound = self.worker.do(partial(self.policy.improve, phase, rng)) * run.program.scale.money
+            progress.bounds.append(bound)
+            progress.iteration += 1
+            run.iteration += 1
+            run.claim(bound)
+            run.record()
+            last_chance = run.seconds_left < 2 * self._plan_seconds
+            if self.policy.solves >= self._plan_due or last_chance or self._stalled():
+                self._plan(phase)
+                if last_chance:
+                    self._plan_seconds = 0.0
+            if run.proven:
+                return "gap"
+            if self._stalled():
+                if progress.phase + 1 == len(self.schedule):
+                    run.log.event("The bound has stalled.")
+                    return "stall"
+                progress.phase, progress.bounds = progress.phase + 1, []
+                run.log.event(f"{self.schedule[progress.phase].words}.")
+        run.log.event("The limit on iterations is reached.")
+        self._plan(self.schedule[progress.phase])
+        self._plan(self.schedule[-1])
+        return "gap" if run.proven else "iterations"
+
+    def _stalled(self) -> bool:
+        """The more stages and states there are, the longer a cut can take to move the bound."""
+        bounds, stages = self.progress.bounds, self.policy.stages
+        window = 5 + 2 * len(stages) + stages[0].form.matrix.columns_of["units"].size
+        window *= 2 if self.progress.phase + 1 == len(self.schedule) else 1
+        if len(bounds) <= window:
+            return False
+        cost = self.run.plan.objective
+        return bounds[-1] - bounds[-1 - window] <= STALL * max(cost - bounds[-1], self.run.target * cost)
+
+    def _plan(self, phase: Phase) -> None:
+        """Run the policy over the tree, and offer what it builds."""
+        run, policy = self.run, self.policy
+        solves, started = policy.solves, run.seconds
+        whole = phase.whole or (run.options.plain and self.schedule[-1].whole)
+        run.claim(self.worker.do(partial(policy.first, whole)).bound * run.program.scale.money)
+        units = self.worker.do(partial(policy.units, whole))
+        if whole:
+            run.offer(complete_plan(run.instance, run.decisions, running_max(run.decisions, units), run.team))
+        else:
+            run.offer_rounded(units)
+        run.record()
+        self.planned, self._plan_seconds = True, run.seconds - started
+        # Serving the plan takes a transport problem at every node, each worth about a tenth of a solve.
+        self._plan_due = policy.solves + PLAN_EVERY * (policy.solves - solves + len(policy.tree) // 10 + 10)
