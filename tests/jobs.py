@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -32,3 +33,16 @@ def run(*words, cwd=None, **variables):
 def patched(setup):
     """The msplan command, after some Python that plants a fault."""
     return [sys.executable, "-c", f"{setup}\nfrom msplan.cli.main import command\ncommand()"]
+
+
+def start(*words, **variables):
+    """A process in a group of its own, as a shell would start it."""
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+    return subprocess.Popen(list(map(str, words)), env=environment(**variables), text=True, process_group=0, **streams)
+
+
+def wait_for(condition, seconds=150, every=0.02):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(every)

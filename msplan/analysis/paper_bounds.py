@@ -7,6 +7,8 @@ Proposition 2. With a proven bound in place of the optimum it stays valid when a
 import time
 from typing import NamedTuple
 
+import numpy as np
+
 from msplan.methods.log import Log
 from msplan.methods.run import Options, Run
 from msplan.methods.signals import stop_on_signals
@@ -61,6 +63,10 @@ def _relaxation(instance: Instance, model: str, team: Team, seconds: float | Non
     with stop_on_signals() as stop:
         run = Run(instance, model, Options(plain=True, time_limit=seconds), team, Log(None), stop, time.monotonic())
         usage = None if run.must_halt() else relaxed_usage(run)
+    if usage and instance.risk_weight.max() == 1:
+        # Costs outside the tail then carry no weight, and the optimum returned may waste any amount there.
+        nearly = instance.with_risk(np.minimum(instance.risk_weight[1:], 1 - 1e-4))
+        usage = _relaxation(nearly, model, team, seconds and max(run.seconds_left, 0))[1]
     return run.bound, usage or plan_usage(instance, run.plan)
 
 

@@ -6,13 +6,23 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-from msplan.cli import check, compare, generate, solve, study, value
+from msplan.cli import check, compare, doctor, generate, scripts, solve, study, value
 from msplan.cli.arguments import Parser
 from msplan.cli.output import complain
+from msplan.methods.signals import ignore_signals
 from msplan.problem.errors import MsplanError, exit_code, explain
 from msplan.version import __version__
 
-COMMANDS = {"solve": solve, "check": check, "value": value, "compare": compare, "generate": generate, "study": study}
+COMMANDS = {
+    "solve": solve,
+    "check": check,
+    "value": value,
+    "compare": compare,
+    "generate": generate,
+    "study": study,
+    "doctor": doctor,
+    "scripts": scripts,
+}
 
 
 def build_parser() -> Parser:
@@ -40,7 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def command() -> NoReturn:
     """The entry point. It does not wait for a solver or a compiler that was left running at a time limit."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would crowd the other ranks
     code = main()
+    ignore_signals()  # a launcher repeats them, and the exit code is settled
     if (background := sys.modules.get("msplan.methods.background")) and background.stragglers():
         if mpi := sys.modules.get("mpi4py.MPI"):
             mpi.Finalize()

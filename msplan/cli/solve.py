@@ -3,6 +3,7 @@
 import argparse
 
 from msplan.cli.arguments import folder, number
+from msplan.cli.options import seconds
 from msplan.cli.output import say
 
 HELP = "find a plan with a proven gap"
@@ -12,6 +13,10 @@ INTERRUPTED = 75
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("instance", type=folder, metavar="INSTANCE", help="the instance folder")
     parser.add_argument("--out", type=folder, required=True, metavar="DIR", help="the result folder")
+    parser.add_argument("--resume", action="store_true", help="continue from the checkpoint in DIR, if there is one")
+    parser.add_argument(
+        "--checkpoint-every", type=seconds, default=30.0, metavar="S", help="seconds between checkpoints (default: 30)"
+    )
     parser.add_argument("--quiet", action="store_true", help="print nothing but errors")
 
     add = parser.add_argument_group("what to solve").add_argument
@@ -49,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("how to solve").add_argument
-    add("--method", type=_method, default="auto", help="auto (the default), direct, ef or ph")
+    add("--method", type=_method, default="auto", help="auto (the default), direct, ef, ph, approx or sddip")
     count = number("a whole number, 1 or more", lambda value: value >= 1, int)
     add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")
     add(
@@ -61,6 +66,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--solver", metavar="NAME", help="a Pyomo solver for the subproblems of ph, such as highs")
     add("--bundles", type=count, metavar="N", help="the number of subproblems of ph (default: one for each rank)")
+    add(
+        "--cuts",
+        metavar="A,B",
+        help="the cuts of sddip, from benders, strengthened, lagrangian and, with --binary, integer (default: all)",
+    )
+    add("--binary", action="store_true", help="expand the units in the state of sddip into binary digits")
+    add("--iterations", type=count, metavar="N", help="stop sddip after N iterations")
     add("--plain", action="store_true", help="the paper's formulation, without added cuts and starting plans")
 
 
@@ -82,7 +94,12 @@ def run(args: argparse.Namespace) -> int:
         solver=args.solver,
         plain=args.plain,
         bundles=args.bundles,
+        cuts=args.cuts,
+        binary=args.binary,
+        iterations=args.iterations,
         out=args.out,
+        resume=args.resume,
+        checkpoint_every=args.checkpoint_every,
         log=None if args.quiet else say,
     )
     if first and not args.quiet:

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=seconds, metavar="S", help="seconds for each instance and method (default: 60)")
     add("--quiet", action="store_true", help="print nothing but errors and what is missing")
     either = parser.add_mutually_exclusive_group().add_argument
-    either("--part", type=_part, metavar="K/N", help="do only share K of N, counted from 1, and write no tables")
+    either("--part", type=_part, metavar="K/N", help="do only share K of N, counted from 1")
     either("--merge", action="store_true", help="solve nothing; write the tables and charts from what is stored")
     add_network_arguments(parser)
 
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from msplan.analysis.studies.catalogue import STUDIES
     from msplan.analysis.studies.merge import merge
-    from msplan.analysis.studies.runner import make_request, run_study
+    from msplan.analysis.studies.runner import is_complete, make_request, run_study
     from msplan.analysis.studies.store import Store
     from msplan.methods.signals import stop_on_signals
     from msplan.parallel.world import world
@@ -66,8 +66,8 @@ def run(args: argparse.Namespace) -> int:
             tell("Stopped on request. The finished tasks are stored, and the same command continues.")
             return INTERRUPTED
         if args.part:
-            tell(f"Part {args.part[0]} of {args.part[1]} is done. When all are, run the study with --merge.")
-        else:
+            tell(f"Part {args.part[0]} of {args.part[1]} is done. The last to finish writes the tables and charts.")
+        if not args.part or job.from_first(lambda: is_complete(request, store)):
             job.from_first(lambda: _show(merge(store), args, tell))
     return 0
 

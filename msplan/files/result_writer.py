@@ -20,6 +20,7 @@ from msplan.problem.result import Result, Step
 from msplan.version import __version__
 
 CHECKPOINT = "checkpoint.npz"
+UNFINISHED = "unfinished.npz"  # the checkpoint of a later solve, which has not replaced the result yet
 LIBRARIES = ("numpy", "scipy", "numba", "ot", "highspy", "pyomo", "mpisppy", "mpi4py")
 
 
@@ -36,7 +37,7 @@ def write_result(result: Result, path: str | os.PathLike[str], *, extra: Mapping
         **(extra or {}),
         "summary.json": partial(_write_summary, result),
     }
-    replace_files(path, writers, remove=[CHECKPOINT])
+    replace_files(path, writers, remove=[CHECKPOINT, UNFINISHED])
 
 
 def _write_capacity(result: Result, path: Path) -> None:

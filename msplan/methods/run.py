@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -39,15 +39,24 @@ class Options:
     solver: str | None = None
     plain: bool = False
     bundles: int | None = None
+    resume: bool = field(default=False, kw_only=True)
+    checkpoint_every: float = field(default=30.0, kw_only=True)
+    cuts: str | None = field(default=None, kw_only=True)
+    binary: bool = field(default=False, kw_only=True)
+    iterations: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         ranges: dict[str, tuple[Any, float, float]] = {
             "gap": (Real, 0, 1),
             "time_limit": (Real | None, 0, math.inf),
+            "checkpoint_every": (Real, 0, math.inf),
             "threads": (Integral | None, 1, 4096),
             "seed": (Integral, 0, 2**31 - 1),
             "bundles": (Integral | None, 1, math.inf),
+            "iterations": (Integral | None, 1, math.inf),
         }
+        if not isinstance(self.cuts, str | None):
+            raise InputError(f'cuts is {self.cuts!r}; it must be text, such as "benders,lagrangian".')
         for name, (kind, low, high) in ranges.items():
             value = getattr(self, name)
             if not isinstance(value, kind) or (value is not None and not low <= value <= high):
@@ -72,6 +81,9 @@ class Run:
         self.details: dict[str, Any] = {}
         self.restored: dict[str, np.ndarray] = {}  # the method's own state, from a checkpoint
         self.export_state: Callable[[], dict[str, np.ndarray]] = dict  # the method's own state, for a checkpoint
+        self.on_report: Callable[[], None] = lambda: None
+        self.earlier_seconds = 0.0  # spent before the checkpoint that this run resumes
+        self.closing_seconds = 0.0  # of the time limit, kept for writing the result
         self._stop, self._started = stop, started
         self._halt: Status | None = None
         self._certified = self._claimed = 0.0
@@ -90,11 +102,12 @@ class Run:
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._started
+        return self.earlier_seconds + time.monotonic() - self._started
 
     @property
     def seconds_left(self) -> float:
-        return math.inf if self.options.time_limit is None else self.options.time_limit - self.seconds
+        limit = math.inf if self.options.time_limit is None else self.options.time_limit
+        return limit - self.closing_seconds - (time.monotonic() - self._started)
 
     @property
     def bound(self) -> float:
@@ -148,6 +161,7 @@ class Run:
         if not self.steps or self.steps[-1][1:] != step[1:]:
             self.steps.append(step)
         self.log.row(step, always)
+        self.on_report()
 
     def must_halt(self, reserve: float = 0.0) -> bool:
         """Whether this rank has been told to stop, or has under `reserve` seconds left."""
@@ -159,6 +173,7 @@ class Run:
 
     def finished(self) -> bool:
         """Whether the gap is proven or any rank must halt. Every rank calls it, and gets the same answer."""
+        self.on_report()
         self.must_halt()
         for status in (Status.INTERRUPTED, Status.TIME_LIMIT):
             if self.team.any(self._halt is status):
@@ -166,11 +181,11 @@ class Run:
                 return True
         return self.team.any(self.proven)
 
-    def result(self, ranks: int) -> Result:
+    def result(self) -> Result:
         if self._certified > self.plan.objective * (1 + SOLVER_NOISE):
             raise SolverError(f"the bound {self._certified!r} passes a plan's cost {self.plan.objective!r}: a bug.")
         status = Status.OPTIMAL if self.proven else self._halt or Status.FEASIBLE
         return Result(
-            self.given, self.model, self.method, status, self.plan, self.bound, self.seconds, ranks,
+            self.given, self.model, self.method, status, self.plan, self.bound, self.seconds, self.team.ranks,
             tuple(self.steps), dict(self.details),
         )  # fmt: skip

@@ -41,3 +41,8 @@ def stop_on_signals() -> Iterator[StopRequest]:
         _active.pop()
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def ignore_signals() -> None:
+    for number in SIGNALS:
+        signal.signal(number, signal.SIG_IGN)

@@ -5,12 +5,14 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from msplan.files.atomic import check_writable
-from msplan.files.result_writer import write_result
+from msplan.files.checkpoint import Checkpoint
+from msplan.methods.keeper import Keeper
 from msplan.methods.log import Log, describe, labelled
 from msplan.methods.run import Options, Run
 from msplan.methods.signals import stop_on_signals
@@ -30,6 +32,7 @@ METHODS = {
     "ef": ("extensive", "extensive_form"),
     "approx": ("approximation", "approximation"),
     "ph": ("hedging.method", "progressive_hedging"),
+    "sddip": ("sddip.method", "sddip"),
 }
 Folder = str | os.PathLike[str]
 
@@ -46,14 +49,22 @@ def solve(
     solver: str | None = None,
     plain: bool = False,
     bundles: int | None = None,
+    cuts: str | None = None,
+    binary: bool = False,
+    iterations: int | None = None,
     out: Folder | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 30.0,
     log: Callable[[str], object] | None = None,
 ) -> Result:
     """Find a plan, and prove that none is cheaper by more than the share `gap`.
 
-    `model` is "multistage" or "two-stage". `method` is "auto", "direct", "ef" or "ph"; `solver`, a Pyomo solver,
-    and `bundles` are for "ph". `plain` leaves the paper's formulation, without added cuts and starting plans.
-    With `out`, the result is also written to that folder. `log`, such as `print`, gets each line of the log.
+    `model` is "multistage" or "two-stage". `method` is "auto", "direct", "ef", "ph", "approx" or "sddip".
+    `solver`, a Pyomo solver, and `bundles` are for "ph". `cuts`, such as "benders,lagrangian", `binary` states and
+    a limit on `iterations` are for "sddip".
+    `plain` leaves the paper's formulation, without added cuts and starting plans.
+    With `out`, the result is also written to that folder, with a checkpoint every `checkpoint_every` seconds on the
+    way; `resume` continues from the one there. `log`, such as `print`, gets each line of the log.
 
     A time limit or Ctrl-C ends the solve with the best plan so far. Under MPI every rank calls this and gets
     the result, but only the first rank's holds the flows.
@@ -61,6 +72,8 @@ def solve(
     job = world()
     with job.together():
         options = Options(gap, time_limit, threads, seed, solver, plain, bundles)
+        options = replace(options, cuts=cuts, binary=binary, iterations=iterations)
+        options = replace(options, resume=resume, checkpoint_every=checkpoint_every)
         return solve_on(job, instance, model, method, options, out, log)
 
 
@@ -79,8 +92,7 @@ def solve_on(
     options = replace(options, plain=options.plain or method == "approx")  # which is the paper's, as published
     threads = options.threads or job.cores
     log, result = Log(write if job.rank == 0 else None), None
-    if out is not None:
-        job.from_first(lambda: check_writable(out))
+    keeper, checkpoint = _open_folder(job, instance, model, options, out)
     for line in describe(instance):
         log.line(line)
     check_feasible(instance)
@@ -96,22 +108,40 @@ def solve_on(
         if team:
             run = Run(instance, model, options, team, log, stop, started)
             run.method = method.replace("auto", "direct")
+            if keeper:
+                if checkpoint:
+                    keeper.restore(run, checkpoint)
+                elif options.resume:
+                    log.line(labelled("Note", f"{out} has no checkpoint, so the solve starts afresh."))
+                keeper.watch(run)
             run.record()
             if not run.finished() or (method == "approx" and not run.must_halt()):
                 module, function = METHODS[method]
                 getattr(import_module(f"msplan.methods.{module}"), function)(run)
                 run.finished()
             run.record(always=True)
-            result = run.result(ranks)
+            result = run.result()
 
         def deliver() -> dict[str, Any]:
             assert result is not None
-            if out is not None:
-                write_result(result, out)
+            if keeper:
+                keeper.finish(run, result)
             return vars(result) | {"instance": None, "plan": replace(result.plan, flows=Flows.join([]))}
 
         fields = job.from_first(deliver)
     return result if result and job.rank == 0 else replace(Result(**fields), instance=instance)
+
+
+def _open_folder(
+    job: World, instance: Instance, model: str, options: Options, out: Folder | None
+) -> tuple[Keeper | None, Checkpoint | None]:
+    if out is None:
+        if options.resume:
+            raise InputError("resume needs `out`, the folder that holds the checkpoint.")
+        return None, None
+    job.from_first(lambda: check_writable(out))
+    keeper = Keeper(Path(out), options.checkpoint_every)
+    return keeper, job.from_first(lambda: keeper.find(instance, model)) if options.resume else None
 
 
 def _choose(job: World, instance: Instance, model: str, method: str, options: Options) -> tuple[str, int]:
@@ -121,6 +151,12 @@ def _choose(job: World, instance: Instance, model: str, method: str, options: Op
     decision_map(instance.tree, model)
     if method not in METHODS:
         raise InputError(f'the method "{method}" is unknown; choose one of {", ".join(METHODS)}.')
+    if method == "sddip":
+        from msplan.methods.sddip.request import check_request
+
+        check_request(instance, model, options)
+    elif options.cuts is not None or options.binary or options.iterations is not None:
+        raise InputError(f"cuts, binary and iterations are options of the method sddip, not of {method}.")
     scenarios = int((instance.tree.probability[instance.tree.leaves] > 0).sum())
     ranks = min(job.size, scenarios, options.bundles or job.size)
     hedging = options.solver is not None or options.bundles is not None

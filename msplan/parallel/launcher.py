@@ -1,8 +1,11 @@
 """What the environment says about the launcher and the cores, before MPI starts."""
 
+import ctypes
 import math
 import os
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,8 @@ from msplan.problem.errors import SolverError
 # SLURM_NTASKS is not among them: it describes the allocation, and is set in a plain batch script too.
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
+M_PERTURB = -6
+QUOTA = Path("/sys/fs/cgroup/cpu.max")
 NO_MPI = (
     "progressive hedging and runs on several ranks need an MPI library, and none could be loaded. "
     "Install one with `pip install mpich` (the extra msplan[mpich]), or load your cluster's MPI module."
@@ -28,10 +33,29 @@ def launched() -> tuple[str, int, int]:
 def load_mpi() -> Any:
     """mpi4py's MPI module; importing it starts MPI."""
     try:
-        from mpi4py import MPI
+        with _zeroed_allocations():
+            from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise SolverError(NO_MPI) from error
     return MPI
+
+
+@contextmanager
+def _zeroed_allocations() -> Iterator[None]:
+    """Have glibc clear what it allocates while MPI starts under SLURM.
+
+    MPICH 5.0 sends SLURM an address buffer whose tail it never cleared, and compresses only zeros. Whatever the
+    heap held there can overrun SLURM's limit on a line, and the job then hangs at the start.
+    """
+    starting = "SLURM_STEP_NUM_TASKS" in os.environ and "mpi4py.MPI" not in sys.modules
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if starting else None
+    if mallopt:
+        mallopt(M_PERTURB, 0xFF)  # new blocks are filled with the complement
+    try:
+        yield
+    finally:
+        if mallopt:
+            mallopt(M_PERTURB, 0)
 
 
 def library_name(mpi: Any) -> str:
@@ -58,7 +82,7 @@ def core_share(neighbours: list[set[int]]) -> int:
     """This process's part of its cores, given the cores of every rank on the machine, itself included."""
     share = sum(1 / sum(core in other for other in neighbours) for core in usable_cores())
     with suppress(OSError, ValueError):  # a container's quota
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        quota, period = QUOTA.read_text().split()
         share = min(share, math.ceil(int(quota) / int(period)) / len(neighbours))
     if allotted := _whole("SLURM_CPUS_PER_TASK"):
         share = min(share, allotted)

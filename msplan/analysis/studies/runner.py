@@ -54,6 +54,10 @@ def dealt(tasks: Sequence[Task], hand: int, hands: int) -> Sequence[Task]:
     return tasks[hand::hands]
 
 
+def is_complete(request: Request, store: Store) -> bool:
+    return {task.key for task in study_named(request.study).tasks(request.instances)} <= store.keys()
+
+
 def run_study(
     job: World,
     request: Request,

@@ -33,7 +33,7 @@ class Hedging:
         parts, team = self.parts, run.team
         self.centre = self._plan_vector()
         self.vectors: dict[int, Floats] = {}
-        self.gaps: list[float] = []
+        self.gaps: list[float] = [run.gap] if run.restored else []
         run.details |= {"bundles": parts.count, "hedged_variables": len(self.centre)}
         run.log.event(f"{counted(parts.count, 'bundle')}, agreeing on {counted(len(self.centre), 'variable')}.")
 
@@ -45,6 +45,9 @@ class Hedging:
             for b, bundle in parts.bundles.items()
         }
         self.curvature, self.factors = self._curvature(), np.ones_like(self.centre)
+        if "factors" in run.restored and np.array_equal(run.restored["owner"], parts.owner):
+            self.factors = run.restored["factors"]
+        run.export_state = lambda: {"owner": parts.owner, "factors": self.factors} if self.gaps else {}
         comm = getattr(team, "comm", None) or load_mpi().COMM_SELF
         self.hub = Hub(comm, parts.count, self.members, self.centre, self._solve, self._review)
 

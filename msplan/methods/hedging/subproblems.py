@@ -22,7 +22,7 @@ class Subproblems:
     def __init__(self, run: Run) -> None:
         self.run, instance = run, run.instance
         self.scale, self.limit = choose_scale(instance), useful_units(instance)
-        owner = split_scenarios(instance.tree, run.options.bundles or run.team.ranks)
+        self.owner = owner = split_scenarios(instance.tree, run.options.bundles or run.team.ranks)
         leaves = np.arange(len(instance.tree))[instance.tree.leaves]
         self.count, self.shared = int(owner.max()) + 1, find_shared(instance, run.decisions, owner)
         self.bundles = {

@@ -1,0 +1,24 @@
+"""Show the versions, the solvers, the MPI library and the ranks, and try a collective. Launch it like a solve."""
+
+import argparse
+
+from msplan.cli.output import say
+
+HELP = "check the installation and the MPI launcher"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--library", action="store_true", help="print only the MPI library's name, without starting it")
+
+
+def run(args: argparse.Namespace) -> int:
+    from msplan.parallel.diagnosis import diagnose, mpi_library
+    from msplan.parallel.world import world
+
+    if args.library:
+        say(mpi_library())
+        return 0
+    for label, finding in diagnose(world()):
+        if world().rank == 0:
+            say(f"{label:<12}{finding}")
+    return 0
