@@ -1,7 +1,5 @@
 """The Lagrangian dual of one stage at one state, by the level method."""
 
-from typing import Any
-
 import numpy as np
 
 from msplan.methods import highs
@@ -35,12 +33,14 @@ def best_slope(stage: Stage, outcome: int, given: Floats, exact: Answer, slack: 
     centre = build.rows("centre", slope, slope)
     build.put(centre, slopes, 1.0)
     build.put(centre, build.columns("moves", np.array([span, span])), np.array([[1.0], [-1.0]]))
-    master: Any = highs.load(build.finish(0.0, (), NONE), False, presolve="off")
+    master = highs.load(build.finish(0.0, (), NONE), False, presolve="off")
 
     for _ in range(STEPS):
         away = given - answer.given
-        master.addRow(slope @ away - answer.value, np.inf, len(away) + 1, np.r_[slopes, aim], np.r_[away, -1.0])
-        master.changeRowsBounds(len(centre), centre, best, best)
+        lower = float(slope @ away) - answer.value
+        master.addRow(lower, np.inf, len(away) + 1, np.r_[slopes, aim], np.r_[away, -1.0])
+        for row, value in zip(centre.tolist(), best, strict=True):
+            master.changeRowBounds(row, value, value)
         while ceiling - height > slack:
             level = height + AIM * (ceiling - height)
             master.changeColBounds(int(aim[0]), level, level)

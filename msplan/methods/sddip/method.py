@@ -9,7 +9,7 @@ from msplan.methods.extensive import MOST_UNITS
 from msplan.methods.run import Run
 from msplan.methods.sddip.policy import Policy
 from msplan.methods.sddip.progress import Progress
-from msplan.methods.sddip.schedule import Phase, phases
+from msplan.methods.sddip.schedule import phases
 from msplan.methods.sddip.stage import Halted
 from msplan.methods.sddip.worker import Worker
 from msplan.problem.errors import SolverError
@@ -66,7 +66,7 @@ class Search:
             run.record()
             last_chance = run.seconds_left < 2 * self._plan_seconds
             if self.policy.solves >= self._plan_due or last_chance or self._stalled():
-                self._plan(phase)
+                self._plan(phase.whole)
                 if last_chance:
                     self._plan_seconds = 0.0
             if run.proven:
@@ -78,8 +78,8 @@ class Search:
                 progress.phase, progress.bounds = progress.phase + 1, []
                 run.log.event(f"{self.schedule[progress.phase].words}.")
         run.log.event("The limit on iterations is reached.")
-        self._plan(self.schedule[progress.phase])
-        self._plan(self.schedule[-1])
+        for whole in sorted({phase.whole for phase in self.schedule[progress.phase :]}):
+            self._plan(whole)
         return "gap" if run.proven else "iterations"
 
     def _stalled(self) -> bool:
@@ -92,11 +92,10 @@ class Search:
         cost = self.run.plan.objective
         return bounds[-1] - bounds[-1 - window] <= STALL * max(cost - bounds[-1], self.run.target * cost)
 
-    def _plan(self, phase: Phase) -> None:
-        """Run the policy over the tree, and offer what it builds."""
+    def _plan(self, whole: bool) -> None:
+        """Run the policy over the tree, with whole units or relaxed and then rounded, and offer what it builds."""
         run, policy = self.run, self.policy
         solves, started = policy.solves, run.seconds
-        whole = phase.whole or (run.options.plain and self.schedule[-1].whole)
         run.claim(self.worker.do(partial(policy.first, whole)).bound * run.program.scale.money)
         units = self.worker.do(partial(policy.units, whole))
         if whole:

@@ -51,7 +51,7 @@ class Stage:
         self.given_range = matrix.column_lower[form.given], matrix.column_upper[form.given]
         self._whole = np.r_[matrix.columns_of["units"].ravel(), matrix.columns_of["digits"]]
         self._rises: dict[float, int] = {}
-        self._highs: Any = highs.load(
+        self._highs = highs.load(
             matrix, False, mip_rel_gap=gap, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-7, random_seed=seed,
             presolve="off", **{f"mip_heuristic_run_{name}": False for name in HEURISTICS},
         )  # fmt: skip
@@ -117,7 +117,8 @@ class Stage:
 
     def _solve(self, outcome: int, whole: bool) -> Answer:
         form, solver = self.form, self._highs
-        solver.changeRowsBounds(len(form.varying), form.varying, form.lower[outcome], form.upper[outcome])
+        for row, lower, upper in zip(form.varying.tolist(), form.lower[outcome], form.upper[outcome], strict=True):
+            solver.changeRowBounds(row, lower, upper)
         values = self._run()
         bound = value = solver.getObjectiveValue()
         slope = np.array(solver.getSolution().col_dual)[form.given]
