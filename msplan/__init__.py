@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from msplan.files.result_writer import write_result
     from msplan.generate.ev import generate_ev
     from msplan.generate.grid import generate_grid
+    from msplan.methods.evaluate import evaluate
     from msplan.methods.hedging.scenarios import node_names, scenario_creator, scenario_names
     from msplan.methods.solve import solve
     from msplan.problem.instance import Instance
@@ -34,6 +35,7 @@ __all__ = [
     "Status",
     "Value",
     "__version__",
+    "evaluate",
     "generate_ev",
     "generate_grid",
     "instance_from_frames",
@@ -52,6 +54,7 @@ _HOMES = {
     "Instance": "problem.instance",
     "Result": "problem.result",
     "Status": "problem.result",
+    "evaluate": "methods.evaluate",
     "generate_ev": "generate.ev",
     "generate_grid": "generate.grid",
     "instance_from_frames": "files.frames",

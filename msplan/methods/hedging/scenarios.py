@@ -14,6 +14,10 @@ from msplan.problem.tree import Tree
 from msplan.structure.capacity import useful_units
 from msplan.structure.cover import cover_cuts
 
+# Hedging penalties, as shares of a typical unit's price.
+UNIT_RHO = 0.5
+THRESHOLD_RHO = 0.1
+
 
 def scenario_names(instance: Instance) -> list[str]:
     """scen0, scen1 and so on: one for each node of the last stage, in the instance's order."""
@@ -30,6 +34,7 @@ def scenario_creator(name: str, instance: Instance, model: str = "multistage", r
 
     `units[t, i]` and `added[t, i]` are the units held and built at stage t and facility i, both counted from 0.
     `flow[t, i, j]` is in units of `amount_unit`. The objective and `stage_cost[t]` are in the instance's money.
+    `rho` pairs the id of each hedged variable with a penalty to suit its scale, as mpi-sppy's `rho_setter` returns.
     """
     from msplan.methods.hedging.quiet import import_quietly
 
@@ -72,6 +77,11 @@ def scenario_creator(name: str, instance: Instance, model: str = "multistage", r
                 _node_names(tree)[node], float(tree.conditional[node]), t + 1, scenario.stage_cost[t], agreed, scenario
             )
         )
+    scenario.rho = [
+        (id(variable), scale.money * (UNIT_RHO if variable.parent_component() is scenario.units else THRESHOLD_RHO))
+        for node in scenario._mpisppy_node_list
+        for variable in node.nonant_vardata_list
+    ]
     return scenario
 
 
