@@ -2,6 +2,7 @@
 
 from msplan.methods import background
 from msplan.methods.run import Run
+from msplan.methods.search.method import improve
 
 SMALL = 20_000  # flows up to which simplex is done before the compiled kernels are loaded
 SECONDS_PER_FLOW = 1.5e-7  # of rounding, to keep it within a time limit
@@ -15,6 +16,8 @@ def direct(run: Run) -> None:
         relax_by_simplex(run)
     else:
         relax_by_tree(run)
+    if not run.options.plain:
+        improve(run)
 
 
 def relax_by_tree(run: Run) -> None:

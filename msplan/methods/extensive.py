@@ -9,6 +9,7 @@ from msplan.methods import highs
 from msplan.methods.matrix import Matrix, extensive_matrix
 from msplan.methods.program import risk_terms
 from msplan.methods.run import Run
+from msplan.methods.search.method import improve
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import SolverError
 from msplan.structure.capacity import running_max
@@ -20,6 +21,7 @@ MOST_UNITS = 1e8  # HiGHS's tolerances cannot tell whole numbers from fractions 
 def extensive_form(run: Run) -> None:
     if not run.options.plain:
         relax_by_simplex(run)
+        improve(run)
     if not run.finished():
         branch_and_bound(run)
 

@@ -19,12 +19,12 @@ ALIAS = "_msplan_pot"
 _loading = threading.Lock()
 
 
-def network_simplex(supply: Floats, demand: Floats, cost: Floats) -> Floats:
-    """The least-cost flows between balanced masses of about 1; (sources, sinks)."""
-    flows, _, _, _, status = _compiled_simplex()(supply, demand, cost, MOST_PIVOTS, 1)
+def network_simplex(supply: Floats, demand: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    """The least-cost flows between balanced masses of about 1, (sources, sinks), and the sinks' duals."""
+    flows, _, _, duals, status = _compiled_simplex()(supply, demand, cost, MOST_PIVOTS, 1)
     if status != OPTIMAL:
         raise SolverError(f"the network simplex failed with status {status}.")
-    return flows
+    return flows, duals
 
 
 @cache

@@ -45,8 +45,9 @@ class Transport:
         self.price[:, -1] = np.where(self.mandatory, 0, instance.shortage_cost)
         # Dearer than any path of reroutings, so that mandatory demand is left only when nothing can serve it.
         forbidden = min(sites, clients) + 2.0
+        self.unit = float(self.price.max() or 1)
         self.matrix = np.zeros((stages, sites + 1, clients + 1))
-        self.matrix[:, :, :-1] = self.price / (self.price.max() or 1)
+        self.matrix[:, :, :-1] = self.price / self.unit
         self.matrix[:, :-1, :-1][~self.routes] = 2 * forbidden
         self.matrix[:, -1, :-1][:, self.mandatory] = forbidden
 
@@ -59,42 +60,43 @@ class Transport:
             parts = []
             for first in range(start, stop, batch):
                 part = slice(first, min(first + batch, stop))
-                amounts = self.amounts(nodes[part], units[part])
+                amounts, _ = self.solve(nodes[part], units[part])
                 n, i, j = np.nonzero(amounts)
                 amount = amounts[n, i, j]
                 price = self.price[self.instance.tree.stage[nodes[part]][n], i, j]
                 cost[part] = np.bincount(n, amount * price, len(amounts))
-                short[part] = self._falls_short(nodes[part], amounts)
+                short[part] = self.falls_short(nodes[part], amounts)
                 parts.append(Flows(nodes[part][n], i, j, amount).where(i < units.shape[1]))
             return Flows.join(parts)
 
         flows = Flows.join(team.map(work, team.share(len(nodes)), least=batch // 4))
         return Service(flows, team.total(cost), team.total(short) > 0)
 
-    def amounts(self, nodes: Ints, units: Floats) -> Floats:
-        """Dense flows, with unmet demand as the last facility; (nodes, facilities + 1, customers)."""
+    def solve(self, nodes: Ints, units: Floats) -> tuple[Floats, Floats]:
+        """Dense flows (nodes, facilities + 1, customers), with unmet demand last, and each demand's marginal cost."""
         stage, demand = self.instance.tree.stage[nodes], self.instance.demand[nodes]
         total = demand.sum(1, keepdims=True)
         # The simplex's tolerances are absolute, so every node's demand is scaled to 1.
         scale = np.where(total > 0, total, 1)
         supply = np.c_[np.minimum(self.instance.unit_capacity[stage] * units / scale, 1), np.ones(len(nodes))]
         wanted = np.c_[demand / scale, np.maximum(supply.sum(1) - (demand / scale).sum(1), 0)]
-        shares = np.zeros((len(nodes), *self.price.shape[1:]))
+        shares, duals = np.zeros((len(nodes), *self.price.shape[1:])), np.zeros_like(wanted)
         for k in np.flatnonzero(total):
-            shares[k] = network_simplex(supply[k], wanted[k], self.matrix[stage[k]])[:, :-1]
+            flows, duals[k] = network_simplex(supply[k], wanted[k], self.matrix[stage[k]])
+            shares[k] = flows[:, :-1]
         shares[:, :-1] *= self.routes[stage]
         shares[shares < DUST] = 0
         wrong = (abs(shares.sum(1) - wanted[:, :-1]).max(1) > 1e-9) | ((shares.sum(2) - supply).max(1) > 1e-9)
         for n in nodes[wrong][:1]:
             raise SolverError(f'the network simplex returned unbalanced flows at node "{self.instance.tree.nodes[n]}".')
         shares *= scale[:, :, None]
-        return shares
+        return shares, (duals[:, :-1] - duals[:, -1:]) * self.unit
 
     def bottleneck(self, node: int, units: Floats) -> Bottleneck | None:
         """The group around the customer that is left shortest at `node`, or None if `units` suffice."""
         nodes = np.array([node])
-        amounts = self.amounts(nodes, units[None])
-        if not self._falls_short(nodes, amounts)[0]:
+        amounts, _ = self.solve(nodes, units[None])
+        if not self.falls_short(nodes, amounts)[0]:
             return None
         flows, unmet = amounts[0, :-1], amounts[0, -1] * self.mandatory
         routes = self.routes[self.instance.tree.stage[node]]
@@ -107,7 +109,7 @@ class Transport:
                 return Bottleneck(customers, facilities, float(unmet[customers].sum()))
             customers = wider
 
-    def _falls_short(self, nodes: Ints, amounts: Floats) -> Bools:
+    def falls_short(self, nodes: Ints, amounts: Floats) -> Bools:
         demand = self.instance.demand[nodes]
         allowed = NOISE / 2 * demand[:, self.mandatory].sum(1) + 100 * DUST * demand.sum(1)
         return amounts[:, -1, self.mandatory].sum(1) > allowed

@@ -9,6 +9,7 @@ from msplan.methods.hedging.subproblems import Subproblems
 from msplan.methods.hedging.weights import balanced, penalties, weights_from_prices
 from msplan.methods.program import risk_terms
 from msplan.methods.run import Run
+from msplan.methods.search.method import improve
 from msplan.parallel.launcher import load_mpi
 from msplan.problem.arrays import Floats
 from msplan.problem.result import counted
@@ -23,6 +24,8 @@ def progressive_hedging(run: Run) -> None:
     if not run.finished():
         with silenced():
             Hedging(run).hub.run()
+    if not run.options.plain:
+        improve(run)
 
 
 class Hedging:
