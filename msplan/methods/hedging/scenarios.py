@@ -14,9 +14,9 @@ from msplan.problem.tree import Tree
 from msplan.structure.capacity import useful_units
 from msplan.structure.cover import cover_cuts
 
-# Hedging penalties, as shares of a typical unit's price.
-UNIT_RHO = 0.5
-THRESHOLD_RHO = 0.1
+# Hedging penalties, as multiples of `_rho_scale`.
+UNIT_RHO = 3.0
+THRESHOLD_RHO = 0.5
 
 
 def scenario_names(instance: Instance) -> list[str]:
@@ -77,12 +77,20 @@ def scenario_creator(name: str, instance: Instance, model: str = "multistage", r
                 _node_names(tree)[node], float(tree.conditional[node]), t + 1, scenario.stage_cost[t], agreed, scenario
             )
         )
+    rho = _rho_scale(instance, scale)
     scenario.rho = [
-        (id(variable), scale.money * (UNIT_RHO if variable.parent_component() is scenario.units else THRESHOLD_RHO))
+        (id(variable), rho * (UNIT_RHO if variable.parent_component() is scenario.units else THRESHOLD_RHO))
         for node in scenario._mpisppy_node_list
         for variable in node.nonant_vardata_list
     ]
     return scenario
+
+
+@lru_cache(maxsize=1)
+def _rho_scale(instance: Instance, scale: Scale) -> float:
+    """A typical unit's price over the number of units by which scenarios can disagree."""
+    total = instance.demand.sum(1) / scale.amount
+    return scale.money / max(1.0, *(float(np.ptp(total[level])) for level in instance.tree.levels))
 
 
 @lru_cache(maxsize=1)
