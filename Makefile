@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint format
+.PHONY: demo bench test lint format
 
 demo: .venv/.run
 	$(BIN)/mpiexec -n 2 $(BIN)/msplan solve scenarios/us-charging --out plan
+
+bench: .venv/.run
+	$(BIN)/python launch/benchmark.py
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2

@@ -1,5 +1,6 @@
 """Choose the command, and turn failures into one message and an exit code."""
 
+import gc
 import os
 import sys
 import time
@@ -51,7 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def command() -> NoReturn:
     """The entry point. It does not wait for a solver or a compiler that was left running at a time limit."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would crowd the other ranks
+    gc.set_threshold(200_000)  # collecting while Numba and Pyomo load takes a tenth of a short solve
     code = main()
+    gc.freeze()  # as does collecting them at exit
     ignore_signals()  # a launcher repeats them, and the exit code is settled
     if (background := sys.modules.get("msplan.methods.background")) and background.stragglers():
         if mpi := sys.modules.get("mpi4py.MPI"):

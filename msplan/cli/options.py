@@ -39,6 +39,15 @@ def instance_from(args: argparse.Namespace) -> "Instance":
     return read_instance(args.instance).with_risk(args.risk_weight, args.confidence)
 
 
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--model",
+        choices=("multistage", "two-stage"),
+        default="multistage",
+        help="multistage (the default) adapts capacity to the demand seen; two-stage fixes each stage's now",
+    )
+
+
 def add_limits(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("limits").add_argument
     add(

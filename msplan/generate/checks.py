@@ -1,12 +1,9 @@
 """Refuse a request before anything is drawn."""
 
-from contextlib import suppress
 from numbers import Integral, Real
-from pathlib import Path
-
-import psutil
 
 from msplan.problem.errors import InputError
+from msplan.problem.memory import available_memory
 
 LARGEST_SEED = 2**32 - 1
 LARGEST_SIGMA = 100
@@ -50,15 +47,3 @@ def count_nodes(stages: int, branches: int) -> int:
         if nodes > BEYOND_ANY_MEMORY:
             break
     return nodes
-
-
-def available_memory() -> int:
-    """In bytes: what the machine has free, within the limits of a container or a batch job."""
-    limits = [psutil.virtual_memory().available]
-    with suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":/")[2])
-        for level in (group, *group.parents):
-            for limit in (level / "memory.max", "memory" / level / "memory.limit_in_bytes"):
-                with suppress(OSError, ValueError):
-                    limits.append(int(("/sys/fs/cgroup" / limit).read_text()))
-    return min(limits)

@@ -1,6 +1,7 @@
-"""`auto` on one process: the relaxation and rounding, then branch and bound if a gap is left."""
+"""`auto` on one process: `direct`, then branch and bound if a gap is left."""
 
 from msplan.methods.direct import direct
+from msplan.methods.footprint import fits
 from msplan.methods.run import Run
 
 MOST_FLOWS = 3_000_000  # beyond this HiGHS needs hours for the relaxation alone
@@ -9,7 +10,7 @@ MOST_FLOWS = 3_000_000  # beyond this HiGHS needs hours for the relaxation alone
 def auto(run: Run) -> None:
     run.method = "direct"
     direct(run)
-    if not run.finished() and run.flows <= MOST_FLOWS:
+    if not run.finished() and run.flows <= MOST_FLOWS and fits(run.instance, run.model, "ef"):
         from msplan.methods.extensive import branch_and_bound
 
         run.method = "ef"

@@ -30,6 +30,12 @@ def finishes(future: Future[T], give_up: Callable[[], bool], every: float = 0.05
     return True
 
 
+def unless(give_up: Callable[[], bool], work: Callable[[], T]) -> T | None:
+    """The work's answer, or None if `give_up` says so first."""
+    future = start(work)
+    return future.result() if finishes(future, give_up) else None
+
+
 def stragglers() -> bool:
     """Whether work that was given up on is still going; Python would wait for it before exiting."""
     threads = [thread for thread in threading.enumerate() if thread.name == NAME]

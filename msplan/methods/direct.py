@@ -6,6 +6,7 @@ from msplan.methods.search.method import improve
 
 SMALL = 20_000  # flows up to which simplex is done before the compiled kernels are loaded
 SECONDS_PER_FLOW = 1.5e-7  # of rounding, to keep it within a time limit
+FIRST_PLAN_SECONDS = 10  # a solve this long rounds once on the way, to have a good plan in hand
 FINEST = 1e-9
 
 
@@ -25,20 +26,22 @@ def relax_by_tree(run: Run) -> None:
         return
     from msplan.methods.interior.solver import TreeSolver
 
-    solver, reserve = TreeSolver(run.program, run.team), rounding_seconds(run)
-    bound_at, round_at = 1e-2, 0.6 * run.target
+    solver, reserve, started = TreeSolver(run.program, run.team), rounding_seconds(run), run.seconds
+    # The solver's estimate runs a few times above the gap that rounding leaves.
+    bound_at, round_at = 1e-2, 2 * run.target
     best, rounded = None, None
     for error in solver.iterate():
         run.iteration += 1
         halt = run.must_halt(reserve)
-        if error <= max(bound_at, round_at) or halt:
+        if error <= max(bound_at, round_at) or (halt and (best is None or error < best.error)):
             best, bound_at = solver.solution(), error / 5
             run.certify(best.prices)
-            if error <= round_at and not run.proven:
+            overdue = rounded is None and run.seconds - started > FIRST_PLAN_SECONDS
+            if (error <= round_at or overdue) and not run.proven:
                 run.offer_rounded(best.units)
+                rounded, round_at = best, min(round_at, error / 3)
                 # Going on can win back twice the error at best: once in the bound, once in the plan.
-                rounded, round_at = best, error / 4
-                halt |= run.gap - 4 * error > run.target and error < run.gap / 20
+                halt |= run.gap - 4 * error > run.target and error < run.gap / 50
             run.record()
         if halt or run.finished() or error < FINEST:
             break
@@ -54,13 +57,10 @@ def rounding_seconds(run: Run) -> float:
 def kernels_ready(run: Run) -> bool:
     """Load the tree solver's kernels, compiling them on first use. False if the solve must halt meanwhile."""
 
-    def load() -> None:
+    def load() -> bool:
         from msplan.methods.interior.warm_up import warm_up
 
         warm_up(lambda: run.log.event("Compiling the solver for this machine; later runs skip this."))
+        return True
 
-    future = background.start(load)
-    if not background.finishes(future, run.must_halt):
-        return False
-    future.result()
-    return True
+    return bool(background.unless(run.must_halt, load))

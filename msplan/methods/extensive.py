@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from msplan.methods import highs
+from msplan.methods import background, highs
 from msplan.methods.matrix import Matrix, extensive_matrix
 from msplan.methods.program import risk_terms
 from msplan.methods.run import Run
@@ -27,7 +27,7 @@ def extensive_form(run: Run) -> None:
 
 
 def relax_by_simplex(run: Run) -> None:
-    if relaxed := highs.relax(run.program, extensive_matrix(run.program), run.must_halt):
+    if (matrix := _matrix(run)) and (relaxed := highs.relax(run.program, matrix, run.must_halt)):
         run.iteration += 1
         run.certify(relaxed.prices)
         run.offer_rounded(relaxed.units)
@@ -36,10 +36,12 @@ def relax_by_simplex(run: Run) -> None:
 
 def branch_and_bound(run: Run) -> None:
     """Search the whole-number model. Each solution found is served anew and costed exactly before it counts."""
-    program, matrix = run.program, extensive_matrix(run.program)
+    program = run.program
     if program.demand.sum(1).max() > MOST_UNITS:
         run.log.event("There are too many units for branch and bound to tell them apart.")
         return relax_by_simplex(run) if run.options.plain else None
+    if not (matrix := _matrix(run)):
+        return None
     run.log.event("Branch and bound; Ctrl-C or a time limit stops it and keeps the best plan.")
     unit = highs.objective_unit(program)
     solver = highs.load(
@@ -85,6 +87,10 @@ def branch_and_bound(run: Run) -> None:
         raise SolverError(f"HiGHS failed on a feasible model: it ended with {solver.modelStatusToString(outcome)!r}.")
     take_stock()
     return None
+
+
+def _matrix(run: Run) -> Matrix | None:
+    return background.unless(run.must_halt, lambda: extensive_matrix(run.program))
 
 
 def _offer(run: Run, values: Floats) -> None:

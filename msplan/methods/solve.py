@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from msplan.files.atomic import check_writable
 from msplan.files.checkpoint import Checkpoint
+from msplan.methods.footprint import check_memory
 from msplan.methods.keeper import Keeper
 from msplan.methods.log import Log, describe, labelled
 from msplan.methods.run import Options, Run
@@ -92,6 +93,8 @@ def solve_on(
     options = replace(options, plain=options.plain or method == "approx")  # which is the paper's, as published
     threads = options.threads or job.cores
     log, result = Log(write if job.rank == 0 else None), None
+    if job.rank < ranks:
+        check_memory(instance, model, method, options.solver, ranks, min(ranks, job.neighbours))
     keeper, checkpoint = _open_folder(job, instance, model, options, out)
     for line in describe(instance):
         log.line(line)

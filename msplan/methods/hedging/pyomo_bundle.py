@@ -33,18 +33,15 @@ def pyomo_solver(name: str) -> Any:
 class PyomoBundle:
     def __init__(self, program: Program, solver: str, largest_cost: float) -> None:
         self.program, self.name, self.solver = program, solver, pyomo_solver(solver)
-        self.model = pyomo_model(program, False, largest_cost)
-        self.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        self.variables = [*self.model.units.values(), *self.model.threshold.values()]
+        self.largest_cost = largest_cost
+        self.model: Any = None
 
     def solve(self, penalty: Penalty, tolerance: float, halt: Callable[[], bool]) -> Relaxed | None:
         """The optimum, or None if halted first."""
-        model, program = self.model, self.program
-        self._penalise(penalty)
-        future = background.start(self._solve)
-        if not background.finishes(future, halt):
+        if halt() or (answer := background.unless(halt, lambda: self._solve(penalty))) is None:
             return None
-        model.solutions.load_from(future.result())
+        model, program = self.model, self.program
+        model.solutions.load_from(answer)
         if len(model.capacity) and not len(model.dual):
             raise SolverError(f"{self.name} reports no duals, which the bound needs.")
         values = np.array([variable.value or 0.0 for variable in self.variables])
@@ -56,7 +53,12 @@ class PyomoBundle:
         units, thresholds = np.split(values, [program.on_units.size])
         return Relaxed(units.reshape(program.on_units.shape), thresholds, program.prices(tail, capacity, cut), 0.0)
 
-    def _solve(self) -> Any:
+    def _solve(self, penalty: Penalty) -> Any:
+        if self.model is None:
+            self.model = pyomo_model(self.program, False, self.largest_cost)
+            self.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+            self.variables = [*self.model.units.values(), *self.model.threshold.values()]
+        self._penalise(penalty)
         for _ in range(2):
             answer = self.solver.solve(self.model, load_solutions=False)
             if pyo.check_optimal_termination(answer):

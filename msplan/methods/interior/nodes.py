@@ -32,12 +32,12 @@ def advance(f: Flow, aim: float, second: float, primal: float, dual: float, n: i
                 dz = cost * f.d_weight[1, n] + load(f.d_price, (1, n, c)) - f.d_value[1, n, j]
                 goal = (target + y * ((first * over_z + 1.0) * first * second - dz)) * over_z
                 store(f.amount, (n, j, c), larger(y + (goal - y) * primal, y * KEEP))
-                room = z * KEEP - cost * weight - (load(f.price, (n, c)) + load(f.d_price, (1, n, c)) * dual)
+                room = z * KEEP - cost * weight - load(f.next_price, (n, c))
                 highest = larger(highest, room + unless_negative(-0.5 - cost, -1.0 / TINY))
             f.value[n, j] = min(f.value[n, j] + dual * f.d_value[1, n, j], -largest(highest))
     f.weight[n] = weight
     for c in range(0, width, LANES):
-        store(f.price, (n, c), load(f.price, (n, c)) + load(f.d_price, (1, n, c)) * dual)
+        store(f.price, (n, c), load(f.next_price, (n, c)))
 
 
 @kernel

@@ -19,6 +19,7 @@ class Flow(NamedTuple):
     amount: Floats  # (nodes, customers, lanes)
     weight: Floats  # (nodes,) on the node's cost: its mean weight plus its tail weight
     price: Floats  # (nodes, lanes) of capacity
+    next_price: Floats  # the prices after the pending step
     value: Floats  # (nodes, customers) of demand
     # Directions; the leading axis is the predictor, then the corrector.
     d_weight: Floats
@@ -107,6 +108,7 @@ def allocate(program: Program) -> tuple[Flow, Node, Sweep]:
         amount=aligned(nodes, clients, width),
         weight=aligned(nodes),
         price=aligned(nodes, width),
+        next_price=aligned(nodes, width),
         value=aligned(nodes, clients),
         d_weight=aligned(2, nodes),
         d_price=aligned(2, nodes, width),
