@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from msplan.cli import check, compare, doctor, generate, scripts, solve, study, value
 from msplan.cli.arguments import Parser
-from msplan.cli.output import complain
+from msplan.cli.output import complain, pin_streams
 from msplan.methods.signals import ignore_signals
 from msplan.problem.errors import MsplanError, exit_code, explain
 from msplan.version import __version__
@@ -53,6 +53,7 @@ def command() -> NoReturn:
     """The entry point. It does not wait for a solver or a compiler that was left running at a time limit."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would crowd the other ranks
     gc.set_threshold(200_000)  # collecting while Numba and Pyomo load takes a tenth of a short solve
+    pin_streams()
     code = main()
     gc.freeze()  # as does collecting them at exit
     ignore_signals()  # a launcher repeats them, and the exit code is settled

@@ -5,14 +5,23 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
+_pinned: dict[int, TextIO] = {}
+
+
+def pin_streams() -> None:
+    """Print to copies of the standard streams, which Pyomo redirects for as long as one of its solves runs."""
+    for number, stream in ((1, sys.stdout), (2, sys.stderr)):
+        with suppress(OSError, AttributeError):
+            _pinned[number] = os.fdopen(os.dup(stream.fileno()), "w", encoding=stream.encoding)
+
 
 def say(text: str = "") -> None:
     """Print a line, whatever the terminal's encoding, and carry on if nobody is reading any more."""
-    _print(text, sys.stdout)
+    _print(text, _pinned.get(1, sys.stdout))
 
 
 def complain(text: str) -> None:
-    _print(text, sys.stderr)
+    _print(text, _pinned.get(2, sys.stderr))
 
 
 def _print(text: str, stream: TextIO | None) -> None:

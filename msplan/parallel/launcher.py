@@ -1,11 +1,11 @@
 """What the environment says about the launcher and the cores, before MPI starts."""
 
-import ctypes
 import math
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,6 @@ from msplan.problem.errors import SolverError
 # SLURM_NTASKS is not among them: it describes the allocation, and is set in a plain batch script too.
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
-M_PERTURB = -6
 QUOTA = Path("/sys/fs/cgroup/cpu.max")
 NO_MPI = (
     "progressive hedging and runs on several ranks need an MPI library, and none could be loaded. "
@@ -33,29 +32,15 @@ def launched() -> tuple[str, int, int]:
 def load_mpi() -> Any:
     """mpi4py's MPI module; importing it starts MPI."""
     try:
-        with _zeroed_allocations():
-            from mpi4py import MPI
+        if {"SLURM_STEP_NUM_TASKS", "PMI_FD"} <= set(os.environ) and "mpi4py.MPI" not in sys.modules:
+            # MPICH 5.0 sends SLURM 4,096 bytes for a shorter address. What the heap holds beyond it can overrun
+            # SLURM's limit on a line, and the job then hangs at its start. A new thread has a clean heap.
+            with ThreadPoolExecutor(1) as fresh:
+                fresh.submit(import_module, "mpi4py.MPI").result()
+        from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise SolverError(NO_MPI) from error
     return MPI
-
-
-@contextmanager
-def _zeroed_allocations() -> Iterator[None]:
-    """Have glibc clear what it allocates while MPI starts under SLURM.
-
-    MPICH 5.0 sends SLURM an address buffer whose tail it never cleared, and compresses only zeros. Whatever the
-    heap held there can overrun SLURM's limit on a line, and the job then hangs at the start.
-    """
-    starting = "SLURM_STEP_NUM_TASKS" in os.environ and "mpi4py.MPI" not in sys.modules
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if starting else None
-    if mallopt:
-        mallopt(M_PERTURB, 0xFF)  # new blocks are filled with the complement
-    try:
-        yield
-    finally:
-        if mallopt:
-            mallopt(M_PERTURB, 0)
 
 
 def library_name(mpi: Any) -> str:

@@ -55,7 +55,9 @@ def test_a_solve_on_two_nodes(launcher, cluster, check_plan, tmp_path):
 
 
 def test_mpi_starts_under_srun_whatever_the_heap_held(cluster):
-    litter = "import os; kept = [os.urandom(9000) for _ in range(6000)]; del kept[::2]"
+    litter = (
+        "import os, signal; signal.alarm(40); kept = [os.urandom(600 << k % 5) for k in range(20000)]; del kept[::2]"
+    )
     done = cluster("srun", "--nodes=2", "--ntasks=2", "--time=1", "--mpi=pmi2", *patched(litter), "doctor")
     assert "a sum over 2 ranks is correct" in done.stdout, done.stderr
 
