@@ -7,7 +7,7 @@ from msplan.problem.instance import Instance
 from msplan.problem.memory import available_memory
 
 LIBRARIES = 250 * 2**20
-MATRIX_BYTES, PYOMO_BYTES = 1200, 4000  # for each flow, with the solver's own copies
+MATRIX_BYTES, PYOMO_BYTES = 2000, 4000  # for each flow, with the solver's own copies
 NEGLIGIBLE = 50 * 2**20  # not worth asking the system about
 
 

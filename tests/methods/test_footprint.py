@@ -13,7 +13,7 @@ LARGE = grid_instance(stages=7, branches=3, sites=49, clients=88)
     [
         ("auto", 330, r"1,093 nodes need about 4\d\d MB of memory, and 330 MB .* more ranks.* at least 4\."),
         ("auto", 100, "more ranks, on more machines, and give each well over"),
-        ("ef", 2000, "about 5.9 GB .* The default method needs far less"),
+        ("ef", 2000, r"about 9.\d GB .* The default method needs far less"),
     ],
 )
 def test_a_solve_too_large_is_refused_with_the_estimate(method, megabytes, message, monkeypatch, tmp_path):

@@ -21,6 +21,10 @@ LOOSE = 1e-6  # of the usual penalty: what keeps a threshold from running off in
 def progressive_hedging(run: Run) -> None:
     if run.options.solver is None:
         kernels_ready(run)
+        if not (run.finished() or run.options.plain or run.iteration):
+            from msplan.methods.hedging.preview import preview
+
+            preview(run)
     if not run.finished():
         with silenced():
             Hedging(run).hub.run()

@@ -1,0 +1,143 @@
+"""Run plans on paths of demand that they were not made for."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from msplan.analysis.intervals import mean_interval, share_interval, tail_interval
+from msplan.analysis.paths import nearest_branches, read_paths, sample_paths
+from msplan.files.atomic import replace_files
+from msplan.files.fingerprint import fingerprint
+from msplan.methods.run import Options
+from msplan.parallel.world import ONE_PROCESS
+from msplan.problem.arrays import Floats, Ints
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.problem.memory import available_memory
+from msplan.problem.plan import capacity_cost, unmet_demand
+from msplan.problem.result import Result, counted, money
+from msplan.problem.tree import Tree
+from msplan.structure.team import Team
+from msplan.structure.transport import Transport
+
+GROUP = 500  # paths served at a time
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """`outcomes` has a row for each plan and path, and `statistics` one for each plan and measure."""
+
+    outcomes: pd.DataFrame
+    statistics: pd.DataFrame
+    tail: float  # the share of paths that the tail cost averages
+
+    def summary(self) -> str:
+        lines = [f"On {counted(self.outcomes['path'].nunique(), 'path')}, with 95% confidence intervals:"]
+        labels = {
+            "mean_cost": "mean cost",
+            "tail_cost": f"cost of the worst {100 * self.tail:.6g}%",
+            "mean_unmet": "mean unmet demand",
+            "mean_unpriced": "  of it mandatory",
+            "share_short": "paths with unmet demand",
+            "extra_cost": "cost over the first plan",
+            "extra_unmet": "unmet over the first plan",
+        }
+        for plan, rows in self.statistics.groupby("plan", sort=False):
+            lines += ["", str(plan)]
+            for measure, *figures in rows[["measure", "estimate", "low", "high"]].itertuples(index=False):
+                value, low, high = (f"{x:.1%}" if measure == "share_short" else money(x) for x in figures)
+                lines.append(
+                    f"  {labels[measure]:<27}{value:>18}" + f"   ({low} to {high})" * bool(np.isfinite(figures[1]))
+                )
+        if self.outcomes["unpriced"].any():
+            lines += ["", "Unmet mandatory demand has no price, so it is not in the costs: weigh it beside them."]
+        return "\n".join(lines)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write simulation.csv and outcomes.csv into the folder `path`."""
+        replace_files(path, {
+            "outcomes.csv": lambda file: self.outcomes.to_csv(file, index=False),
+            "simulation.csv": lambda file: self.statistics.to_csv(file, index=False),
+        })  # fmt: skip
+
+
+def simulate(
+    plans: Mapping[str, Result] | Result,
+    paths: int | str | os.PathLike[str] | ArrayLike = 1000,
+    *,
+    tail: float = 0.05,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Simulation:
+    """Run each of `plans`, by name, on the same paths: a count to sample, a file, or (paths, stages, customers).
+
+    A plan takes the units of the nearest branch, which in a two-stage plan are those of every branch.
+    """
+    named = {plans.model: plans} if isinstance(plans, Result) else dict(plans)
+    options = Options(threads=threads, seed=seed)
+    if len({fingerprint(result.instance) for result in named.values()}) != 1:
+        raise InputError("simulate needs one plan or more, all of the same instance.")
+    if not 0 < tail <= 1:
+        raise InputError(f"tail is {tail!r}; it must be a share above 0, such as 0.05 for the worst 5%.")
+    instance = next(iter(named.values())).instance
+    demand = _paths(instance, paths, seed)
+    nodes = nearest_branches(instance, demand)
+    with closing(Team(options.threads or ONE_PROCESS.cores)) as team:
+        runs = {name: _outcomes(result, demand, nodes, team) for name, result in named.items()}
+    first, rows = next(iter(runs.values())), []
+    for name, run in runs.items():
+        measures = {
+            "mean_cost": mean_interval(run["cost"], least=0),
+            "tail_cost": tail_interval(run["cost"], tail),
+            "mean_unmet": mean_interval(run["unmet"], least=0),
+            "mean_unpriced": mean_interval(run["unpriced"], least=0),
+            "share_short": share_interval(run["unmet"] > 0),
+        }
+        if run is not first:  # on the same paths, so the differences are far surer than the means
+            measures |= {f"extra_{key}": mean_interval(run[key] - first[key]) for key in ("cost", "unmet")}
+        rows += [(name, measure, *interval) for measure, interval in measures.items()]
+    outcomes = [pd.DataFrame({"plan": name, "path": np.arange(len(demand)) + 1, **run}) for name, run in runs.items()]
+    statistics = pd.DataFrame(rows, columns=["plan", "measure", "estimate", "low", "high"])
+    return Simulation(pd.concat(outcomes, ignore_index=True), statistics, tail)
+
+
+def _paths(instance: Instance, paths: int | str | os.PathLike[str] | ArrayLike, seed: int) -> Floats:
+    shape = instance.tree.stages, len(instance.customers)
+    if isinstance(paths, str | os.PathLike):
+        return read_paths(Path(paths), instance)
+    if isinstance(paths, int | np.integer):
+        if not 0 < int(paths) * shape[0] * (40 * shape[1] + 200) < available_memory():
+            raise InputError(f"cannot sample {paths:,} paths: there must be at least one, and memory for them all.")
+        return sample_paths(instance, int(paths), seed)
+    demand = np.asarray(paths, float)
+    if demand.shape[1:] != shape or not len(demand) or not (np.isfinite(demand) & (demand >= 0)).all():
+        raise InputError(f"paths must be finite, not negative, and have the shape (paths, {shape[0]}, {shape[1]}).")
+    return demand
+
+
+def _outcomes(result: Result, demand: Floats, nodes: Ints, team: Team) -> dict[str, Floats]:
+    """Each path's cost over all stages, its unmet demand, and the part of that which has no shortage cost."""
+    instance, parts = result.instance, []
+    for start in range(0, len(demand), GROUP):
+        visited = nodes[start : start + GROUP].ravel()
+        # Transport looks only at a node's stage and demand, so the paths' stages can stand in for a tree's nodes.
+        visits = Tree(
+            tuple(instance.tree.nodes[n] for n in visited), visited, instance.tree.stage[visited], np.ones(len(visited))
+        )
+        trial = replace(instance, tree=visits, demand=demand[start : start + GROUP].reshape(len(visited), -1))
+        flows, service, _ = Transport(trial).serve(np.arange(len(visited)), result.plan.units[visited], team)
+        unmet = unmet_demand(trial, flows)
+        unmet[unmet <= 1e-9 * trial.demand.sum(1, keepdims=True)] = 0
+        parts.append(np.c_[service, unmet.sum(1), unmet[:, np.isinf(instance.shortage_cost)].sum(1)])
+    service, unmet, unpriced = np.vstack(parts).reshape(*nodes.shape, 3).sum(1).T
+    return {
+        "cost": capacity_cost(instance, result.plan.units)[nodes].sum(1) + service,
+        "unmet": unmet,
+        "unpriced": unpriced,
+    }

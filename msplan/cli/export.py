@@ -1,0 +1,28 @@
+"""Write the extensive form as an MPS or LP file with readable names, for any other solver."""
+
+import argparse
+
+from msplan.cli.arguments import folder
+from msplan.cli.options import add_instance, add_model, instance_from
+from msplan.cli.output import say
+
+HELP = "write the model as an MPS or LP file"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=folder, required=True, metavar="FILE", help="a name that ends in .mps or .lp")
+    parser.add_argument("--plain", action="store_true", help="the paper's formulation, without added cuts")
+    add_model(parser)
+    add_instance(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from msplan.methods.export import export
+    from msplan.parallel.world import world
+
+    def work() -> None:
+        amount = export(instance_from(args), args.out, args.model, args.plain)
+        say(f"Wrote {args.out}. Its objective is the risk-adjusted cost, and a flow of 1 is {amount:,.12g} of demand.")
+
+    world().from_first(work)
+    return 0

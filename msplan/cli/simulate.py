@@ -1,0 +1,53 @@
+"""Run plans on paths of demand that they have not seen, the same paths for each, and compare cost and unmet demand."""
+
+import argparse
+
+from msplan.cli.arguments import folder, number
+from msplan.cli.options import count, seed
+from msplan.cli.output import say
+
+HELP = "try plans on unseen demand"
+SAMPLES = 1000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("instance", type=folder, metavar="INSTANCE", help="the instance")
+    add("plans", type=folder, nargs="+", metavar="PLAN", help="result folders of that instance")
+    add("--out", type=folder, required=True, metavar="DIR", help="the folder for simulation.csv and outcomes.csv")
+    either = parser.add_mutually_exclusive_group().add_argument
+    either("--paths", type=folder, metavar="FILE", help="a table of paths (default: the instance's paths.csv, if any)")
+    either(
+        "--samples", type=count, metavar="N", help=f"sample N paths around the tree (default without a file: {SAMPLES})"
+    )
+    worst = number("a share above 0, up to 1", lambda value: 0 < value <= 1)
+    add("--tail", type=worst, default=0.05, metavar="SHARE", help="the worst share of paths to average (default: 0.05)")
+    add("--seed", type=seed, default=0, metavar="N", help="the random seed (default: 0)")
+    add("--threads", type=count, metavar="N", help="threads (default: all cores)")
+    add("--quiet", action="store_true", help="print nothing but errors")
+
+
+def run(args: argparse.Namespace) -> int:
+    from msplan.parallel.world import world
+
+    world().from_first(lambda: _simulate(args))
+    return 0
+
+
+def _simulate(args: argparse.Namespace) -> None:
+    from msplan.analysis.simulation import simulate
+    from msplan.files.atomic import check_writable
+    from msplan.files.instance_reader import read_instance
+    from msplan.files.result_reader import read_result
+
+    check_writable(args.out)
+    instance, own = read_instance(args.instance), args.instance / "paths.csv"
+    plans = {str(plan): read_result(plan, instance) for plan in args.plans}
+    file = args.paths or (own if args.samples is None and own.is_file() else None)
+    simulation = simulate(plans, file or args.samples or SAMPLES, tail=args.tail, seed=args.seed, threads=args.threads)
+    simulation.write(args.out)
+    if not args.quiet:
+        source = (
+            f"The paths are those of {file}." if file else f"The paths are sampled around the tree, seed {args.seed}."
+        )
+        say(f"{source}\n{simulation.summary()}\n\nWrote simulation.csv and outcomes.csv to {args.out}")

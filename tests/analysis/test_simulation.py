@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from samples import MODELS, grid_instance, random_instance
+
+import msplan
+from msplan.analysis.intervals import mean_interval, tail_interval
+from msplan.analysis.paths import sample_paths
+from msplan.cli.main import main
+
+TOWN = msplan.Instance.from_arrays(
+    parent=[-1, 0, 0], probability=[1, 0.5, 0.5], demand=[[0], [50], [150]], cost=[[10]], maintenance_cost=1000,
+    unit_capacity=50, customers=["town"],
+)  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def plans():
+    return {model: msplan.solve(TOWN, model) for model in MODELS}
+
+
+def test_a_multistage_plan_follows_the_nearest_branch_and_a_two_stage_plan_stays(plans):
+    simulation = msplan.simulate(plans, [[[0], [70]], [[0], [120]], [[0], [200]]], tail=1 / 3)
+    adaptive, fixed = (rows for _, rows in simulation.outcomes.groupby("plan"))
+    assert adaptive["cost"].tolist() == pytest.approx([1500, 4200, 4500])
+    assert adaptive["unmet"].tolist() == pytest.approx([20, 0, 50])
+    assert fixed["cost"].tolist() == pytest.approx([3700, 4200, 4500])
+    assert fixed["unpriced"].tolist() == pytest.approx([0, 0, 50])
+    estimate = simulation.statistics.set_index(["plan", "measure"])["estimate"]
+    assert estimate["multistage", "tail_cost"] == pytest.approx(4500)
+    assert estimate["two-stage", "extra_cost"] == pytest.approx(2200 / 3)
+    assert "not in the costs" in simulation.summary()
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("seed", range(8))
+def test_the_trees_own_paths_cost_what_the_plan_says(seed, model):
+    instance = random_instance(seed, clients=8)
+    result, tree = msplan.solve(instance, model, gap=0.05), instance.tree
+    routes = tree.paths(np.arange(len(tree))[tree.leaves])
+    outcomes = msplan.simulate(result, instance.demand[routes]).outcomes
+    assert outcomes["cost"].to_numpy() == pytest.approx(result.plan.node_cost[routes].sum(1))
+    assert not outcomes["unpriced"].any()
+
+
+def test_samples_are_seeded_new_and_keep_the_trees_moments():
+    instance = grid_instance(stages=3, branches=4, clients=3)
+    paths, leaves = sample_paths(instance, 20_000, 1), instance.demand[instance.tree.leaves]
+    assert (paths == sample_paths(instance, 20_000, 1)).all()
+    assert (paths[:, 0] == instance.demand[0]).all()
+    assert not np.isin(paths[:, 2], leaves).any()
+    assert paths[:, 2].mean(0) == pytest.approx(leaves.mean(0), rel=0.02)
+    assert np.cov(paths[:, 2].T) == pytest.approx(np.cov(leaves.T, ddof=0), abs=0.08 * leaves.var())
+
+
+def test_intervals_cover_the_truth_about_as_often_as_they_say():
+    samples = np.random.default_rng(0).normal(10, 1, (400, 1000))
+    for intervals, truth in ((map(mean_interval, samples), 10), ((tail_interval(s, 0.05) for s in samples), 12.0627)):
+        assert 0.91 <= np.mean([low <= truth <= high for _, low, high in intervals]) <= 0.98
+
+
+@pytest.fixture
+def command(plans, tmp_path):
+    msplan.write_instance(TOWN, tmp_path / "in")
+    for model, result in plans.items():
+        msplan.write_result(result, tmp_path / model)
+    return ["simulate", *(str(tmp_path / name) for name in ("in", *MODELS)), "--out", str(tmp_path / "out")]
+
+
+@pytest.mark.parametrize(
+    "text", ["path,stage,town\na,1,0\na,2,70\nb,2,120\n", "path,stage,customer,demand\na,2,town,70\nb,2,town,120\n"]
+)
+def test_the_command_takes_the_instances_paths_in_either_form(text, command, tmp_path, capsys):
+    (tmp_path / "in" / "paths.csv").write_text(text)
+    assert main(command) == 0
+    assert "paths.csv" in capsys.readouterr().out
+    assert pd.read_csv(tmp_path / "out" / "outcomes.csv")["cost"].tolist() == pytest.approx([1500, 4200, 3700, 4200])
+    assert main([*command, "--samples", "7"]) == 0
+    assert len(pd.read_csv(tmp_path / "out" / "outcomes.csv")) == 14
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("path,stage,city\na,2,1\n", 'customer "town" must have exactly one column'),
+        ("path,stage,town\na,3,1\n", "row 2: stage is 3"),
+        ("path,stage,town\na,2,-1\n", "row 2"),
+        ("path,stage,town\na,2,1\na,2,1\n", "duplicate of row 2"),
+        ("path,stage,town\na,1,1\n", 'path "a" has no demand for "town" at stage 2'),
+        ("stage,town\n2,1\n", '"path" is missing'),
+    ],
+)
+def test_a_bad_table_of_paths_is_explained(text, message, command, tmp_path, capsys):
+    (tmp_path / "paths.csv").write_text(text)
+    assert main([*command, "--paths", str(tmp_path / "paths.csv")]) == 2
+    assert message in capsys.readouterr().err
