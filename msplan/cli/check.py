@@ -9,7 +9,7 @@ HELP = "validate and describe an instance"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("instance", type=folder, metavar="INSTANCE", help="the instance folder")
+    parser.add_argument("instance", type=folder, metavar="INSTANCE", help="the instance folder or .xlsx workbook")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -36,9 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_network_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("your own charging network, in place of the US one").add_argument
-    add("--sites", type=Path, metavar="CSV", help="candidate sites: name, latitude and longitude")
-    add("--cities", type=Path, metavar="CSV", help="cities: name, latitude, longitude and population")
+    add = parser.add_argument_group(
+        "your own charging network, in place of the US one",
+        "A table is a CSV, .xlsx or .xls file, and BOOK.xlsx#SHEET names a sheet. A column 'A,B' is A in the sites "
+        "and B in the cities. A population column 'A*1000' is counted in thousands.",
+    ).add_argument
+    add("--sites", type=Path, metavar="TABLE", help="candidate sites: name, latitude and longitude")
+    add("--cities", type=Path, metavar="TABLE", help="cities: name, latitude, longitude and population")
     for role in COLUMNS:
         add(f"--{role}-column", metavar="COL", help=f"the heading of the {role} column")
 

@@ -17,7 +17,7 @@ seed = number("a whole number from 0 to 2147483647", lambda value: 0 <= value < 
 
 def add_instance(parser: argparse.ArgumentParser) -> None:
     """The instance, and the risk settings that may override its own."""
-    parser.add_argument("instance", type=folder, metavar="INSTANCE", help="the instance folder")
+    parser.add_argument("instance", type=folder, metavar="INSTANCE", help="the instance folder or .xlsx workbook")
     add = parser.add_argument_group("risk").add_argument
     add(
         "--risk-weight",

@@ -1,9 +1,11 @@
 """From tables and settings to an instance, wherever they were read from."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from msplan.files import limits
 from msplan.files.demand import parse_demand, parse_tree, refuse_stranger
 from msplan.files.network import great_circle_miles, parse_costs, parse_customers, parse_facilities, require_coordinates
 from msplan.files.settings import Settings
@@ -13,6 +15,13 @@ from msplan.problem.instance import LARGEST, Instance
 
 REQUIRED_TABLES = ("facilities", "tree", "demand")
 OPTIONAL_TABLES = ("customers", "costs")
+HEADINGS = {  # by which each table's header is recognised
+    "facilities": ("facility", "maintenance_cost", "unit_capacity"),
+    "tree": ("node", "parent", "probability"),
+    "demand": ("node",),
+    "customers": ("customer",),
+    "costs": ("facility", "customer", "cost"),
+}
 
 
 def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: Sequence[str] = ()) -> Instance:
@@ -24,6 +33,8 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
     if "customers" in tables:
         tables["customers"].position("customer")
     customers, demand = parse_demand(tables["demand"], tree.nodes, tables["tree"].source, known)
+    sizes = tree.stages, len(data["facilities"]), len(customers)
+    limits.ROUTES.check(math.prod(sizes), "{:,} stages, {:,} facilities and {:,} customers".format(*sizes))
     data |= {"customers": customers, "demand": demand}
     if "customers" in tables:
         data |= parse_customers(tables["customers"], customers, tables["demand"].source)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msplan.files.table import Table
+from msplan.files import limits
+from msplan.files.table import REMARK_COLUMNS, Table, standard
 from msplan.files.wording import quoted, suggestion
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import TreeError
@@ -13,6 +14,7 @@ from msplan.problem.tree import Tree, build_tree
 
 def parse_tree(table: Table) -> Tree:
     table.expect(("node", "parent", "probability"))
+    limits.NODES.check(len(table), table.source)
     nodes = table.distinct("node")
     table.refuse_repeats(table.lookup("node", nodes, table.source), "node")
     parent = table.lookup("parent", nodes, 'the column "node"', empty=-1)
@@ -43,12 +45,13 @@ def parse_demand(table: Table, nodes: Sequence[str], home: str, known: set[str])
         raise table.error(None, f'there is no row for node "{nodes[n]}" of {home}.')
     if long:
         customers = table.distinct("customer")
+        limits.DEMANDS.check(len(nodes) * len(customers), f"{table.source}, with {len(customers):,} customers")
         client = table.lookup("customer", customers, table.source)
         table.refuse_repeats(node * len(customers) + client, "node", "customer")
         demand = np.full((len(nodes), len(customers)), np.nan)
         demand[node, client] = table.numbers("demand")
         return customers, _fill_gaps(table, demand, nodes, customers, known)
-    columns = _customer_columns(table, key)
+    columns = _customer_columns(table, key, known)
     demand = np.empty((len(nodes), len(columns)))
     for j, (name, column) in enumerate(columns.items()):
         demand[node, j] = table.numbers(column, label=f"the demand of {quoted(name)}")
@@ -65,12 +68,21 @@ def refuse_stranger(table: Table, name: str, known: set[str]) -> None:
         )
 
 
-def _customer_columns(table: Table, key: int) -> dict[str, int]:
+def _customer_columns(table: Table, key: int, known: set[str]) -> dict[str, int]:
+    """A heading stands for the one `known` customer without a column whose name differs only in case and spacing."""
     columns: dict[str, int] = {}
+    unmatched: dict[str, list[str]] = {}
+    for name in known.difference(table.header):
+        unmatched.setdefault(standard(name), []).append(name)
     for k in table.columns():
         name = table.header[k]
         if not name:
             raise table.error(None, f"column {k + 1} has no heading; it needs a customer's name.")
+        if name not in known:
+            if len(matches := unmatched.get(standard(name), [])) == 1:
+                name = matches[0]
+            elif standard(name) in REMARK_COLUMNS:
+                continue
         if name in columns:
             raise table.error(None, f"the column {quoted(name)} appears twice.")
         if k != key:

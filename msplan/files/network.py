@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from msplan.files import limits
 from msplan.files.table import Table
 from msplan.problem.arrays import Floats, Ints
 
@@ -20,6 +21,7 @@ def parse_facilities(table: Table, stages: int) -> dict[str, Any]:
     names = table.distinct("facility")
     if not names:
         raise table.error(None, "there are no facilities below the header.")
+    limits.ROUTES.check(stages * len(names), f"{table.source}, with {len(names):,} facilities in {stages:,} stages")
     site, stage = table.lookup("facility", names, table.source), _stage(table, stages)
     table.refuse_repeats(stage * len(names) + site, "facility", "stage")
     data: dict[str, Any] = {"facilities": names}

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from msplan.files.text import open_text
+from msplan.files import limits
+from msplan.files.decoding import decode, is_encoding, open_bytes
+from msplan.files.numerals import MARKS
 from msplan.files.wording import nearest, suggestion
 from msplan.problem.errors import InputError
 from msplan.problem.instance import LARGEST, Instance
@@ -15,7 +17,8 @@ from msplan.problem.instance import LARGEST, Instance
 FORMAT = 1
 RISK_KEYS = ("risk_weight", "confidence")
 REQUIRED = ("format", *RISK_KEYS)
-KEYS = (*REQUIRED, "name", "cost_per_mile")
+TEXT_KEYS = ("name", "decimal", "encoding")
+KEYS = (*REQUIRED, *TEXT_KEYS, "cost_per_mile")
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,15 @@ class Settings:
     source: str
     values: Mapping[str, Any]
     rows: Mapping[str, int] = field(default_factory=dict)
+    reading_notes: tuple[str, ...] = ()
 
     def error(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.source}{f', row {self.rows[key]}' if key in self.rows else ''}: {cause}")
 
     @property
     def notes(self) -> list[str]:
-        return [f'{self.source}: the key "{key}" is ignored.{suggestion(key, KEYS)}' for key in self._unknown]
+        ignored = (f'{self.source}: the key "{key}" is ignored.{suggestion(key, KEYS)}' for key in self._unknown)
+        return [*self.reading_notes, *ignored]
 
     @property
     def _unknown(self) -> list[str]:
@@ -58,6 +63,18 @@ class Settings:
             raise self.error("name", f"name is {name!r}; it must be text in quotes.")
         return name or default
 
+    def decimal(self) -> str | None:
+        mark = self.values.get("decimal")
+        if mark not in (None, *MARKS):
+            raise self.error("decimal", f'decimal is {mark!r}; it must be "." or ",".')
+        return mark
+
+    def encoding(self) -> str | None:
+        name = self.values.get("encoding")
+        if name is not None and not is_encoding(name):
+            raise self.error("encoding", f'encoding is {name!r}; it must name a code page, such as "cp1252".')
+        return name
+
     def cost_per_mile(self) -> float | None:
         rate = self.values.get("cost_per_mile")
         if rate is not None and not (_is_number(rate) and 0 <= rate <= LARGEST):
@@ -77,14 +94,20 @@ class Settings:
 
 
 def read_settings(path: Path) -> Settings:
-    with open_text(path) as file:
-        text = file.read()
+    with open_bytes(path, limits.SETTINGS_BYTES) as file:
+        stated = re.search(r"""^[ \t]*encoding *= *["'](.+?)["']""", file.read().decode("latin-1"), re.MULTILINE)
+        encoding = stated[1] if stated and is_encoding(stated[1]) else None
+        text, notes = decode(file, path.name, lambda text: text.read(), encoding)
+    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
     try:
         values = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path.name}: this is not valid TOML: {error}.") from None
+    except (ValueError, RecursionError) as error:
+        hint = " Write numbers here with a decimal point." * bool(re.search(r"= *\d+,\d", text))
+        hint += " Use straight quotes." * bool(re.search("= *[“„\u2018]", text))
+        raise InputError(f"{path.name}: this is not valid TOML: {error}.{hint}") from None
     starts = (re.match(r"\s*(\w+)\s*=", line) for line in text.split("\n"))
-    settings = Settings(path.name, values, {start[1]: row for row, start in enumerate(starts, 1) if start})
+    rows = {start[1]: row for row, start in enumerate(starts, 1) if start}
+    settings = Settings(path.name, values, rows, tuple(notes))
     settings.check_format()
     return settings
 

@@ -1,50 +1,56 @@
 """Files on disk as text and as tables."""
 
-import codecs
-import csv
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import io
+from collections.abc import Collection
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
+from msplan.files.decoding import decode, open_bytes
+from msplan.files.delimited import read_delimited
 from msplan.files.table import Table
-from msplan.problem.errors import InputError
+
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
+ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files begin
 
 
-@contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
-    """Open UTF-8 text, with or without a byte order mark, and explain whatever stops it from being read."""
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            yield file
-    except FileNotFoundError:
-        raise InputError(f"{path.name}: the file is missing from {path.parent}.") from None
-    except OSError as error:
-        raise InputError(f"{path.name}: the file cannot be read: {error.strerror or error}.") from None
-    except UnicodeDecodeError:
-        place = f"{path.name}, row {_undecodable_row(path)}"
-        raise InputError(f"{place}: the text is not UTF-8. Save the file as UTF-8.") from None
+def read_table(
+    path: Path, expected: Collection[str] = (), *, decimal: str | None = None, encoding: str | None = None
+) -> Table:
+    """The table in a text file or a workbook. A path such as `book.xlsx#Sites` names a sheet.
+
+    `expected` headings help to find the header, the separator and the sheet; none of them has to be there.
+    `decimal` ("." or ",") and `encoding` settle what the file itself leaves open.
+    """
+    path, sheet = _split_sheet(Path(path))
+    with open_bytes(path) as file:
+        if is_workbook(file):
+            from msplan.files.workbook import Workbook
+
+            book = Workbook(file, path.name)
+            return book.table(book.choose(sheet, expected), expected, decimal)
+        table, notes = decode(
+            file, path.name, lambda text: read_delimited(text, path.name, expected, decimal), encoding
+        )
+    table.notes += notes
+    return table
 
 
-def read_table(path: Path) -> Table:
-    with open_text(path) as file:
-        return Table(path.name, _rows(path.name, file))
+def open_text(path: Path) -> TextIO:
+    """A file's text, decoded as that of a table is."""
+    with open_bytes(path) as file:
+        return io.StringIO(decode(file, path.name, lambda text: text.read(), None)[0], newline="")
 
 
-def _rows(source: str, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
-    """Rows with the numbers that a spreadsheet would show beside them."""
-    number = 0
-    try:
-        for number, cells in enumerate(csv.reader(lines, skipinitialspace=True, strict=True), 1):
-            yield number, cells
-    except csv.Error as error:
-        raise InputError(f"{source}, row {number + 1}: this is not valid CSV ({error}). Check the quotes.") from None
+def is_workbook(file: BinaryIO) -> bool:
+    """By content, since many programs export text under the name .xls."""
+    start = file.read(4)
+    file.seek(0)
+    return start in (ZIP, COMPOUND_FILE)
 
 
-def _undecodable_row(path: Path) -> int:
-    data = path.read_bytes().removeprefix(codecs.BOM_UTF8)
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        return data.count(b"\n", 0, error.start) + 1
-    return 1
+def _split_sheet(path: Path) -> tuple[Path, str | None]:
+    for suffix in WORKBOOK_SUFFIXES:
+        if (start := path.name.lower().find(f"{suffix}#")) >= 0 and not path.exists():
+            end = start + len(suffix)
+            return path.with_name(path.name[:end]), path.name[end + 1 :]
+    return path, None

@@ -33,7 +33,7 @@ FAULTS = [
     ("costs.csv", "3.5", "3,5", 4, "5 cells under 4 headings"),
     ("costs.csv", "3.5", "cheap", 4, 'cost is "cheap"'),
     ("costs.csv", "Kent,Tacoma", '"Kent,Tacoma', 4, "Check the quotes"),
-    ("tree.csv", "node,parent,probability", "node;parent;probability", 2, "3 cells under 1 headings"),
+    ("tree.csv", "node,parent,probability", "node;parent;probability", 2, "one cell with commas in it"),
     ("tree.csv", "fast,now", "slow,now", 4, "duplicate of row 3"),
     ("tree.csv", "fast,now", "fast,then", 4, 'parent "then" is not in'),
     ("tree.csv", "fast,now", "fast,fast-boom", 4, "cycle"),

@@ -1,0 +1,66 @@
+"""Numbers as people write them: with either decimal mark, thousands separators, a currency or a percent sign."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from msplan.problem.arrays import Bools, Floats
+
+MARKS = (".", ",")
+EXACT = "\x1f"  # precedes a number that a workbook holds as one, not as text; str.strip drops it
+CURRENCY = re.compile("[$€£¥₹]")
+DIGIT_COMMA_DIGIT = re.compile(r",(?<=\d,)\d")  # the comma comes first, which makes the search fast
+MONTH = re.compile(r"(19|20)\d\d\.\d\d?|\d\d?\.(19|20)\d\d")
+
+_SPELLINGS = str.maketrans("\u2212\u2019\u00a0\u2009\u202f", "-'   ")
+_MONEY = re.compile(rf"([-+]?){CURRENCY.pattern} ?(.+)|(.+?) ?{CURRENCY.pattern}")
+_NUMBERS = [
+    re.compile(
+        rf"(?P<whole>[-+]?(?:\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '])(?:\d{{3}}(?P=gap))*\d{{3}}{indian}))"
+        rf"(?:[{mark}](?P<part>\d*))?(?:[eE](?P<power>[-+]?\d{{1,4}}))?(?P<percent> ?%)?"
+    )
+    for mark, other, indian in ((".", ",", r"|[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", ""))
+]
+
+
+def readings(cell: str) -> tuple[float, float]:
+    """A cell's value if the decimal mark is a point, and if it is a comma; nan where it is then no number."""
+    if cell.startswith(EXACT) or cell.isdecimal():
+        return (plain_number(cell.strip()),) * 2
+    text = cell.strip()
+    if not text.isascii():
+        text = text.translate(_SPELLINGS)
+    if CURRENCY.search(text) and (money := _MONEY.fullmatch(text)):
+        text = "".join(money.groups(""))
+    return _value(_NUMBERS[0].fullmatch(text)), _value(_NUMBERS[1].fullmatch(text))
+
+
+def plain_number(text: str) -> float:
+    try:
+        return float(text) if text else math.nan
+    except ValueError:
+        return math.nan
+
+
+class Readings:
+    """Both readings of a column, and what its cells show about the decimal mark."""
+
+    def __init__(self, cells: Iterable[str], count: int) -> None:
+        point, comma = np.fromiter(map(readings, cells), np.dtype((float, 2)), count).T
+        self.values: dict[str, Floats] = {".": point, ",": comma}
+        self.numeric: Bools = ~(np.isnan(point) & np.isnan(comma))
+        self.ambiguous: Bools = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+        only = {".": self.numeric & np.isnan(comma), ",": self.numeric & np.isnan(point)}
+        self.proof = {mark: int(rows.argmax()) for mark, rows in only.items() if rows.any()}  # the first such row
+
+
+def _value(match: re.Match[str] | None) -> float:
+    if match is None:
+        return math.nan
+    whole, gap, part, power, percent = match.groups("")
+    digits = whole.replace(gap or ",", "")
+    if not (part or digits.lstrip("+-")):
+        return math.nan
+    return float(f"{digits}.{part}e{int(power or 0) - 2 * bool(percent)}")
