@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -15,14 +16,7 @@ DIGIT_COMMA_DIGIT = re.compile(r",(?<=\d,)\d")  # the comma comes first, which m
 MONTH = re.compile(r"(19|20)\d\d\.\d\d?|\d\d?\.(19|20)\d\d")
 
 _SPELLINGS = str.maketrans("\u2212\u2019\u00a0\u2009\u202f", "-'   ")
-_MONEY = re.compile(rf"([-+]?){CURRENCY.pattern} ?(.+)|(.+?) ?{CURRENCY.pattern}")
-_NUMBERS = [
-    re.compile(
-        rf"(?P<whole>[-+]?(?:\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '])(?:\d{{3}}(?P=gap))*\d{{3}}{indian}))"
-        rf"(?:[{mark}](?P<part>\d*))?(?:[eE](?P<power>[-+]?\d{{1,4}}))?(?P<percent> ?%)?"
-    )
-    for mark, other, indian in ((".", ",", r"|[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", ""))
-]
+_MONEY = rf"([-+]?){CURRENCY.pattern} ?(.+)|(.+?) ?{CURRENCY.pattern}"
 
 
 def readings(cell: str) -> tuple[float, float]:
@@ -32,9 +26,9 @@ def readings(cell: str) -> tuple[float, float]:
     text = cell.strip()
     if not text.isascii():
         text = text.translate(_SPELLINGS)
-    if CURRENCY.search(text) and (money := _MONEY.fullmatch(text)):
+    if CURRENCY.search(text) and (money := re.fullmatch(_MONEY, text)):
         text = "".join(money.groups(""))
-    return _value(_NUMBERS[0].fullmatch(text)), _value(_NUMBERS[1].fullmatch(text))
+    return _value(_pattern(".").fullmatch(text)), _value(_pattern(",").fullmatch(text))
 
 
 def plain_number(text: str) -> float:
@@ -54,6 +48,16 @@ class Readings:
         self.ambiguous: Bools = ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
         only = {".": self.numeric & np.isnan(comma), ",": self.numeric & np.isnan(point)}
         self.proof = {mark: int(rows.argmax()) for mark, rows in only.items() if rows.any()}  # the first such row
+
+
+@cache
+def _pattern(mark: str) -> re.Pattern[str]:
+    """A number with this decimal mark. Its digits may be grouped in threes or, with a point, in the Indian way."""
+    other, indian = (",", r"|[1-9]\d?(?:,\d\d)+,\d{3}") if mark == "." else (".", "")
+    return re.compile(
+        rf"(?P<whole>[-+]?(?:\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '])(?:\d{{3}}(?P=gap))*\d{{3}}{indian}))"
+        rf"(?:[{mark}](?P<part>\d*))?(?:[eE](?P<power>[-+]?\d{{1,4}}))?(?P<percent> ?%)?"
+    )
 
 
 def _value(match: re.Match[str] | None) -> float:
