@@ -1,0 +1,44 @@
+"""Write a plan as one HTML page to take to a meeting, and as a workbook."""
+
+import argparse
+
+from msplan.cli.arguments import folder
+from msplan.cli.output import complain, say
+from msplan.problem.errors import InputError
+
+HELP = "write a plan as a page and a workbook"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("instance", type=folder, metavar="INSTANCE", help="the instance")
+    add("plan", type=folder, metavar="PLAN", help="a result folder of that instance")
+    where = "the folder for report.html and plan.xlsx, or a name for the page that ends in .html"
+    add("--out", type=folder, required=True, metavar="DIR", help=where)
+    add("--value", type=folder, metavar="DIR", help="the folder of a value.json (default: PLAN, if it holds one)")
+    add("--quiet", action="store_true", help="print nothing but errors and warnings")
+
+
+def run(args: argparse.Namespace) -> int:
+    from msplan.parallel.world import world
+
+    world().from_first(lambda: _report(args))
+    return 0
+
+
+def _report(args: argparse.Namespace) -> None:
+    from msplan.files.instance_reader import read_instance
+    from msplan.files.result_reader import read_result
+    from msplan.report.saving import saving_beside
+    from msplan.report.writer import report_paths, write_report
+
+    _, workbook = report_paths(args.out)
+    if workbook.resolve() == args.instance.resolve():
+        raise InputError(f"cannot write to {workbook}: it is the instance. Give --out another folder.")
+    result = read_result(args.plan, read_instance(args.instance))
+    value, warning = (args.value, "") if args.value else saving_beside(args.plan, result.instance)
+    if warning:
+        complain(f"msplan: {warning}")
+    page, workbook = write_report(result, args.out, value=value)
+    if not args.quiet:
+        say(f"Wrote {page} and {workbook}")

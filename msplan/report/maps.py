@@ -1,0 +1,120 @@
+"""Sites, customers and flows as marks on a map."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.problem.arrays import Bools, Floats, Ints, sum_by
+from msplan.problem.result import Result
+from msplan.report.figures import spread
+from msplan.report.projection import Sheet
+from msplan.report.words import visible
+
+MOST_PLACES = 400  # of each kind
+MOST_FLOWS = 200
+MOST_LABELS = 14
+LONGEST_LABEL = 24
+LETTER, LINE = 7.4, 16  # pixels that a label takes
+SIDES = ((1, 0, "start"), (-1, 0, "end"), (0, -1, "middle"), (0, 1, "middle"))
+
+Box = tuple[float, float, float, float]  # the middle, half the width and half the height
+
+
+class Mark(NamedTuple):
+    name: str
+    x: float
+    y: float
+    radius: float
+    amount: float
+
+
+class Label(NamedTuple):
+    text: str
+    x: float
+    y: float
+    anchor: str
+    site: bool
+
+
+class Layer(NamedTuple):
+    """One stage, as the mean over its nodes."""
+
+    stage: int
+    sites: list[Mark]
+    customers: list[Mark]
+    flows: list[tuple[float, ...]]  # from x and y, to x and y, width
+    labels: list[Label]
+    thinned: bool
+
+
+class Atlas(NamedTuple):
+    sheet: Sheet
+    layers: list[Layer]
+    unplaced_sites: int
+    unplaced_customers: int
+
+
+def atlas(result: Result) -> Atlas | None:
+    """The first and the last stage on one scale; None unless a site has coordinates."""
+    instance, tree = result.instance, result.instance.tree
+    coordinates = (instance.facility_coordinates, instance.customer_coordinates)
+    known: list[Bools] = [np.isfinite(places[:, 0] + places[:, 1]) for places in coordinates]
+    if not known[0].any():
+        return None
+    sheet = Sheet(np.vstack([places[keep] for places, keep in zip(coordinates, known, strict=True)]))
+    site_at, customer_at = (sheet.pixels(np.nan_to_num(places, posinf=0, neginf=0)) for places in coordinates)
+    units, demand = spread(tree, result.plan.units).mean, spread(tree, instance.demand).mean
+    routes = {t: _mean_flows(result, t, *known) for t in sorted({0, tree.stages - 1})}
+    heaviest = max(amounts.max(initial=0) for _, _, amounts in routes.values())
+    layers = []
+    for t, (origin, target, amounts) in routes.items():
+        sites = _marks(instance.facilities, site_at, known[0], units[t], 3 + 13 * _root_share(units)[t])
+        customers = _marks(instance.customers, customer_at, known[1], demand[t], 2 + 3 * _root_share(demand)[t])
+        lines = np.c_[site_at[origin], customer_at[target], (0.3 + 7 * np.sqrt(amounts / (heaviest or 1))).round(1)]
+        thinned = len(lines) > MOST_FLOWS or max(keep.sum() for keep in known) > MOST_PLACES
+        flows = list(map(tuple, lines[:MOST_FLOWS].tolist()))
+        layers.append(Layer(t + 1, sites, customers, flows, _labels(sheet, sites, customers), thinned))
+    return Atlas(sheet, layers, int((~known[0]).sum()), int((~known[1]).sum()))
+
+
+def _root_share(values: Floats) -> Floats:
+    return np.sqrt(values / (values.max() or 1))
+
+
+def _mean_flows(result: Result, stage: int, sites: Bools, customers: Bools) -> tuple[Ints, Ints, Floats]:
+    """Facility, customer and mean amount of the routes in use between known places, the largest first."""
+    tree, flows = result.instance.tree, result.plan.flows
+    flows = flows.where((tree.stage[flows.node] == stage) & sites[flows.facility] & customers[flows.customer])
+    routes, position = np.unique(flows.facility * len(customers) + flows.customer, return_inverse=True)
+    mean = sum_by(position, tree.probability[flows.node] * flows.amount, len(routes))
+    order = np.argsort(-mean, kind="stable")[: np.count_nonzero(mean)]
+    return routes[order] // len(customers), routes[order] % len(customers), mean[order]
+
+
+def _marks(names: tuple[str, ...], at: Floats, known: Bools, amounts: Floats, radius: Floats) -> list[Mark]:
+    order = np.argsort(-amounts, kind="stable")
+    return [
+        Mark(names[k], at[k, 0], at[k, 1], round(radius[k], 1), amounts[k]) for k in order[known[order]][:MOST_PLACES]
+    ]
+
+
+def _labels(sheet: Sheet, sites: list[Mark], customers: list[Mark]) -> list[Label]:
+    """Name the largest sites, then the largest customers: clear of all sites if possible, else of the larger ones."""
+    circles = [(mark.x, mark.y, 0.7 * mark.radius, 0.7 * mark.radius) for mark in sites]
+    boxes: list[Box] = []
+    labels: dict[str, Label] = {}
+    for k, mark in enumerate([*sites, *customers]):
+        if len(labels) == MOST_LABELS:
+            break
+        text = visible(mark.name)
+        text = text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
+        wide, high = LETTER * len(text) / 2, LINE / 2
+        for avoided, (dx, dy, anchor) in product((circles, circles[:k]), SIDES):
+            x, y = mark.x + dx * (mark.radius + wide + 3), mark.y + dy * (mark.radius + high + 1)
+            inside = wide < x < sheet.width - wide and high < y < sheet.height - high
+            clear = all(abs(x - a) >= wide + w or abs(y - b) >= high + h for a, b, w, h in avoided + boxes)
+            if inside and clear and mark.name not in labels:
+                boxes.append((x, y, wide, high))
+                labels[mark.name] = Label(text, round(x - dx * wide, 1), round(y, 1), anchor, k < len(sites))
+    return list(labels.values())

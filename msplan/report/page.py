@@ -1,0 +1,77 @@
+"""The report as one HTML page that needs no other file, no script and no network."""
+
+import jinja2
+from markupsafe import Markup
+
+from msplan.problem.result import Result, Status, counted
+from msplan.problem.risk import risk_in_words
+from msplan.report import figures, plots, tables, words
+from msplan.report.gap_chart import SMALLEST_GAP
+from msplan.report.maps import atlas
+from msplan.report.saving import Saving
+from msplan.version import __version__
+
+
+def render_page(result: Result, saving: Saving | None, workbook: str) -> str:
+    instance, costs = result.instance, figures.outcomes(result)
+    demand = instance.demand.sum(1)
+    leaves = plots.drawn_scenarios(instance.tree, demand)
+    charts = {}
+    if instance.tree.stages > 1:
+        for key, label, values in (
+            ("demand", "total demand", demand),
+            ("units", "units held", result.plan.units.sum(1)),
+        ):
+            charts[key] = plots.chart(f"The tree by {label}", plots.fan, instance.tree, leaves, values, label)
+    if costs.vary:
+        charts["cost"] = plots.chart("The distribution of total cost", plots.histogram, costs)
+    steps = plots.history(result)
+    if len({(step.lower_bound, step.objective) for step in steps}) > 1:
+        charts["bounds"] = plots.chart("The best plan and the lower bound over time", plots.bounds, steps)
+        charts["gaps"] = plots.chart("The proven gap over time", plots.gaps, steps)
+    return _template().render(
+        result=result,
+        instance=instance,
+        scenarios=len(instance.tree) - instance.tree.parents,
+        drawn=len(leaves),
+        headline=words.headline(result),
+        finished=result.status is Status.OPTIMAL,
+        ending=words.ENDINGS[result.status],
+        guarantee=words.guarantee(result),
+        risk=risk_in_words(instance),
+        builds=tables.build_now(result),
+        capacity=tables.capacity(result),
+        branches=tables.branches(result),
+        atlas=atlas(result),
+        costs=costs,
+        parts=figures.cost_parts(result),
+        shortages=figures.shortages(result),
+        saving=saving,
+        charts=charts,
+        smallest_gap=SMALLEST_GAP,
+        workbook=workbook,
+        version=__version__,
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("msplan.report"),
+        autoescape=True,
+        finalize=_printable,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "amount": words.amount,
+        "brief": words.brief,
+        "percent": words.percent,
+        "at_most": words.percent_at_most,
+        "counted": counted,
+    }
+    return environment.get_template("page.html")
+
+
+def _printable(value: object) -> object:
+    return words.visible(value) if isinstance(value, str) and not isinstance(value, Markup) else value

@@ -1,0 +1,85 @@
+"""The rows of the page's tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.problem.plan import added_units
+from msplan.problem.result import Result
+from msplan.report.figures import spread
+
+MOST_SITES = 60
+MOST_STAGES = 8
+MOST_NODES = 40
+
+
+class Build(NamedTuple):
+    """What one site gets at the first stage."""
+
+    facility: str
+    held: int
+    added: int
+    units: int
+    capacity: float
+    build_cost: float
+    maintenance_cost: float
+
+
+class Capacity(NamedTuple):
+    """For each site listed, and for all together, a mean, a least and a most at each stage listed."""
+
+    stages: list[int]
+    sites: list[tuple[str, list[list[float]]]]
+    total: list[list[float]]
+    largest: float  # mean of one site
+    unlisted: int
+    unused: int
+
+
+class Branch(NamedTuple):
+    node: str
+    stage: int
+    probability: float
+    demand: float
+    added: float
+    units: float
+    cost: float
+
+
+def build_now(result: Result) -> list[Build]:
+    """The sites that get units now, the most first."""
+    instance, units = result.instance, result.plan.units[0]
+    added = units - instance.initial_units
+    return [
+        Build(
+            instance.facilities[i],
+            int(instance.initial_units[i]),
+            int(added[i]),
+            int(units[i]),
+            float(units[i] * instance.unit_capacity[0, i]),
+            float(added[i] * instance.build_cost[0, i]),
+            float(units[i] * instance.maintenance_cost[0, i]),
+        )
+        for i in np.argsort(-added, kind="stable")[: np.count_nonzero(added)]
+    ]
+
+
+def capacity(result: Result) -> Capacity:
+    tree, units = result.instance.tree, result.plan.units
+    stages = np.linspace(0, tree.stages - 1, min(tree.stages, MOST_STAGES)).round().astype(int)
+    each, total = (np.stack(spread(tree, values), axis=-1)[stages] for values in (units, units.sum(1)))
+    used = [i for i in np.argsort(-each[-1, :, 0], kind="stable") if each[-1, i, 2] > 0]
+    sites = [(result.instance.facilities[i], each[:, i].tolist()) for i in used[:MOST_SITES]]
+    largest, unused = float(each[..., 0].max()), units.shape[1] - len(used)
+    return Capacity((stages + 1).tolist(), sites, total.tolist(), largest, len(used) - len(sites), unused)
+
+
+def branches(result: Result) -> list[Branch]:
+    """Every node, each before its children; nothing for a tree too large to read as a table."""
+    instance, plan, tree = result.instance, result.plan, result.instance.tree
+    if len(tree) > MOST_NODES:
+        return []
+    order = dict.fromkeys(tree.paths(np.arange(len(tree))[tree.leaves]).ravel().tolist())
+    totals = (values.sum(1) for values in (instance.demand, added_units(instance, plan.units), plan.units))
+    rows = list(map(Branch, tree.nodes, (tree.stage + 1).tolist(), tree.probability, *totals, plan.node_cost))
+    return [rows[n] for n in order]

@@ -1,0 +1,84 @@
+"""The whole plan as an Excel workbook."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msplan.problem.result import Result
+from msplan.problem.risk import risk_in_words
+from msplan.report import words
+from msplan.report.figures import cost_parts
+from msplan.report.saving import Saving
+from msplan.report.sheets import (
+    DECIMAL,
+    SHARE,
+    TEXT,
+    WHOLE,
+    Column,
+    add_sheet,
+    add_table,
+    new_workbook,
+    put,
+    sheet_names,
+)
+from msplan.report.tables import build_now
+from msplan.version import __version__
+
+NAME_WIDTH = 26
+BUILD = [
+    Column("facility", TEXT, NAME_WIDTH),
+    *(Column(title, WHOLE) for title in ("held", "added", "units")),
+    *(Column(title, DECIMAL) for title in ("capacity", "build cost", "maintenance cost")),
+]
+
+
+def write_workbook(path: Path, result: Result, saving: Saving | None) -> None:
+    flows, stage = result.flow_columns(), result.instance.tree.stage[result.plan.flows.node] + 1
+    tables = {"Capacity": result.capacity_columns(), "Flows": {"node": flows["node"], "stage": stage} | flows}
+    counts, builds = {title: len(table["node"]) for title, table in tables.items()}, build_now(result)
+    with new_workbook(path) as book:
+        book.set_properties({"author": f"msplan {__version__}"})
+        sheet = add_sheet(book, "Summary", [Column("item", TEXT, 36), Column("value", TEXT, 72)])
+        for row, (label, value, number_format) in enumerate(_summary(result, saving, counts), 1):
+            put(sheet, row, 0, label, None)
+            put(sheet, row, 1, value, book.add_format({"num_format": number_format, "align": "left", "text_wrap": 1}))
+        add_table(book, "Build now", BUILD, builds, len(builds))
+        for title, table in tables.items():
+            rows = zip(*(values.tolist() for values in table.values()), strict=True)
+            add_table(book, title, [_column(*column) for column in table.items()], rows, counts[title])
+
+
+def _column(title: str, values: np.ndarray) -> Column:
+    if values.dtype == object:
+        return Column(title, TEXT, NAME_WIDTH)
+    return Column(title, WHOLE, 10) if values.dtype.kind == "i" else Column(title, DECIMAL)
+
+
+def _summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -> list[tuple[str, Any, str]]:
+    money = DECIMAL if result.objective >= 100 else "General"
+    rows: list[tuple[str, Any, str]] = [
+        ("Instance", result.instance.name, TEXT),
+        ("Decision", words.headline(result), TEXT),
+        ("Status", words.ENDINGS[result.status], TEXT),
+        ("Risk-adjusted cost", result.objective, money),
+        ("Lower bound", result.lower_bound, money),
+        ("Proven gap", result.gap, SHARE),
+        ("Risk", risk_in_words(result.instance), TEXT),
+        ("Expected cost", result.expected_cost, money),
+        *((f"Expected cost: {label.lower()}", part, money) for label, part in cost_parts(result).items()),
+        ("First-stage cost", float(result.plan.node_cost[0]), money),
+    ]
+    if saving:
+        rows += [
+            ("Value of multistage, at least", saving.low, money),
+            ("Value of multistage, at most", saving.high, money),
+            ("Recommendation", saving.recommendation, TEXT),
+        ]
+    rows += [("Model", result.model, TEXT), ("Method", result.method, TEXT), ("Seconds", result.seconds, DECIMAL)]
+    for title, count in counts.items():
+        rows.append((f"Rows of {title.lower()}", count, WHOLE))
+        if len(names := sheet_names(title, count)) > 1:
+            rows.append((f"Sheets of {title.lower()}", ", ".join(names), TEXT))
+    return rows

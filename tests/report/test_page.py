@@ -1,0 +1,119 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from msplan import Status
+from msplan.report.page import render_page
+from msplan.report.words import amount, brief, percent_at_most
+
+ONE_NODE = {"parent": [-1], "probability": [1], "nodes": ["now"], "demand": [[10, 20]], "units": [[1, 2]]}
+
+
+@pytest.fixture(scope="module")
+def show(parse):
+    return lambda result: parse(render_page(result, None, "plan.xlsx"))
+
+
+@pytest.fixture(scope="module")
+def page(show, planned):
+    return show(planned())
+
+
+@pytest.fixture(scope="module")
+def awkward_page(show, awkward):
+    return show(awkward)
+
+
+def test_the_page_leads_with_the_decision_and_keeps_the_three_costs_apart(page):
+    assert list(page.sections()) == ["decision", "capacity", "tree", "cost", "unmet", "convergence"]
+    assert page.root.findtext(".//h1") == "Build 2 units at 1 site now"
+    assert page.rows("decision") == [["South", "2", "", "0", "20"]]
+    cards = {card[0].text: card[1].text for card in page.root.findall(".//dl/div")}
+    assert cards == {"Risk-adjusted cost": "4,512", "Expected cost": "3,895", "Lower bound": "4,467"}
+    assert "by more than 1%." in page.text("decision")
+    assert "Unfinished" not in page.text("decision")
+
+
+def test_capacity_has_the_mean_and_the_range(page):
+    assert page.rows("capacity") == [["All sites", "3", "4 3–7"], ["South", "2", "2.5 2–4"], ["North", "1", "1.5 1–3"]]  # noqa: RUF001
+
+
+def test_costs_and_unmet_demand(page):
+    assert "between 2,660 and 7,600. The worst 50% of outcomes average 5,130." in page.text("cost")
+    parts = {"Building": "3,000", "Maintenance": "700", "Transport": "70", "Unmet demand": "125", "Total": "3,895"}
+    assert {row[0]: row[1] for row in page.rows("cost")} == parts
+    assert page.rows("unmet") == [["Port", "25%", "2.5", "5.26%", "10"]]
+    assert page.rows("tree")[-1] == ["high", "2", "25%", "80", "4", "7", "5,270"]
+
+
+@pytest.mark.parametrize("status", [status for status in Status if status is not Status.OPTIMAL])
+def test_an_unfinished_solve_is_said_at_the_top(show, planned, status):
+    result = replace(planned(**ONE_NODE), status=status, steps=())
+    assert "Unfinished: " in show(result).text("decision")
+
+
+def test_a_single_node_that_costs_nothing(show, planned):
+    free = {"cost": np.zeros((2, 2)), "maintenance_cost": 0, "initial_units": [1, 2]}
+    page = show(planned(**ONE_NODE, **free, facility_coordinates=[[47, -122], [47, -122]]))
+    assert list(page.sections()) == ["decision", "capacity", "map", "cost", "convergence"]
+    assert "Build nothing now The first stage costs 0. No multistage plan has a lower" in page.text("decision")
+    assert "lack of coordinates: 0 sites and 2 customers" in page.text("map")
+    assert not re.search(r"\b(nan|inf)\b", " ".join(f"{e.text} {e.attrib}" for e in page.root.iter()))
+
+
+def test_names_stay_text(awkward_page):
+    page = awkward_page
+    assert page.root.findtext("head/title") == "</title><script>x</script>: capacity plan"
+    assert [row[0] for row in page.rows("capacity")] == ["All sites", "=1+1", "</svg>"]
+    assert [row[0] for row in page.rows("tree")] == ["#N/A", r"bell\x07\x00\u202e", "_x0041_ {{ 7 * 7 }}"]
+    assert page.rows("unmet")[0][0] == "<b>x</b>"
+    labels = {text.text for text in page.root.findall(".//g[@class='labels']/text")}
+    assert labels == {"</svg>", "=1+1", '"><i>&amp;', "<b>x</b>"}
+    assert not {"script", "i"} & {element.tag for element in page.root.iter()}
+    assert "x" not in [bold.text for bold in page.root.iter("b")]
+
+
+def test_the_page_refers_to_nothing_outside_itself(awkward_page):
+    elements = list(awkward_page.root.iter())
+    ids = [element.get("id") for element in elements if element.get("id")]
+    links = {value for e in elements for key, value in e.attrib.items() if key.endswith(("href", "src"))}
+    links |= set(re.findall(r"url\((.*?)\)", " ".join(f"{e.text} {e.attrib}" for e in elements)))
+    assert len(ids) == len(set(ids))
+    assert links
+    assert links <= {f"#{name}" for name in ids}
+
+
+def test_a_large_plan_makes_a_small_page_that_says_what_it_leaves_out(planned, parse):
+    rng, nodes, sites = np.random.default_rng(0), 3280, 70
+    units = np.sort(rng.integers(1, 500, (nodes, sites)), axis=0)
+    result = planned(
+        units,
+        parent=(np.arange(nodes) - 1) // 3,
+        probability=np.r_[1, np.full(nodes - 1, 1 / 3)],
+        demand=10 * units * rng.random(units.shape),
+        cost=np.ones((sites, sites)),
+        initial_units=0,
+        shortage_cost=np.inf,
+        **dict.fromkeys(("nodes", "facilities", "customers")),
+        **{f"{kind}_coordinates": rng.uniform(20, 50, (sites, 2)) for kind in ("facility", "customer")},
+    )
+    page = parse(text := render_page(result, None, "plan.xlsx"))
+    assert len(text.encode()) < 500_000
+    assert sum(int(row[1]) for row in page.rows("decision")) == units[0].sum()
+    assert "Left to plan.xlsx: 10 smaller sites." in page.text("capacity")
+    assert "375 of 2,187 scenarios" in page.text("tree")
+    assert "unmet" not in page.sections()
+
+
+@pytest.mark.parametrize(
+    ("gap", "shown"), [(0, "0%"), (1e-15, "0.0001%"), (9.8007e-5, "0.00981%"), (0.25, "25%"), (1, "100%")]
+)
+def test_a_gap_is_never_rounded_down(gap, shown):
+    assert percent_at_most(gap) == shown
+
+
+def test_amounts():
+    assert list(map(amount, (-0.0, 0.012345678, 999.99, 1234567.8))) == ["0", "0.01235", "1,000", "1,234,568"]
+    assert list(map(brief, (9999, 12345, 999_600, 4.56e9))) == ["9,999", "12.3k", "1M", "4.56B"]
