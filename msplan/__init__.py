@@ -10,6 +10,7 @@ from msplan.problem.errors import InfeasibleError, InputError, MsplanError, Solv
 from msplan.version import __version__
 
 if TYPE_CHECKING:
+    from msplan.analysis.simulation import Simulation, simulate
     from msplan.analysis.value import value_of_multistage
     from msplan.analysis.verdict import Value
     from msplan.files.frames import instance_from_frames
@@ -20,10 +21,12 @@ if TYPE_CHECKING:
     from msplan.generate.ev import generate_ev
     from msplan.generate.grid import generate_grid
     from msplan.methods.evaluate import evaluate
+    from msplan.methods.export import export
     from msplan.methods.hedging.scenarios import node_names, scenario_creator, scenario_names
     from msplan.methods.solve import solve
     from msplan.problem.instance import Instance
     from msplan.problem.result import Result, Status
+    from msplan.report.writer import write_report
 
 __all__ = [
     "InfeasibleError",
@@ -31,11 +34,13 @@ __all__ = [
     "Instance",
     "MsplanError",
     "Result",
+    "Simulation",
     "SolverError",
     "Status",
     "Value",
     "__version__",
     "evaluate",
+    "export",
     "generate_ev",
     "generate_grid",
     "instance_from_frames",
@@ -44,9 +49,11 @@ __all__ = [
     "read_result",
     "scenario_creator",
     "scenario_names",
+    "simulate",
     "solve",
     "value_of_multistage",
     "write_instance",
+    "write_report",
     "write_result",
 ]
 
@@ -64,9 +71,13 @@ _HOMES = {
     "scenario_creator": "methods.hedging.scenarios",
     "scenario_names": "methods.hedging.scenarios",
     "solve": "methods.solve",
+    "simulate": "analysis.simulation",
+    "Simulation": "analysis.simulation",
+    "export": "methods.export",
     "Value": "analysis.verdict",
     "value_of_multistage": "analysis.value",
     "write_instance": "files.instance_writer",
+    "write_report": "report.writer",
     "write_result": "files.result_writer",
 }
 
