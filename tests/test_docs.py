@@ -11,9 +11,12 @@ from pathlib import Path
 import pytest
 
 import msplan
+from msplan.cli.main import build_parser, main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "scenarios/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+OPTION = r"--[a-z][a-z0-9-]*"
 
 
 def blocks(page, language):
@@ -21,9 +24,23 @@ def blocks(page, language):
 
 
 def commands(page):
-    """The msplan commands on the instances that the repository ships."""
+    """The words of every command of the tutorial, and of the quick msplan commands of another page."""
     lines = (line for block in blocks(page, "(?:sh|bash)") for line in block.replace("\\\n", " ").splitlines())
-    return [line for line in lines if re.match(r"(mpiexec -n \d+ )?msplan \w+ scenarios/", line)]
+    every = [words for line in lines if (words := shlex.split(line, comments=True))]
+    return every if page == TUTORIAL else [words for words in every if is_quick(" ".join(words))]
+
+
+def is_quick(line):
+    """Studies take minutes, and placeholders and tables outside scenarios/ stand for the reader's own."""
+    own = re.search(r"\b(INSTANCE|HISTORY|DIR)\b|\$| (?!scenarios/)\S+\.(csv|xls)\b", line)
+    return re.match(r"(mpiexec -n \d+ )?msplan (?!study \w)", line) and not own
+
+
+def options(parser):
+    """Those in the help of a command and of the commands under it."""
+    found = {(parser.prog, option) for option in re.findall(OPTION, parser.format_help())}
+    groups = (action.choices for action in parser._actions if isinstance(action.choices, dict))
+    return found.union(*(options(command) for group in groups for command in group.values()))
 
 
 def page_id(page):
@@ -50,10 +67,17 @@ def test_python_examples_run_in_order(page, run):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("command", sorted({command for page in PAGES for command in commands(page)}))
-def test_command_examples_run(command, run):
-    done = run(shlex.split(command, comments=True))
-    assert done.returncode == 0, done.stderr
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=page_id)
+def test_command_examples_run_in_order(page, run, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for words in commands(page):
+        if words[0] == "msplan":  # in this process, which loads the solvers only once
+            assert main(words[1:]) == 0, f"{shlex.join(words)}\n{capsys.readouterr().err}"
+        else:
+            done = run(words)
+            assert done.returncode == 0, f"{shlex.join(words)}\n{done.stderr}"
+    if page == TUTORIAL:
+        assert {"fan.png", "simulation.csv", "report.html"} <= {path.name for path in tmp_path.glob("*/*")}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_id)
@@ -62,10 +86,12 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_option_is_documented(run):
-    options = set(re.findall(r"--[a-z-]+", run(["msplan", "solve", "--help"]).stdout))
-    assert "--gap" in options
-    assert options <= set(re.findall(r"--[a-z-]+", (ROOT / "docs/commands.md").read_text(encoding="utf-8")))
+def test_every_option_is_documented(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "1000")  # or the help breaks an option at its hyphen
+    offered = options(build_parser())
+    assert {("msplan solve", "--gap"), ("msplan generate ev", "--pattern")} <= offered
+    documented = {option for page in PAGES for option in re.findall(OPTION, page.read_text(encoding="utf-8"))}
+    assert sorted((command, option) for command, option in offered if option not in documented) == []
 
 
 def test_every_public_name_is_documented():

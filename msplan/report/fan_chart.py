@@ -1,0 +1,60 @@
+"""The fan chart of a fit: history, forecast and tree, and below it the back-test."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msplan.generate.fit.outcome import Fit, Forecast
+from msplan.problem.arrays import Floats
+from msplan.report.charts import COLOURS, figure
+
+MOST_BRANCHES = 300  # drawn in each stage
+
+
+def draw_fan(fit: Fit, path: Path) -> None:
+    test, calendar = fit.back_test, fit.history.calendar
+    with figure(path, f"Total demand, from {fit.history.source}", 2 if test else 1, columns=1) as axes:
+        _fan(axes[0], fit, fit.totals, fit.forecast)
+        _tree(axes[0], fit)
+        axes[0].set_title("Forecast and tree; likelier branches are heavier")
+        if test:
+            _fan(axes[1], fit, test.truth, test)
+            held = test.periods[1:]
+            dates = calendar.dates(held)
+            axes[1].plot(dates, test.truth[held], "D", color=COLOURS[2], markersize=5, label="held-out truth")
+            axes[1].set_title(
+                f"Back-test from {calendar.label(test.periods[0])}: "
+                f"{sum(test.inside[1:])} of {len(held)} held-out stages inside the 90% band"
+            )
+        for one in axes:
+            one.set_ylim(bottom=0)
+
+
+def _fan(axes: Any, fit: Fit, totals: Floats, forecast: Forecast) -> None:
+    from matplotlib.dates import ConciseDateFormatter
+
+    calendar = fit.history.calendar
+    dates, (lowest, low, median, high, highest) = calendar.dates(forecast.periods), forecast.quantiles
+    axes.plot(calendar.dates(np.arange(len(totals))), totals, color="black", lw=1.3, label="history")
+    axes.fill_between(dates, lowest, highest, color=COLOURS[0], alpha=0.15, lw=0, label="90% of paths")
+    axes.fill_between(dates, low, high, color=COLOURS[0], alpha=0.3, lw=0, label="50% of paths")
+    axes.plot(dates, median, "--", color=COLOURS[0], lw=1.2, label="median")
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
+
+
+def _tree(axes: Any, fit: Fit) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.dates import date2num
+
+    tree, totals = fit.tree, fit.demand.sum(1)
+    points = np.column_stack([date2num(fit.history.calendar.dates(fit.forecast.periods))[tree.stage], totals])
+    for level in tree.levels[1:]:
+        ranked = level.start + np.argsort(totals[level])
+        shown = ranked[np.linspace(0, len(ranked) - 1, min(len(ranked), MOST_BRANCHES)).astype(int)]
+        lines = list(np.stack([points[tree.parent[shown]], points[shown]], axis=1))
+        widths = 0.25 + 2.5 * np.sqrt(tree.probability[shown])
+        axes.add_collection(LineCollection(lines, colors=COLOURS[1], linewidths=widths, alpha=0.75))
+    axes.plot(*points[0], "o-", color=COLOURS[1], markersize=4, label="tree")
+    axes.autoscale_view()
