@@ -95,6 +95,14 @@ def test_an_ambiguous_number_needs_the_decimal_option(capsys):
     assert root() == {"NA": 1234}
 
 
+@pytest.mark.usefixtures("no_chart")
+def test_totals_and_names_that_look_alike_get_a_note(capsys):
+    assert fit([*rows(), "2023-04-01,n.a.,1,x", "2023-04-01,Total,9,x"]) == 0
+    out = capsys.readouterr().out
+    assert '"NA" and "n.a." count as two customers' in out
+    assert '"Total" counts as a customer' in out
+
+
 def test_the_history_is_not_overwritten(capsys):
     Path("demand.csv").write_text("mine")
     assert main(["fit", "demand.csv", *WORDS[2:], "--branches", "2", "--out", "."]) == 2

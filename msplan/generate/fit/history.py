@@ -1,5 +1,6 @@
 """A table of dated rows, as demand by period and customer."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -108,7 +109,12 @@ def _limit(option: str, text: str) -> np.datetime64:
 def _doubts(customers: list[str]) -> list[str]:
     first: dict[str, str] = {}
     totals = [name for name in customers if standard(name) in TOTALS]
-    twins = [name for name in customers if first.setdefault(standard(name), name) != name]
+    twins = [name for name in customers if first.setdefault(_letters(name), name) != name]
     return [f"{quoted(name)} counts as a customer. If it sums the others, remove its rows." for name in totals] + [
-        f"{quoted(first[standard(name)])} and {quoted(name)} count as two customers." for name in twins[:3]
+        f"{quoted(first[_letters(name)])} and {quoted(name)} count as two customers." for name in twins[:3]
     ]
+
+
+def _letters(name: str) -> str:
+    """What is left of a name without its case, accents, spacing and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
