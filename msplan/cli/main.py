@@ -7,7 +7,21 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-from msplan.cli import check, compare, doctor, generate, scripts, solve, study, value
+from msplan.cli import (
+    check,
+    compare,
+    doctor,
+    export,
+    fit,
+    generate,
+    init,
+    report,
+    scripts,
+    simulate,
+    solve,
+    study,
+    value,
+)
 from msplan.cli.arguments import Parser
 from msplan.cli.output import complain, pin_streams
 from msplan.methods.signals import ignore_signals
@@ -17,10 +31,15 @@ from msplan.version import __version__
 COMMANDS = {
     "solve": solve,
     "check": check,
+    "init": init,
+    "fit": fit,
     "value": value,
+    "report": report,
     "compare": compare,
     "generate": generate,
     "study": study,
+    "simulate": simulate,
+    "export": export,
     "doctor": doctor,
     "scripts": scripts,
 }
