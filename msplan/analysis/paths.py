@@ -37,7 +37,7 @@ def read_paths(path: Path, instance: Instance) -> Floats:
 
     A path that leaves out the first stage starts from the instance's demand.
     """
-    table = read_table(path)
+    table = read_table(path, ("path", "stage"))
     if not len(table):
         raise table.error(None, "there are no rows below the header.")
     names, stages, customers = _path_names(table), instance.tree.stages, instance.customers

@@ -38,7 +38,7 @@ def relax_by_tree(run: Run) -> None:
             run.certify(best.prices)
             overdue = rounded is None and run.seconds - started > FIRST_PLAN_SECONDS
             if (error <= round_at or overdue) and not run.proven:
-                run.offer_rounded(best.units)
+                run.offer_rounded(best.wish(run.program))
                 rounded, round_at = best, min(round_at, error / 3)
                 # Going on can win back twice the error at best: once in the bound, once in the plan.
                 halt |= run.gap - 4 * error > run.target and error < run.gap / 50
@@ -47,7 +47,7 @@ def relax_by_tree(run: Run) -> None:
             break
     best = best or solver.solution()
     if best is not rounded and not run.proven and (reserve < 2 or not run.interrupted):
-        run.offer_rounded(best.units)
+        run.offer_rounded(best.wish(run.program))
 
 
 def rounding_seconds(run: Run) -> float:

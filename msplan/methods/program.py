@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.decisions import Decisions
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Plan
 from msplan.problem.risk import mean_weights, tail_limits, tail_totals, value_at_risk
 from msplan.problem.tree import Tree
 from msplan.structure.bound import Prices, unit_prices
-from msplan.structure.capacity import open_routes, useful_units
+from msplan.structure.capacity import open_routes, per_unit, useful_units
 from msplan.structure.cover import Cuts
 
 
@@ -36,6 +36,22 @@ class Relaxed(NamedTuple):
     thresholds: Floats  # (parents,), scaled and folded as in the program
     prices: Prices
     error: float  # the solver's own estimate of its relative distance from the optimum
+    vanishing: Bools | None = None  # (decisions, facilities) additions that only an unfinished solver still makes
+
+    def wish(self, program: "Program") -> Floats:
+        """The units to round: without the vanishing additions, whose capacity goes to the decision's other facilities.
+
+        They cost next to nothing, but would have a planner open sites for a unit or two.
+        """
+        if self.vanishing is None:
+            return self.units
+        wish = self.units.copy()
+        for stage, level in enumerate(program.decisions.levels):
+            held = wish[program.decisions.parent[level]] if stage else program.lower
+            units, gone, size = self.units[level], self.vanishing[level], program.size[stage]
+            new = np.where(gone, 0, np.maximum(units - held, 0))
+            wish[level] = held + new * per_unit(np.maximum((units - held) @ size, 0), new @ size)[:, None]
+        return wish
 
 
 class Penalty(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from msplan.methods.direct import rounding_seconds
 from msplan.methods.hedging.bundles import Bundle, find_shared, make_bundle, split_scenarios
-from msplan.methods.program import Penalty, Relaxed, build_program, choose_scale, largest_threshold
+from msplan.methods.program import Penalty, Program, Relaxed, build_program, choose_scale, largest_threshold
 from msplan.methods.run import Run
 from msplan.problem.arrays import Floats
 from msplan.structure.bound import Prices
@@ -15,6 +15,8 @@ from msplan.structure.capacity import per_unit, useful_units
 
 
 class Solver(Protocol):
+    program: Program
+
     def solve(self, penalty: Penalty, tolerance: float, halt: Callable[[], bool]) -> Relaxed | None: ...
 
 
@@ -65,7 +67,7 @@ class Subproblems:
         prices = Prices._make(map(np.zeros_like, run.prices))
         for b, bundle in self.bundles.items():
             solution, at, share = self._solutions[b], bundle.whole_decisions, bundle.probability
-            units[at] += share * solution.units
+            units[at] += share * solution.wish(self._solvers[b].program)
             mass[at] += share
             prices.tail[bundle.nodes] += share * solution.prices.tail
             prices.capacity[bundle.nodes] += share * solution.prices.capacity

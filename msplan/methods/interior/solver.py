@@ -97,7 +97,12 @@ class TreeSolver:
         """A copy of the latest iterate."""
         point = self.point
         prices = self.program.prices(point.tail(), point.dual.capacity, point.dual.cut)
-        return Relaxed(point.units.copy(), point.thresholds.copy(), prices, self.error)
+        # An addition is on its way to 0 if it is falling, and smaller than its reduced cost, each against its kind.
+        size = point.slack.keep / np.maximum(point.units.mean(1, keepdims=True), 1)
+        worth = self.program.decisions.total(self.program.tree.probability[:, None] * point.unit_price)
+        falling = self.newton.d_slack.keep < -0.1 * point.slack.keep
+        vanishing = falling & (size * worth < point.dual.keep) & (size < 0.01)
+        return Relaxed(point.units.copy(), point.thresholds.copy(), prices, self.error, vanishing)
 
     def _cost(self) -> float:
         program, point = self.program, self.point
