@@ -1,11 +1,13 @@
 """`ef`: the extensive form in HiGHS, started from the rounded relaxation."""
 
+from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from msplan.methods import background, highs
+from msplan.methods.direct import relax_by_tree
 from msplan.methods.matrix import Matrix, extensive_matrix
 from msplan.methods.program import risk_terms
 from msplan.methods.run import Run
@@ -15,6 +17,7 @@ from msplan.problem.errors import SolverError
 from msplan.structure.capacity import running_max
 from msplan.structure.planning import complete_plan
 
+PROHIBITIVE = 1e3  # times a whole plan's cost, for one unit's worth of demand
 MOST_UNITS = 1e8  # HiGHS's tolerances cannot tell whole numbers from fractions much beyond this
 
 
@@ -27,11 +30,17 @@ def extensive_form(run: Run) -> None:
 
 
 def relax_by_simplex(run: Run) -> None:
-    if (matrix := _matrix(run)) and (relaxed := highs.relax(run.program, matrix, run.must_halt)):
+    try:
+        relaxed = (matrix := _matrix(run)) and highs.relax(run.program, matrix, run.must_halt)
+    except SolverError as error:
+        run.log.event(f"{error} The tree solver takes over.")
+        return relax_by_tree(run)
+    if relaxed:
         run.iteration += 1
         run.certify(relaxed.prices)
         run.offer_rounded(relaxed.units)
         run.record()
+    return None
 
 
 def branch_and_bound(run: Run) -> None:
@@ -43,10 +52,13 @@ def branch_and_bound(run: Run) -> None:
     if not (matrix := _matrix(run)):
         return None
     run.log.event("Branch and bound; Ctrl-C or a time limit stops it and keeps the best plan.")
-    unit = highs.objective_unit(program)
+    cost, claimed = run.plan.objective / program.scale.money, run.claimed
+    unit = min(highs.objective_unit(program), cost / 1e5)
+    dearest = program.cost[np.isfinite(program.cost)].max(initial=0)
+    tolerance = 1e-9 if dearest > cost else float(np.clip(run.target, 1e-8, 1e-6))
     solver = highs.load(
         matrix, True, unit, mip_rel_gap=0.99 * run.target, mip_abs_gap=0.0,
-        mip_feasibility_tolerance=float(np.clip(run.target, 1e-8, 1e-6)), random_seed=run.options.seed,
+        mip_feasibility_tolerance=tolerance, random_seed=run.options.seed,
         threads=run.team.threads, time_limit=max(run.seconds_left, 0.0),
     )  # fmt: skip
     if not run.options.plain:
@@ -84,13 +96,20 @@ def branch_and_bound(run: Run) -> None:
             found.append(np.array(solver.getSolution().col_value[: program.on_units.size]))
         run.must_halt(reserve=np.inf if outcome == highs.Outcome.kTimeLimit else 0.0)
     elif outcome is not None:
-        raise SolverError(f"HiGHS failed on a feasible model: it ended with {solver.modelStatusToString(outcome)!r}.")
-    take_stock()
+        run.log.event(f"HiGHS failed with {solver.modelStatusToString(outcome)!r}, so its bounds are dropped.")
+        run.claimed, bounds[:] = claimed, []
+        run.steps = [step._replace(lower_bound=min(step.lower_bound, run.bound)) for step in run.steps]
+    if not take_stock() and outcome == highs.Outcome.kOptimal:
+        run.log.event("HiGHS is done, but the data span too many orders of magnitude for it to prove the gap.")
     return None
 
 
 def _matrix(run: Run) -> Matrix | None:
-    return background.unless(run.must_halt, lambda: extensive_matrix(run.program))
+    """A prohibitive cost would multiply HiGHS's tolerances, so it is capped. Lower costs can only lower the bound."""
+    program = run.program
+    cap = PROHIBITIVE * run.plan.objective / program.scale.money
+    capped = replace(program, cost=np.where(np.isfinite(program.cost), np.minimum(program.cost, cap), np.inf))
+    return background.unless(run.must_halt, lambda: extensive_matrix(capped))
 
 
 def _offer(run: Run, values: Floats) -> None:

@@ -57,7 +57,7 @@ class Keeper:
         prices = Prices(**checkpoint.prices)
         # A solve with other cuts can still use the rest of the prices.
         run.certify(prices if prices.cut.shape == run.prices.cut.shape else prices._replace(cut=0 * run.prices.cut))
-        run.claim(checkpoint.lower_bound)
+        run.claimed = checkpoint.lower_bound
         run.steps = checkpoint.steps
         run.earlier_seconds, run.iteration = checkpoint.steps[-1][:2]
         run.restored = checkpoint.state if checkpoint.method == run.method else {}

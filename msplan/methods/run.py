@@ -27,6 +27,8 @@ from msplan.structure.rounding import round_units
 from msplan.structure.team import Team
 
 LEAST_GAP = 1e-9  # what a gap of 0 means in floating point
+OVERSIZE = 100  # even the plain model trims units this many times their load, which tolerances would take for free
+WIDEST_RANGE = 1e5  # of unit sizes, beyond which a library's tolerances swallow the smallest
 SOLVER_NOISE = 1e-6  # how far a library's bound may pass a plan's cost before it is disbelieved
 
 
@@ -72,7 +74,7 @@ class Run:
         self, instance: Instance, model: str, options: Options, team: Team, log: Log, stop: StopRequest, started: float
     ) -> None:
         self.given, self.model, self.options, self.team, self.log = instance, model, options, team, log
-        self.instance = instance if options.plain else tighten(instance)
+        self.instance = tighten(instance, OVERSIZE if options.plain else 1)
         self.decisions = decision_map(instance.tree, model)
         self.cuts = (no_cuts if options.plain else cover_cuts)(self.instance, self.decisions)
         self.method = ""
@@ -86,7 +88,7 @@ class Run:
         self.closing_seconds = 0.0  # of the time limit, kept for writing the result
         self._stop, self._started = stop, started
         self._halt: Status | None = None
-        self._certified = self._claimed = 0.0
+        self._certified = self.claimed = 0.0
         self.plan = nearest_plan(self.instance, self.decisions, team)
         self.prices = plain_prices(self.instance, self.cuts, self.plan.node_cost)
         self.certify(self.prices)
@@ -111,7 +113,7 @@ class Run:
 
     @property
     def bound(self) -> float:
-        believed = self._claimed if self._claimed <= self.plan.objective * (1 + SOLVER_NOISE) else 0.0
+        believed = self.claimed if self.claimed <= self.plan.objective * (1 + SOLVER_NOISE) else 0.0
         return min(max(self._certified, believed), self.plan.objective)
 
     @property
@@ -151,9 +153,14 @@ class Run:
         return bound
 
     def claim(self, bound: float) -> None:
-        """Take a bound from a solver whose status has been checked."""
-        if bound <= self.plan.objective * (1 + SOLVER_NOISE):
-            self._claimed = max(self._claimed, bound)
+        """Take a bound from a solver whose status has been checked, if the data suit its tolerances."""
+        if self.well_scaled and bound <= self.plan.objective * (1 + SOLVER_NOISE):
+            self.claimed = max(self.claimed, bound)
+
+    @cached_property
+    def well_scaled(self) -> bool:
+        sizes = self.instance.unit_capacity[self.instance.unit_capacity > 0]
+        return not len(sizes) or bool(sizes.max() <= WIDEST_RANGE * sizes.min())
 
     def record(self, always: bool = False) -> None:
         """Add the present state to the progress table and the log."""

@@ -66,6 +66,6 @@ def useful_units(instance: Instance) -> Floats:
     return np.minimum(np.maximum(enough, instance.initial_units), instance.max_units)
 
 
-def tighten(instance: Instance) -> Instance:
-    """The same plans at the same costs, with a tighter relaxation: no unit is larger than its largest load."""
-    return replace(instance, unit_capacity=np.minimum(instance.unit_capacity, largest_load(instance)))
+def tighten(instance: Instance, times: float = 1) -> Instance:
+    """The same plans at the same costs, with a tighter relaxation: no unit passes `times` its largest load."""
+    return replace(instance, unit_capacity=np.minimum(instance.unit_capacity, times * largest_load(instance)))

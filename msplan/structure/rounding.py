@@ -46,8 +46,8 @@ def _fill(count: Floats, wish: Floats, size: Floats, total: Floats, limit: Float
         remainder = np.where((count[rows] < limit) & (size > 0), wish[rows] - count[rows], -np.inf)
         room = remainder.max(1) > -np.inf
         rows, best = rows[room], remainder.argmax(1)[room]
-        # Far from the total, which only an unfinished relaxation is, single units would take too long.
-        stride = np.floor((total[rows] - count[rows] @ size) / (size.max() * len(size)))
+        # Far from the total, single units would take too long.
+        stride = np.floor((total[rows] - count[rows] @ size) / (size[best] * len(size)))
         count[rows, best] += np.clip(stride, 1, limit[best] - count[rows, best])
 
 

@@ -45,9 +45,11 @@ class Transport:
         self.price[:, -1] = np.where(self.mandatory, 0, instance.shortage_cost)
         # Dearer than any path of reroutings, so that mandatory demand is left only when nothing can serve it.
         forbidden = min(sites, clients) + 2.0
-        self.unit = float(self.price.max() or 1)
+        ranked = self.price.copy()
+        ranked[:, -1] = _closed_up(self.price[0, -1], forbidden * self.price[:, :-1].max())
+        self.unit = float(ranked.max() or 1)
         self.matrix = np.zeros((stages, sites + 1, clients + 1))
-        self.matrix[:, :, :-1] = self.price / self.unit
+        self.matrix[:, :, :-1] = ranked / self.unit
         self.matrix[:, :-1, :-1][~self.routes] = 2 * forbidden
         self.matrix[:, -1, :-1][:, self.mandatory] = forbidden
 
@@ -90,6 +92,8 @@ class Transport:
         for n in nodes[wrong][:1]:
             raise SolverError(f'the network simplex returned unbalanced flows at node "{self.instance.tree.nodes[n]}".')
         shares *= scale[:, :, None]
+        if not self.mandatory.all():
+            shares[:, :, ~self.mandatory] = _exact(shares[:, :, ~self.mandatory], demand[:, ~self.mandatory])
         return shares, (duals[:, :-1] - duals[:, -1:]) * self.unit
 
     def bottleneck(self, node: int, units: Floats) -> Bottleneck | None:
@@ -113,3 +117,23 @@ class Transport:
         demand = self.instance.demand[nodes]
         allowed = NOISE / 2 * demand[:, self.mandatory].sum(1) + 100 * DUST * demand.sum(1)
         return amounts[:, -1, self.mandatory].sum(1) > allowed
+
+
+def _closed_up(prices: Floats, widest: float) -> Floats:
+    """Shrink the gaps between shortage costs to `widest`, which no rerouting outweighs.
+
+    The best flows stay the same, and the routes' costs stay within the simplex's precision.
+    """
+    distinct, place = np.unique(prices, return_inverse=True)
+    return np.cumsum(np.minimum(np.diff(distinct, prepend=0), widest or np.inf))[place]
+
+
+def _exact(amounts: Floats, demand: Floats) -> Floats:
+    """Flows that add up to the demand exactly, in any order: a large shortage cost would price any residue."""
+    grain = np.spacing(demand)[:, None]
+    amounts = np.round(amounts / grain) * grain
+    largest = np.where(amounts.any(1), amounts.argmax(1), amounts.shape[1] - 1)
+    node, customer = np.indices(demand.shape)
+    amounts[node, largest, customer] = 0
+    amounts[node, largest, customer] = np.maximum(demand - amounts.sum(1), 0)
+    return amounts
