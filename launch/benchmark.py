@@ -151,7 +151,7 @@ def ranks() -> Table:
     instance = msplan.generate_ev(stages=8, branches=3)
     yield "ranks", "seconds", "rounds", "peak MiB of a rank"
     for count in (1, 2, 4):
-        run = timed(instance, "--method", "ph", "--threads", 1, ranks=count)
+        run = timed(instance, "--method", "ph", "--threads", 1, ranks=count, repeats=3)
         yield count, f"{run.seconds:.1f}", run.iterations, f"{run.mebibytes:,.0f}"
 
 
