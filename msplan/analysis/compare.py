@@ -89,9 +89,7 @@ def timed_solve(job: World, instance: Instance, model: str, name: str, options: 
         if method == "ph" or (method == "auto" and job.size > 1) or (large and method not in ("ef", "sddip")):
             from msplan.methods.interior.warm_up import warm_up
 
-            loading = background.start(lambda: warm_up(lambda: None))
-            if background.finishes(loading, lambda: stop.requested):
-                loading.result()
+            background.unless(lambda: stop.requested, lambda: warm_up(lambda: None))
         if (name, job.size) not in _rehearsed:
             toy = generate_grid(stages=2, branches=max(job.size, 2), facilities=3, customers=3, independent=True)
             solve_on(job, toy, "multistage", method, replace(options, gap=1e-4, time_limit=REHEARSAL_SECONDS))

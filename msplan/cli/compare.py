@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import INTERRUPTED, add_instance, count, instance_from, seconds, seed, share
+from msplan.cli.options import INTERRUPTED, add_instance, add_model, count, instance_from, seconds, seed, share
 from msplan.cli.output import say
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="from auto, direct, ef, ph, approx and sddip; ef-plain and the like use the paper's formulation "
         "(default: direct,ef,approx,sddip)",
     )
-    add("--model", choices=("multistage", "two-stage"), default="multistage", help="the model (default: multistage)")
+    add_model(parser)
     add("--time-limit", type=seconds, default=60.0, metavar="S", help="seconds for each method (default: 60)")
     add("--gap", type=share, default=1e-4, help="the relative gap to prove (default: 1e-4)")
     add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")

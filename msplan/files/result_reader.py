@@ -1,6 +1,5 @@
 """Read a result folder."""
 
-import json
 import math
 import os
 from pathlib import Path
@@ -12,7 +11,7 @@ from msplan.files.fingerprint import fingerprint
 from msplan.files.instance_reader import list_folder
 from msplan.files.settings import RISK_KEYS, Settings
 from msplan.files.table import Table
-from msplan.files.text import open_text, read_table
+from msplan.files.text import read_json, read_table
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -43,12 +42,7 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
 
 
 def _read_summary(path: Path) -> Settings:
-    with open_text(path) as file:
-        text = file.read()
-    try:
-        values = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path.name}, row {error.lineno}: this is not valid JSON: {error.msg}.") from None
+    values = read_json(path, path.name)
     for key in ("format", *RISK_KEYS):
         if not isinstance(values, dict) or key not in values:
             raise InputError(f'{path.name}: the key "{key}" is missing.')

@@ -1,13 +1,15 @@
 """Files on disk as text and as tables."""
 
 import io
+import json
 from collections.abc import Collection
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from msplan.files.decoding import decode, open_bytes
 from msplan.files.delimited import read_delimited
 from msplan.files.table import Table
+from msplan.problem.errors import InputError
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
 ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files begin
@@ -54,3 +56,13 @@ def _split_sheet(path: Path) -> tuple[Path, str | None]:
             end = start + len(suffix)
             return path.with_name(path.name[:end]), path.name[end + 1 :]
     return path, None
+
+
+def read_json(path: Path, source: str) -> Any:
+    """`source` names the file in a message."""
+    with open_text(path) as file:
+        text = file.read()
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source}, row {error.lineno}: this is not valid JSON: {error.msg}.") from None

@@ -22,9 +22,9 @@ def start(work: Callable[[], T]) -> Future[T]:
     return future
 
 
-def finishes(future: Future[T], give_up: Callable[[], bool], every: float = 0.05) -> bool:
-    """Wait until the work is done, or until `give_up`, which is asked `every` so many seconds, says so."""
-    while not wait([future], every).done:
+def finishes(future: Future[T], give_up: Callable[[], bool]) -> bool:
+    """Wait until the work is done, or until `give_up`, which is asked twenty times a second, says so."""
+    while not wait([future], 0.05).done:
         if give_up():
             return False
     return True

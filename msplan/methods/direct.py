@@ -46,8 +46,13 @@ def relax_by_tree(run: Run) -> None:
         if halt or run.finished() or error < FINEST:
             break
     best = best or solver.solution()
-    if best is not rounded and not run.proven and (reserve < 2 or not run.interrupted):
+    if best is not rounded and worth_rounding(run):
         run.offer_rounded(best.wish(run.program))
+
+
+def worth_rounding(run: Run) -> bool:
+    """Not once the gap is proven, nor if it would hold up a request to stop."""
+    return not run.proven and (rounding_seconds(run) < 2 or not run.interrupted)
 
 
 def rounding_seconds(run: Run) -> float:

@@ -72,9 +72,10 @@ def solve(
     """
     job = world()
     with job.together():
-        options = Options(gap, time_limit, threads, seed, solver, plain, bundles)
-        options = replace(options, cuts=cuts, binary=binary, iterations=iterations)
-        options = replace(options, resume=resume, checkpoint_every=checkpoint_every)
+        options = Options(
+            gap, time_limit, threads, seed, solver, plain, bundles,
+            cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,
+        )  # fmt: skip
         return solve_on(job, instance, model, method, options, out, log)
 
 

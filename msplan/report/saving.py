@@ -1,6 +1,5 @@
 """The value of multistage, from a `Value` or from value.json, if it belongs to the plan being reported."""
 
-import json
 import math
 import os
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from msplan.files.fingerprint import fingerprint
 from msplan.files.settings import Settings
-from msplan.files.text import open_text
+from msplan.files.text import read_json
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.risk import risk_in_words
@@ -54,12 +53,7 @@ def saving_beside(plan: Path, instance: Instance) -> tuple[Saving | None, str]:
 
 
 def _read(path: Path, instance: Instance) -> Saving:
-    with open_text(path) as file:
-        text = file.read()
-    try:
-        values = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, row {error.lineno}: this is not valid JSON: {error.msg}.") from None
+    values = read_json(path, str(path))
 
     def field(key: str, kind: Any = int | float) -> Any:
         found = values

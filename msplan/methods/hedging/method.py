@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msplan.methods.direct import kernels_ready, rounding_seconds
+from msplan.methods.direct import kernels_ready, worth_rounding
 from msplan.methods.hedging.hub import Hub, Member
 from msplan.methods.hedging.quiet import silenced
 from msplan.methods.hedging.subproblems import Subproblems
@@ -91,7 +91,7 @@ class Hedging:
         if (merged := self.parts.merge()) is None:
             return True
         run.certify(merged[1])
-        if not run.finished() or not (run.proven or (run.interrupted and rounding_seconds(run) > 2)):
+        if not run.finished() or worth_rounding(run):
             run.offer_rounded(merged[0])
         run.iteration += 1
         run.record()
