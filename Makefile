@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo bench test lint format
+.PHONY: demo bench test test-slow lint format
 
 demo: .venv/.run
 	$(BIN)/mpiexec -n 2 $(BIN)/msplan solve scenarios/us-charging --out plan
@@ -10,12 +10,16 @@ bench: .venv/.run
 	$(BIN)/python launch/benchmark.py
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 -m "not slow"
+
+test-slow: .venv/.dev
+	$(BIN)/pytest -n 2 -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy msplan
+	$(BIN)/lint-imports
 
 format: .venv/.dev
 	$(BIN)/ruff check --fix .

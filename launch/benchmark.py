@@ -16,14 +16,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import msplan
-from msplan.methods import highs
-from msplan.methods.interior.solver import TreeSolver
-from msplan.methods.matrix import extensive_matrix
-from msplan.methods.program import Program, build_program
-from msplan.parallel.launcher import usable_cores
-from msplan.problem.decisions import decision_map
-from msplan.structure.cover import cover_cuts
-from msplan.structure.team import Team
+from msplan.model.decisions import decision_map
+from msplan.model.matrix import extensive_matrix
+from msplan.model.model import build_model
+from msplan.model.program import Program, build_program
+from msplan.runtime.launcher import usable_cores
+from msplan.runtime.threads import Threads
+from msplan.solvers import highs
+from msplan.solvers.tree.solver import TreeSolver
 
 BIN = Path(sys.executable).parent
 PLAIN = ("--method", "ef", "--plain")
@@ -62,8 +62,7 @@ def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: 
 
 
 def program_of(instance: msplan.Instance) -> Program:
-    decisions = decision_map(instance.tree, "multistage")
-    return build_program(instance, decisions, cover_cuts(instance, decisions))
+    return build_program(build_model(instance, decision_map(instance.tree, "multistage")))
 
 
 def trees() -> Table:
@@ -121,7 +120,7 @@ def limits() -> Table:
     with threadpool_limits(1):
         times = [
             time.perf_counter()
-            for _ in zip(range(12), TreeSolver(program_of(instance), Team(cores)).iterate(), strict=False)
+            for _ in zip(range(12), TreeSolver(program_of(instance), Threads(cores)).errors(), strict=False)
         ]
     rate = nodes / np.median(np.diff(times))
 

@@ -13,17 +13,17 @@ if TYPE_CHECKING:
     from msplan.analysis.simulation import Simulation, simulate
     from msplan.analysis.value import value_of_multistage
     from msplan.analysis.verdict import Value
-    from msplan.files.frames import instance_from_frames
-    from msplan.files.instance_reader import read_instance
-    from msplan.files.instance_writer import write_instance
-    from msplan.files.result_reader import read_result
-    from msplan.files.result_writer import write_result
+    from msplan.api.evaluate import evaluate
+    from msplan.api.export import export
+    from msplan.api.solve import solve
     from msplan.generate.ev import generate_ev
     from msplan.generate.grid import generate_grid
-    from msplan.methods.evaluate import evaluate
-    from msplan.methods.export import export
+    from msplan.io.instance.frames import instance_from_frames
+    from msplan.io.instance.reader import read_instance
+    from msplan.io.instance.writer import write_instance
+    from msplan.io.result.reader import read_result
+    from msplan.io.result.writer import write_result
     from msplan.methods.hedging.scenarios import node_names, scenario_creator, scenario_names
-    from msplan.methods.solve import solve
     from msplan.problem.instance import Instance
     from msplan.problem.result import Result, Status
     from msplan.report.writer import write_report
@@ -61,24 +61,24 @@ _HOMES = {
     "Instance": "problem.instance",
     "Result": "problem.result",
     "Status": "problem.result",
-    "evaluate": "methods.evaluate",
+    "evaluate": "api.evaluate",
     "generate_ev": "generate.ev",
     "generate_grid": "generate.grid",
-    "instance_from_frames": "files.frames",
+    "instance_from_frames": "io.instance.frames",
     "node_names": "methods.hedging.scenarios",
-    "read_instance": "files.instance_reader",
-    "read_result": "files.result_reader",
+    "read_instance": "io.instance.reader",
+    "read_result": "io.result.reader",
     "scenario_creator": "methods.hedging.scenarios",
     "scenario_names": "methods.hedging.scenarios",
-    "solve": "methods.solve",
+    "solve": "api.solve",
     "simulate": "analysis.simulation",
     "Simulation": "analysis.simulation",
-    "export": "methods.export",
+    "export": "api.export",
     "Value": "analysis.verdict",
     "value_of_multistage": "analysis.value",
-    "write_instance": "files.instance_writer",
+    "write_instance": "io.instance.writer",
     "write_report": "report.writer",
-    "write_result": "files.result_writer",
+    "write_result": "io.result.writer",
 }
 
 if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any misspelt name

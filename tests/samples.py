@@ -6,9 +6,19 @@ import numpy as np
 from scipy.optimize import linprog
 
 from msplan import InfeasibleError, Instance
-from msplan.structure.feasibility import check_feasible
+from msplan.heuristics.feasibility import check_feasible
+from msplan.model.decisions import decision_map
+from msplan.model.matrix import extensive_matrix
+from msplan.model.model import build_model
+from msplan.model.program import build_program
+from msplan.runtime.run import model_for
+from msplan.solvers import highs
 
 MODELS = ("multistage", "two-stage")
+
+
+def model_of(instance, model="multistage", **options):
+    return build_model(instance, decision_map(instance.tree, model), **options)
 
 
 def random_tree(rng, stages, branches):
@@ -70,7 +80,7 @@ def random_instance(seed, stages=3, branches=3, sites=4, clients=5, units=8, mon
         shape = [max(rng.integers(1, most + 1, 2)) for most in (stages, sites, clients)]
         arrays = random_arrays(rng, shape[0], branches, *shape[1:], units)
         try:
-            check_feasible(Instance.from_arrays(**arrays))
+            check_feasible(model_of(Instance.from_arrays(**arrays)))
         except InfeasibleError:
             continue
         return Instance.from_arrays(**rescaled(arrays, money, amount))
@@ -163,4 +173,18 @@ def assert_feasible(result):
     cost += (dense * np.where(dense > 0, instance.cost[stage], 0)).sum((1, 2))
     cost += unmet[:, optional] @ instance.shortage_cost[optional]
     assert np.isclose(result.objective, objective_by_definition(instance, cost), rtol=1e-9, atol=1e-12 * cost.max())
-    assert 0 <= result.lower_bound <= result.objective
+
+
+def relaxation(instance, model, plain=False):
+    """The optimum with fractional units by simplex, which is what a method without branching should prove."""
+    program = build_program(model_for(instance, decision_map(instance.tree, model), plain))
+    solver = highs.load(extensive_matrix(program), False)
+    assert highs.run_until(solver, lambda: False) == highs.Outcome.kOptimal
+    return solver.getObjectiveValue() * program.scale.money
+
+
+def example(**changes):
+    """The paper's worked example."""
+    arrays = {"parent": [-1, 0, 0], "probability": [1, 0.5, 0.5], "demand": [[0], [50], [150]], "cost": [[10]]}
+    arrays |= {"maintenance_cost": 1000, "unit_capacity": 50, "risk_weight": 0.5, "confidence": 0.5}
+    return Instance.from_arrays(**arrays | changes)

@@ -3,25 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from msplan.analysis.agreement import anywhere
-from msplan.files.atomic import replace_files
+from msplan.api.solve import METHODS, solve_on
 from msplan.generate.grid import generate_grid
-from msplan.methods import background
-from msplan.methods.direct import SMALL
-from msplan.methods.run import Options
-from msplan.methods.signals import stop_on_signals
-from msplan.methods.solve import METHODS, solve_on
-from msplan.parallel.world import ONE_PROCESS, World
+from msplan.heuristics.feasibility import check_feasible
+from msplan.methods.steps.relax import SMALL, load_tree_solver
+from msplan.model.decisions import decision_map
+from msplan.model.model import build_model
 from msplan.problem.errors import InputError, SolverError
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, Step
-from msplan.report.gap_chart import draw_gaps
-from msplan.structure.feasibility import check_feasible
+from msplan.problem.result import Result
+from msplan.runtime.agreement import anywhere
+from msplan.runtime.options import Options
+from msplan.runtime.signals import stop_on_signals
+from msplan.runtime.world import ONE_PROCESS, World
+from msplan.solvers import background
 
 PLAIN = "-plain"  # after a method's name, for the paper's formulation
 ON_ALL_RANKS = ("auto", "ph")
@@ -54,7 +53,7 @@ def compare_on(
 ) -> Comparison:
     """Run the methods one after another. Every rank calls this."""
     check_methods(methods)
-    check_feasible(instance)
+    check_feasible(build_model(instance, decision_map(instance.tree, model)))
     options = replace(options, threads=options.threads or job.cores)
     outcomes: dict[str, Result | str] = {}
     with stop_on_signals() as stop:
@@ -85,11 +84,9 @@ def timed_solve(job: World, instance: Instance, model: str, name: str, options: 
     """A solve whose clock holds no importing or compiling, and no work left over from the solve before it."""
     method, options = name.removesuffix(PLAIN), replace(options, plain=name.endswith(PLAIN))
     with stop_on_signals() as stop:
-        large = instance.demand.size * len(instance.facilities) > SMALL
+        large = instance.flow_count > SMALL
         if method == "ph" or (method == "auto" and job.size > 1) or (large and method not in ("ef", "sddip")):
-            from msplan.methods.interior.warm_up import warm_up
-
-            background.unless(lambda: stop.requested, lambda: warm_up(lambda: None))
+            background.unless(lambda: stop.requested, load_tree_solver)
         if (name, job.size) not in _rehearsed:
             toy = generate_grid(stages=2, branches=max(job.size, 2), facilities=3, customers=3, independent=True)
             solve_on(job, toy, "multistage", method, replace(options, gap=1e-4, time_limit=REHEARSAL_SECONDS))
@@ -98,16 +95,6 @@ def timed_solve(job: World, instance: Instance, model: str, name: str, options: 
             pass  # `stragglers` itself waits a moment
         anywhere(job, False)  # the ranks start their clocks together
         return solve_on(job, instance, model, method, options)
-
-
-def write_comparison(comparison: Comparison, out: Path, title: str, target: float) -> None:
-    steps = [(name, *step) for name, result in comparison.results.items() for step in result.steps]
-    writers = {
-        "comparison.csv": partial(comparison.table().to_csv, index=False),
-        "gaps.csv": partial(pd.DataFrame(steps, columns=["method", *Step._fields]).to_csv, index=False),
-        "gaps.png": partial(draw_gaps, title=title, results=comparison.results, target=target),
-    }
-    replace_files(out, writers)
 
 
 def _outcome(job: World, instance: Instance, model: str, name: str, options: Options) -> Result | str:

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.methods.run import Options
-from msplan.methods.solve import solve_on
-from msplan.parallel.world import ONE_PROCESS
+from msplan.api.solve import solve_on
+from msplan.model.service import build_service
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
-from msplan.problem.plan import capacity_cost, unmet_demand
+from msplan.problem.plan import capacity_cost, schedule_from_units, unmet_demand
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_adjusted_cost
 from msplan.problem.tree import build_tree
-from msplan.structure.team import Team
-from msplan.structure.transport import Transport
+from msplan.runtime.options import Options
+from msplan.runtime.world import ONE_PROCESS
+from msplan.solvers.transport import Transport
+from msplan.workers import Workers
 
 FAN_FLOWS = 8_000_000  # scenarios are solved in groups of about this many flows
 FEW_SCENARIOS = 64  # up to which a gap left by rounding is closed scenario by scenario
@@ -49,7 +50,7 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
             total += tree.probability[group].sum() * np.array([result.lower_bound, result.objective])
         return total
 
-    groups = min(len(leaves), 1 + len(leaves) * instance.cost.size // FAN_FLOWS)
+    groups = min(len(leaves), 1 + len(leaves) * instance.routes.cost.size // FAN_FLOWS)
     low, high = solved(np.array_split(leaves, groups), "direct")
     if high - low > options.gap * high and len(leaves) <= FEW_SCENARIOS:
         again = solved(np.array_split(leaves, len(leaves)), "auto")
@@ -57,12 +58,14 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
     return float(low), float(high)
 
 
-def mean_demand_plan(instance: Instance, options: Options, team: Team) -> MeanDemandPlan:
+def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> MeanDemandPlan:
     tree = instance.tree
     units = (planned := _plan_for_the_mean(instance, options)).plan.units[tree.stage]
-    flows, service, short = Transport(instance).serve(np.arange(len(tree)), units, team)
+    flows, service, short = Transport(build_service(instance)).serve(np.arange(len(tree)), units, workers)
     if not short.any():
-        objective = risk_adjusted_cost(instance, capacity_cost(instance, units) + service)
+        objective = risk_adjusted_cost(
+            instance, capacity_cost(instance, schedule_from_units(instance, units)) + service
+        )
         return MeanDemandPlan(planned.objective, objective, 0, 0.0, None, 0.0)
     shortfall = unmet_demand(instance, flows)[:, np.isinf(instance.shortage_cost)].sum(1)
     leaves, worst = np.arange(len(tree))[tree.leaves], int(shortfall.argmax())
@@ -89,7 +92,7 @@ def _fan(instance: Instance, leaves: Ints) -> Instance:
         instance,
         tree=fan,
         demand=np.vstack([np.zeros(len(instance.customers)), instance.demand[nodes]]),
-        cost=instance.cost[stages],
+        routes=replace(instance.routes, cost=instance.routes.cost[stages]),
         maintenance_cost=np.vstack([np.zeros(len(instance.facilities)), instance.maintenance_cost]),
         unit_capacity=instance.unit_capacity[stages],
         build_cost=instance.build_cost[stages],

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.methods.log import Log
-from msplan.methods.run import Options, Run
-from msplan.methods.signals import stop_on_signals
-from msplan.methods.substructure import Usage, envelope, plan_usage, relaxed_usage, stated_cost
-from msplan.problem.decisions import decision_map
-from msplan.problem.instance import Instance
+from msplan.heuristics.planning import Planner
+from msplan.methods.approximation.substructure import Usage, envelope, plan_usage, relaxed_usage, stated_cost
+from msplan.model.decisions import decision_map
+from msplan.model.model import Model
 from msplan.problem.result import Result
-from msplan.structure.planning import complete_plan
-from msplan.structure.team import Team
+from msplan.runtime.log import Log
+from msplan.runtime.options import Options
+from msplan.runtime.run import Run, model_for
+from msplan.runtime.signals import stop_on_signals
+from msplan.workers import Workers
 
 
 class PaperBounds(NamedTuple):
@@ -36,20 +37,23 @@ class Findings(NamedTuple):
     multistage_high: float
 
 
-def paper_bounds(two_stage: Result, team: Team, seconds: float | None = None) -> Findings:
+def paper_bounds(two_stage: Result, workers: Workers, seconds: float | None = None) -> Findings:
     """`seconds` limits the two relaxations; one that is cut off falls back on the first plan and bound."""
-    instance = two_stage.instance
-    fixed_low, fixed_usage = _relaxation(instance, "two-stage", team, seconds and seconds / 2)
-    adaptive_low, adaptive_usage = _relaxation(instance, "multistage", team, seconds and seconds / 2)
-    from_plan, exact = _rebuilt(instance, "multistage", plan_usage(instance, two_stage.plan), team)
-    from_relaxation, also_exact = _rebuilt(instance, "multistage", fixed_usage, team)
-    fixed, _ = _rebuilt(instance, "two-stage", adaptive_usage, team)
+    instance, half = two_stage.instance, seconds and seconds / 2
+    fixed, adapting = (
+        model_for(instance, decision_map(instance.tree, name), True) for name in ("two-stage", "multistage")
+    )
+    (fixed_low, fixed_usage), (adapting_low, adapting_usage) = (
+        _relaxation(each, workers, half) for each in (fixed, adapting)
+    )
+    from_plan, exact = _rebuilt(adapting, plan_usage(fixed, two_stage.plan), workers)
+    from_relaxation, also_exact = _rebuilt(adapting, fixed_usage, workers)
     bounds = PaperBounds(
         max(two_stage.lower_bound - from_plan, 0.0),
         max(fixed_low - from_relaxation, 0.0),
-        max(fixed - adaptive_low, 0.0),
+        max(_rebuilt(fixed, adapting_usage, workers)[0] - adapting_low, 0.0),
     )
-    return Findings(bounds, adaptive_low, min(exact, also_exact))
+    return Findings(bounds, adapting_low, min(exact, also_exact))
 
 
 def guideline(bounds: PaperBounds, two_stage_cost: float, delta1: float, delta2: float) -> str:
@@ -59,23 +63,26 @@ def guideline(bounds: PaperBounds, two_stage_cost: float, delta1: float, delta2:
     return "ii" if bounds.ub < delta2 * two_stage_cost or not two_stage_cost else "iii"
 
 
-def _relaxation(instance: Instance, model: str, team: Team, seconds: float | None) -> tuple[float, Usage]:
+def _relaxation(model: Model, workers: Workers, seconds: float | None) -> tuple[float, Usage]:
+    instance = model.instance
     with stop_on_signals() as stop:
-        run = Run(instance, model, Options(plain=True, time_limit=seconds), team, Log(None), stop, time.monotonic())
+        run = Run(model, Options(plain=True, time_limit=seconds), workers, Log(None), stop, time.monotonic())
         usage = None if run.must_halt() else relaxed_usage(run)
     if usage and instance.risk_weight.max() == 1:
         # Costs outside the tail then carry no weight, and the optimum returned may waste any amount there.
-        nearly = instance.with_risk(np.minimum(instance.risk_weight[1:], 1 - 1e-4))
-        usage = _relaxation(nearly, model, team, seconds and max(run.seconds_left, 0))[1]
-    return run.bound, usage or plan_usage(instance, run.plan)
+        nearly = model_for(
+            instance.with_risk(np.minimum(instance.risk_weight[1:], 1 - 1e-4)), model.design.decisions, True
+        )
+        usage = _relaxation(nearly, workers, seconds and max(run.seconds_left, 0))[1]
+    return run.bound, usage or plan_usage(model, run.result().plan)
 
 
-def _rebuilt(instance: Instance, model: str, usage: Usage, team: Team) -> tuple[float, float]:
+def _rebuilt(model: Model, usage: Usage, workers: Workers) -> tuple[float, float]:
     """The cost that the paper states for the solution built on `usage`, and the exact cost of a plan with its units.
 
-    The plan is known to be feasible, so the first is never reported below the second.
+    The first is never reported below the second, and both are inf if those units lead to no feasible plan.
     """
-    decisions = decision_map(instance.tree, model)
-    units, thresholds = envelope(instance, decisions, usage)
-    exact = complete_plan(instance, decisions, units, team).objective
-    return max(stated_cost(instance, units[decisions.of_node], thresholds, usage), exact), exact
+    stock, thresholds = envelope(model, usage)
+    plan = Planner(model, workers).complete(stock)
+    exact = plan.objective if plan else np.inf
+    return max(stated_cost(model, stock, thresholds, usage), exact), exact

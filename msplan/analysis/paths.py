@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from msplan.files.table import Table
-from msplan.files.text import read_table
+from msplan.io.tables.table import Table
+from msplan.io.tables.text import read_table
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance

@@ -12,19 +12,20 @@ from numpy.typing import ArrayLike
 
 from msplan.analysis.intervals import mean_interval, share_interval, tail_interval
 from msplan.analysis.paths import nearest_branches, read_paths, sample_paths
-from msplan.files.atomic import replace_files
-from msplan.files.fingerprint import fingerprint
-from msplan.methods.run import Options
-from msplan.parallel.world import ONE_PROCESS
-from msplan.problem.arrays import Floats, Ints
+from msplan.io.atomic import replace_files
+from msplan.io.instance.fingerprint import fingerprint
+from msplan.model.service import build_service
+from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.memory import available_memory
-from msplan.problem.plan import capacity_cost, unmet_demand
+from msplan.problem.plan import capacity_cost
 from msplan.problem.result import Result, counted, money
-from msplan.problem.tree import Tree
-from msplan.structure.team import Team
-from msplan.structure.transport import Transport
+from msplan.runtime.memory import available_memory
+from msplan.runtime.options import Options
+from msplan.runtime.threads import Threads
+from msplan.runtime.world import ONE_PROCESS
+from msplan.solvers.transport import Transport
+from msplan.workers import Workers
 
 GROUP = 500  # paths served at a time
 
@@ -88,8 +89,8 @@ def simulate(
     instance = next(iter(named.values())).instance
     demand = _paths(instance, paths, seed)
     nodes = nearest_branches(instance, demand)
-    with closing(Team(options.threads or ONE_PROCESS.cores)) as team:
-        runs = {name: _outcomes(result, demand, nodes, team) for name, result in named.items()}
+    with closing(Threads(options.threads or ONE_PROCESS.cores)) as workers:
+        runs = {name: _outcomes(result, demand, nodes, workers) for name, result in named.items()}
     first, rows = next(iter(runs.values())), []
     for name, run in runs.items():
         measures = {
@@ -121,23 +122,20 @@ def _paths(instance: Instance, paths: int | str | os.PathLike[str] | ArrayLike, 
     return demand
 
 
-def _outcomes(result: Result, demand: Floats, nodes: Ints, team: Team) -> dict[str, Floats]:
+def _outcomes(result: Result, demand: Floats, nodes: Ints, workers: Workers) -> dict[str, Floats]:
     """Each path's cost over all stages, its unmet demand, and the part of that which has no shortage cost."""
-    instance, parts = result.instance, []
+    instance, parts, whole = result.instance, [], build_service(result.instance)
     for start in range(0, len(demand), GROUP):
         visited = nodes[start : start + GROUP].ravel()
-        # Transport looks only at a node's stage and demand, so the paths' stages can stand in for a tree's nodes.
-        visits = Tree(
-            tuple(instance.tree.nodes[n] for n in visited), visited, instance.tree.stage[visited], np.ones(len(visited))
-        )
-        trial = replace(instance, tree=visits, demand=demand[start : start + GROUP].reshape(len(visited), -1))
-        flows, service, _ = Transport(trial).serve(np.arange(len(visited)), result.plan.units[visited], team)
-        unmet = unmet_demand(trial, flows)
+        trial = replace(whole.at(visited), demand=demand[start : start + GROUP].reshape(len(visited), -1))
+        flows, service, _ = Transport(trial).serve(np.arange(len(visited)), result.plan.units[visited], workers)
+        served = sum_by(flows.node * trial.demand.shape[1] + flows.customer, flows.amount, trial.demand.size)
+        unmet = trial.demand - served.reshape(trial.demand.shape)
         unmet[unmet <= 1e-9 * trial.demand.sum(1, keepdims=True)] = 0
-        parts.append(np.c_[service, unmet.sum(1), unmet[:, np.isinf(instance.shortage_cost)].sum(1)])
+        parts.append(np.c_[service, unmet.sum(1), unmet[:, trial.mandatory].sum(1)])
     service, unmet, unpriced = np.vstack(parts).reshape(*nodes.shape, 3).sum(1).T
     return {
-        "cost": capacity_cost(instance, result.plan.units)[nodes].sum(1) + service,
+        "cost": capacity_cost(instance, result.plan.schedule)[nodes].sum(1) + service,
         "unmet": unmet,
         "unpriced": unpriced,
     }

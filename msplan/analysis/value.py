@@ -11,14 +11,14 @@ from threadpoolctl import threadpool_limits
 from msplan.analysis.foresight import mean_demand_plan, perfect_information
 from msplan.analysis.paper_bounds import guideline, paper_bounds
 from msplan.analysis.verdict import Value
-from msplan.methods.run import Options
-from msplan.methods.signals import stop_on_signals
-from msplan.methods.solve import solve_on
-from msplan.parallel.world import World, world
+from msplan.api.solve import solve_on
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
-from msplan.structure.team import Team
+from msplan.runtime.options import Options
+from msplan.runtime.signals import stop_on_signals
+from msplan.runtime.threads import Threads
+from msplan.runtime.world import World, world
 
 
 def value_of_multistage(
@@ -77,9 +77,9 @@ def value_on(
         return result
 
     def the_rest() -> dict[str, Any]:
-        with threadpool_limits(1), closing(Team(options.threads or 1)) as team:
+        with threadpool_limits(1), closing(Threads(options.threads or 1)) as workers:
             say("Working out the paper's bounds")
-            bounds, low, high = paper_bounds(two_stage, team, next_step().time_limit)
+            bounds, low, high = paper_bounds(two_stage, workers, next_step().time_limit)
             if multistage:
                 low, high = max(low, multistage.lower_bound), min(high, multistage.objective)
             found = {
@@ -91,7 +91,7 @@ def value_on(
             if not extras:
                 return found
             say("Planning for mean demand, and for each scenario as if it were known")
-            mean = mean_demand_plan(instance, next_step(), team)
+            mean = mean_demand_plan(instance, next_step(), workers)
             return found | {"mean_demand": mean, "foresight": perfect_information(instance, next_step())}
 
     with stop_on_signals() as stop:

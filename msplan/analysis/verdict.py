@@ -7,9 +7,9 @@ from typing import Any
 
 from msplan.analysis.foresight import MeanDemandPlan
 from msplan.analysis.paper_bounds import PaperBounds
-from msplan.files.atomic import replace_files
-from msplan.files.fingerprint import fingerprint
-from msplan.files.settings import FORMAT, risk_settings
+from msplan.io.atomic import replace_files
+from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.settings import FORMAT, risk_settings
 from msplan.problem.result import Result, money
 
 CASES = {"i": "solve the multistage model", "ii": "the two-stage plan will do", "iii": "these bounds cannot say"}

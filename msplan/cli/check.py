@@ -13,16 +13,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.files.instance_reader import read_instance
-    from msplan.methods.log import describe
-    from msplan.parallel.world import world
-    from msplan.structure.feasibility import check_feasible
+    from msplan.heuristics.feasibility import check_feasible
+    from msplan.io.instance.reader import read_instance
+    from msplan.model.decisions import decision_map
+    from msplan.model.model import build_model
+    from msplan.runtime.log import describe
+    from msplan.runtime.world import world
 
     first = world().rank == 0
     instance = read_instance(args.instance)
     if first:
         say("\n".join(describe(instance)))
-    check_feasible(instance)
+    check_feasible(build_model(instance, decision_map(instance.tree, "multistage")))
     if first:
         say("\nThe instance is valid, and its demand can be met.")
     return 0

@@ -34,12 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.analysis.compare import check_methods, compare_on, write_comparison
-    from msplan.files.atomic import check_writable
-    from msplan.methods.log import describe
-    from msplan.methods.run import Options
-    from msplan.methods.signals import stop_on_signals
-    from msplan.parallel.world import world
+    from msplan.analysis.compare import check_methods, compare_on
+    from msplan.io.atomic import check_writable
+    from msplan.report.comparison import write_comparison
+    from msplan.runtime.log import describe
+    from msplan.runtime.options import Options
+    from msplan.runtime.signals import stop_on_signals
+    from msplan.runtime.world import world
 
     job = world()
     tell = say if job.rank == 0 and not args.quiet else lambda text: None

@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.parallel.diagnosis import diagnose, mpi_library
-    from msplan.parallel.world import world
+    from msplan.runtime.diagnosis import diagnose, mpi_library
+    from msplan.runtime.world import world
 
     if args.library:
         say(mpi_library())

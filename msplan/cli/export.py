@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.methods.export import export
-    from msplan.parallel.world import world
+    from msplan.api.export import export
+    from msplan.runtime.world import world
 
     def work() -> None:
         amount = export(instance_from(args), args.out, args.model, args.plain)

@@ -13,7 +13,7 @@ from msplan.cli.output import say
 from msplan.problem.errors import InputError
 
 if TYPE_CHECKING:
-    from msplan.generate.fit.history import History
+    from msplan.forecast.history import History
 
 HELP = "build a scenario tree from a demand history"
 REQUEST = ("stages", "branches", "stage_length", "measure", "missing", "scale", "damping", "seed")
@@ -53,17 +53,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.parallel.world import world
+    from msplan.runtime.world import world
 
     world().from_first(lambda: _fit(args))
     return 0
 
 
 def _fit(args: argparse.Namespace) -> None:
-    from msplan.files.atomic import check_writable
-    from msplan.generate.fit.fitting import fit
-    from msplan.generate.fit.request import Request
-    from msplan.generate.fit.writer import TABLES, still_needed, write_fit
+    from msplan.forecast.fitting import fit
+    from msplan.forecast.request import Request
+    from msplan.forecast.writer import TABLES, still_needed, write_fit
+    from msplan.io.atomic import check_writable
     from msplan.report.fan_chart import draw_fan
 
     request = Request(**{name: getattr(args, name) for name in REQUEST})
@@ -80,8 +80,8 @@ def _fit(args: argparse.Namespace) -> None:
 
 
 def _history(args: argparse.Namespace) -> "History":
-    from msplan.files.text import read_table
-    from msplan.generate.fit.history import parse_history, select_rows
+    from msplan.forecast.history import parse_history, select_rows
+    from msplan.io.tables.text import read_table
 
     headings = (args.date, args.customer, args.demand)
     try:

@@ -54,19 +54,19 @@ def network(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.parallel.world import world
+    from msplan.runtime.world import world
 
     world().from_first(lambda: _generate(args))
     return 0
 
 
 def _generate(args: argparse.Namespace) -> None:
-    from msplan.files.assemble import OPTIONAL_TABLES, REQUIRED_TABLES
-    from msplan.files.atomic import check_writable
-    from msplan.files.instance_writer import write_instance
     from msplan.generate.ev import generate_ev
     from msplan.generate.grid import generate_grid
-    from msplan.methods.log import describe
+    from msplan.io.atomic import check_writable
+    from msplan.io.instance.assemble import OPTIONAL_TABLES, REQUIRED_TABLES
+    from msplan.io.instance.writer import write_instance
+    from msplan.runtime.log import describe
 
     check_writable(args.out)
     for name in ("settings.toml", *(f"{table}.csv" for table in (*REQUIRED_TABLES, *OPTIONAL_TABLES))):

@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.files.starter import write_starter
-    from msplan.parallel.world import world
+    from msplan.io.instance.starter import write_starter
+    from msplan.runtime.world import world
 
     path, job = args.out or args.path, world()
     job.from_first(lambda: write_starter(path))

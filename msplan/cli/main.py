@@ -24,8 +24,8 @@ from msplan.cli import (
 )
 from msplan.cli.arguments import Parser
 from msplan.cli.output import complain, pin_streams
-from msplan.methods.signals import ignore_signals
 from msplan.problem.errors import MsplanError, exit_code, explain
+from msplan.runtime.signals import ignore_signals
 from msplan.version import __version__
 
 COMMANDS = {
@@ -76,7 +76,7 @@ def command() -> NoReturn:
     code = main()
     gc.freeze()  # as does collecting them at exit
     ignore_signals()  # a launcher repeats them, and the exit code is settled
-    if (background := sys.modules.get("msplan.methods.background")) and background.stragglers():
+    if (background := sys.modules.get("msplan.solvers.background")) and background.stragglers():
         if mpi := sys.modules.get("mpi4py.MPI"):
             mpi.Finalize()
         os._exit(code)
@@ -84,8 +84,8 @@ def command() -> NoReturn:
 
 
 def _fail(text: str, code: int) -> int:
-    from msplan.parallel.launcher import launched
-    from msplan.parallel.world import world
+    from msplan.runtime.launcher import launched
+    from msplan.runtime.world import world
 
     try:
         job = world()

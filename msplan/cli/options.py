@@ -34,7 +34,7 @@ def add_instance(parser: argparse.ArgumentParser) -> None:
 
 
 def instance_from(args: argparse.Namespace) -> "Instance":
-    from msplan.files.instance_reader import read_instance
+    from msplan.io.instance.reader import read_instance
 
     return read_instance(args.instance).with_risk(args.risk_weight, args.confidence)
 

@@ -20,15 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.parallel.world import world
+    from msplan.runtime.world import world
 
     world().from_first(lambda: _report(args))
     return 0
 
 
 def _report(args: argparse.Namespace) -> None:
-    from msplan.files.instance_reader import read_instance
-    from msplan.files.result_reader import read_result
+    from msplan.io.instance.reader import read_instance
+    from msplan.io.result.reader import read_result
     from msplan.report.saving import saving_beside
     from msplan.report.writer import report_paths, write_report
 

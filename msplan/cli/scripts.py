@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.parallel.job_scripts import copy_scripts
+    from msplan.runtime.job_scripts import copy_scripts
 
     for path in copy_scripts(args.out):
         say(f"Wrote {path}")

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.parallel.world import world
+    from msplan.runtime.world import world
 
     world().from_first(lambda: _simulate(args))
     return 0
@@ -36,9 +36,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _simulate(args: argparse.Namespace) -> None:
     from msplan.analysis.simulation import simulate
-    from msplan.files.atomic import check_writable
-    from msplan.files.instance_reader import read_instance
-    from msplan.files.result_reader import read_result
+    from msplan.io.atomic import check_writable
+    from msplan.io.instance.reader import read_instance
+    from msplan.io.result.reader import read_result
 
     check_writable(args.out)
     instance, own = read_instance(args.instance), args.instance / "paths.csv"

@@ -39,10 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.methods.signals import stop_on_signals
-    from msplan.methods.solve import solve
-    from msplan.parallel.world import world
+    from msplan.api.solve import solve
     from msplan.problem.result import Status
+    from msplan.runtime.signals import stop_on_signals
+    from msplan.runtime.world import world
 
     log = say if world().rank == 0 and not args.quiet else None
     instance = instance_from(args)
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _method(name: str) -> str:
-    from msplan.methods.solve import METHODS
+    from msplan.api.solve import METHODS
 
     if name not in METHODS:
         raise argparse.ArgumentTypeError(f'"{name}" is not one of {", ".join(METHODS)}')

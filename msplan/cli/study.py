@@ -16,7 +16,7 @@ from msplan.cli.output import complain, say
 from msplan.problem.errors import InputError
 
 if TYPE_CHECKING:
-    from msplan.analysis.studies.merge import Merged
+    from msplan.studies.merge import Merged
 
 HELP = "run one of the paper's experiments"
 SETTINGS = ("instances", "seed", "gap", "time_limit")
@@ -39,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from msplan.analysis.studies.catalogue import STUDIES
-    from msplan.analysis.studies.merge import merge
-    from msplan.analysis.studies.runner import is_complete, make_request, run_study
-    from msplan.analysis.studies.store import Store
-    from msplan.methods.signals import stop_on_signals
-    from msplan.parallel.world import world
+    from msplan.runtime.signals import stop_on_signals
+    from msplan.runtime.world import world
+    from msplan.studies.catalogue import STUDIES
+    from msplan.studies.merge import merge
+    from msplan.studies.runner import is_complete, make_request, run_study
+    from msplan.studies.store import Store
 
     job = world()
     tell = say if job.rank == 0 and not args.quiet else _nothing

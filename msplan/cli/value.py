@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from msplan.analysis.value import value_of_multistage
-    from msplan.files.atomic import check_writable
-    from msplan.methods.log import describe
-    from msplan.parallel.world import world
+    from msplan.io.atomic import check_writable
+    from msplan.runtime.log import describe
+    from msplan.runtime.world import world
 
     job, instance = world(), instance_from(args)
     job.from_first(lambda: check_writable(args.out))

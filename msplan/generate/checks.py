@@ -3,7 +3,7 @@
 from numbers import Integral, Real
 
 from msplan.problem.errors import InputError
-from msplan.problem.memory import available_memory
+from msplan.runtime.memory import available_memory
 
 LARGEST_SEED = 2**32 - 1
 LARGEST_SIGMA = 100

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from msplan.files.network import great_circle_miles
 from msplan.generate.checks import check_request, check_size
 from msplan.generate.draws import outcomes_drawn, truncated_normal, uniform_tree
 from msplan.generate.places import Source, read_network
+from msplan.io.instance.network import great_circle_miles
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.files.numerals import plain_number
-from msplan.files.table import Table, standard
-from msplan.files.text import read_table
-from msplan.files.wording import quoted
+from msplan.io.tables.numerals import plain_number
+from msplan.io.tables.table import Table, standard
+from msplan.io.tables.text import read_table
+from msplan.io.wording import quoted
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 

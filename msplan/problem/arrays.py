@@ -1,4 +1,4 @@
-"""Array types, and the two array habits that the whole package shares."""
+"""Array types, and the few array habits that the whole package shares."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +17,8 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
         if (np.diff(group) < 0).any():
             order = np.argsort(group, kind="stable")
             group, values = group[order], values[order]
-        starts = np.flatnonzero(np.diff(group, prepend=-1))
-        total[group[starts]] = np.add.reduceat(values, starts)
+        first = np.flatnonzero(np.diff(group, prepend=-1))
+        total[group[first]] = np.add.reduceat(values, first)
     return total
 
 
@@ -26,3 +26,13 @@ def runs(labels: Ints) -> tuple[slice, ...]:
     """The stretches of equal neighbours in `labels`."""
     edges = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
     return tuple(map(slice, edges[:-1], edges[1:]))
+
+
+def starts(labels: Ints, groups: int) -> Ints:
+    """Where each of `groups` begins in the sorted `labels`, and where the last ends; (groups + 1,)."""
+    return np.searchsorted(labels, np.arange(groups + 1))
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """`top / bottom`, and 0 where `bottom` is not positive."""
+    return top / np.where(bottom > 0, bottom, np.inf)

@@ -19,6 +19,14 @@ class SolverError(MsplanError):
     """A solver that msplan relies on failed, or is missing."""
 
 
+class NoPlanError(SolverError):
+    """A solve ended before it found any plan. If there is one, it costs at least `lower_bound`."""
+
+    def __init__(self, message: str, lower_bound: float = 0.0) -> None:
+        super().__init__(message)
+        self.lower_bound = lower_bound
+
+
 class TreeError(InputError):
     """A fault in a scenario tree; `position` is the offending node's place in the order given."""
 

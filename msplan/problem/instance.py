@@ -1,21 +1,21 @@
 """An instance: the network, the tree of demand and the attitude to risk."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from msplan.problem import arguments
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
+from msplan.problem.routes import Routes
 from msplan.problem.tree import Tree, build_tree
 
-LARGEST = 1e15  # beyond this, whole numbers are no longer exact in floating point
 
-
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Instance:
     """Immutable problem data, in which inf means "not allowed" or "no limit".
 
@@ -27,7 +27,7 @@ class Instance:
     facilities: tuple[str, ...]
     customers: tuple[str, ...]
     demand: Floats  # (nodes, customers)
-    cost: Floats  # (stages, facilities, customers)
+    routes: Routes
     maintenance_cost: Floats  # (stages, facilities)
     unit_capacity: Floats  # (stages, facilities)
     build_cost: Floats  # (stages, facilities)
@@ -40,16 +40,41 @@ class Instance:
     customer_coordinates: Floats  # (customers, 2)
     notes: tuple[str, ...] = ()  # what was adjusted or ignored on the way in
 
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            if isinstance(value := getattr(self, field.name), np.ndarray):
+    def __init__(self, *values: Any, cost: Floats | None = None, **named: Any) -> None:
+        """Takes the fields, unchecked. A matrix `cost` may stand in for `routes`, in `dataclasses.replace` too."""
+        defaults = {field.name: field.default for field in fields(self)}
+        given: dict[str, Any] = defaults | dict(zip(defaults, values, strict=False)) | named
+        given["routes"] = given["routes"] if cost is None else cost
+        for name in (name for name, value in given.items() if value is MISSING or name not in defaults):
+            raise TypeError(f"Instance {'needs the' if name in defaults else 'has no'} argument {name!r}")
+        if not isinstance(given["routes"], Routes):
+            given["routes"] = Routes.from_matrix(np.asarray(given["routes"], float), given["tree"].stages)
+        for name, value in given.items():
+            if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+            object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
         return (
             f"<Instance {self.name!r}: {len(self.facilities)} facilities, {len(self.customers)} customers, "
             f"{len(self.tree)} nodes in {self.tree.stages} stages>"
         )
+
+    @cached_property
+    def cost(self) -> Floats:
+        """The routes as a matrix (stages, facilities, customers) with inf for a missing one, built on first use."""
+        matrix = self.routes.matrix(len(self.facilities), len(self.customers))
+        matrix.flags.writeable = False
+        return matrix
+
+    @property
+    def flow_count(self) -> int:
+        """The size of the problem: the number of routes, summed over the nodes."""
+        return int(np.isfinite(self.routes.cost).sum(1) @ np.bincount(self.tree.stage))
+
+    def at_nodes(self, name: str) -> Floats:
+        """maintenance_cost, unit_capacity or build_cost at each node; (nodes, facilities)."""
+        return getattr(self, name)[self.tree.stage]
 
     @classmethod
     def from_arrays(
@@ -73,40 +98,38 @@ class Instance:
         facility_coordinates: ArrayLike = np.nan,
         customer_coordinates: ArrayLike = np.nan,
         name: str = "instance",
+        routes: ArrayLike | None = None,
     ) -> "Instance":
         """Build and check an instance. Nodes may come in any order; the instance holds them stage by stage.
 
         `parent` holds each node's parent's position, -1 at the root, and `probability` is given the parent.
         `demand` is (nodes, customers) and `cost` is (facilities, customers), with inf for a missing route.
+        For a sparse network, `routes` lists pairs of positions (facility, customer), and `cost` has an entry for each.
         Costs and unit capacities may have a leading axis of stages, and a number stands for all entries.
         The risk settings are a number, or one for each stage after the first.
         """
-        above, routes = _numbers("parent", parent), _numbers("cost", cost)
-        if above.ndim != 1 or not np.isin(above, np.arange(-1, len(above))).all():
-            raise InputError("parent must list, for each node, its parent's position, or -1 for the root.")
-        if routes.ndim not in (2, 3) or not routes.size:
-            raise InputError("cost must have the shape (facilities, customers) or (stages, facilities, customers).")
-        node_names = _names("node", nodes, len(above))
-        shares = _shaped("probability", probability, above.shape)
-        tree, order, notes = build_tree(node_names, above.astype(np.int64), shares)
-        stages, (sites, clients) = tree.stages, routes.shape[-2:]
+        above = arguments.parents(parent)
+        shares = arguments.shaped("probability", probability, above.shape)
+        tree, order, notes = build_tree(arguments.names("node", nodes, len(above)), above, shares)
+        network, (count, clients) = arguments.routes(cost, routes, tree.stages, facilities, customers)
+        amounts, by_stage = arguments.amounts, (tree.stages, count)
         instance = cls(
             name=name,
             tree=tree,
-            facilities=_names("facility", facilities, sites),
-            customers=_names("customer", customers, clients),
-            demand=_amounts("demand", demand, (len(tree), clients))[order],
-            cost=_amounts("cost", routes, (stages, sites, clients), unlimited=True),
-            maintenance_cost=_amounts("maintenance_cost", maintenance_cost, (stages, sites)),
-            unit_capacity=_amounts("unit_capacity", unit_capacity, (stages, sites)),
-            build_cost=_amounts("build_cost", build_cost, (stages, sites)),
-            initial_units=_amounts("initial_units", initial_units, (sites,), whole=True),
-            max_units=_amounts("max_units", max_units, (sites,), unlimited=True, whole=True),
-            shortage_cost=_amounts("shortage_cost", shortage_cost, (clients,), unlimited=True),
-            risk_weight=_risk("risk_weight", risk_weight, stages),
-            confidence=_risk("confidence", confidence, stages),
-            facility_coordinates=_shaped("facility_coordinates", facility_coordinates, (sites, 2)),
-            customer_coordinates=_shaped("customer_coordinates", customer_coordinates, (clients, 2)),
+            facilities=arguments.names("facility", facilities, count),
+            customers=arguments.names("customer", customers, clients),
+            demand=amounts("demand", demand, (len(tree), clients))[order],
+            routes=network,
+            maintenance_cost=amounts("maintenance_cost", maintenance_cost, by_stage),
+            unit_capacity=amounts("unit_capacity", unit_capacity, by_stage),
+            build_cost=amounts("build_cost", build_cost, by_stage),
+            initial_units=amounts("initial_units", initial_units, (count,), whole=True),
+            max_units=amounts("max_units", max_units, (count,), unlimited=True, whole=True),
+            shortage_cost=amounts("shortage_cost", shortage_cost, (clients,), unlimited=True),
+            risk_weight=arguments.risk("risk_weight", risk_weight, tree.stages),
+            confidence=arguments.risk("confidence", confidence, tree.stages),
+            facility_coordinates=arguments.shaped("facility_coordinates", facility_coordinates, (count, 2)),
+            customer_coordinates=arguments.shaped("customer_coordinates", customer_coordinates, (clients, 2)),
             notes=tuple(notes),
         )
         for i in np.flatnonzero(instance.initial_units > instance.max_units)[:1]:
@@ -119,55 +142,5 @@ class Instance:
     def with_risk(self, risk_weight: ArrayLike | None = None, confidence: ArrayLike | None = None) -> "Instance":
         """A copy with other risk settings: each a number, or one for each stage after the first."""
         given = {"risk_weight": risk_weight, "confidence": confidence}
-        changes: dict[str, Any] = {k: _risk(k, v, self.tree.stages) for k, v in given.items() if v is not None}
+        changes: dict[str, Any] = {k: arguments.risk(k, v, self.tree.stages) for k, v in given.items() if v is not None}
         return replace(self, **changes)
-
-
-def _numbers(label: str, values: ArrayLike) -> Floats:
-    try:
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{label} must hold numbers: {error}.") from None
-
-
-def _shaped(label: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    array = _numbers(label, values)
-    try:
-        return np.broadcast_to(array, shape).copy()
-    except ValueError:
-        raise InputError(f"{label} has the shape {array.shape}, which does not fit {shape}.") from None
-
-
-def _amounts(
-    label: str, values: ArrayLike, shape: tuple[int, ...], unlimited: bool = False, whole: bool = False
-) -> Floats:
-    array = _numbers(label, values)
-    good = (array >= 0) & ((array <= LARGEST) | (unlimited & (array == np.inf)))
-    if whole:
-        good &= array == np.floor(array)
-    if not good.all():
-        at = np.unravel_index(np.argmin(good), array.shape)
-        place = f"{label}[{', '.join(map(str, at))}]" if at else label
-        kind = "a whole number" if whole else "a number"
-        raise InputError(f"{place} is {array[at]:g}; it must be {kind} from 0 to {LARGEST:g}{', or inf' * unlimited}.")
-    return _shaped(label, array, shape)
-
-
-def _risk(label: str, values: ArrayLike, stages: int) -> Floats:
-    array = _numbers(label, values)
-    if array.ndim and array.shape != (stages - 1,):
-        raise InputError(f"{label} lists {array.size} values; give one number, or {stages - 1} for the later stages.")
-    closed = label == "risk_weight"
-    for value in array[~((array >= 0) & ((array <= 1) if closed else (array < 1)))][:1]:
-        raise InputError(f"{label} is {value:g}; it must be at least 0 and {'at most' if closed else 'below'} 1.")
-    return np.r_[0.0, np.broadcast_to(array, stages - 1)]
-
-
-def _names(kind: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]:
-    names = tuple(f"{kind}{k + 1}" for k in range(count)) if given is None else tuple(map(str, given))
-    if len(names) != count:
-        raise InputError(f"there are {len(names)} {kind} names for {count} entries.")
-    for name, times in Counter(names).items():
-        if times > 1 or not name.strip():
-            raise InputError(f'the {kind} name "{name}" is {"used twice" if times > 1 else "empty"}.')
-    return names

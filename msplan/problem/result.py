@@ -36,7 +36,7 @@ class Step(NamedTuple):
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
-    return (objective - lower_bound) / objective if objective > 0 else 0.0
+    return 1.0 if objective == np.inf else (objective - lower_bound) / objective if objective > 0 else 0.0
 
 
 def money(value: float) -> str:

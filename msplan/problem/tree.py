@@ -51,6 +51,20 @@ class Tree:
             probability[level] = probability[self.parent[level]] * self.conditional[level]
         return probability
 
+    def path_sums(self, values: Floats) -> Floats:
+        """The sum along the path from the root to each node; (nodes, ...) in and out."""
+        total = values.copy()
+        for level in self.levels[1:]:
+            total[level] += total[self.parent[level]]
+        return total
+
+    def subtree_sums(self, values: Floats) -> Floats:
+        """The sum over each node and its descendants; (nodes, ...) in and out."""
+        total = values.copy()
+        for above, level in zip(self.levels[-2::-1], self.levels[:0:-1], strict=True):
+            total[above] += sum_by(self.parent[level] - above.start, total[level], above.stop - above.start)
+        return total
+
     def paths(self, leaves: Ints) -> Ints:
         """The nodes from the root to each of `leaves`; (leaves, stages)."""
         path = [np.asarray(leaves)]

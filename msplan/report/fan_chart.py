@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from msplan.generate.fit.outcome import Fit, Forecast
+from msplan.forecast.outcome import Fit, Forecast
 from msplan.problem.arrays import Floats
 from msplan.report.charts import COLOURS, figure
 

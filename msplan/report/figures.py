@@ -61,10 +61,7 @@ def spread(tree: Tree, values: Floats) -> Spread:
 
 def scenario_totals(tree: Tree, values: Floats) -> Floats:
     """The sum along the path to each leaf; (nodes, ...) in, (leaves, ...) out."""
-    total = values.copy()
-    for level in tree.levels[1:]:
-        total[level] += total[tree.parent[level]]
-    return total[tree.leaves]
+    return tree.path_sums(values)[tree.leaves]
 
 
 def outcomes(result: Result) -> Outcomes:
@@ -80,7 +77,7 @@ def cost_parts(result: Result) -> dict[str, float]:
     """The expected cost, by what it pays for."""
     instance, units, flows = result.instance, result.plan.units, result.plan.flows
     stage, chance = instance.tree.stage, instance.tree.probability
-    price = instance.cost[stage[flows.node], flows.facility, flows.customer]
+    price = instance.routes.price(stage[flows.node], flows.facility, flows.customer)
     penalty = np.where(np.isfinite(instance.shortage_cost), instance.shortage_cost, 0)
     return {
         "Building": float(chance @ (instance.build_cost[stage] * added_units(instance, units)).sum(1)),

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from msplan.files.fingerprint import fingerprint
-from msplan.files.settings import Settings
-from msplan.files.text import read_json
+from msplan.io.instance.fingerprint import fingerprint, has_fingerprint
+from msplan.io.settings import Settings
+from msplan.io.tables.text import read_json
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.risk import risk_in_words
@@ -82,7 +82,7 @@ def _read(path: Path, instance: Instance) -> Saving:
 
 
 def _check_data(source: str, given: str, instance: Instance) -> None:
-    if given != fingerprint(instance):
+    if not has_fingerprint(instance, given):
         raise InputError(f'{source}: this was computed on other data than those of the instance "{instance.name}".')
 
 

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from msplan.files.atomic import check_writable, replace_files
+from msplan.io.atomic import check_writable, replace_files
 from msplan.problem.errors import InputError
 from msplan.problem.result import Result
 from msplan.report.saving import Saving, saving_from

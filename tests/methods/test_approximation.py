@@ -5,7 +5,7 @@ import pytest
 from samples import MODELS, assert_feasible, grid_instance, random_instance
 
 import msplan
-from msplan.methods import substructure
+from msplan.methods.approximation import substructure
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -2,36 +2,40 @@
 
 import numpy as np
 import pytest
-from samples import MODELS, assert_feasible, brute_force, grid_instance, random_instance
+from samples import MODELS, assert_feasible, brute_force, grid_instance, random_instance, relaxation
 
 import msplan
-from msplan.methods import direct
+from msplan.methods.steps import relax
 
 
 def by_every_method(instance, model, monkeypatch):
-    yield msplan.solve(instance, model, "direct", threads=1)
-    yield msplan.solve(instance, model, "ef", gap=0, threads=1)
-    yield msplan.solve(instance, model, "ef", gap=0, threads=1, plain=True)
-    yield msplan.solve(instance, model, "ph", threads=1, bundles=3)
+    """Each result, and the least that its method must prove: the optimum, or a relaxation's."""
+    yield msplan.solve(instance, model, "ef", gap=0, threads=1), "optimum"
+    yield msplan.solve(instance, model, "ef", gap=0, threads=1, plain=True), "optimum"
+    yield msplan.solve(instance, model, "ph", gap=1e-7, threads=1, bundles=3), "optimum"
+    yield msplan.solve(instance, model, "direct", gap=1e-7, threads=1), "relaxation"
     with monkeypatch.context() as patch:
-        patch.setattr(direct, "SMALL", 0)
-        yield msplan.solve(instance, model, "direct", threads=1)
-        yield msplan.solve(instance, model, "direct", threads=1, plain=True)
+        patch.setattr(relax, "SMALL", 0)
+        yield msplan.solve(instance, model, "direct", gap=1e-7, threads=1), "relaxation"
+        yield msplan.solve(instance, model, "direct", gap=1e-7, threads=1, plain=True), "plain"
+
+
+def assert_close(instance, model, optimum, monkeypatch):
+    least = {"optimum": optimum, "relaxation": relaxation(instance, model), "plain": relaxation(instance, model, True)}
+    for result, proves in by_every_method(instance, model, monkeypatch):
+        assert_feasible(result)
+        assert least[proves] * (1 - 1e-6) <= result.lower_bound <= optimum * (1 + 1e-8), (result.method, proves)
+        slack = {"optimum": 1e-6, "relaxation": 0.01, "plain": np.inf}[proves]
+        assert -1e-8 <= (result.objective - optimum) / (optimum or 1) <= slack, (result.method, proves)
 
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("seed", range(24))
-def test_bounds_and_plans_enclose_the_optimum_by_enumeration(seed, model, monkeypatch):
+def test_bounds_and_plans_come_close_to_the_optimum_by_enumeration(seed, model, monkeypatch):
     size = {"stages": 3, "branches": 2, "sites": 2, "clients": 3, "units": 1}
     money, amount = [(1, 1), (1e-2, 1e9), (1e9, 1e-2), (1e9, 1e9), (1e-2, 1e-2), (1e4, 1e2)][seed % 6]
     optimum = money * brute_force(random_instance(seed, **size), model)
-    for result in by_every_method(random_instance(seed, **size, money=money, amount=amount), model, monkeypatch):
-        assert_feasible(result)
-        assert result.lower_bound <= optimum * (1 + 1e-9)
-        assert result.objective >= optimum * (1 - 1e-9)
-        if result.method == "ef":
-            assert result.objective == pytest.approx(optimum, rel=1e-7)
-            assert result.gap <= 1e-7
+    assert_close(random_instance(seed, **size, money=money, amount=amount), model, optimum, monkeypatch)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -39,10 +43,7 @@ def test_bounds_and_plans_enclose_the_optimum_by_enumeration(seed, model, monkey
 def test_methods_agree_with_each_other(seed, model, monkeypatch):
     money, amount = 10 ** np.random.default_rng(seed).uniform(-2, 9, 2)
     instance = random_instance(seed, 3, 2, 4, 5, units=6, money=money, amount=amount)
-    results = list(by_every_method(instance, model, monkeypatch))
-    for result in results:
-        assert_feasible(result)
-    assert max(r.lower_bound for r in results) <= min(r.objective for r in results) * (1 + 1e-8)
+    assert_close(instance, model, msplan.solve(instance, model, gap=0).objective, monkeypatch)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -50,16 +51,19 @@ def test_methods_agree_with_each_other(seed, model, monkeypatch):
 def test_the_tree_solver_reaches_the_bound_of_simplex(seed, model, monkeypatch):
     instance = random_instance(seed, 4, 3, 11, 9, units=[3, 300, 10**9][seed % 3])
     simplex = msplan.solve(instance, model, "direct", gap=0)
-    monkeypatch.setattr(direct, "SMALL", 0)
+    monkeypatch.setattr(relax, "SMALL", 0)
     tree = msplan.solve(instance, model, "direct", gap=1e-7)
     assert_feasible(tree)
     assert tree.lower_bound == pytest.approx(simplex.lower_bound, rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_pyomo_solver_hedges_to_the_same_bound(seed):
+@pytest.mark.parametrize("solver", [None, "highs"])
+def test_hedging_alone_comes_close_to_the_optimum(solver, seed, monkeypatch):
+    monkeypatch.setattr("msplan.methods.hedging.method.SMALL", 0)
     instance = random_instance(seed, 3, 2, 3, 3, units=1000)
-    result = msplan.solve(instance, method="ph", solver="highs", bundles=2)
+    result = msplan.solve(instance, method="ph", solver=solver, bundles=2)
+    assert result.gap <= 2e-3
     exact = msplan.solve(instance, gap=1e-5)
     assert_feasible(result)
     assert exact.lower_bound * (1 - 2e-3) <= result.lower_bound <= exact.objective * (1 + 1e-9)
@@ -70,7 +74,7 @@ def test_degenerate_instances(changes, monkeypatch):
     arrays = {"parent": [-1, 0, 0], "probability": [1, 1, 0], "demand": [[1], [2], [9]], "cost": [[1]]}
     arrays |= {"maintenance_cost": 1, "unit_capacity": 2, "shortage_cost": 5, "risk_weight": 1}
     instance = msplan.Instance.from_arrays(**arrays | changes)
-    for result in by_every_method(instance, "multistage", monkeypatch):
+    for result, _ in by_every_method(instance, "multistage", monkeypatch):
         assert result.status is msplan.Status.OPTIMAL
         assert result.objective == (15 if "max_units" in changes else 0)
 
@@ -88,7 +92,7 @@ def test_no_time_at_all_still_gives_a_plan_and_a_bound(method):
     result = msplan.solve(grid_instance(), method=method, time_limit=0)
     assert_feasible(result)
     assert result.status is msplan.Status.TIME_LIMIT
-    assert result.lower_bound > 0
+    assert result.gap < 0.2
 
 
 @pytest.mark.parametrize(

@@ -54,13 +54,13 @@ def test_scenarios_carry_the_trees_names_and_conditional_probabilities():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_weights_from_optimal_prices_give_the_optimal_bound_on_any_split(model, monkeypatch):
-    from msplan.methods.extensive import relax_by_simplex
     from msplan.methods.hedging import method
+    from msplan.methods.steps.relax import relax_by_simplex
 
     bounds = []
 
     def first_round_only(hedging, hub):
-        bounds.append((hedging.run.certify(hedging.parts.merge()[1]), hedging.run.bound))
+        bounds.append((hedging.run.certify_duals(hedging.parts.merge().duals), hedging.run.bound))
         return True
 
     monkeypatch.setattr(method, "kernels_ready", relax_by_simplex)

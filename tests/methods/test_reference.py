@@ -5,6 +5,8 @@ from samples import MODELS
 
 import msplan
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("family", ["ev", "si", "sd", "orlib", "example"])

@@ -1,19 +1,21 @@
 """SDDiP against enumeration and the extensive form, its refusals, its stopping rules and its saved state."""
 
 import csv
+import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import highspy
 import numpy as np
 import pytest
-from samples import MODELS, assert_feasible, brute_force, grid_instance, random_arrays, rescaled
+from samples import MODELS, assert_feasible, brute_force, grid_instance, model_of, random_arrays, rescaled
 
 import msplan
 from msplan import InfeasibleError, InputError, Instance, Status
 from msplan.cli.main import main
-from msplan.methods.run import Run
-from msplan.structure.feasibility import check_feasible
+from msplan.heuristics.feasibility import check_feasible
+from msplan.runtime.run import Run
 
 SETTINGS = {
     "benders": {"cuts": "benders"},
@@ -46,7 +48,7 @@ def independent_instance(seed, stages=3, branches=3, sites=3, clients=3, units=5
             level = range(first, len(parent))
         arrays |= {"parent": parent, "probability": probability, "demand": np.array(demand)}
         try:
-            check_feasible(Instance.from_arrays(**arrays))
+            check_feasible(model_of(Instance.from_arrays(**arrays)))
         except InfeasibleError:
             continue
         return Instance.from_arrays(**rescaled(arrays, money, amount))
@@ -243,3 +245,20 @@ def test_the_published_bounds_are_reached(reference, check_plan, tmp_path):
             bound = max(float(step["lower_bound"]) for step in csv.DictReader(file))
         assert float(row["published_sddip_bound"]) <= bound <= float(row["upper"]) + 0.01
         check_plan(folder, out)
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "options"),
+    [("multistage", "multistage", {}), ("two-stage", "two-stage", {}), ("binary", "multistage", SETTINGS["integer"])],
+)
+def test_cuts_saved_with_build_costs_folded_in_prove_the_same_bound(name, model, options, claims, tmp_path):
+    folder = Path(__file__).parents[1] / "migrations" / "sddip"
+    instance = msplan.read_instance(folder / "instance")
+    shutil.copy(folder / f"{name}.npz", tmp_path / "checkpoint.npz")
+    with np.load(tmp_path / "checkpoint.npz") as stored:
+        reached, cuts = stored["state.bounds"][-1], sum(len(stored[f"state.cuts_{t}"]) for t in range(3))
+    result = sddip(instance, model, gap=0, iterations=4, out=tmp_path, resume=True, **options)
+    assert result.details["cuts"] == cuts
+    assert claims[0] >= reached * (1 - 1e-9)
+    sddip(instance, model, gap=0, iterations=30, out=tmp_path, resume=True, **options)
+    assert max(claims) <= optimum(instance, model) * (1 + 1e-7)

@@ -5,8 +5,8 @@ import pytest
 from samples import MODELS, assert_feasible, random_arrays
 
 import msplan
-from msplan.methods import highs
 from msplan.problem.plan import unmet_demand
+from msplan.solvers import highs
 
 
 def one_node(**arrays):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from msplan import InputError, Instance, Result, Status
-from msplan.problem.plan import Flows, facility_load, price_plan, unmet_demand
+from msplan.problem.plan import Flows, facility_load, price_plan, schedule_from_units, unmet_demand
 
 TOWN = {
     "parent": [-1, 0, 0],
@@ -22,7 +22,7 @@ TOWN = {
 def result():
     instance = Instance.from_arrays(**TOWN, build_cost=7, initial_units=1, shortage_cost=30, facilities=["depot"])
     flows = Flows(np.array([1, 2]), np.zeros(2, int), np.zeros(2, int), np.array([50.0, 100]))
-    plan = price_plan(instance, np.full((3, 1), 2.0), flows)
+    plan = price_plan(instance, schedule_from_units(instance, np.full((3, 1), 2.0)), flows)
     return Result(instance, "multistage", "ef", Status.FEASIBLE, plan, plan.objective * 0.9, 1.0)
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from msplan import Instance
-from msplan.problem.risk import risk_adjusted_cost, risk_in_words, value_at_risk
+from msplan.model.risk import build_risk
+from msplan.problem.risk import risk_adjusted_cost, risk_in_words
 
 
 def random_instance(rng):
@@ -26,7 +27,7 @@ def test_the_objective_matches_the_definition_of_cvar(seed):
     tree = instance.tree
     cost = rng.integers(0, 6, len(tree)).astype(float)  # few values, so siblings tie
     total = cost[0]
-    for n, threshold in enumerate(value_at_risk(instance, cost)):
+    for n, threshold in enumerate(build_risk(instance).thresholds(cost)):
         shares, costs = tree.conditional[tree.parent == n], cost[tree.parent == n]
         weight, tail = instance.risk_weight[tree.stage[n] + 1], 1 - instance.confidence[tree.stage[n] + 1]
         at = {level: level + shares @ np.maximum(costs - level, 0) / tail for level in costs}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from msplan.problem.decisions import decision_map
+from msplan.model.decisions import decision_map
 from msplan.problem.errors import InputError, TreeError
 from msplan.problem.tree import build_tree
 
@@ -59,6 +59,5 @@ def test_the_models_differ_in_who_shares_a_decision(unbalanced):
     assert own.total(values).tolist() == values.tolist()
     assert own.from_children(values, 1).tolist() == [3, 9]
     assert shared.total(values).tolist() == [0, 3, 12]
-    assert shared.largest(values).tolist() == [0, 2, 5]
     with pytest.raises(InputError, match="unknown"):
         decision_map(unbalanced, "three-stage")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from msplan import Instance, Result, Status
-from msplan.problem.plan import Flows, price_plan
+from msplan.problem.plan import Flows, price_plan, schedule_from_units
 from msplan.problem.result import Step
 
 TOWNS = {
@@ -80,7 +80,7 @@ def planned():
         instance, units = Instance.from_arrays(**TOWNS | changes), np.array(units, float)
         served = np.minimum(10 * units, instance.demand)
         node, site = np.nonzero(served)
-        plan = price_plan(instance, units, Flows(node, site, site, served[node, site]))
+        plan = price_plan(instance, schedule_from_units(instance, units), Flows(node, site, site, served[node, site]))
         steps = (Step(0.1, 0, -np.inf, np.inf), Step(0.5, 1, plan.objective / 2, plan.objective))
         return Result(instance, "multistage", "direct", Status.OPTIMAL, plan, 0.99 * plan.objective, 1.0, 1, steps)
 

@@ -2,23 +2,26 @@
 
 import numpy as np
 
-from msplan.methods.direct import kernels_ready, worth_rounding
 from msplan.methods.hedging.hub import Hub, Member
 from msplan.methods.hedging.quiet import silenced
 from msplan.methods.hedging.subproblems import Subproblems
-from msplan.methods.hedging.weights import balanced, penalties, weights_from_prices
-from msplan.methods.program import risk_terms
-from msplan.methods.run import Run
-from msplan.methods.search.method import improve
-from msplan.parallel.launcher import load_mpi
+from msplan.methods.hedging.weights import balanced, penalties, weights_from_duals
+from msplan.methods.steps.improve import improve
+from msplan.methods.steps.relax import SMALL, kernels_ready, worth_rounding
+from msplan.model.program import Duals
+from msplan.model.translation import duals_of, values_of
 from msplan.problem.arrays import Floats
 from msplan.problem.result import counted
+from msplan.runtime.launcher import load_mpi
+from msplan.runtime.run import Run
 
 PATIENCE = 15  # rounds in which the gap must shrink by a tenth
-LOOSE = 1e-6  # of the usual penalty: what keeps a threshold from running off in a solve without penalties
+MOST_NODES = 1000
+LOOSE = 1e-6  # of the usual penalty: what keeps the risk's variables from running off in a solve without penalties
 
 
-def progressive_hedging(run: Run) -> None:
+def progressive_hedging(run: Run, most_nodes: int | None = MOST_NODES) -> None:
+    """Hedge and search. Branch and bound then finishes a small instance, within `most_nodes` of its own."""
     if run.options.solver is None:
         kernels_ready(run)
         if not (run.finished() or run.options.plain or run.iteration):
@@ -27,9 +30,17 @@ def progressive_hedging(run: Run) -> None:
             preview(run)
     if not run.finished():
         with silenced():
-            Hedging(run).hub.run()
-    if not run.options.plain:
-        improve(run)
+            Hedging(run).run_rounds()
+    if run.options.plain:
+        return
+    improve(run)
+    if run.flows <= SMALL and not run.finished():
+        from msplan.methods.steps.branch import branch_and_bound, countable
+
+        run.details["finished_by"] = "branch and bound"
+        with run.alone() as first:
+            if first and countable(run):
+                branch_and_bound(run, most_nodes)
 
 
 class Hedging:
@@ -37,49 +48,55 @@ class Hedging:
 
     def __init__(self, run: Run) -> None:
         self.run, self.parts = run, Subproblems(run)
-        parts, team = self.parts, run.team
+        parts, workers = self.parts, run.workers
         self.centre = self._plan_vector()
         self.vectors: dict[int, Floats] = {}
         self.gaps: list[float] = [run.gap] if run.restored else []
         run.details |= {"bundles": parts.count, "hedged_variables": len(self.centre)}
         run.log.event(f"{counted(parts.count, 'bundle')}, agreeing on {counted(len(self.centre), 'variable')}.")
 
-        self.is_threshold = np.arange(len(self.centre)) >= len(self.centre) - len(parts.shared.parents)
+        self.of_risk = ~parts.program.variables.whole[parts.shared]
+        duals = duals_of(run.model, parts.program, run.prices)
         held = {b: bundle.probability * (parts.places[b] >= 0) for b, bundle in parts.bundles.items()}
-        self.holders = team.total(np.sum(list(held.values()), axis=0))
+        self.holders = workers.total(np.sum(list(held.values()), axis=0))
         self.members = {
-            b: Member(bundle.probability, held[b] / self.holders, self._first_weights(b))
+            b: Member(bundle.probability, held[b] / self.holders, self._first_weights(b, duals))
             for b, bundle in parts.bundles.items()
         }
         self.curvature, self.factors = self._curvature(), np.ones_like(self.centre)
         if "factors" in run.restored and np.array_equal(run.restored["owner"], parts.owner):
-            self.factors = run.restored["factors"]
+            self.factors = np.resize(run.restored["factors"], len(self.centre))
         run.export_state = lambda: {"owner": parts.owner, "factors": self.factors} if self.gaps else {}
-        comm = getattr(team, "comm", None) or load_mpi().COMM_SELF
+        comm = getattr(workers, "comm", None) or load_mpi().COMM_SELF
         self.hub = Hub(comm, parts.count, self.members, self.centre, self._solve, self._review)
 
     @property
     def rho(self) -> Floats:
         return self.curvature * self.factors
 
-    def _first_weights(self, b: int) -> Floats:
-        run, parts = self.run, self.parts
-        if run.options.plain:
-            return np.zeros_like(self.centre)
-        bundle = parts.bundles[b]
-        return weights_from_prices(run.instance, run.decisions, run.cuts, parts.shared, run.prices, bundle, parts.scale)
+    def run_rounds(self) -> None:
+        self.hub.run()
+        for failure in list(filter(None, self.run.workers.collect(self.parts.failure)))[:1]:
+            self.run.log.event(f"{failure} Hedging ends, and the plan and the bound so far stand.")
+
+    def _first_weights(self, b: int, duals: Duals) -> Floats:
+        places, weights = self.parts.places[b], np.zeros_like(self.centre)
+        if not self.run.options.plain:
+            weights[places >= 0] = weights_from_duals(self.parts.program, duals, self.parts.bundles[b])[
+                places[places >= 0]
+            ]
+        return weights
 
     def _plan_vector(self) -> Floats:
-        run = self.run
-        thresholds, _ = risk_terms(run.instance, run.plan, self.parts.scale)
-        return self.parts.shared.vector(run.plan.units[run.decisions.first_node], thresholds)
+        model, program, plan = self.run.model, self.parts.program, self.run.plan
+        values = values_of(model, program, model.stock(plan.schedule), plan.node_cost) if plan else program.guess.value
+        return values[self.parts.shared]
 
     def _curvature(self) -> Floats:
-        run, parts = self.run, self.parts
-        return penalties(run.instance, run.decisions, parts.shared, self.centre, parts.scale) / self.holders
+        return penalties(self.parts.program, self.parts.shared, self.centre) / self.holders
 
     def _solve(self, b: int, weights: Floats, centre: Floats) -> Floats:
-        rho = self.rho if self.gaps else self.rho * LOOSE * self.is_threshold
+        rho = self.rho if self.gaps else self.rho * LOOSE * self.of_risk
         self.vectors[b] = self.parts.solve(b, weights, centre, rho, self._tolerance())
         return self.vectors[b]
 
@@ -90,9 +107,9 @@ class Hedging:
         run = self.run
         if (merged := self.parts.merge()) is None:
             return True
-        run.certify(merged[1])
+        run.certify_duals(merged.duals)
         if not run.finished() or worth_rounding(run):
-            run.offer_rounded(merged[0])
+            run.offer_relaxed(merged)
         run.iteration += 1
         run.record()
         if run.finished() or self.parts.count == 1:
@@ -103,14 +120,14 @@ class Hedging:
             self._bound_from_weights(hub)
         self.gaps.append(run.gap)
         stalled = len(self.gaps) > PATIENCE and self.gaps[-1] > 0.9 * self.gaps[-1 - PATIENCE]
-        return run.finished() or run.team.any(stalled)
+        return run.finished() or run.workers.any(stalled)
 
     def _recentre(self, hub: Hub) -> None:
         before = self.centre
         if not self.gaps:  # without a penalty, a threshold outside the tail lands anywhere; the plan's is better
             planned = self._plan_vector()
             for b, vector in self.vectors.items():
-                vector[self.is_threshold] = planned[self.is_threshold]
+                vector[self.of_risk] = planned[self.of_risk]
                 hub.set_vector(b, vector)
         self.centre = self._average(self.vectors)
         if self.gaps:
@@ -123,10 +140,12 @@ class Hedging:
         """Solve the bundles under their next weights alone: penalties blur the prices, and cost the bound a digit."""
         for b, vector in self.vectors.items():
             weights = hub.weights(b) + self.rho * (vector - self.centre)
-            self.parts.solve(b, weights, self.centre, self.rho * LOOSE * self.is_threshold, self._tolerance())
+            self.parts.solve(b, weights, self.centre, self.rho * LOOSE * self.of_risk, self._tolerance())
         if merged := self.parts.merge():
-            self.run.certify(merged[1])
+            self.run.certify_duals(merged.duals)
             self.run.record()
 
     def _average(self, vectors: dict[int, Floats]) -> Floats:
-        return self.run.team.total(np.sum([self.members[b].shares * vector for b, vector in vectors.items()], axis=0))
+        return self.run.workers.total(
+            np.sum([self.members[b].shares * vector for b, vector in vectors.items()], axis=0)
+        )

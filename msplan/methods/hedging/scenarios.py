@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from msplan.methods.hedging.bundles import make_bundle
-from msplan.methods.program import Scale, build_program, choose_scale, largest_threshold
-from msplan.problem.decisions import decision_map
+from msplan.methods.hedging.quiet import import_quietly
+from msplan.model.affine import Affine
+from msplan.model.decisions import decision_map
+from msplan.model.model import Model, build_model
+from msplan.model.parts import restrict
+from msplan.model.program import Program, build_program
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.tree import Tree
-from msplan.structure.capacity import useful_units
-from msplan.structure.cover import cover_cuts
 
 # Hedging penalties, as multiples of `_rho_scale`.
 UNIT_RHO = 3.0
-THRESHOLD_RHO = 0.5
+RISK_RHO = 0.5
 
 
 def scenario_names(instance: Instance) -> list[str]:
@@ -36,67 +37,60 @@ def scenario_creator(name: str, instance: Instance, model: str = "multistage", r
     `flow[t, i, j]` is in units of `amount_unit`. The objective and `stage_cost[t]` are in the instance's money.
     `rho` pairs the id of each hedged variable with a penalty to suit its scale, as mpi-sppy's `rho_setter` returns.
     """
-    from msplan.methods.hedging.quiet import import_quietly
-
     import_quietly()
     import pyomo.environ as pyo
     from mpisppy.scenario_tree import ScenarioNode
 
-    from msplan.methods.hedging.pyomo_model import pyomo_model
+    from msplan.solvers.pyomo.model import linear, pyomo_form
 
     tree, number = instance.tree, name.removeprefix("scen")
     if not (name.startswith("scen") and number.isdecimal() and int(number) < len(tree) - tree.parents):
         raise InputError(f'the scenario "{name}" is not among scen0 to scen{len(tree) - tree.parents - 1}.')
-    decisions, cuts, scale, limit, largest_cost = _whole_tree(instance, model)
-    leaf = tree.parents + int(number)
-    path = make_bundle(instance, model, decisions, cuts, np.array([leaf]))
-    scenario = pyomo_model(
-        build_program(path.instance, path.decisions, path.cuts, scale, limit), not relax, largest_cost
-    )
-    scenario.name, stages, sites = name, range(tree.stages), range(len(instance.facilities))
+    parts, program, largest_cost, rho = _whole_tree(instance, model)
+    leaf, design, money = tree.parents + int(number), parts.design, program.scale.money
+    path = restrict(program, np.array([leaf]))
+    scenario, _, columns, _ = pyomo_form(path.program, not relax, largest_cost, tree.stage)
+    variables, stages, facilities = path.program.variables, range(tree.stages), range(design.facilities)
+    scenario.name, sources = name, variables.source[variables.whole]
+
+    def expression(rows: Affine, row: int) -> Any:
+        span = slice(*rows.matrix.indptr[row : row + 2])
+        chosen = np.searchsorted(sources, rows.matrix.indices[span])
+        return linear(columns, chosen, rows.matrix.data[span]) + rows.constant[row].item()
 
     def added(_: Any, t: int, i: int) -> Any:
         return scenario.units[t, i] - (scenario.units[t - 1, i] if t else instance.initial_units[i].item())
 
-    def stage_cost(_: Any, t: int) -> Any:
-        upkeep, build = instance.maintenance_cost[t].tolist(), instance.build_cost[t].tolist()
-        capacity = sum(upkeep[i] * scenario.units[t, i] + build[i] * scenario.added[t, i] for i in sites)
-        return capacity + scale.money * scenario.service_cost[t]
-
-    scenario.added = pyo.Expression(stages, sites, rule=added)
-    scenario.stage_cost = pyo.Expression(stages, rule=stage_cost)
-    scenario.objective = pyo.Objective(expr=scale.money * scenario.cost)
+    scenario.added = pyo.Expression(stages, facilities, rule=added)
+    scenario.stage_cost = pyo.Expression(
+        stages, rule=lambda _, t: expression(design.cost, int(path.nodes[t])) + money * scenario.service_cost[t]
+    )
+    scenario.objective = pyo.Objective(expr=money * scenario.cost)
     scenario._mpisppy_probability = float(tree.probability[leaf])
-    scenario._mpisppy_node_list = []
+    scenario._mpisppy_node_list, scenario.rho = [], []
     for t, node in enumerate(path.nodes[: max(1, tree.stages - 1)]):
-        decided = [t] if model == "multistage" else stages if t == 0 else []
-        agreed = [scenario.units[k, i] for k in decided for i in sites]
-        agreed += [scenario.threshold[t]] if tree.stages > 1 else []
+        agreed = np.flatnonzero((variables.owner == t) & ~path.program.variable_labels.are("excess"))
+        hedged, chance = [columns[v] for v in agreed], float(tree.conditional[node])
         scenario._mpisppy_node_list.append(
-            ScenarioNode(
-                _node_names(tree)[node], float(tree.conditional[node]), t + 1, scenario.stage_cost[t], agreed, scenario
-            )
+            ScenarioNode(_node_names(tree)[node], chance, t + 1, scenario.stage_cost[t], hedged, scenario)
         )
-    rho = _rho_scale(instance, scale)
-    scenario.rho = [
-        (id(variable), rho * (UNIT_RHO if variable.parent_component() is scenario.units else THRESHOLD_RHO))
-        for node in scenario._mpisppy_node_list
-        for variable in node.nonant_vardata_list
-    ]
+        scenario.rho += [(id(columns[v]), rho * (UNIT_RHO if variables.whole[v] else RISK_RHO)) for v in agreed]
     return scenario
 
 
 @lru_cache(maxsize=1)
-def _rho_scale(instance: Instance, scale: Scale) -> float:
+def _whole_tree(instance: Instance, model: str) -> tuple[Model, Program, float, float]:
+    """The model, its program, a scaled cost that no risk variable passes, and `_rho_scale`."""
+    parts = build_model(instance, decision_map(instance.tree, model), oversize=np.inf)
+    program = build_program(parts, complete=True)
+    largest = parts.largest_cost() / program.scale.money * (instance.tree.stages if parts.risk.nested else 1)
+    return parts, program, largest, _rho_scale(program)
+
+
+def _rho_scale(program: Program) -> float:
     """A typical unit's price over the number of units by which scenarios can disagree."""
-    total = instance.demand.sum(1) / scale.amount
-    return scale.money / max(1.0, *(float(np.ptp(total[level])) for level in instance.tree.levels))
-
-
-@lru_cache(maxsize=1)
-def _whole_tree(instance: Instance, model: str) -> tuple[Any, Any, Scale, Any, float]:
-    decisions, scale = decision_map(instance.tree, model), choose_scale(instance)
-    return decisions, cover_cuts(instance, decisions), scale, useful_units(instance), largest_threshold(instance, scale)
+    total = program.service.demand.sum(1)
+    return program.scale.money / max(1.0, *(float(np.ptp(total[level])) for level in program.tree.levels))
 
 
 @lru_cache(maxsize=1)

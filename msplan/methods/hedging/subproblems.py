@@ -5,71 +5,74 @@ from typing import Protocol
 
 import numpy as np
 
-from msplan.methods.direct import rounding_seconds
-from msplan.methods.hedging.bundles import Bundle, find_shared, make_bundle, split_scenarios
-from msplan.methods.program import Penalty, Program, Relaxed, build_program, choose_scale, largest_threshold
-from msplan.methods.run import Run
-from msplan.problem.arrays import Floats
-from msplan.structure.bound import Prices
-from msplan.structure.capacity import per_unit, useful_units
+from msplan.methods.hedging.bundles import shared_variables, split_scenarios
+from msplan.methods.steps.relax import rounding_seconds
+from msplan.model.parts import restrict
+from msplan.model.program import Duals, Penalty, Program, Relaxed
+from msplan.problem.arrays import Floats, ratio
+from msplan.problem.errors import SolverError
+from msplan.runtime.run import Run
 
 
 class Solver(Protocol):
-    program: Program
-
     def solve(self, penalty: Penalty, tolerance: float, halt: Callable[[], bool]) -> Relaxed | None: ...
 
 
 class Subproblems:
     def __init__(self, run: Run) -> None:
-        self.run, instance = run, run.instance
-        self.scale, self.limit = choose_scale(instance), useful_units(instance)
-        self.owner = owner = split_scenarios(instance.tree, run.options.bundles or run.team.ranks)
-        leaves = np.arange(len(instance.tree))[instance.tree.leaves]
-        self.count, self.shared = int(owner.max()) + 1, find_shared(instance, run.decisions, owner)
-        self.bundles = {
-            b: make_bundle(instance, run.model, run.decisions, run.cuts, leaves[owner == b])
-            for b in run.team.share(self.count)
+        self.run, tree, self.program = run, run.instance.tree, run.capped_program()
+        self.owner = owner = split_scenarios(tree, run.options.bundles or run.workers.ranks)
+        leaves = np.arange(len(tree))[tree.leaves]
+        self.count, self.shared = int(owner.max()) + 1, shared_variables(self.program, owner)
+        self.bundles = {b: restrict(self.program, leaves[owner == b]) for b in run.workers.share(self.count)}
+        # For each shared variable, its place among a bundle's own, or -1.
+        self.places = {
+            b: np.where(np.isin(self.shared, part.variables), np.searchsorted(part.variables, self.shared), -1)
+            for b, part in self.bundles.items()
         }
-        self.places = {b: bundle.places(self.shared) for b, bundle in self.bundles.items()}
-        self._solvers = {b: self._solver(bundle) for b, bundle in self.bundles.items()}
+        self.failure = ""
+        self._solvers = {b: self._solver(part.program) for b, part in self.bundles.items()}
         self._solutions: dict[int, Relaxed] = {}
 
-    def _solver(self, bundle: Bundle) -> Solver:
+    def _solver(self, program: Program) -> Solver:
         run = self.run
-        program = build_program(bundle.instance, bundle.decisions, bundle.cuts, self.scale, self.limit)
         if run.options.solver is not None:
-            from msplan.methods.hedging.pyomo_bundle import PyomoBundle
+            from msplan.solvers.pyomo.solver import PyomoSolver
 
-            return PyomoBundle(program, run.options.solver, largest_threshold(run.instance, self.scale))
-        from msplan.methods.interior.solver import TreeSolver
+            return PyomoSolver(program, run.options.solver)
+        from msplan.solvers.tree.solver import TreeSolver
 
-        return TreeSolver(program, run.team)
+        return TreeSolver(program, run.workers)
 
     def solve(self, b: int, weights: Floats, centre: Floats, rho: Floats, tolerance: float) -> Floats:
         """Bundle `b`'s hedged vector, which is `centre` wherever the bundle has no say."""
         places, reserve = self.places[b], rounding_seconds(self.run)
         held = places >= 0
         penalty = Penalty(places[held], weights[held], centre[held], rho[held])
-        solution = self._solvers[b].solve(penalty, tolerance, lambda: self.run.must_halt(reserve))
+        try:
+            solution = self._solvers[b].solve(penalty, tolerance, lambda: self.run.must_halt(reserve))
+        except SolverError as error:
+            solution, self.failure = None, str(error)
         if solution is None:
             self._solutions.pop(b, None)
             return centre.copy()
-        self._solutions[b] = solution
-        return np.where(held, np.r_[solution.units.ravel(), solution.thresholds][places], centre)
+        self._solutions[b], vector = solution, centre.copy()
+        vector[held] = solution.values[places[held]]
+        return vector
 
-    def merge(self) -> tuple[Floats, Prices] | None:
-        """The average of the latest units and the expectation of the prices; None if a solve was cut off."""
-        run = self.run
-        if run.team.any(len(self._solutions) < len(self.bundles)):
+    def merge(self) -> Relaxed | None:
+        """The average of the latest values and the expectation of the duals; None if a solve failed or was cut off."""
+        program, workers = self.program, self.run.workers
+        if workers.any(len(self._solutions) < len(self.bundles)):
             return None
-        units, mass = np.zeros((len(run.decisions), len(run.instance.facilities))), np.zeros(len(run.decisions))
-        prices = Prices._make(map(np.zeros_like, run.prices))
-        for b, bundle in self.bundles.items():
-            solution, at, share = self._solutions[b], bundle.whole_decisions, bundle.probability
-            units[at] += share * solution.wish(self._solvers[b].program)
-            mass[at] += share
-            prices.tail[bundle.nodes] += share * solution.prices.tail
-            prices.capacity[bundle.nodes] += share * solution.prices.capacity
-            prices.cut[at] += share * solution.prices.cut
-        return per_unit(run.team.total(units), run.team.total(mass)[:, None]), Prices._make(map(run.team.total, prices))
+        values, mass, wanted = np.zeros((3, len(program)))
+        duals = Duals(np.zeros(len(program.rows)), np.zeros(program.service.size.shape), np.zeros(len(program.tree)))
+        for b, part in self.bundles.items():
+            solution, share = self._solutions[b], part.probability
+            values[part.variables] += share * solution.values
+            mass[part.variables] += share
+            wanted[part.variables] += 1 if solution.vanishing is None else ~solution.vanishing
+            for whole, places, own in zip(duals, (part.rows, part.nodes, part.nodes), solution.duals, strict=True):
+                whole[places] += share * own
+        values, mass, wanted = map(workers.total, (values, mass, wanted))
+        return Relaxed(ratio(values, mass), Duals._make(map(workers.total, duals)), 0.0, wanted == 0)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from msplan.methods.sddip.lagrangian import best_slope
-from msplan.methods.sddip.stage import Cut, Stage
+from msplan.methods.sddip.problem import Cut
+from msplan.methods.sddip.stage import Stage
 from msplan.problem.arrays import Floats
 
 

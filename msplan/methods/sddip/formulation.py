@@ -1,23 +1,26 @@
-"""The problem of one stage as a matrix, scaled and folded as in the program.
+"""The problem of one stage, derived from the model's parts at a node that stands for each outcome.
 
-    minimise  (1 - w) cost + w / (1 - confidence) excess - next build cost . units + next w . threshold + E future
-    with      excess >= cost - given threshold,  units >= given units,  and a node's demand, capacity and cover rows
-
-The state is the units, then their binary digits if it has any, then the threshold. In the two-stage model the first
-stage chooses every stage's units, and each later one uses the first of those it is given and hands on the rest.
+Along a path, a variable of the design is known by its *coordinate*, stage * columns + column. The state after a stage
+is the coordinates that are decided by then and used later, then their binary digits if any, then a CVaR threshold.
+Under stagewise risk a stage blends its own cost against the threshold that it is given. Under nested risk it blends
+its outcomes' futures itself, and the threshold in the state stays 0.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from msplan.methods.matrix import Builder, Matrix
-from msplan.methods.program import Program, largest_threshold
 from msplan.methods.sddip.outcomes import Outcomes
-from msplan.problem.arrays import Floats, Ints
-from msplan.problem.instance import Instance
+from msplan.model.affine import Affine
+from msplan.model.matrix import Builder, FlowColumns, Matrix, add_service
+from msplan.model.model import Model
+from msplan.model.program import Program
+from msplan.model.service import Service
+from msplan.problem.arrays import Ints
 
 NONE = np.zeros(0, np.int64)
+ELASTIC = 1e3  # the price, in units' costs for each stage, of breaking a row by a unit where a state can leave no way
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,108 +29,143 @@ class Form:
     given: Ints  # the columns that copy the state before
     state: Ints  # the columns of the state after
     digits: slice  # where that state holds its binary digits
-    varying: Ints  # the rows whose bounds depend on the outcome
-    lower: Floats  # (outcomes, varying rows)
-    upper: Floats  # (outcomes, varying rows)
     tail: float  # the price of excess, and so the most that a unit of the given threshold can save
 
 
-def stage_form(
-    instance: Instance, program: Program, outcomes: list[Outcomes], t: int, two_stage: bool, binary: bool
-) -> Form:
-    stages, sites, build = len(outcomes), len(program.lower), Builder()
-    weight = np.r_[0.0, (instance.risk_weight * (instance.confidence > 0))[1:], 0.0]
-    highest = largest_threshold(instance, program.scale) * (weight > 0)
-    tail, last = float(weight[t] / (1 - instance.confidence[t])), t + 1 == stages
+class Formulation:
+    def __init__(self, model: Model, program: Program, outcomes: list[Outcomes], binary: bool) -> None:
+        self.model, self.program, self.outcomes, self.binary = model, program, outcomes, binary
+        design, variables, tree = model.design, program.variables, program.tree
+        self.width, source = design.shape[1], variables.source[variables.whole]
+        self.coordinate = design.decisions.stage[source // self.width] * self.width + source % self.width
+        position = np.full(design.ceiling.size, -1)
+        position[source] = np.arange(len(source))
+        self.cost = design.cost.renumbered(position, len(program)) * (1 / program.scale.money)
+        self.of_design = ~program.row_labels.are("tail")
+        self.lower, self.upper = np.tile(design.origin, tree.stages), design.upper.ravel()
 
-    price = np.zeros((stages - t if two_stage else 1, sites))
-    price[0] = (1 - weight[t]) * program.unit_price[t] - instance.build_cost[t + 1 : t + 2].sum(0) / program.scale.money
-    if two_stage and t:
-        build.columns("units", NONE)
-        units = before = build.columns("given", price, program.lower, program.upper)
-    else:
-        units = build.columns("units", price, program.lower, program.upper)
-        before = build.columns("given", np.zeros((1, sites)), program.lower, program.upper) if t else units[:0]
-        chain = np.vstack([before, units])
-        keep = build.rows("keep", np.zeros(chain[1:].shape))
-        build.put(keep, chain[1:], 1.0)
-        build.put(keep, chain[:-1], -1.0)
-    given_digits = _expand(build, "given digits", program, before[0]) if binary and t else NONE
-    digits = _expand(build, "digits", program, units[0]) if binary and not last else build.columns("digits", NONE)
-    given_threshold = build.columns("given threshold", [0.0], 0.0, highest[t])
-    threshold = build.columns("threshold", [weight[t + 1]], 0.0, highest[t + 1])
-    build.columns("future", NONE if last else outcomes[t + 1].probability)
+        self.decided = np.full(tree.stages * self.width, tree.stages)
+        self.decided[self.coordinate] = tree.stage[variables.owner[variables.whole]]
+        keep = program.row_labels.are("keep")
+        rules = self.of_design & ~keep
+        self._felt = np.maximum.reduce([
+            self._last_use(program.rows[rules], tree.stage[program.host[rules]]),
+            self._last_use(program.capacity, np.repeat(tree.stage, design.facilities)),
+            self._last_use(self.cost, tree.stage),
+        ])  # fmt: skip
+        self.used = np.maximum(self._felt, self._last_use(program.rows[keep], tree.stage[program.host[keep]]))
+        self.used = np.maximum(self.used, np.arange(len(self.used)) // self.width)
+        # Whether every state leaves a way on: by building at once, or because it was made to provide for all.
+        self.has_recourse = design.immediate and bool(design.is_cut.all())
 
-    cost = _with_way_out(program.cost[t]) if two_stage and t else program.cost[t]
-    demand = program.demand[outcomes[t].node]
-    flows, demand_rows = _serve(build, cost, 1 - weight[t], demand[0], program.size[t], units[0])
-    if tail:
-        risk = build.rows("risk", [0.0])
-        build.put(risk, np.r_[build.columns("excess", [tail]), given_threshold], 1.0)
-        build.put(risk, np.r_[units[0], flows], -np.r_[program.unit_price[t], cost[np.isfinite(cost)]])
+    def state(self, t: int) -> Ints:
+        """The coordinates in the state after stage t."""
+        return np.flatnonzero((self.decided <= t) & (self.used > t))
 
-    if two_stage:
-        cover, need = NONE, np.zeros((len(demand), 0))
-        if not t:
-            _provide_for_all(build, program, outcomes, units)
-    else:
-        cover, need = _cover(build, program, outcomes[t].node, units[0])
-    handed = (units[1:] if two_stage else units).ravel()
-    return Form(
-        matrix=build.finish(0.0 if t else program.offset, (), NONE),
-        given=np.r_[before.ravel(), given_digits, given_threshold] if t else NONE,
-        state=np.r_[handed, digits, threshold],
-        digits=slice(len(handed), len(handed) + len(digits)),
-        varying=np.r_[demand_rows, cover],
-        lower=np.hstack([demand, need]),
-        upper=np.hstack([demand, np.full(need.shape, np.inf)]),
-        tail=tail,
-    )
+    def is_monotone(self, t: int) -> bool:
+        """Whether more stock after stage t can only cost the future more, because it is merely a floor for the next."""
+        return bool((self._felt[self.state(t)] <= t).all())
 
+    def form(self, t: int, node: int) -> Form:
+        program, risk, build, last = self.program, self.model.risk, Builder(), t + 1 == len(self.outcomes)
+        on_mean, on_threshold, on_excess = (np.r_[part, 0.0] for part in risk.blend)
+        weight, tail = (1.0, 0.0) if risk.nested else (on_mean[t], float(on_excess[t]))
+        cost, before, own, after = (
+            self.cost[node : node + 1],
+            self.state(t - 1),
+            np.flatnonzero(self.decided == t),
+            self.state(t),
+        )
+        price, column = np.zeros(len(self.decided)), np.full(len(self.decided), -1)
+        price[self.coordinate[cost.matrix.indices]] = weight * cost.matrix.data
+        column[own] = build.columns("own", price[own], self.lower[own], self.upper[own], whole=True)
+        column[before] = build.columns("given", price[before], self.lower[before], self.upper[before])
+        columns = column[self.coordinate]
+        given_digits, digits = self._expand(build, before, column, False), self._expand(build, after, column, True)
 
-def _expand(build: Builder, name: str, program: Program, units: Ints) -> Ints:
-    """The binary digits of the units that each facility has added."""
-    counts = [int(span).bit_length() for span in program.upper - program.lower]
-    digits = build.columns(name, np.zeros(sum(counts)), 0.0, 1.0)
-    sums = build.rows(name, program.lower, program.lower)
-    build.put(sums, units, 1.0)
-    build.put(np.repeat(sums, counts), digits, [-(2.0**place) for count in counts for place in range(count)])
-    return digits
+        highest = self._highest * (on_threshold > 0) * (not risk.nested)
+        given_threshold = build.columns("given threshold", [0.0], 0.0, highest[t])
+        threshold = build.columns("threshold", [on_threshold[t + 1]], 0.0, highest[t + 1])
+        chance = np.zeros(0) if last else self.outcomes[t + 1].probability
+        future = build.columns("future", chance * (on_mean[t + 1] if risk.nested else 1))
+        if risk.nested and on_threshold[t + 1]:
+            rows = build.rows("tail", np.zeros(len(chance)))
+            build.put(rows, build.columns("future excess", chance * on_excess[t + 1]), 1.0)
+            build.put(rows, build.columns("own threshold", [on_threshold[t + 1]]), 1.0)
+            build.put(rows, future, -1.0)
 
+        stuck = t > 0 and not (self.has_recourse and len(own))
+        flows, way_out = self._serve(build, program.service.at(np.array([node])), node, weight, columns, stuck)
+        if tail:
+            row = build.require("risk", -cost, columns)
+            build.put(row, np.r_[build.columns("excess", [tail]), given_threshold], 1.0)
+            build.put(row, np.r_[flows.column, way_out], -np.r_[flows.price, np.full(len(way_out), self._dear)])
+        rows = build.require("rows", program.rows[self.of_design & (program.host == node)], columns)
+        if stuck:
+            build.put(rows, build.columns("broken", np.full(len(rows), self._dear)), 1.0)
+        self._provide(build, t, columns, stuck)
+        return Form(
+            matrix=build.finish(weight * float(cost.constant[0])),
+            given=np.r_[column[before], given_digits, given_threshold] if t else NONE,
+            state=np.r_[column[after], digits, threshold],
+            digits=slice(len(after), len(after) + len(digits)),
+            tail=tail,
+        )
 
-def _serve(build: Builder, cost: Floats, weight: float, demand: Floats, size: Floats, units: Ints) -> tuple[Ints, Ints]:
-    """One transport problem: its flows and its demand rows."""
-    i, j = np.nonzero(np.isfinite(cost))
-    flows, real = build.columns("flows", weight * cost[i, j]), i < len(size)
-    rows, capacity = build.rows("demand", demand, demand), build.rows("capacity", np.zeros(len(size)))
-    build.put(rows[j], flows, 1.0)
-    build.put(capacity, units, size)
-    build.put(capacity[i[real]], flows[real], -1.0)
-    return flows, rows
+    def _last_use(self, rows: Affine, stage: Ints) -> Ints:
+        last = np.full(len(self.decided), -1)
+        np.maximum.at(last, self.coordinate[rows.matrix.indices], np.repeat(stage, np.diff(rows.matrix.indptr)))
+        return last
 
+    @cached_property
+    def _highest(self) -> float:
+        return self.model.largest_cost() / self.program.scale.money
 
-def _cover(build: Builder, program: Program, nodes: Ints, units: Ints) -> tuple[Ints, Floats]:
-    """Every outcome's cover rows, and for each outcome the lower bounds that switch on its own."""
-    need = program.cuts.need[nodes]
-    rows = build.rows("cover", np.zeros(need.shape))
-    build.put(rows[:, :, None], units, program.cuts.weight[nodes])
-    return rows.ravel(), (np.eye(len(nodes))[:, :, None] * need).reshape(len(nodes), -1)
+    @cached_property
+    def _dear(self) -> float:
+        """Above any chain of reroutings. Paying it instead of meeting a row is a relaxation, so bounds hold."""
+        service = self.program.service
+        chain = 1 + (min(service.facilities, service.demand.shape[1]) + 1) * service.cost[
+            np.isfinite(service.cost)
+        ].max(initial=0)
+        return float(chain + (0 if self.has_recourse else ELASTIC * len(self.outcomes)))
 
+    def _expand(self, build: Builder, coordinates: Ints, column: Ints, whole: bool) -> Ints:
+        """The binary digits of what each coordinate has added, if the state has them."""
+        chosen = coordinates if self.binary else NONE
+        counts = [int(span).bit_length() for span in (self.upper - self.lower)[chosen]]
+        digits = build.columns("digits", np.zeros(sum(counts)), 0.0, 1.0, whole)
+        sums = build.rows("digits", self.lower[chosen], self.lower[chosen])
+        build.put(sums, column[chosen], 1.0)
+        build.put(np.repeat(sums, counts), digits, [-(2.0**place) for count in counts for place in range(count)])
+        return digits
 
-def _provide_for_all(build: Builder, program: Program, outcomes: list[Outcomes], units: Ints) -> None:
-    """Later stages of the two-stage model cannot build, so the first must leave each outcome a way to be served."""
-    build.put(build.rows("cover", program.cuts.need)[:, :, None], units[:, None], program.cuts.weight)
-    for t in range(1, len(outcomes)):
-        mandatory = np.isinf(program.cost[t, -1])
-        cost, demands = program.cost[t][:, mandatory], program.demand[outcomes[t].node][:, mandatory]
-        reach = np.isfinite(cost)
-        if (reach == reach[:, :1]).all():  # the customers are then as good as one, and only the largest total counts
-            cost, demands = cost[:, :1], demands.sum(1, keepdims=True).max(0, keepdims=True)
-        for demand in demands if mandatory.any() else ():
-            _serve(build, cost, 0.0, demand, program.size[t], units[t])
+    def _serve(
+        self, build: Builder, service: Service, node: int, weight: float, columns: Ints, elastic: bool
+    ) -> tuple[FlowColumns, Ints]:
+        """One transport problem, and the columns by which it may leave mandatory demand unmet if it is `elastic`."""
+        capacity = self.program.capacity[node * service.facilities : (node + 1) * service.facilities]
+        flows = add_service(build, service, np.array([weight]), capacity, columns, idle=True)
+        demands = build.rows_of["demand"][0, service.mandatory & elastic]
+        way_out = build.columns("way out", np.full(len(demands), self._dear * (weight if self.has_recourse else 1)))
+        build.put(demands, way_out, 1.0)
+        return flows, way_out
 
-
-def _with_way_out(cost: Floats) -> Floats:
-    """Price all shortage, above any chain of reroutings, so that units a rounding error short are still feasible."""
-    dear = 1 + min(cost.shape) * cost[np.isfinite(cost)].max(initial=0)
-    return np.vstack([cost[:-1], np.where(np.isfinite(cost[-1]), cost[-1], dear)])
+    def _provide(self, build: Builder, t: int, columns: Ints, elastic: bool) -> None:
+        """Where stage t has the last say on a later stage's capacity, it must leave each outcome a way to be served."""
+        program, service = self.program, self.program.service
+        for later in range(t + 1, len(self.outcomes)) if service.mandatory.any() else ():
+            level, nodes = program.tree.levels[later], self.outcomes[later].node
+            used = program.capacity[level.start * service.facilities : level.stop * service.facilities].matrix.indices
+            if self.decided[self.coordinate[used]].max(initial=-1) != t:
+                continue
+            reach = service.incidence(later) @ service.mandatory.astype(float)
+            if (
+                np.isin(reach, (0, service.mandatory.sum())).all()
+                and (service.size[nodes] == service.size[nodes[0]]).all()
+            ):
+                nodes = nodes[[service.required[nodes].argmax()]]  # the customers are as good as one
+            for node in nodes.tolist():
+                needs = service.at(np.array([node]))
+                needs.demand[:, ~service.mandatory] = 0
+                self._serve(build, needs, node, 0.0, columns, elastic)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from msplan.methods import highs
-from msplan.methods.matrix import Builder
-from msplan.methods.sddip.formulation import NONE
-from msplan.methods.sddip.stage import Answer, Stage
+from msplan.methods.sddip.problem import Answer
+from msplan.methods.sddip.stage import Stage
+from msplan.model.matrix import Builder
 from msplan.problem.arrays import Floats
+from msplan.solvers import highs
 
 STEPS = 20
 AIM = 0.7  # each step aims this share of the way from the best value to the ceiling
@@ -26,14 +26,13 @@ def best_slope(stage: Stage, outcome: int, given: Floats, exact: Answer, slack: 
         return height, best
 
     build, radius = Builder(), 1 + abs(ceiling) + stage.form.tail
-    build.columns("units", NONE)
     span = np.maximum(stage.given_range[1] - stage.given_range[0], 1)
     slopes = build.columns("slopes", np.zeros(len(slope)), slope - radius, slope + radius)
     aim = build.columns("aim", [0.0])
     centre = build.rows("centre", slope, slope)
     build.put(centre, slopes, 1.0)
     build.put(centre, build.columns("moves", np.array([span, span])), np.array([[1.0], [-1.0]]))
-    master = highs.load(build.finish(0.0, (), NONE), False, presolve="off")
+    master = highs.load(build.finish(), False, presolve="off")
 
     for _ in range(STEPS):
         away = given - answer.given

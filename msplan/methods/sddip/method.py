@@ -5,16 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from msplan.methods.extensive import MOST_UNITS
-from msplan.methods.run import Run
 from msplan.methods.sddip.policy import Policy
+from msplan.methods.sddip.problem import Halted
 from msplan.methods.sddip.progress import Progress
 from msplan.methods.sddip.schedule import phases
-from msplan.methods.sddip.stage import Halted
 from msplan.methods.sddip.worker import Worker
+from msplan.methods.steps.branch import countable
+from msplan.model.translation import stock_of
 from msplan.problem.errors import SolverError
-from msplan.structure.capacity import running_max
-from msplan.structure.planning import complete_plan
+from msplan.runtime.run import Run
 
 STALL = 0.01  # a phase ends once a window of iterations closes less than this share of the gap
 PLAN_EVERY = 2  # passes get this many solves for each one that running the policy over the tree takes
@@ -40,15 +39,14 @@ class Search:
         self.run, self.worker = run, Worker(run)
         self.schedule = phases(run.options.cuts, run.options.binary)
         self.policy = Policy(run, self.worker.halted)
-        if run.program.demand.sum(1).max() > MOST_UNITS:
-            run.log.event("There are too many units for branch and bound to tell them apart.")
+        if not countable(run):
             self.schedule = phases("benders", False)[:1]
         self.progress = Progress(run, self.policy, self.schedule)
         if run.restored and not self.progress.restore(run.restored):
             run.log.event("The saved cuts were made with another setting of plain or binary, and are dropped.")
         run.export_state = self.progress.export
         self.planned = False
-        self._plan_due = PLAN_EVERY * min(len(run.decisions), 500)
+        self._plan_due = PLAN_EVERY * min(len(run.model.design.decisions), 500)
         self._plan_seconds = 0.0
 
     def iterate(self) -> str:
@@ -85,11 +83,11 @@ class Search:
     def _stalled(self) -> bool:
         """The more stages and states there are, the longer a cut can take to move the bound."""
         bounds, stages = self.progress.bounds, self.policy.stages
-        window = 5 + 2 * len(stages) + stages[0].form.matrix.columns_of["units"].size
+        window = 5 + 2 * len(stages) + stages[0].form.matrix.columns_of["own"].size
         window *= 2 if self.progress.phase + 1 == len(self.schedule) else 1
         if len(bounds) <= window:
             return False
-        cost = self.run.plan.objective
+        cost = self.run.cost if self.run.plan else 2 * bounds[-1]
         return bounds[-1] - bounds[-1 - window] <= STALL * max(cost - bounds[-1], self.run.target * cost)
 
     def _plan(self, whole: bool) -> None:
@@ -97,11 +95,11 @@ class Search:
         run, policy = self.run, self.policy
         solves, started = policy.solves, run.seconds
         run.claim(self.worker.do(partial(policy.first, whole)).bound * run.program.scale.money)
-        units = self.worker.do(partial(policy.units, whole))
+        stock = stock_of(run.model, run.program, self.worker.do(partial(policy.values, whole)))
         if whole:
-            run.offer(complete_plan(run.instance, run.decisions, running_max(run.decisions, units), run.team))
+            run.offer_stock(stock)
         else:
-            run.offer_rounded(units)
+            run.offer_rounded(stock)
         run.record()
         self.planned, self._plan_seconds = True, run.seconds - started
         # Serving the plan takes a transport problem at every node, each worth about a tenth of a solve.

@@ -4,32 +4,32 @@ from collections.abc import Callable
 
 import numpy as np
 
-from msplan.methods.run import Run
 from msplan.methods.sddip.cuts import new_cuts
-from msplan.methods.sddip.formulation import stage_form
+from msplan.methods.sddip.formulation import Formulation
 from msplan.methods.sddip.outcomes import stage_outcomes
+from msplan.methods.sddip.problem import Answer, Settings
 from msplan.methods.sddip.schedule import Phase
-from msplan.methods.sddip.stage import Answer, Stage
+from msplan.methods.sddip.stage import Stage
 from msplan.problem.arrays import Floats
+from msplan.runtime.run import Run
 
 START = np.zeros(0)  # the first stage is given no state
 
 
 class Policy:
     def __init__(self, run: Run, halt: Callable[[], bool]) -> None:
-        self.tree, self.two_stage = run.instance.tree, run.model == "two-stage"
-        self.binary = run.options.binary and not self.two_stage
-        self.outcomes = stage_outcomes(run.instance)
+        self.tree, self.outcomes = run.instance.tree, stage_outcomes(run.instance)
+        self.binary = run.options.binary and run.model.design.decisions.model == "multistage"
+        self.formulation = formulation = Formulation(run.model, run.program, self.outcomes, self.binary)
         # What a stage leaves unproven adds up along a path.
         self.precision = float(np.clip(run.target / (20 * self.tree.stages), 1e-10, 1e-5))
-        forms = [
-            stage_form(run.instance, run.program, self.outcomes, t, self.two_stage, self.binary)
-            for t in range(self.tree.stages)
-        ]
-        tails = [form.tail for form in forms[1:]] + [0.0]
-        self.stages = [
-            Stage(form, tail, self.precision, run.options.seed, halt) for form, tail in zip(forms, tails, strict=True)
-        ]
+        self.stages: list[Stage] = []
+        for t in reversed(range(self.tree.stages)):
+            tail = self.stages[0].form.tail if self.stages else 0.0
+            settings = Settings(tail, formulation.is_monotone(t), self.precision, run.options.seed, halt)
+            self.stages.insert(
+                0, Stage((formulation.form(t, node) for node in self.outcomes[t].node.tolist()), settings)
+            )
         self._first: tuple[tuple[bool, int], Answer] | None = None
 
     @property
@@ -58,18 +58,17 @@ class Policy:
                     self.stages[t - 1].add(cut)
         return self.first(phase.whole).bound
 
-    def units(self, whole: bool) -> Floats:
-        """What the policy holds; (decisions, facilities). Nodes with the same state and outcome share one solve."""
+    def values(self, whole: bool) -> Floats:
+        """What the policy decides, as the design's variables. Nodes with the same state and outcome share one solve."""
         first = self.first(whole)
-        if self.two_stage:
-            return first.units
-        units, states, state_of = [first.units], first.state[None], np.zeros(1, np.int64)
-        for t in range(1, len(self.stages)):
+        decided = self.formulation.decided
+        values, states, state_of = [first.own], first.state[None], np.zeros(1, np.int64)
+        for t in range(1, decided[decided < len(self.stages)].max(initial=0) + 1):
             parents = self.tree.parent[self.tree.levels[t]] - self.tree.levels[t - 1].start
             keys = self.outcomes[t].of_node * len(states) + state_of[parents]
             cases, case_of = np.unique(keys, return_inverse=True)
             answers = [self.stages[t].solve(case // len(states), states[case % len(states)], whole) for case in cases]
-            units.append(np.vstack([answer.units for answer in answers])[case_of])
+            values.append(np.vstack([answer.own for answer in answers])[case_of].ravel())
             states, after = np.unique([answer.state for answer in answers], axis=0, return_inverse=True)
             state_of = after.ravel()[case_of]
-        return np.vstack(units)
+        return np.concatenate(values)

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from msplan.methods.run import Run
+from msplan.methods.sddip.migration import unfolded
 from msplan.methods.sddip.policy import Policy
+from msplan.methods.sddip.problem import Cut
 from msplan.methods.sddip.schedule import KINDS, Phase
-from msplan.methods.sddip.stage import Cut
+from msplan.runtime.run import Run
+
+UNFOLDED = 1  # marks cuts that need no migration
 
 
 class Progress:
@@ -15,7 +18,7 @@ class Progress:
         self.iteration = self.phase = 0
         self.bounds: list[float] = []  # after each iteration of this phase
         self._policy = policy
-        self._form = np.array([*run.program.scale, run.options.plain, policy.binary], float)
+        self._form = np.array([*run.program.scale, run.options.plain, policy.binary, UNFOLDED], float)
         self._schedule = np.array([[phase.whole, *(kind in phase.kinds for kind in KINDS)] for phase in schedule])
 
     def export(self) -> dict[str, np.ndarray]:
@@ -33,11 +36,16 @@ class Progress:
 
     def restore(self, arrays: dict[str, np.ndarray]) -> bool:
         """Continue from `export`'s arrays, unless they were made for another formulation."""
-        if not np.allclose(arrays["form"], self._form, rtol=1e-13, atol=0):
+        if not np.allclose(arrays["form"][:4], self._form[:4], rtol=1e-13, atol=0):
             return False
         for t, stage in enumerate(self._policy.stages):
             for row in arrays[f"cuts_{t}"]:
-                stage.add(Cut(int(row[0]), bool(row[1]), float(row[2]), row[3:]))
+                cut = Cut(int(row[0]), bool(row[1]), float(row[2]), row[3:])
+                stage.add(
+                    cut
+                    if len(arrays["form"]) > 4
+                    else unfolded(cut, self._policy.formulation, t, len(stage.form.state))
+                )
         self.iteration = int(arrays["place"][0])
         if np.array_equal(arrays["schedule"], self._schedule):
             self.phase, self.bounds = int(arrays["place"][1]), arrays["bounds"].tolist()

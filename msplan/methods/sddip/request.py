@@ -1,11 +1,12 @@
 """What `sddip` refuses, before any work is done or any file is written."""
 
-from msplan.methods.run import Options
 from msplan.methods.sddip.outcomes import stage_outcomes
 from msplan.methods.sddip.schedule import phases
+from msplan.model.decisions import decision_map
+from msplan.model.model import build_model
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.structure.capacity import useful_units
+from msplan.runtime.options import Options
 
 MOST_DIGITS = 16  # with more, HiGHS's tolerance on the highest digit blurs the lowest
 
@@ -13,8 +14,10 @@ MOST_DIGITS = 16  # with more, HiGHS's tolerance on the highest digit blurs the 
 def check_request(instance: Instance, model: str, options: Options) -> None:
     phases(options.cuts, options.binary)
     stage_outcomes(instance)
-    span = useful_units(instance) - instance.initial_units
-    if options.binary and model == "multistage" and span.max() >= 2**MOST_DIGITS:
+    if not options.binary or model != "multistage":
+        return
+    design = build_model(instance, decision_map(instance.tree, model), cuts=False).design
+    if (span := design.upper[-1] - design.origin).max() >= 2**MOST_DIGITS:
         raise InputError(
             f'binary takes under {2**MOST_DIGITS:,} new units a facility, but "{instance.facilities[span.argmax()]}" '
             f"could use {span.max():,.0f}. Set its max_units, or leave binary out."

@@ -1,158 +1,59 @@
-"""One stage's problem, kept in one HiGHS model that gathers cuts and starts each solve from the last basis."""
+"""One stage: a problem for each kind of outcome, and the cuts that they all share."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
-from msplan.methods import highs
 from msplan.methods.sddip.formulation import Form
-from msplan.problem.arrays import Floats, Ints
-from msplan.problem.errors import SolverError
-
-WHOLE = 1e-9  # this near to whole numbers, the relaxation's solution needs no branching
-SLIGHT = 1e-8  # HiGHS would drop coefficients not far below this
-# The problems are small and many, and these searches take longer than the branching that they save.
-HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-
-
-class Halted(Exception):
-    """The solve was told to stop."""
-
-
-class Answer(NamedTuple):
-    bound: float  # proven: no solution is cheaper
-    value: float  # of the solution found
-    given: Floats
-    state: Floats
-    units: Floats
-    future: Floats  # (next outcomes,), what the cuts so far make of each
-    slope: Floats  # of the relaxation's value, in the given state
-
-
-class Cut(NamedTuple):
-    """For one outcome of the next stage, `future >= level + vector . state`.
-
-    An integer cut says instead that the future costs at least `level` at the state `vector`.
-    """
-
-    outcome: int
-    integer: bool
-    level: float
-    vector: Floats
+from msplan.methods.sddip.problem import Answer, Cut, Problem, Settings
+from msplan.problem.arrays import Floats
 
 
 class Stage:
-    def __init__(self, form: Form, next_tail: float, gap: float, seed: int, halt: Callable[[], bool]) -> None:
-        self.form, self._next_tail, self._halt = form, next_tail, halt
+    """Outcomes that differ only in the bounds of their rows share one problem."""
+
+    def __init__(self, forms: Iterable[Form], settings: Settings) -> None:
         self.cuts: list[Cut] = []
-        self.solves = 0
-        matrix = form.matrix
-        self.given_range = matrix.column_lower[form.given], matrix.column_upper[form.given]
-        self._whole = np.r_[matrix.columns_of["units"].ravel(), matrix.columns_of["digits"]]
-        self._rises: dict[float, int] = {}
-        self._highs = highs.load(
-            matrix, False, mip_rel_gap=gap, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-7, random_seed=seed,
-            presolve="off", **{f"mip_heuristic_run_{name}": False for name in HEURISTICS},
-        )  # fmt: skip
+        self._outcomes: list[tuple[Problem, Floats, Floats]] = []
+        self._problems: dict[bytes, Problem] = {}
+        for form in forms:
+            matrix = form.matrix
+            parts = (
+                matrix.objective,
+                matrix.entries.indptr,
+                matrix.entries.indices,
+                matrix.entries.data,
+                np.array(matrix.offset),
+            )
+            key = b"".join(part.tobytes() for part in parts)
+            problem = self._problems[key] = self._problems.get(key) or Problem(form, settings)
+            self._outcomes.append((problem, matrix.row_lower, matrix.row_upper))
+        first = self._outcomes[0][0]
+        self.form, self.given_range = first.form, first.given_range  # whose states are laid out as all the others'
 
-        def interrupt(event: Any) -> None:
-            event.interrupt(halt())
-
-        self._highs.cbMipInterrupt.subscribe(interrupt)
+    @property
+    def solves(self) -> int:
+        return sum(problem.solves for problem in self._problems.values())
 
     @property
     def convex(self) -> bool:
         """Whether the stage has no whole numbers to choose."""
-        return not len(self._whole)
+        return not len(self._outcomes[0][0].whole)
 
     def solve(self, outcome: int, given: Floats, whole: bool) -> Answer:
         """The stage's problem after the state `given`, with whole units or relaxed."""
-        self._highs.changeColsBounds(len(given), self.form.given, given, given)
-        return self._solve(outcome, whole)
+        return self._set_to(outcome).solve(given, whole)
 
     def solve_priced(self, outcome: int, given: Floats, slope: Floats) -> Answer:
         """The Lagrangian: the stage picks any state before it, and pays `slope . (given - that state)`."""
-        columns, matrix = self.form.given, self.form.matrix
-        self._highs.changeColsBounds(len(columns), columns, *self.given_range)
-        self._highs.changeColsCost(len(columns), columns, matrix.objective[columns] - slope)
-        self._highs.changeObjectiveOffset(matrix.offset + float(slope @ given))
-        try:
-            return self._solve(outcome, True)
-        finally:
-            self._highs.changeColsCost(len(columns), columns, matrix.objective[columns])
-            self._highs.changeObjectiveOffset(matrix.offset)
+        return self._set_to(outcome).solve_priced(given, slope)
 
     def add(self, cut: Cut) -> None:
-        matrix, state = self.form.matrix, self.form.state
-        future = matrix.columns_of["future"][cut.outcome]
-        if cut.integer:
-            # The future costs no less with more units or a lower threshold, and never less than 0. So the level holds
-            # while no digit 1 is cleared, less the price of excess on any rise of the threshold.
-            ones = state[self.form.digits][cut.vector[self.form.digits] > 0.5]
-            columns = np.r_[future, self._rise(float(cut.vector[-1])), ones]
-            values = np.r_[1.0, self._next_tail, np.full(len(ones), -cut.level)]
-            self._add_row(cut.level * (1 - len(ones)), columns, values)
-        else:
-            slight = abs(cut.vector) < SLIGHT
-            ends = np.array([matrix.column_lower[state], matrix.column_upper[state]]) * cut.vector
-            level = cut.level + ends.min(0)[slight].sum()
-            self._add_row(level, np.r_[future, state[~slight]], np.r_[1.0, -cut.vector[~slight]])
+        for problem in self._problems.values():
+            problem.add(cut)
         self.cuts.append(cut)
 
-    def _rise(self, mark: float) -> int:
-        """A column that can reach `max(threshold - mark, 0)` and no more. That takes a switch, for it is not convex."""
-        if mark not in self._rises:
-            threshold = self.form.state[-1]
-            room = max(self.form.matrix.column_upper[threshold] - mark, 1.0)
-            rise, switch = self._highs.getNumCol() + np.arange(2)
-            self._highs.addVars(2, np.zeros(2), np.array([room, 1.0]))
-            self._add_row(0.0, np.array([switch, rise]), np.array([room, -1.0]))
-            self._add_row(0.0, np.array([threshold, switch, rise]), np.array([1.0, -mark, -1.0]))
-            self._rises[mark], self._whole = int(rise), np.r_[self._whole, switch]
-        return self._rises[mark]
-
-    def _add_row(self, lower: float, columns: Ints, values: Floats) -> None:
-        highs.checked(self._highs.addRow(lower, np.inf, len(columns), columns, values), "add a cut")
-
-    def _solve(self, outcome: int, whole: bool) -> Answer:
-        form, solver = self.form, self._highs
-        for row, lower, upper in zip(form.varying.tolist(), form.lower[outcome], form.upper[outcome], strict=True):
-            solver.changeRowBounds(row, lower, upper)
-        values = self._run()
-        bound = value = solver.getObjectiveValue()
-        slope = np.array(solver.getSolution().col_dual)[form.given]
-        if whole and (abs(values - values.round())[self._whole] > WHOLE).any():
-            values, value, bound = self._branch()
-        if whole:
-            values[self._whole] = values[self._whole].round()
-        state = np.clip(values[form.state], form.matrix.column_lower[form.state], form.matrix.column_upper[form.state])
-        units, future = (values[form.matrix.columns_of[name]] for name in ("units", "future"))
-        return Answer(bound, value, values[form.given], state, units, future, slope)
-
-    def _branch(self) -> tuple[Floats, float, float]:
-        """The best solution with whole numbers, its value, and the dual bound."""
-        solver, count = self._highs, len(self._whole)
-        basis = solver.getBasis()
-        solver.clearSolver()
-        solver.changeColsIntegrality(count, self._whole, np.ones(count, np.uint8))
-        try:
-            values, info = self._run(), solver.getInfo()
-            return values, info.objective_function_value, info.mip_dual_bound
-        finally:
-            solver.changeColsIntegrality(count, self._whole, np.zeros(count, np.uint8))
-            solver.setBasis(basis)
-
-    def _run(self) -> Floats:
-        """Solve to optimality, if need be again from nothing."""
-        solver = self._highs
-        self.solves += 1
-        for presolve in ("off", "off", "on"):
-            if self._halt():
-                raise Halted
-            solver.setOptionValue("presolve", presolve)
-            solver.run()
-            if (outcome := solver.getModelStatus()) == highs.Outcome.kOptimal:
-                return np.array(solver.getSolution().col_value)
-            solver.clearSolver()
-        raise SolverError(f"HiGHS failed on a feasible stage: it ended with {solver.modelStatusToString(outcome)!r}.")
+    def _set_to(self, outcome: int) -> Problem:
+        problem, lower, upper = self._outcomes[outcome]
+        problem.set_rows(lower, upper)
+        return problem

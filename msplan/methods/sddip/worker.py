@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from msplan.methods import background, highs
-from msplan.methods.run import Run
-from msplan.methods.sddip.stage import Halted
+from msplan.methods.sddip.problem import Halted
+from msplan.runtime.run import Run
+from msplan.solvers import background, highs
 
 T = TypeVar("T")
 

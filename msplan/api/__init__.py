@@ -1,0 +1,1 @@
+"""The entry points that check a request and take an instance down the layers."""

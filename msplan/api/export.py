@@ -1,0 +1,31 @@
+"""`export`: the extensive form as an MPS or LP file, for any other solver."""
+
+import math
+import os
+from pathlib import Path
+
+from msplan.heuristics.feasibility import check_feasible
+from msplan.io.atomic import check_writable
+from msplan.io.export.writer import FORMATS, write_model
+from msplan.model.decisions import decision_map
+from msplan.model.model import build_model
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.runtime.footprint import check_memory
+
+
+def export(instance: Instance, path: str | os.PathLike[str], model: str = "multistage", plain: bool = False) -> float:
+    """Write the model to `path`, which ends in .mps or .lp. `plain` leaves out the cover rows and tightened sizes.
+
+    The objective is in the instance's money. Returns the amount of demand that a flow of 1 stands for.
+    """
+    file = Path(path)
+    if file.suffix.lower() not in FORMATS or file.is_dir():
+        raise InputError(f"cannot export to {file}: give a file whose name ends in .mps or .lp.")
+    decisions = decision_map(instance.tree, model)
+    check_writable(file.parent)
+    check_memory(instance, "ef", None, 1, 1)
+    parts = build_model(instance, decisions, cuts=not plain, oversize=math.inf if plain else 1)
+    check_feasible(parts)
+    write_model(parts, file)
+    return parts.scale.amount

@@ -1,0 +1,180 @@
+"""`solve`: check the request, set up the ranks and threads, run a method, and write the result."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from msplan.heuristics.feasibility import check_feasible
+from msplan.io.atomic import check_writable
+from msplan.io.result.checkpoint import Checkpoint
+from msplan.model.decisions import decision_map
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.problem.plan import Flows
+from msplan.problem.result import Result, counted
+from msplan.runtime.checkpoints import Saver
+from msplan.runtime.footprint import check_memory
+from msplan.runtime.launcher import load_mpi
+from msplan.runtime.log import Log, describe, labelled
+from msplan.runtime.options import Options
+from msplan.runtime.run import Run, model_for
+from msplan.runtime.signals import stop_on_signals
+from msplan.runtime.world import World, world
+
+# Where each method lives. A method is imported only when it runs, and the libraries it needs with it.
+METHODS = {
+    "auto": ("auto", "auto"),
+    "direct": ("direct", "direct"),
+    "ef": ("extensive", "extensive_form"),
+    "approx": ("approximation.method", "approximation"),
+    "ph": ("hedging.method", "progressive_hedging"),
+    "sddip": ("sddip.method", "sddip"),
+}
+Folder = str | os.PathLike[str]
+
+
+def solve(
+    instance: Instance,
+    model: str = "multistage",
+    method: str = "auto",
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    solver: str | None = None,
+    plain: bool = False,
+    bundles: int | None = None,
+    cuts: str | None = None,
+    binary: bool = False,
+    iterations: int | None = None,
+    out: Folder | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 30.0,
+    log: Callable[[str], object] | None = None,
+) -> Result:
+    """Find a plan, and prove that none is cheaper by more than the share `gap`.
+
+    `model` is "multistage" or "two-stage". `method` is "auto", "direct", "ef", "ph", "approx" or "sddip".
+    `solver`, a Pyomo solver, and `bundles` are for "ph". `cuts`, such as "benders,lagrangian", `binary` states and
+    a limit on `iterations` are for "sddip".
+    `plain` leaves the paper's formulation, without added cuts and starting plans.
+    With `out`, the result is also written to that folder, with a checkpoint every `checkpoint_every` seconds on the
+    way; `resume` continues from the one there. `log`, such as `print`, gets each line of the log.
+
+    A time limit or Ctrl-C ends the solve with the best plan so far. Under MPI every rank calls this and gets
+    the result, but only the first rank's holds the flows.
+    """
+    job = world()
+    with job.together():
+        options = Options(
+            gap, time_limit, threads, seed, solver, plain, bundles,
+            cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,
+        )  # fmt: skip
+        return solve_on(job, instance, model, method, options, out, log)
+
+
+def solve_on(
+    job: World,
+    instance: Instance,
+    model: str,
+    method: str,
+    options: Options,
+    out: Folder | None = None,
+    write: Callable[[str], object] | None = None,
+) -> Result:
+    """`solve` on the given processes."""
+    started = time.monotonic()
+    engine, (method, ranks) = METHODS.get(method, METHODS["auto"]), _choose(job, instance, model, method, options)
+    options = replace(options, plain=options.plain or method == "approx")  # which is the paper's, as published
+    threads = options.threads or job.cores
+    log, result = Log(write if job.rank == 0 else None), None
+    if job.rank < ranks:
+        check_memory(instance, method, options.solver, ranks, min(ranks, job.neighbours))
+    saver, checkpoint = _open_folder(job, instance, model, options, out)
+    for line in describe(instance):
+        log.line(line)
+    parts = model_for(instance, decision_map(instance.tree, model), options.plain)
+    check_feasible(parts)
+    place = (
+        counted(threads, "thread")
+        if job.size == 1
+        else f"{ranks} of {job.size} ranks, {counted(threads, 'thread')} each"
+    )
+    log.line(labelled("Solving", f"{model} by {method}, to a gap of {100 * options.gap:g}%, on {place}"))
+
+    # The work is split by node, so a BLAS with threads of its own would only crowd the cores.
+    with stop_on_signals() as stop, threadpool_limits(1), job.workers(ranks, threads) as workers:
+        if workers:
+            run = Run(parts, options, workers, log, stop, started)
+            run.method = method.replace("auto", "direct")
+            if saver:
+                if checkpoint:
+                    saver.restore(run, checkpoint)
+                elif options.resume:
+                    log.line(labelled("Note", f"{out} has no checkpoint, so the solve starts afresh."))
+                saver.watch(run)
+            run.record()
+            if not run.finished() or (method == "approx" and not run.must_halt()):
+                module, function = engine
+                getattr(import_module(f"msplan.methods.{module}"), function)(run)
+                run.finished()
+            run.record(always=True)
+
+        def deliver() -> dict[str, Any]:
+            nonlocal result
+            result = run.result()
+            if saver:
+                saver.finish(run, result)
+            return vars(result) | {"instance": None, "plan": replace(result.plan, flows=Flows.join([]))}
+
+        fields = job.from_first(deliver)
+    return result if result and job.rank == 0 else replace(Result(**fields), instance=instance)
+
+
+def _open_folder(
+    job: World, instance: Instance, model: str, options: Options, out: Folder | None
+) -> tuple[Saver | None, Checkpoint | None]:
+    if out is None:
+        if options.resume:
+            raise InputError("resume needs `out`, the folder that holds the checkpoint.")
+        return None, None
+    job.from_first(lambda: check_writable(out))
+    saver = Saver(Path(out), options.checkpoint_every)
+    return saver, job.from_first(lambda: saver.find(instance, model)) if options.resume else None
+
+
+def _choose(job: World, instance: Instance, model: str, method: str, options: Options) -> tuple[str, int]:
+    """The method to run, and on how many ranks."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
+    decision_map(instance.tree, model)
+    if method not in METHODS:
+        raise InputError(f'the method "{method}" is unknown; choose one of {", ".join(METHODS)}.')
+    if method == "sddip":
+        from msplan.methods.sddip.request import check_request
+
+        check_request(instance, model, options)
+    elif options.cuts is not None or options.binary or options.iterations is not None:
+        raise InputError(f"cuts, binary and iterations are options of the method sddip, not of {method}.")
+    scenarios = int((instance.tree.probability[instance.tree.leaves] > 0).sum())
+    ranks = min(job.size, scenarios, options.bundles or job.size)
+    hedging = options.solver is not None or options.bundles is not None
+    if method == "auto" and (ranks > 1 or hedging):
+        method = "ph"
+    if method != "ph":
+        if hedging:
+            raise InputError(f"a solver and a number of bundles are options of the method ph, not of {method}.")
+        return method, 1
+    load_mpi()
+    if options.solver is not None:
+        from msplan.solvers.pyomo.solver import pyomo_solver
+
+        pyomo_solver(options.solver)
+    return method, ranks

@@ -1,0 +1,70 @@
+"""Fill a history's gaps, and measure at each period what a stage ending there would have asked for."""
+
+import numpy as np
+
+from msplan.forecast.history import History
+from msplan.io.wording import quoted
+from msplan.problem.arrays import Bools, Floats
+
+MEASURES = ("last", "sum", "mean", "peak")
+MISSING = ("gap", "zero")
+
+
+def stage_levels(demand: Floats, lag: int, measure: str, missing: str) -> Floats:
+    """(periods, customers) in and out. NaN until a customer has begun and, unless `measure` is "last", for a stage.
+
+    A gap is bridged by a straight line. A customer whose rows stop keeps its last value if they stop within the last
+    stage, and otherwise has left.
+    """
+    filled = np.full(demand.shape, np.nan)
+    for j, series in enumerate(demand.T):
+        seen = np.flatnonzero(~np.isnan(series))
+        if not (series[seen] > 0).any():
+            continue
+        start = int(np.argmax(series > 0))
+        if missing == "zero":
+            filled[start:, j] = np.nan_to_num(series[start:])
+        else:
+            after = 0.0 if seen[-1] < len(series) - 1 - lag else None
+            filled[start:, j] = np.interp(np.arange(start, len(series)), seen, series[seen], right=after)
+    if measure == "last":
+        return filled
+    import pandas as pd
+
+    # A customer that began within the last stage has only part of one, which is all there is to start from.
+    windows = (pd.DataFrame(filled).rolling(lag, least) for least in (lag, 1))
+    whole, part = (getattr(window, "max" if measure == "peak" else "mean")().to_numpy() for window in windows)
+    return np.maximum(np.vstack([whole[:-1], part[-1:]]), 0) * (lag if measure == "sum" else 1)
+
+
+def level_notes(history: History, levels: Floats, lag: int, measure: str, missing: str) -> list[str]:
+    """What was filled in or assumed, and signs that the last period is a poor root."""
+    seen, last = ~np.isnan(history.demand), history.calendar.label(len(levels) - 1)
+    active = history.demand > 0
+    idle, silent = active.sum(0) == 0, np.argmax(seen[::-1], 0)
+    gaps = ~seen & np.logical_or.accumulate(active) & np.logical_or.accumulate(seen[::-1])[::-1]
+    cases = [
+        (idle, "No demand at any date, so none in the tree"),
+        (np.argmax(active, 0) > np.argmax(active.any(1)), "Began late, so the others' growth stands in before that"),
+    ]
+    if missing == "gap":
+        bridged = f"Gaps bridged by straight lines, {gaps.sum():,} in all (if no row means none, give --missing zero)"
+        cases += [
+            (gaps.any(0), bridged),
+            (~idle & (silent > 0) & (silent <= lag), f"No row for {last}, so the latest value stands in"),
+            (~idle & (silent > lag), "No row for over a stage, so taken to have left"),
+        ]
+    notes = [f"{text}: {listed(history.customers, which)}." for which, text in cases if which.any()]
+    totals = np.nansum(levels, 1)
+    recent = totals[-1 - max(1, round(365.25 / history.calendar.days)) :]
+    if measure == "last" and totals[-1] < 0.85 * recent.max():
+        notes.append(
+            f"The root, {last}, is {1 - totals[-1] / recent.max():.0%} below the past year's peak. If that period is "
+            "incomplete, leave it out with --until; if demand is seasonal, consider --measure peak or sum."
+        )
+    return notes
+
+
+def listed(customers: tuple[str, ...], which: Bools) -> str:
+    names = [quoted(customers[j]) for j in np.flatnonzero(which)]
+    return ", ".join(names[:4]) + f" and {len(names) - 4:,} more" * (len(names) > 4)

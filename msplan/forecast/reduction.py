@@ -1,0 +1,67 @@
+"""Reduce sampled paths to a tree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from msplan.forecast.growth import Growth
+from msplan.forecast.spread import widen
+from msplan.problem.arrays import Floats, Ints
+from msplan.problem.tree import Tree
+
+PATHS_PER_BRANCH = 25
+ROUNDS = 12
+
+
+def grow_tree(
+    growth: Growth, branches: Sequence[int], sample: Floats, random: np.random.Generator
+) -> tuple[Tree, Floats]:
+    """A tree and its demand, with the mean and spread of `sample`, which is (paths, stages, customers).
+
+    Each node carries a crowd of paths one stage on and clusters them into its children. A child resamples its own
+    cluster, so a deep or unlikely node does not run out of paths.
+    """
+    widths = np.cumprod([1, *branches])
+    first = np.r_[0, np.cumsum(widths)]
+    names, parent, chance = ["now"] * first[-1], np.full(first[-1], -1), np.ones(first[-1])
+    demand = np.tile(growth.root, (first[-1], 1))
+    waiting = [(0, 0, growth.start(len(sample), random))] if branches else []
+    while waiting:
+        node, stage, walkers = waiting.pop()
+        crowd = max(len(sample) // widths[stage], PATHS_PER_BRANCH * branches[stage])
+        walkers = walkers.take(np.resize(random.permutation(len(walkers.trend)), crowd))
+        walkers = growth.advance(walkers, stage, random)
+        points = growth.demand(walkers)
+        for k, members in enumerate(cluster(points, branches[stage])):
+            child = first[stage + 1] + (node - first[stage]) * branches[stage] + k
+            names[child] = f"{names[node]}-{k + 1}" if node else f"b{k + 1}"
+            parent[child], chance[child], demand[child] = node, len(members) / crowd, points[members].mean(0)
+            if stage + 1 < len(branches):
+                waiting.append((child, stage + 1, walkers.take(members)))
+    tree = Tree(tuple(names), parent, np.repeat(np.arange(len(widths)), widths), chance)
+    for stage, level in enumerate(tree.levels[1:], 1):
+        demand[level] = widen(demand[level], tree.probability[level], sample[:, stage])
+    return tree, demand
+
+
+def cluster(points: Floats, count: int) -> list[Ints]:
+    """The members of `count` k-means clusters, none empty, by rising total demand.
+
+    Capacity is pooled over customers, so the total counts as one more coordinate.
+    """
+    totals = points.sum(1)
+    cloud = np.column_stack([points, totals])
+    cloud -= cloud.mean(0)
+    cloud /= abs(cloud).max() or 1
+    position = cloud[:, cloud.var(0).argmax()]
+    for _ in range(3):  # towards the principal axis
+        position = cloud @ (position @ cloud) / len(cloud)
+    label = np.argsort(np.argsort(position, kind="stable")) * count // len(cloud)
+    for _ in range(ROUNDS):
+        belongs = (label == np.arange(count)[:, None]).astype(float)
+        centres = belongs @ cloud / belongs.sum(1, keepdims=True)
+        nearest = ((centres**2).sum(1) - 2 * cloud @ centres.T).argmin(1)
+        if (nearest == label).all() or not np.bincount(nearest, minlength=count).all():
+            break
+        label = nearest
+    return sorted((np.flatnonzero(label == k) for k in range(count)), key=lambda members: totals[members].mean())

@@ -1,0 +1,1 @@
+"""Plans: rounding, repair and search."""

@@ -1,0 +1,51 @@
+"""Whether any plan exists, and if not, why."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from msplan.model.model import Model
+from msplan.problem.arrays import Bools
+from msplan.problem.errors import InfeasibleError
+from msplan.problem.instance import Instance
+from msplan.solvers.transport import Bottleneck, Transport
+
+
+def check_feasible(model: Model) -> None:
+    """Raise InfeasibleError for the first node that the most units it could have would leave short."""
+    service, units = model.service, model.design.most_units
+    capacity, wanted = service.size * units, service.demand * service.mandatory
+    # A customer is in no bottleneck if one of its facilities could serve all that it reaches, or all of them everybody.
+    ample, doubtful = capacity >= service.within_reach(wanted), np.zeros(len(units), bool)
+    for t, level in enumerate(service.levels):
+        reach = service.incidence(t)
+        safe = (ample[level] @ reach > 0) | (capacity[level] @ reach >= service.required[level, None])
+        doubtful[level] = (~safe & (wanted[level] > 0)).any(1)
+    if doubtful.any():
+        transport = Transport(service)
+        for node in np.flatnonzero(doubtful).tolist():
+            if bottleneck := transport.bottleneck(node, units[node]):
+                raise InfeasibleError(_explain(model.instance, node, bottleneck))
+
+
+def _explain(instance: Instance, node: int, bottleneck: Bottleneck) -> str:
+    need = instance.demand[node, bottleneck.customers].sum()
+    one = bottleneck.customers.sum() == 1
+    them = "it" if one else "them"
+    if bottleneck.facilities.any():
+        sites = _listed(instance.facilities, bottleneck.facilities)
+        cause = f"the facilities that reach {them} ({sites}) hold at most {need - bottleneck.shortfall:,.12g}"
+    else:
+        cause = f"no facility with capacity has a route to {them}"
+    return (
+        f'Infeasible at node "{instance.tree.nodes[node]}": {_listed(instance.customers, bottleneck.customers)} '
+        f"need{'s' * int(one)} {need:,.12g} but {cause}, a shortfall of {bottleneck.shortfall:,.10g}.\n"
+        f"Raise max_units, add a route, or give {'this customer' if one else 'these customers'} a shortage_cost."
+    )
+
+
+def _listed(names: Sequence[str], chosen: Bools, most: int = 8) -> str:
+    picked = [names[k] for k in np.flatnonzero(chosen).tolist()]
+    if len(picked) > most:
+        picked = [*picked[: most - 1], f"{len(picked) - most + 1:,} more"]
+    return picked[0] if len(picked) == 1 else f"{', '.join(picked[:-1])} and {picked[-1]}"

@@ -1,0 +1,85 @@
+"""From a fractional stock to a whole one."""
+
+import numpy as np
+
+from msplan.model.model import Model
+from msplan.problem.arrays import Floats, Ints, ratio
+
+
+def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
+    """Round down the tree, keeping the total capacity that each decision puts in service; (decisions, columns).
+
+    A decision keeps its parent's stock and gives the rest of its total to the largest remainders. The total is the
+    mandatory demand at least, and falls short of the fractional one by under `1 - generosity` units.
+    """
+    design, service, tree = model.design, model.service, model.instance.tree
+    decisions, stock = design.decisions, np.clip(wish, design.origin, design.ceiling)
+    wished, sizes = design.in_service(stock), service.size * service.reaches(np.ones_like(service.mandatory))
+    for stage, level in enumerate(decisions.levels):
+        kept = stock[decisions.parent[level]] if stage else design.origin[None]
+        stock[level] = np.where(design.movable[stage], np.maximum(stock[level], kept), kept)
+        for delay in np.unique(design.delay[stage + design.delay < tree.stages])[::-1]:
+            chosen, nodes = np.flatnonzero(design.delay == delay), tree.levels[stage + delay]
+            first = np.flatnonzero(np.diff(decisions.lineage[decisions.of_node[nodes], stage], prepend=-1))
+            units = design.in_service(stock, nodes)
+            others = (sizes[nodes] * units)[:, design.delay != delay].sum(1)
+            shift = (
+                units[first][:, chosen] - stock[level, chosen]
+            )  # from the stock to the units that it puts in service
+            stock[level, chosen] = -shift + _round_units(
+                wish=wished[nodes][first][:, chosen],
+                size=np.minimum.reduceat(sizes[nodes][:, chosen], first),
+                required=np.maximum.reduceat(service.required[nodes] - others, first),
+                kept=kept[:, chosen] + shift.round(),
+                most=design.upper[stage, chosen] + shift.round(),
+                generosity=generosity,
+            )
+        stock[level] = stock[level].round()
+    return stock
+
+
+def _round_units(wish: Floats, size: Floats, required: Floats, kept: Floats, most: Floats, generosity: float) -> Floats:
+    """Whole units from `kept` to `most`; (decisions, facilities), but `required` is (decisions,)."""
+    wished = _capacity(wish, size)
+    total = np.maximum(required, (wished - (1 - generosity) * size.max(1)) * (1 - 1e-12))
+    wish = _make_room(wish, size, np.maximum(total, wished), kept)
+    count = np.clip(np.floor(wish + 1e-6), kept, most)
+    _fill(count, wish, size, total, most)
+    _trim(count, wish, size, total, kept)
+    return count
+
+
+def _capacity(units: Floats, size: Floats, rows: Ints | slice = slice(None)) -> Floats:
+    return np.einsum("ki,ki->k", units[rows], size[rows])
+
+
+def _make_room(wish: Floats, size: Floats, total: Floats, kept: Floats) -> Floats:
+    """Where the parent holds whole units more than a row wishes, scale back what the row adds elsewhere."""
+    floor = np.maximum(wish, kept - 1)
+    new = np.maximum(floor - kept, 0) * (size > 0)
+    return floor - new * np.clip(ratio(_capacity(floor, size) - total, _capacity(new, size)), 0, 1)[:, None]
+
+
+def _fill(count: Floats, wish: Floats, size: Floats, total: Floats, most: Floats) -> None:
+    """Add units, largest remainder first, until each row holds its total or has no room."""
+    rows = np.arange(len(count))
+    while len(rows := rows[_capacity(count, size, rows) < total[rows]]):
+        remainder = np.where((count[rows] < most[rows]) & (size[rows] > 0), wish[rows] - count[rows], -np.inf)
+        room = remainder.max(1) > -np.inf
+        rows, best = rows[room], remainder.argmax(1)[room]
+        # Far from the total, single units would take too long.
+        stride = np.floor((total[rows] - _capacity(count, size, rows)) / (size[rows, best] * size.shape[1]))
+        count[rows, best] += np.clip(stride, 1, most[rows, best] - count[rows, best])
+
+
+def _trim(count: Floats, wish: Floats, size: Floats, total: Floats, kept: Floats) -> None:
+    """Take back the least wanted new units that the total can spare."""
+    rows = np.arange(len(count))
+    for _ in range(4 * size.shape[1]):
+        spare = _capacity(count, size, rows) - total[rows]
+        removable = (count[rows] > kept[rows]) & (size[rows] <= spare[:, None]) & (size[rows] > 0)
+        surplus = np.where(removable, count[rows] - wish[rows], -np.inf)
+        rows, best = rows[removable.any(1)], surplus.argmax(1)[removable.any(1)]
+        if not len(rows):
+            return
+        count[rows, best] -= 1

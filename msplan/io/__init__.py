@@ -1,0 +1,1 @@
+"""Files in and out: tables however they were saved, instances, results and exported models."""

@@ -1,0 +1,31 @@
+"""Write a model's extensive form, in the instance's own money."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from msplan.io.atomic import replace_files
+from msplan.io.export.formats import lp_lines, mps_lines
+from msplan.io.export.names import column_and_row_names, identifiers
+from msplan.model.matrix import extensive_form
+from msplan.model.model import Model
+from msplan.model.program import build_program
+
+FORMATS = {".mps": mps_lines, ".lp": lp_lines}
+
+
+def write_model(model: Model, file: Path) -> None:
+    """The format goes by the file's ending."""
+    money = float(2 ** np.round(np.log2(model.scale.money)))  # so that the objective's coefficients come back exactly
+    program = build_program(replace(model, scale=model.scale._replace(money=money)))
+    build, flows = extensive_form(program)
+    matrix = build.finish(program.offset * money)
+    matrix, name = replace(matrix, objective=matrix.objective * money), identifiers([model.instance.name or "model"])[0]
+
+    def write(path: Path) -> None:
+        with path.open("w", encoding="ascii", newline="") as text:
+            lines = FORMATS[file.suffix.lower()](name, matrix, *column_and_row_names(model, program, flows))
+            text.writelines(f"{line}\n" for line in lines)
+
+    replace_files(file.parent, {file.name: write})

@@ -1,0 +1,1 @@
+"""Instances as folders, workbooks and data frames."""

@@ -1,0 +1,79 @@
+"""From tables and settings to an instance, wherever they were read from."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from msplan.io import limits
+from msplan.io.instance.demand import parse_demand, parse_tree, refuse_stranger
+from msplan.io.instance.network import (
+    great_circle_miles,
+    parse_costs,
+    parse_customers,
+    parse_facilities,
+    require_coordinates,
+)
+from msplan.io.settings import Settings
+from msplan.io.tables.table import Table
+from msplan.problem.arguments import LARGEST
+from msplan.problem.arrays import Floats
+from msplan.problem.instance import Instance
+
+REQUIRED_TABLES = ("facilities", "tree", "demand")
+OPTIONAL_TABLES = ("customers", "costs")
+HEADINGS = {  # by which each table's header is recognised
+    "facilities": ("facility", "maintenance_cost", "unit_capacity"),
+    "tree": ("node", "parent", "probability"),
+    "demand": ("node",),
+    "customers": ("customer",),
+    "costs": ("facility", "customer", "cost"),
+}
+
+
+def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: Sequence[str] = ()) -> Instance:
+    """Check the tables against each other. `name` applies unless the settings give one."""
+    tree = parse_tree(tables["tree"])
+    data = parse_facilities(tables["facilities"], tree.stages)
+    mentioned = {key: set(tables[key].cells("customer")) for key in OPTIONAL_TABLES if key in tables}
+    known: set[str] = set().union(*mentioned.values())
+    if "customers" in tables:
+        tables["customers"].position("customer")
+    customers, demand = parse_demand(tables["demand"], tree.nodes, tables["tree"].source, known)
+    data |= {"customers": customers, "demand": demand}
+    if "customers" in tables:
+        data |= parse_customers(tables["customers"], customers, tables["demand"].source)
+
+    notes = [*notes, *settings.notes]
+    if "costs" in tables:
+        homes = tables["facilities"].source, tables["demand"].source
+        data |= parse_costs(tables["costs"], tree.stages, data["facilities"], customers, homes)
+        if settings.cost_per_mile() is not None:
+            notes.append(f"{settings.source}: cost_per_mile is ignored, because {tables['costs'].source} is given.")
+    else:
+        sizes = tree.stages, len(data["facilities"]), len(customers)
+        limits.ROUTES.check(math.prod(sizes), "{:,} stages, {:,} facilities and {:,} customers".format(*sizes))
+        data["cost"] = _cost_by_distance(tables, settings, data)
+    if known and mentioned.get("customers") == known:  # the customers table reads as a complete list
+        for customer in customers:
+            refuse_stranger(tables["demand"], customer, known)
+
+    instance = Instance.from_arrays(
+        nodes=tree.nodes, parent=tree.parent, probability=tree.conditional, name=settings.name(name), **data
+    )
+    notes += [note for table in tables.values() for note in table.notes]
+    return replace(settings.apply_risk(instance), notes=(*notes, *instance.notes))
+
+
+def _cost_by_distance(tables: Mapping[str, Table], settings: Settings, data: Mapping[str, Any]) -> Floats:
+    rate = settings.cost_per_mile()
+    if rate is None:
+        raise settings.error("", "there is no costs table (costs.csv) and no cost_per_mile; give one of them.")
+    if "customers" not in tables:
+        raise settings.error("cost_per_mile", "cost_per_mile needs a customers table (customers.csv) with coordinates.")
+    require_coordinates(tables["facilities"], "facility", data["facilities"], data["facility_coordinates"])
+    require_coordinates(tables["customers"], "customer", data["customers"], data["customer_coordinates"])
+    cost = rate * great_circle_miles(data["facility_coordinates"], data["customer_coordinates"])
+    if cost.max() > LARGEST:
+        raise settings.error("cost_per_mile", f"cost_per_mile is {rate:g}, which makes costs above {LARGEST:g}.")
+    return cost

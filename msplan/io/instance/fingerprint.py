@@ -1,0 +1,68 @@
+"""Recognise an instance by its content."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from itertools import chain
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from msplan.problem.arrays import Floats
+from msplan.problem.instance import Instance
+
+DERIVED_BITS = 32
+MOST_CELLS = 50_000_000  # of the cost matrix, beyond which the list of routes is hashed in its place
+BLOCK = 1 << 20
+DATA = ("demand", "maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "shortage_cost")
+
+_known: WeakKeyDictionary[Instance, dict[bool, str]] = WeakKeyDictionary()
+
+
+def fingerprint(instance: Instance) -> str:
+    """SHA-256 of the names and the model's data, in hexadecimal.
+
+    It leaves out the instance's own name, the coordinates, and the risk settings, which a solve may override.
+    """
+    return _digest(instance, instance.tree.stages * len(instance.facilities) * len(instance.customers) > MOST_CELLS)
+
+
+def has_fingerprint(instance: Instance, given: object) -> bool:
+    """Stored results may have hashed the matrix however large it was."""
+    return given == fingerprint(instance) or given == _digest(instance, False)
+
+
+def _digest(instance: Instance, as_list: bool) -> str:
+    known = _known.setdefault(instance, {})
+    if as_list not in known:
+        tree, routes = instance.tree, instance.routes
+        names = [[name.strip() for name in group] for group in (tree.nodes, instance.facilities, instance.customers)]
+        digest = hashlib.sha256(json.dumps(names).encode())
+        costs = (routes.facility, routes.customer, _coarse(routes.cost)) if as_list else _cost_matrix(instance)
+        data = (getattr(instance, name) for name in DATA)
+        for array in chain((tree.parent, _coarse(tree.conditional)), costs, data):
+            digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)  # adding 0 turns -0 into 0
+        known[as_list] = digest.hexdigest()
+    return known[as_list]
+
+
+def _cost_matrix(instance: Instance) -> Iterator[Floats]:
+    """The flat matrix (stages, facilities, customers), a block at a time."""
+    routes, cells = instance.routes, len(instance.facilities) * len(instance.customers)
+    cell = routes.facility * len(instance.customers) + routes.customer
+    order = np.argsort(cell)
+    cell = cell[order]
+    for cost in _coarse(routes.cost[:, order]):
+        for start in range(0, cells, BLOCK):
+            block, span = (
+                np.full(min(BLOCK, cells - start), np.inf),
+                slice(*np.searchsorted(cell, [start, start + BLOCK])),
+            )
+            block[cell[span] - start] = cost[span]
+            yield block
+
+
+def _coarse(values: Floats) -> Floats:
+    """Drop the last bits, in which rescaled probabilities and great-circle costs differ between readings."""
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.round(fraction * 2.0**DERIVED_BITS), exponent - DERIVED_BITS)

@@ -1,0 +1,51 @@
+"""Read an instance from a folder or a workbook."""
+
+import os
+from pathlib import Path
+
+from msplan.io.instance.assemble import HEADINGS, OPTIONAL_TABLES, REQUIRED_TABLES, assemble
+from msplan.io.settings import read_settings
+from msplan.io.tables.decoding import open_bytes
+from msplan.io.tables.text import WORKBOOK_SUFFIXES, is_workbook, read_table
+from msplan.io.wording import suggestion
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+
+RESULT_TABLES = ("capacity.csv", "flows.csv", "progress.csv")
+
+
+def read_instance(path: str | os.PathLike[str]) -> Instance:
+    """Read and check the instance in a folder or a workbook. A fault raises `InputError` with its place and cause."""
+    folder = Path(path)
+    if folder.suffix.lower() in WORKBOOK_SUFFIXES and not os.path.isdir(folder):
+        return _read_workbook(folder)
+    present = list_folder(folder, "an instance, unless it is an .xlsx workbook,")
+    settings = read_settings(folder / "settings.toml")
+    keys = [*REQUIRED_TABLES, *(key for key in OPTIONAL_TABLES if os.path.lexists(folder / f"{key}.csv"))]
+    decimal, encoding = settings.decimal(), settings.encoding()
+    tables = {key: read_table(folder / f"{key}.csv", HEADINGS[key], decimal=decimal, encoding=encoding) for key in keys}
+    used = {*(f"{key}.csv" for key in keys), *RESULT_TABLES}
+    absent = [f"{key}.csv" for key in OPTIONAL_TABLES if key not in tables]
+    strays = [name for name in present if name.lower().endswith(".csv") and name not in used]
+    notes = [f"{name} is ignored.{hint}" for name in strays if (hint := suggestion(name, absent))]
+    return assemble(tables, settings, folder.resolve().name, notes)
+
+
+def _read_workbook(path: Path) -> Instance:
+    from msplan.io.instance.workbook import read_workbook_instance
+
+    with open_bytes(path) as file:
+        if not is_workbook(file):
+            raise InputError(f"{path.name}: this is not an Excel workbook, despite its name. Save it as .xlsx.")
+        return read_workbook_instance(file, path)
+
+
+def list_folder(folder: Path, kind: str) -> list[str]:
+    try:
+        return sorted(os.listdir(folder))
+    except FileNotFoundError:
+        raise InputError(f"{folder}: there is no such folder.") from None
+    except NotADirectoryError:
+        raise InputError(f"{folder}: this is not a folder; {kind} is a folder of files.") from None
+    except OSError as error:
+        raise InputError(f"{folder}: the folder cannot be read: {error.strerror}.") from None

@@ -1,0 +1,144 @@
+"""A small commented instance to start from, as a folder or a workbook."""
+
+import csv
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msplan.io.atomic import check_writable
+from msplan.io.settings import FORMAT
+from msplan.problem.errors import InputError, MsplanError
+
+
+class Sheet(NamedTuple):
+    comments: tuple[str, ...]  # they stand above the header, where any text is ignored
+    rows: tuple[tuple[Any, ...], ...]
+
+
+SETTINGS = (
+    ("format", FORMAT, "The version of this layout. Leave it as it is."),
+    ("name", "My first plan", "Shown in the log and the result."),
+    ("risk_weight", 0.5, "The weight on the worst outcomes: 0 plans for the expected cost and 1 for the worst alone."),
+    ("confidence", 0.8, "Which outcomes are the worst: 0.8 means the dearest 20% at each branching."),
+)
+TABLES = {
+    "facilities": Sheet(
+        (
+            "Where capacity can be built. It comes in whole units and is never removed.",
+            "maintenance_cost is paid in each stage for each unit held. build_cost is paid once for each unit added.",
+            "unit_capacity is the demand that one unit serves in a stage. An empty max_units means no limit.",
+            "Lines above the header are ignored in every table.",
+        ),
+        (
+            ("facility", "maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units"),
+            ("North depot", 900, 100, 2000, 1, 4),
+            ("South depot", 700, 80, 1500, 0, None),
+        ),
+    ),
+    "customers": Sheet(
+        (
+            "This table is optional. A customer with a shortage_cost may go unserved at that cost per unit of demand.",
+            "All other demand must be met.",
+        ),
+        (("customer", "shortage_cost"), ("Harbour", None), ("Old Town", None), ("Airport", 60)),
+    ),
+    "costs": Sheet(
+        ("The cost of serving one unit of demand on each route. A pair without a row has no route.",),
+        (
+            ("facility", "customer", "cost"),
+            ("North depot", "Harbour", 2),
+            ("North depot", "Old Town", 4.5),
+            ("South depot", "Harbour", 6),
+            ("South depot", "Old Town", 3),
+            ("South depot", "Airport", 2.5),
+        ),
+    ),
+    "tree": Sheet(
+        (
+            "How the future may unfold. The node without a parent is today and its children are the next stage.",
+            "The probabilities of a node's children sum to 1. Every branch must reach the last stage.",
+        ),
+        (
+            ("node", "parent", "probability"),
+            ("today", None, 1),
+            ("slow", "today", 0.6),
+            ("fast", "today", 0.4),
+            ("slow-flat", "slow", 0.7),
+            ("slow-rise", "slow", 0.3),
+            ("fast-flat", "fast", 0.5),
+            ("fast-boom", "fast", 0.5),
+        ),
+    ),
+    "demand": Sheet(
+        ("A row for each node of the tree and a column for each customer.",),
+        (
+            ("node", "Harbour", "Old Town", "Airport"),
+            ("today", 90, 50, 20),
+            ("slow", 100, 60, 25),
+            ("fast", 150, 90, 50),
+            ("slow-flat", 105, 60, 25),
+            ("slow-rise", 140, 80, 40),
+            ("fast-flat", 160, 95, 55),
+            ("fast-boom", 260, 150, 100),
+        ),
+    ),
+}
+
+
+def write_starter(path: Path) -> None:
+    """Write a workbook if `path` ends in .xlsx, and otherwise a folder. Nothing that exists is replaced."""
+    if path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv"):
+        raise InputError(f"{path}: the starter is a folder or an .xlsx workbook, not a {path.suffix} file.")
+    files = {path: _workbook()} if path.suffix.lower() == ".xlsx" else {path / k: v for k, v in _texts().items()}
+    for file in filter(os.path.lexists, files):
+        raise InputError(f"{file} already exists, and is never replaced. Choose another name.")
+    folder, written = next(iter(files)).parent, []
+    check_writable(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file, content in files.items():
+            with file.open("xb") as stream:
+                written.append(file)
+                stream.write(content)
+    except OSError as error:
+        for file in written:
+            file.unlink()
+        raise MsplanError(f"cannot write to {path}: {error.strerror or error}.") from error
+
+
+def _texts() -> dict[str, bytes]:
+    texts = {"settings.toml": "\n".join(f"# {about}\n{key} = {json.dumps(value)}\n" for key, value, about in SETTINGS)}
+    for name, sheet in TABLES.items():
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([*([f"# {line}"] for line in sheet.comments), *sheet.rows])
+        texts[f"{name}.csv"] = text.getvalue()
+    return {name: text.encode() for name, text in texts.items()}
+
+
+def _workbook() -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+
+    book, remark = Workbook(), Font(italic=True, color="666666")
+    book.remove(book.worksheets[0])
+    page = book.create_sheet("settings")
+    for key, value, about in SETTINGS:
+        page.append([about])
+        page.cell(page.max_row, 1).font = remark
+        page.append([key, value])
+    for name, sheet in TABLES.items():
+        page = book.create_sheet(name)
+        for row in [*([line] for line in sheet.comments), *sheet.rows]:
+            page.append(row)
+        for number in range(1, len(sheet.comments) + 1):
+            page.cell(number, 1).font = remark
+        for cell in page[len(sheet.comments) + 1]:
+            cell.font = Font(bold=True)
+    for page in book:
+        for letter in "ABCDEF":
+            page.column_dimensions[letter].width = 20
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()

@@ -1,0 +1,82 @@
+"""A checkpoint: one NumPy archive of plain arrays, with a JSON header that says which problem they belong to."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msplan.io.instance.fingerprint import fingerprint, has_fingerprint
+from msplan.problem.arrays import Floats
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.problem.plan import Flows, Plan, plan_from_costs, schedule_from_units
+from msplan.problem.result import Result, Step
+
+FORMAT = 1
+
+
+class Checkpoint(NamedTuple):
+    method: str
+    plan: Plan
+    lower_bound: float
+    steps: list[Step]
+    prices: dict[str, Floats]
+    state: dict[str, np.ndarray]  # the method's own
+
+
+def write_checkpoint(result: Result, prices: dict[str, Floats], state: dict[str, np.ndarray], path: Path) -> None:
+    header = {"format": FORMAT, "method": result.method, "lower_bound": result.lower_bound}
+    arrays: dict[str, Any] = {
+        "units": result.plan.units,
+        "node_cost": result.plan.node_cost,
+        "steps": np.array(result.steps, float).reshape(-1, len(Step._fields)),
+    }
+    for group, members in (("flows", result.plan.flows._asdict()), ("prices", prices), ("state", state)):
+        arrays |= {f"{group}.{name}": array for name, array in members.items()}
+    arrays["header"] = json.dumps(header | _problem(result.instance, result.model) | {"arrays": list(arrays)})
+    with path.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def read_checkpoint(path: Path, instance: Instance, model: str) -> Checkpoint:
+    """Read a checkpoint of this very problem."""
+    remedy = "Solve without --resume to start again, or choose another --out."
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            if archive.zip.testzip():  # reading an array checks its sum only if it gets to the last byte
+                raise ValueError(path)
+            header = json.loads(archive["header"].item())
+            if header["format"] > FORMAT:
+                raise InputError(f"{path} has format {header['format']}, from a newer msplan. Upgrade msplan.")
+            _same_problem(path, header, instance, model, remedy)
+
+            def group(name: str) -> dict[str, np.ndarray]:
+                return {key.partition(".")[2]: archive[key] for key in header["arrays"] if key.startswith(f"{name}.")}
+
+            plan = plan_from_costs(
+                instance, schedule_from_units(instance, archive["units"]), Flows(**group("flows")), archive["node_cost"]
+            )
+            steps = [Step(row[0], int(row[1]), *row[2:]) for row in archive["steps"].tolist()]
+            return Checkpoint(header["method"], plan, header["lower_bound"], steps, group("prices"), group("state"))
+    except InputError:
+        raise
+    except Exception as error:  # damage can trip any layer: the archive, an array's header, or ours
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else "it is cut short or damaged"
+        raise InputError(f"cannot resume from {path}: {cause}. {remedy}") from None
+
+
+def _problem(instance: Instance, model: str) -> dict[str, Any]:
+    return {
+        "fingerprint": fingerprint(instance),
+        "model": model,
+        "risk_weight": instance.risk_weight[1:].tolist(),
+        "confidence": instance.confidence[1:].tolist(),
+    }
+
+
+def _same_problem(path: Path, stored: dict[str, Any], instance: Instance, model: str, remedy: str) -> None:
+    for key, value in _problem(instance, model).items():
+        if not (has_fingerprint(instance, stored[key]) if key == "fingerprint" else stored[key] == value):
+            what = "a different instance" if key == "fingerprint" else f"{key} {stored[key]}, not {value}"
+            raise InputError(f"cannot resume from {path}: it was made for {what}. {remedy}")

@@ -1,0 +1,99 @@
+"""Read a result folder."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msplan.io.instance.fingerprint import has_fingerprint
+from msplan.io.instance.reader import list_folder
+from msplan.io.settings import RISK_KEYS, Settings
+from msplan.io.tables.table import Table
+from msplan.io.tables.text import read_json, read_table
+from msplan.problem.arrays import Floats
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.problem.plan import Flows, price_plan, schedule_from_units
+from msplan.problem.result import Result, Status, Step
+
+HOME = "the instance"
+FIELDS = {"model": str, "method": str, "status": Status, "objective": float, "lower_bound": float, "seconds": float}
+
+
+def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
+    """Read a result of `instance`, and price its plan afresh with the risk settings that it was solved with."""
+    folder = Path(path)
+    list_folder(folder, "a result")
+    summary = _read_summary(folder / "summary.json")
+    if (stated := summary.values.get("fingerprint")) is not None and not has_fingerprint(instance, stated):
+        raise summary.error("", f'this result was solved on other data than those of the instance "{instance.name}".')
+    instance = summary.apply_risk(instance)
+    fields = {key: _field(summary, key, kind) for key, kind in (FIELDS | {"ranks": int}).items()}
+    units = _units(read_table(folder / "capacity.csv"), instance)
+    plan = price_plan(
+        instance, schedule_from_units(instance, units), _flows(read_table(folder / "flows.csv"), instance)
+    )
+    stated = fields.pop("objective")
+    if not math.isclose(plan.objective, stated, rel_tol=1e-9):
+        cause = f"objective is {stated:.12g}, but capacity.csv and flows.csv cost {plan.objective:.12g}"
+        raise summary.error("", f"{cause}. The files were changed after the solve.")
+    steps = _steps(read_table(folder / "progress.csv"))
+    return Result(instance=instance, plan=plan, steps=steps, details=summary.values.get("details", {}), **fields)
+
+
+def _read_summary(path: Path) -> Settings:
+    values = read_json(path, path.name)
+    for key in ("format", *RISK_KEYS):
+        if not isinstance(values, dict) or key not in values:
+            raise InputError(f'{path.name}: the key "{key}" is missing.')
+    summary = Settings(path.name, values)
+    summary.check_format()
+    return summary
+
+
+def _field(summary: Settings, key: str, kind: type) -> Any:
+    try:
+        return kind(summary.values[key])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise summary.error(key, f'the key "{key}" is missing or has an unusable value.') from None
+
+
+def _units(table: Table, instance: Instance) -> Floats:
+    table.expect(("node", "facility", "units"), ("stage", "added"))
+    node, site = table.lookup("node", instance.tree.nodes, HOME), table.lookup("facility", instance.facilities, HOME)
+    units = np.full((len(instance.tree), len(instance.facilities)), np.nan)
+    table.refuse_repeats(node * units.shape[1] + site, "node", "facility")
+    units[node, site] = table.numbers("units", high=np.inf, whole=True)
+    for n, i in np.argwhere(np.isnan(units))[:1]:
+        raise table.error(None, f'there is no row for "{instance.facilities[i]}" at node "{instance.tree.nodes[n]}".')
+    return units
+
+
+def _flows(table: Table, instance: Instance) -> Flows:
+    table.expect(Flows._fields)
+    flows = Flows(
+        table.lookup("node", instance.tree.nodes, HOME),
+        table.lookup("facility", instance.facilities, HOME),
+        table.lookup("customer", instance.customers, HOME),
+        table.numbers("amount", high=np.inf),
+    )
+    for row in np.flatnonzero(
+        np.isinf(instance.routes.price(instance.tree.stage[flows.node], flows.facility, flows.customer))
+    ):
+        raise table.error(int(row), "the instance has no such route.")
+    return flows
+
+
+def _steps(table: Table) -> tuple[Step, ...]:
+    table.expect(Step._fields)
+    return tuple(
+        map(
+            Step,
+            table.numbers("seconds").tolist(),
+            table.numbers("iteration", whole=True).astype(int).tolist(),
+            table.numbers("lower_bound", -np.inf, low=-np.inf, high=np.inf).tolist(),
+            table.numbers("objective", np.inf, high=np.inf).tolist(),
+        )
+    )

@@ -1,0 +1,107 @@
+"""Write a result folder."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msplan.io.atomic import Writer, replace_files
+from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.settings import FORMAT, risk_settings
+from msplan.io.tables.csv_writer import Names, write_csv
+from msplan.problem.plan import added_units
+from msplan.problem.result import Result, Step
+from msplan.version import __version__
+
+CHECKPOINT = "checkpoint.npz"
+UNFINISHED = "unfinished.npz"  # the checkpoint of a later solve, which has not replaced the result yet
+LIBRARIES = ("numpy", "scipy", "numba", "ot", "highspy", "pyomo", "mpisppy", "mpi4py")
+
+
+def write_result(result: Result, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None) -> None:
+    """Write the result folder. It replaces an earlier result whole or not at all, and other files stay.
+
+    `extra` maps further file names to functions that write them, given a path; they are part of the same step.
+    An earlier checkpoint belongs to the earlier result, so it goes unless `extra` brings a new one.
+    """
+    writers: dict[str, Writer] = {
+        "capacity.csv": partial(_write_capacity, result),
+        "flows.csv": partial(_write_flows, result),
+        "progress.csv": partial(_write_progress, result),
+        **(extra or {}),
+        "summary.json": partial(_write_summary, result),
+    }
+    replace_files(path, writers, remove=[CHECKPOINT, UNFINISHED])
+
+
+def _write_capacity(result: Result, path: Path) -> None:
+    instance, units = result.instance, result.plan.units
+    node, site = np.divmod(np.arange(units.size), units.shape[1])
+    columns: dict[str, Names | np.ndarray] = {
+        "node": Names(instance.tree.nodes, node),
+        "stage": instance.tree.stage[node] + 1,
+        "facility": Names(instance.facilities, site),
+        "added": added_units(instance, units).ravel(),
+        "units": units.ravel(),
+    }
+    write_csv(path, columns.items())
+
+
+def _write_flows(result: Result, path: Path) -> None:
+    instance, flows = result.instance, result.plan.flows
+    if not flows.amount.all():
+        flows = flows.where(flows.amount != 0)
+    columns: dict[str, Names | np.ndarray] = {
+        "node": Names(instance.tree.nodes, flows.node),
+        "facility": Names(instance.facilities, flows.facility),
+        "customer": Names(instance.customers, flows.customer),
+        "amount": flows.amount,
+    }
+    write_csv(path, columns.items())
+
+
+def _write_progress(result: Result, path: Path) -> None:
+    write_csv(path, zip(Step._fields, np.array(result.steps, float).reshape(-1, len(Step._fields)).T, strict=True))
+
+
+def _write_summary(result: Result, path: Path) -> None:
+    keys = ("model", "method", "status", "objective", "lower_bound", "gap", "expected_cost", "seconds", "ranks")
+    summary = {
+        "format": FORMAT,
+        "instance": result.instance.name,
+        "fingerprint": fingerprint(result.instance),
+        **{key: getattr(result, key) for key in keys},
+        **risk_settings(result.instance),
+        "details": result.details,
+        "versions": _versions(),
+    }
+    path.write_text(json.dumps(_strict(summary), indent=2) + "\n", encoding="utf-8")
+
+
+def _versions() -> dict[str, str]:
+    """Only of libraries that are loaded already: asking the others would cost more than a small solve."""
+    versions = {"msplan": __version__, "python": sys.version.split()[0]}
+    for name in filter(sys.modules.get, LIBRARIES):
+        module = sys.modules[name]
+        if name == "highspy":
+            versions["highs"] = module.Highs().version()
+        elif version := getattr(sys.modules.get(f"{name}.version"), "__version__", getattr(module, "__version__", "")):
+            versions[name] = str(version)
+    return versions
+
+
+def _strict(value: Any) -> Any:
+    """Values that every JSON parser accepts: no NumPy types, and null for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

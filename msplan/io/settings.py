@@ -1,0 +1,123 @@
+"""An instance's settings, and the version of the file format."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from msplan.io import limits
+from msplan.io.tables.decoding import decode, is_encoding, open_bytes
+from msplan.io.tables.numerals import MARKS
+from msplan.io.wording import nearest, suggestion
+from msplan.problem.arguments import LARGEST
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+
+FORMAT = 1
+RISK_KEYS = ("risk_weight", "confidence")
+REQUIRED = ("format", *RISK_KEYS)
+TEXT_KEYS = ("name", "decimal", "encoding")
+KEYS = (*REQUIRED, *TEXT_KEYS, "cost_per_mile")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Values as given, checked as they are asked for."""
+
+    source: str
+    values: Mapping[str, Any]
+    rows: Mapping[str, int] = field(default_factory=dict)
+    reading_notes: tuple[str, ...] = ()
+
+    def error(self, key: str, cause: str) -> InputError:
+        return InputError(f"{self.source}{f', row {self.rows[key]}' if key in self.rows else ''}: {cause}")
+
+    @property
+    def notes(self) -> list[str]:
+        ignored = (f'{self.source}: the key "{key}" is ignored.{suggestion(key, KEYS)}' for key in self._unknown)
+        return [*self.reading_notes, *ignored]
+
+    @property
+    def _unknown(self) -> list[str]:
+        return [key for key in self.values if key not in KEYS]
+
+    def required(self, key: str) -> Any:
+        if key not in self.values:
+            match = nearest(key, self._unknown)
+            example = {"format": FORMAT, "risk_weight": 0.5, "confidence": 0.95}.get(key)
+            hint = f' Is "{match}" meant to be it?' if match else f" Add a line such as: {key} = {example}"
+            raise self.error(match or key, f'the key "{key}" is missing.{hint}')
+        return self.values[key]
+
+    def check_format(self) -> None:
+        given = self.required("format")
+        if _is_number(given) and given > FORMAT:
+            raise self.error("format", f"format {given} is newer than format {FORMAT}, read here. Upgrade msplan.")
+        if not _is_number(given) or given != FORMAT:
+            raise self.error("format", f"format is {given!r}; it must be {FORMAT}.")
+
+    def name(self, default: str) -> str:
+        name = self.values.get("name", "")
+        if not isinstance(name, str):
+            raise self.error("name", f"name is {name!r}; it must be text in quotes.")
+        return name or default
+
+    def decimal(self) -> str | None:
+        mark = self.values.get("decimal")
+        if mark not in (None, *MARKS):
+            raise self.error("decimal", f'decimal is {mark!r}; it must be "." or ",".')
+        return mark
+
+    def encoding(self) -> str | None:
+        name = self.values.get("encoding")
+        if name is not None and not is_encoding(name):
+            raise self.error("encoding", f'encoding is {name!r}; it must name a code page, such as "cp1252".')
+        return name
+
+    def cost_per_mile(self) -> float | None:
+        rate = self.values.get("cost_per_mile")
+        if rate is not None and not (_is_number(rate) and 0 <= rate <= LARGEST):
+            raise self.error("cost_per_mile", f"cost_per_mile is {rate!r}; it must be a number from 0 to {LARGEST:g}.")
+        return rate
+
+    def apply_risk(self, instance: Instance) -> Instance:
+        for key in RISK_KEYS:
+            value = self.required(key)
+            if not all(map(_is_number, value if isinstance(value, list) else [value])):
+                raise self.error(key, f"{key} is {value!r}; it must be a number or a list of numbers.")
+            try:
+                instance = instance.with_risk(**{key: value})
+            except InputError as error:
+                raise self.error(key, str(error)) from None
+        return instance
+
+
+def read_settings(path: Path) -> Settings:
+    with open_bytes(path, limits.SETTINGS_BYTES) as file:
+        stated = re.search(r"""^[ \t]*encoding *= *["'](.+?)["']""", file.read().decode("latin-1"), re.MULTILINE)
+        encoding = stated[1] if stated and is_encoding(stated[1]) else None
+        text, notes = decode(file, path.name, lambda text: text.read(), encoding)
+    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Write numbers here with a decimal point." * bool(re.search(r"= *\d+,\d", text))
+        hint += " Use straight quotes." * bool(re.search("= *[“„\u2018]", text))
+        raise InputError(f"{path.name}: this is not valid TOML: {error}.{hint}") from None
+    starts = (re.match(r"\s*(\w+)\s*=", line) for line in text.split("\n"))
+    rows = {start[1]: row for row, start in enumerate(starts, 1) if start}
+    settings = Settings(path.name, values, rows, tuple(notes))
+    settings.check_format()
+    return settings
+
+
+def risk_settings(instance: Instance) -> dict[str, float | list[float]]:
+    """Each setting as one number where the stages agree, and otherwise as a list for the stages after the first."""
+    later = {key: getattr(instance, key)[1:].tolist() or [0.0] for key in RISK_KEYS}
+    return {key: values if len(set(values)) > 1 else values[0] for key, values in later.items()}
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -1,0 +1,1 @@
+"""Any table, however it was saved."""

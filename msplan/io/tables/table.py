@@ -1,0 +1,228 @@
+"""A table of text cells that knows where each one came from. All tabular input is parsed here."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice, repeat
+
+import numpy as np
+
+from msplan.io import limits
+from msplan.io.tables.decimals import Decimals
+from msplan.io.tables.numerals import plain_number
+from msplan.io.wording import nearest, quoted, suggestion
+from msplan.problem.arguments import LARGEST
+from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.problem.errors import InputError
+
+Column = str | int  # a column's standard name, or its position
+Faults = dict[int, dict[int, str]]  # why a cell of a workbook has no value, by column position and row number
+BLOCK_CELLS = 50_000
+SEPARATOR = "\0"
+NAME_COLUMNS = ("node", "parent", "facility", "customer", "path", "name", "site", "city", "date")
+REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs"}
+
+
+def standard(heading: str) -> str:
+    """A heading without its case and spacing: "Unit Capacity" is unit_capacity."""
+    return "_".join(heading.casefold().replace("-", " ").split())
+
+
+class Table:
+    """The first row that is not blank is the header. Blank rows are skipped but keep their numbers.
+
+    Columns are held as blocks of joined cells, so a table takes about as much memory as its file.
+    `plain` and `decimal` guide the reading of numbers, as `Decimals` explains.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        rows: Iterable[tuple[int, Sequence[str]]],
+        *,
+        plain: bool = True,
+        decimal: str | None = None,
+        faults: Faults | None = None,
+    ) -> None:
+        self.source = source
+        self._decimals = Decimals(self, plain, decimal)
+        self._faults = {} if faults is None else faults
+        self._ignored: set[int] = set()
+        self.notes: list[str] = []
+        filled = (row for row in rows if any(map(str.strip, row[1])))
+        self.header_row, header = next(filled, (0, ()))
+        if not header:
+            raise InputError(f"{source}: the table is empty; it needs a header row.")
+        limits.COLUMNS.check(len(header), f"{source}, row {self.header_row}")
+        self._check_text(header, SEPARATOR.join(header), repeat(self.header_row))
+        for cause in (column[self.header_row] for column in self._faults.values() if self.header_row in column):
+            raise self.error(None, cause)
+        self.header = [heading.strip() for heading in header]
+        self._keys = list(map(standard, self.header))
+        self.blocks: list[list[str]] = [[] for _ in header]
+        numbers, count = [np.zeros(0, np.int64)], 0
+        while block := list(islice(filled, 1 + BLOCK_CELLS // max(len(header), 50))):
+            count += len(block)
+            limits.CELLS.check(count * len(header), source)
+            numbers.append(np.array([number for number, _ in block]))
+            even = (cells if len(cells) == len(header) else self._fit(number, cells) for number, cells in block)
+            for blocks, column in zip(self.blocks, zip(*even, strict=True), strict=True):
+                blocks.append(SEPARATOR.join(column))
+                self._check_text(column, blocks[-1], numbers[-1])
+        self.row_numbers: Ints = np.concatenate(numbers)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._keys
+
+    def error(self, row: int | None, cause: str) -> InputError:
+        """A fault at a position among the data rows, or in the header."""
+        number = self.header_row if row is None else self.row_numbers[row]
+        return InputError(f"{self.source}, {f'row {number}' if number else 'header'}: {cause}")
+
+    def expect(self, required: Sequence[str], optional: Sequence[str] = ()) -> None:
+        """Insist on the required columns, and note those that will be ignored."""
+        known = (*required, *optional)
+        for name in known:
+            if self._keys.count(name) > 1:
+                raise self.error(None, f'the column "{name}" appears twice.')
+        self._ignored = {k for k in self.columns() if self._keys[k] not in known}
+        unknown = [self.header[k] for k in sorted(self._ignored) if self._keys[k] not in REMARK_COLUMNS]
+        for name in required:
+            if name not in self:
+                raise self._missing(name, unknown)
+        for heading in unknown:
+            self.notes.append(f"{self.source}: the column {quoted(heading)} is ignored.{suggestion(heading, known)}")
+
+    def columns(self) -> list[int]:
+        """The positions of the columns that have a heading or any content."""
+        return [k for k, heading in enumerate(self.header) if heading or any(map(str.strip, self.raw(k)))]
+
+    def data_columns(self) -> list[int]:
+        """The positions of the columns that may hold numbers which matter."""
+        return [k for k, key in enumerate(self._keys) if key not in NAME_COLUMNS and k not in self._ignored]
+
+    def position(self, column: Column) -> int:
+        if isinstance(column, int):
+            return column
+        if column not in self:
+            raise self._missing(column, self.header)
+        return self._keys.index(column)
+
+    def cells(self, column: Column) -> Iterator[str]:
+        """A column's text without surrounding spaces; an absent column is all empty."""
+        if isinstance(column, str) and column not in self:
+            return repeat("", len(self))
+        position = self.position(column)
+        for number, cause in self._faults.get(position, {}).items():
+            if number > self.header_row:
+                raise InputError(f"{self.source}, row {number}: {cause}")
+        return map(str.strip, self.raw(position))
+
+    def raw(self, position: int) -> Iterator[str]:
+        return chain.from_iterable(block.split(SEPARATOR) for block in self.blocks[position])
+
+    def cell(self, column: Column, row: int) -> str:
+        return next(islice(self.cells(column), row, None))
+
+    def distinct(self, column: str) -> list[str]:
+        """The names in a column, in order of first appearance."""
+        names = dict.fromkeys(self.cells(column))
+        if "" in names:
+            raise self.error(list(self.cells(column)).index(""), f"{column} is empty.")
+        return list(names)
+
+    def lookup(self, column: str, names: Sequence[str], home: str, empty: int | None = None) -> Ints:
+        """The position in `names`, which the table `home` defines, of each cell; `empty` stands for an empty one."""
+        place = {name.strip(): k for k, name in enumerate(names)} | ({} if empty is None else {"": empty})
+        found = np.fromiter(map(place.get, self.cells(column), repeat(-2)), np.int64, len(self))
+        for row in np.flatnonzero(found == -2)[:1]:
+            name = self.cell(column, row)
+            cause = f"{quoted(name)} is not in {home}.{suggestion(name, names)}" if name else "is empty."
+            raise self.error(row, f"{column} {cause}")
+        return found
+
+    def refuse_repeats(self, keys: Ints, *columns: str) -> None:
+        """`keys` has a number for each row, which stands for its cells in `columns`."""
+        order = np.argsort(keys, kind="stable")
+        again = order[1:][np.diff(keys[order]) == 0]
+        if len(again):
+            row = int(again.min())
+            what = ", ".join(f"{name} {quoted(text)}" for name in columns if (text := self.cell(name, row)))
+            raise self.error(row, f"{what} is a duplicate of row {self.row_numbers[np.argmax(keys == keys[row])]}.")
+
+    def numbers(
+        self,
+        column: Column,
+        default: float | None = None,
+        *,
+        low: float = 0.0,
+        high: float = LARGEST,
+        whole: bool = False,
+        label: str = "",
+    ) -> Floats:
+        """A column of finite numbers from `low` to `high`. Empty cells take `default`, and are faults without one."""
+        values, empty = self._parse(column, label or str(column), high)
+        if default is None:
+            empty[:] = False
+        good = np.isfinite(values) & (values >= low) & (values <= high)
+        if whole:
+            good &= values == np.floor(values)
+        for row in np.flatnonzero(~(good | empty))[:1]:
+            cause = _fault(self.cell(column, row), values[row], low, high, default is not None)
+            raise self.error(row, f"{label or column} {cause}")
+        return values if default is None else np.where(empty, default, values)
+
+    def _parse(self, column: Column, label: str, high: float) -> tuple[Floats, Bools]:
+        """The values, with nan for what is no number, and which cells are empty."""
+        if self._decimals.points_only:
+            with suppress(ValueError):
+                return np.fromiter(map(float, self.cells(column)), float, len(self)), np.zeros(len(self), bool)
+        empty = ~np.fromiter(map(bool, self.cells(column)), bool, len(self))
+        if self._decimals.points_only or empty.all():
+            values = np.fromiter(map(plain_number, self.cells(column)), float, len(self))
+            if (np.isnan(values) == empty).all():
+                return values, empty
+        return self._decimals.read(self.position(column), label, high), empty
+
+    def _check_text(self, cells: Sequence[str], joined: str, numbers: Iterable[int]) -> None:
+        if joined.count(SEPARATOR) >= len(cells):
+            raise InputError(f"{self.source}: a cell holds a NUL character, so this is not plain text.")
+        if len(joined) > limits.CELL_LENGTH.most and max(map(len, cells)) > limits.CELL_LENGTH.most:
+            for number, cell in zip(numbers, cells, strict=False):
+                limits.CELL_LENGTH.check(len(cell), f"{self.source}, row {number}")
+
+    def _fit(self, number: int, cells: Sequence[str]) -> list[str]:
+        width = len(self.header)
+        if any(map(str.strip, cells[width:])):
+            raise InputError(
+                f"{self.source}, row {number}: there are {len(cells)} cells under {width} headings. "
+                "Give each column a heading, and put quotes around a name or number that holds the separator."
+            )
+        for mark, name in SEPARATORS.items() if len(cells) == 1 and width > 2 else ():
+            if cells[0].count(mark) == width - 1:
+                cause = f"the whole row is one cell with {name} in it. Separate its cells as the header does"
+                raise InputError(f"{self.source}, row {number}: {cause}.")
+        return [*cells[:width], *[""] * (width - len(cells))]
+
+    def _missing(self, name: str, candidates: Sequence[str]) -> InputError:
+        if match := nearest(name, candidates):
+            hint = f"Is {quoted(match)} meant to be it?"
+        else:
+            hint = f"The header has {', '.join(map(quoted, self.header[:8]))}{', ...' * (len(self.header) > 8)}."
+        return self.error(None, f'the column "{name}" is missing. {hint}')
+
+
+def _fault(text: str, value: float, low: float, high: float, optional: bool) -> str:
+    if not text:
+        return "is empty."
+    if re.match(r"\d{4}-\d\d-\d\d", text):
+        return f"is the date {text}, not a number. A spreadsheet may have converted it: format the cell as a number."
+    if not np.isfinite(value):
+        return f"is {quoted(text)}, which is not a finite number." + " Leave the cell empty for the default." * optional
+    if value < low:
+        return f"is {text}; it must {f'be at least {low:g}' if low else 'not be negative'}."
+    return f"is {text}; it must be {f'at most {high:g}' if value > high else 'a whole number'}."

@@ -1,0 +1,68 @@
+"""Files on disk as text and as tables."""
+
+import io
+import json
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, BinaryIO, TextIO
+
+from msplan.io.tables.decoding import decode, open_bytes
+from msplan.io.tables.delimited import read_delimited
+from msplan.io.tables.table import Table
+from msplan.problem.errors import InputError
+
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
+ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files begin
+
+
+def read_table(
+    path: Path, expected: Collection[str] = (), *, decimal: str | None = None, encoding: str | None = None
+) -> Table:
+    """The table in a text file or a workbook. A path such as `book.xlsx#Sites` names a sheet.
+
+    `expected` headings help to find the header, the separator and the sheet; none of them has to be there.
+    `decimal` ("." or ",") and `encoding` settle what the file itself leaves open.
+    """
+    path, sheet = _split_sheet(Path(path))
+    with open_bytes(path) as file:
+        if is_workbook(file):
+            from msplan.io.tables.workbook import Workbook
+
+            book = Workbook(file, path.name)
+            return book.table(book.choose(sheet, expected), expected, decimal)
+        table, notes = decode(
+            file, path.name, lambda text: read_delimited(text, path.name, expected, decimal), encoding
+        )
+    table.notes += notes
+    return table
+
+
+def open_text(path: Path) -> TextIO:
+    """A file's text, decoded as that of a table is."""
+    with open_bytes(path) as file:
+        return io.StringIO(decode(file, path.name, lambda text: text.read(), None)[0], newline="")
+
+
+def is_workbook(file: BinaryIO) -> bool:
+    """By content, since many programs export text under the name .xls."""
+    start = file.read(4)
+    file.seek(0)
+    return start in (ZIP, COMPOUND_FILE)
+
+
+def _split_sheet(path: Path) -> tuple[Path, str | None]:
+    for suffix in WORKBOOK_SUFFIXES:
+        if (start := path.name.lower().find(f"{suffix}#")) >= 0 and not path.exists():
+            end = start + len(suffix)
+            return path.with_name(path.name[:end]), path.name[end + 1 :]
+    return path, None
+
+
+def read_json(path: Path, source: str) -> Any:
+    """`source` names the file in a message."""
+    with open_text(path) as file:
+        text = file.read()
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source}, row {error.lineno}: this is not valid JSON: {error.msg}.") from None

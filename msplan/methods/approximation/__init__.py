@@ -1,0 +1,1 @@
+"""`approx`: the paper's approximation, and the substructure that it rests on."""

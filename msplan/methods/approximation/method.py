@@ -1,0 +1,61 @@
+"""`approx`: the paper's Algorithm 1, which alternates between Proposition 2 and least-cost flows."""
+
+import numpy as np
+
+from msplan.methods.approximation.substructure import envelope, plan_usage, relaxed_usage, stated_cost
+from msplan.model.model import Model
+from msplan.problem.arrays import ratio
+from msplan.problem.instance import Instance
+from msplan.problem.result import money
+from msplan.problem.tolerance import round_up
+from msplan.runtime.run import Run
+
+MOST_ITERATIONS = 100
+
+
+def approximation(run: Run) -> None:
+    instance, model = run.instance, run.model
+    if (usage := relaxed_usage(run)) is None:
+        return
+    history: list[float] = []
+    before = None
+    while len(history) < MOST_ITERATIONS and not (history and run.must_halt()):
+        stock, thresholds = envelope(model, usage)
+        if before and (stock == before[0]).all() and np.allclose(thresholds, before[1], rtol=1e-12, atol=0):
+            break
+        if not (plan := run.planner.complete(stock)):
+            break
+        usage, before = plan_usage(model, plan, thresholds), (stock, thresholds)
+        if not history and not run.iteration:
+            run.plan = plan  # the answer is the algorithm's own, even where the first plan happens to beat it
+        run.offer(plan)
+        history.append(stated_cost(model, model.stock(plan.schedule), thresholds, usage))
+        run.iteration += 1
+        run.record()
+    run.details |= {"history": history, "gap_bound": gap_bound(instance), "ratio_bound": ratio_bound(model)}
+    run.record(always=True)
+    if (most := gap_bound(instance)) is not None:
+        run.log.event(f"By Proposition 4 the plan is at most {money(most)} above the optimum.")
+    if (factor := ratio_bound(model)) is not None:
+        run.log.event(f"By Theorem 4 it costs at most {factor:.6f} times the optimum.")
+
+
+def gap_bound(instance: Instance) -> float | None:
+    """Proposition 4: rounding up costs at most a unit's maintenance at each facility and stage.
+
+    It takes no account of building, so there is none with build costs.
+    """
+    return None if instance.build_cost.any() else float(instance.maintenance_cost.sum())
+
+
+def ratio_bound(model: Model) -> float | None:
+    """Theorem 4. Its floor on the optimum assumes that all demand is served, so there is none with shortage costs."""
+    instance, service = model.instance, model.service
+    if gap_bound(instance) is None or np.isfinite(instance.shortage_cost).any():
+        return None
+    upkeep, totals = instance.maintenance_cost, instance.demand.sum(1)
+    floor = round_up(ratio(totals[0], service.size[0].max())) * upkeep.min(1).sum()
+    for t, level in enumerate(instance.tree.levels):
+        routes = service.open_arcs(level).any(0)
+        floor += service.cost[t, routes].min() * totals[level].min() if routes.any() else 0
+    return float(1 + len(instance.facilities) * upkeep.max(1).sum() / floor) if floor > 0 else None

@@ -1,0 +1,91 @@
+"""Solve the relaxation, certify its prices and round its solution."""
+
+from collections.abc import Callable
+
+from msplan.model.matrix import extensive_matrix
+from msplan.problem.errors import SolverError
+from msplan.runtime.run import Run
+from msplan.solvers import background
+
+SMALL = 20_000  # flows up to which simplex is done before the compiled kernels are loaded
+SECONDS_PER_FLOW = 1.5e-7  # of rounding, to keep it within a time limit
+FIRST_PLAN_SECONDS = 10  # a solve this long rounds once on the way, to have a good plan in hand
+REPORT_SECONDS = 2  # between bounds that only show progress
+FINEST = 1e-9
+
+
+def relax_by_simplex(run: Run) -> None:
+    from msplan.solvers import highs
+
+    program = run.capped_program()
+    try:
+        matrix = background.unless(run.must_halt, lambda: extensive_matrix(program))
+        relaxed = matrix and highs.relax(program, matrix, run.must_halt)
+    except SolverError as error:
+        run.log.event(f"{error} The tree solver takes over.")
+        return relax_by_tree(run)
+    if relaxed:
+        run.iteration += 1
+        run.certify_duals(relaxed.duals)
+        run.offer_relaxed(relaxed)
+        run.record()
+    return None
+
+
+def relax_by_tree(run: Run) -> None:
+    if not kernels_ready(run):
+        return
+    from msplan.solvers.tree.solver import TreeSolver
+
+    solver, reserve, started = TreeSolver(run.capped_program(), run.workers), rounding_seconds(run), run.seconds
+    # The solver's estimate runs a few times above the gap that rounding leaves.
+    bound_at, round_at = 1e-2, 2 * run.target
+    best, rounded, reported = None, None, run.seconds
+    for error in solver.errors():
+        run.iteration += 1
+        halt = run.must_halt(reserve)
+        due = error <= bound_at and run.seconds - reported > REPORT_SECONDS
+        if error <= round_at or due or (halt and (best is None or error < best.error)):
+            best, bound_at = solver.solution(), error / 5
+            run.certify_duals(best.duals)
+            overdue = rounded is None and run.seconds - started > FIRST_PLAN_SECONDS
+            if (error <= round_at or overdue) and not run.proven:
+                run.offer_relaxed(best)
+                rounded, round_at = best, min(round_at, error / 3)
+                # Going on can win back twice the error at best: once in the bound, once in the plan.
+                halt |= run.gap - 4 * error > run.target and error < min(run.gap, 0.01) / 50
+            run.record()
+            reported = run.seconds
+        if halt or run.finished() or error < FINEST:
+            break
+    best = best or solver.solution()
+    if best is not rounded and worth_rounding(run):
+        run.offer_relaxed(best)
+
+
+def worth_rounding(run: Run) -> bool:
+    """Not once the gap is proven, nor if it would hold up a request to stop."""
+    return not run.proven and (rounding_seconds(run) < 2 or not run.interrupted)
+
+
+def rounding_seconds(run: Run) -> float:
+    return SECONDS_PER_FLOW * run.flows / (run.workers.threads * run.workers.ranks)
+
+
+def load_tree_solver() -> None:
+    from msplan.solvers.tree.warm_up import warm_up
+
+    warm_up()
+
+
+def kernels_ready(run: Run, load: Callable[[], None] = load_tree_solver) -> bool:
+    """Load kernels, compiling them on first use. False if the solve must halt meanwhile."""
+
+    def announced() -> bool:
+        from msplan.solvers.compiler import announcing
+
+        with announcing(lambda: run.log.event("Compiling the solver for this machine; later runs skip this.")):
+            load()
+        return True
+
+    return bool(background.unless(run.must_halt, announced))

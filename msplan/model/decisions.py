@@ -1,0 +1,82 @@
+"""The map from nodes to decisions, which is all that tells the models apart."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from msplan.problem.arrays import Floats, Ints, runs, sum_by
+from msplan.problem.errors import InputError
+from msplan.problem.tree import Tree
+
+MODELS = ("multistage", "two-stage")
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """A tree of decisions, ordered by stage. The nodes that share a decision are contiguous."""
+
+    model: str
+    of_node: Ints  # (nodes,)
+    parent: Ints  # (decisions,), -1 at the first
+    stage: Ints  # (decisions,)
+    owner: Ints  # (decisions,) the node at which it is taken: the latest whose demand it may know
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    @cached_property
+    def levels(self) -> tuple[slice, ...]:
+        """The decisions of each stage."""
+        return runs(self.stage)
+
+    @cached_property
+    def first_node(self) -> Ints:
+        return np.searchsorted(self.of_node, np.arange(len(self)))
+
+    @cached_property
+    def lineage(self) -> Ints:
+        """Each decision's ancestor at each stage up to its own, and then -1; (decisions, stages + 1)."""
+        table = np.full((len(self), len(self.levels) + 1), -1)
+        for stage, level in enumerate(self.levels):
+            table[level, :stage] = table[self.parent[level], :stage]
+            table[level, stage] = np.arange(level.start, level.stop)
+        return table
+
+    def total(self, values: Floats) -> Floats:
+        """Sum over the nodes of each decision; (nodes, ...) in, (decisions, ...) out."""
+        return values.copy() if len(self) == len(values) else np.add.reduceat(values, self.first_node)
+
+    def from_children(self, values: Floats, stage: int) -> Floats:
+        """For each decision of `stage`, the sum of its children's rows of `values` (decisions, ...)."""
+        level = self.levels[stage]
+        below = self.levels[stage + 1] if stage + 1 < len(self.levels) else slice(0, 0)
+        return sum_by(self.parent[below] - level.start, values[below], level.stop - level.start)
+
+    def along_paths(self, combine: np.ufunc, values: Floats) -> Floats:
+        """The running sum or maximum from the first decision to each; (decisions, ...) in and out."""
+        running = values.copy()
+        for level in self.levels[1:]:
+            running[level] = combine(running[level], running[self.parent[level]])
+        return running
+
+    def subtree_sums(self, values: Floats) -> Floats:
+        """The sum over each decision and its descendants; (decisions, ...) in and out."""
+        total = values.copy()
+        for stage in reversed(range(len(self.levels) - 1)):
+            total[self.levels[stage]] += self.from_children(total, stage)
+        return total
+
+
+def decision_map(tree: Tree, model: str) -> Decisions:
+    """Nodes of a stage decide alike if they share their ancestor at the latest stage at which the model revises."""
+    if model not in MODELS:
+        raise InputError(f'the model "{model}" is unknown; choose {" or ".join(MODELS)}.')
+    revisions = range(tree.stages) if model == "multistage" else ()
+    known = np.arange(len(tree))
+    for stage, level in enumerate(tree.levels):
+        if stage and stage not in revisions:
+            known[level] = known[tree.parent[level]]
+    new = np.r_[True, (np.diff(known) != 0) | (np.diff(tree.stage) != 0)]
+    of_node, first = np.cumsum(new) - 1, np.flatnonzero(new)
+    return Decisions(model, of_node, np.r_[-1, of_node[tree.parent[first[1:]]]], tree.stage[first], known[first])

@@ -1,0 +1,67 @@
+"""A point of the right order of magnitude, well inside most rows, for interior methods to start from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from msplan.model.affine import Labels
+from msplan.model.model import Model
+from msplan.model.service import Service
+from msplan.problem.arrays import Floats, Ints, ratio, sum_by
+
+SPARE = 0.1  # capacity to spare, as a share of a facility's even share of demand
+
+
+class Guess(NamedTuple):
+    """For each variable of a program, in its scale."""
+
+    value: Floats
+    margin: Floats  # a comfortable distance from a row on it
+    volume: Floats  # a facility's even share of demand where the variable acts
+
+
+def first_guess(model: Model, free: Ints, risk: Labels) -> Guess:
+    """Spread each demand evenly over its routes, and order with room to spare. `free` picks from the flat stock."""
+    design, service, tree, (money, amount) = model.design, model.service, model.instance.tree, model.scale
+    decisions, facilities = design.decisions, design.facilities
+    load, carrying = even_service(service)
+    volume = usual_volume(service) / facilities
+    spare = SPARE * np.where(service.size > 0, ratio(volume[:, None], service.size), (volume / amount)[:, None])
+    stock = design.least_stock(ratio(load, service.size))
+    margin = np.full(design.shape, SPARE)
+    margin[:, :facilities] = decisions.along_paths(np.maximum, np.maximum.reduceat(spare, decisions.first_node))
+    stock += margin * (1 + decisions.stage[:, None] / tree.stages)
+    stock[:, facilities:] += 0.5
+    stock = np.minimum(stock, design.ceiling + margin.clip(max=1))
+
+    cost = (np.maximum(design.cost(stock), 0) + carrying) / money
+    cost = np.maximum(cost, SPARE * cost.mean() or 1)
+    room = SPARE * model.risk.node_values(cost)[risk.node]
+    of_decision = decisions.total(volume) / decisions.total(np.ones(len(tree)))
+    return Guess(
+        np.r_[stock.ravel()[free], model.risk.variables(risk, cost) + room],
+        np.r_[margin.ravel()[free] / tree.stages, room],
+        np.r_[of_decision[free // len(design.origin)], volume[risk.node]] / amount,
+    )
+
+
+def even_service(service: Service) -> tuple[Floats, Floats]:
+    """The loads (nodes, facilities) and the costs (nodes,) when each customer takes its routes in equal parts."""
+    load, cost, customers = np.zeros(service.size.shape), np.zeros(len(service.stage)), service.demand.shape[1]
+    for level in service.levels:
+        price = service.cost[service.stage[level.start]]
+        supplies = np.r_[service.size[level].any(0), False]
+        arcs = np.flatnonzero(np.isfinite(price) & supplies[service.supplier])
+        customer = service.customer[arcs]
+        share = 1 / np.bincount(customer)[customer]
+        split = sparse.csr_array((share, (service.supplier[arcs], customer)), (service.facilities, customers))
+        load[level] = (split @ service.demand[level].T).T
+        cost[level] = service.demand[level] @ sum_by(customer, share * price[arcs], customers)
+    return load, cost
+
+
+def usual_volume(service: Service) -> Floats:
+    """Each node's total demand, but never far below the tree's usual one."""
+    volume = service.demand.sum(1)
+    return np.maximum(volume, 0.1 * volume.mean() or 1)

@@ -1,0 +1,80 @@
+"""An instance as its three parts. Everything that solves it is derived from these."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.model import features
+from msplan.model.decisions import Decisions
+from msplan.model.design import Design
+from msplan.model.draft import Draft, first_outline
+from msplan.model.risk import Risk, build_risk
+from msplan.model.service import Service, build_service
+from msplan.problem.arrays import Floats
+from msplan.problem.instance import Instance
+from msplan.problem.plan import Schedule, schedule_from_orders
+
+
+class Prices(NamedTuple):
+    """Approximate duals, in the instance's own units."""
+
+    tail: Floats  # (nodes,) the weight of the node in its parent's tail
+    capacity: Floats  # (nodes, facilities) for each amount served
+    rows: Floats  # (rows,) of the design
+
+
+class Scale(NamedTuple):
+    """Solvers see money in units of a typical unit's price, and amounts in units of the largest unit."""
+
+    money: float
+    amount: float
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    instance: Instance
+    design: Design
+    service: Service
+    risk: Risk
+    scale: Scale
+
+    def schedule(self, stock: Floats) -> Schedule:
+        design = self.design
+        return schedule_from_orders(self.instance, design.increments(stock)[design.decisions.of_node])
+
+    def stock(self, schedule: Schedule) -> Floats:
+        return self.design.cumulated(schedule.ordered[self.design.decisions.first_node])
+
+    def largest_cost(self) -> float:
+        """No node of a plan worth having costs more."""
+        design, service = self.design, self.service
+        price = np.zeros(service.demand.shape[1])
+        np.maximum.at(price, service.customer, np.where(np.isfinite(service.cost), service.cost, 0).max(0))
+        own = -(-design.cost).least(np.broadcast_to(design.origin, design.shape), design.ceiling)
+        return float(own.max() + (service.demand @ price).max())
+
+
+def build_model(instance: Instance, decisions: Decisions, cuts: bool = True, oversize: float = 1.0) -> Model:
+    """No unit counts as more than `oversize` times the most that its facility could serve."""
+    service = build_service(instance)
+    if oversize < np.inf:
+        service = service.trimmed(oversize)
+    outline = first_outline(instance, service)
+    for shape in features.OUTLINES:
+        shape(instance, outline)
+    draft = Draft(instance, decisions, service, outline)
+    for add in (*features.RULES, *features.CUTS * cuts):
+        add(instance, draft)
+    service = replace(service, size=service.size * (draft.most_units > 0))
+    return Model(instance, draft.finish(), service, build_risk(instance), _scale(instance, service))
+
+
+def _scale(instance: Instance, service: Service) -> Scale:
+    everybody = np.ones(len(instance.customers), bool)
+    amount = float((service.size * service.reaches(everybody)).max() or service.demand.max() or 1)
+    routes, shortages = (service.cost[:, arcs] * amount for arcs in (service.is_route, ~service.is_route))
+    for candidates in (instance.maintenance_cost + instance.build_cost, routes, shortages):
+        if len(usable := candidates[np.isfinite(candidates) & (candidates > 0)]):
+            return Scale(float(np.exp(np.log(usable).mean())), amount)
+    return Scale(1.0, amount)

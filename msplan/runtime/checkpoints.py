@@ -1,0 +1,113 @@
+"""Keep a solve's result folder up to date, and pick a solve up from it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from msplan.io.atomic import replace_files
+from msplan.io.result.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from msplan.io.result.writer import CHECKPOINT, UNFINISHED, write_result
+from msplan.model.model import Model, Prices
+from msplan.problem.arrays import Floats
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.problem.plan import Flows
+from msplan.problem.result import Result, Status
+from msplan.runtime.log import labelled
+from msplan.runtime.run import Run
+
+SECONDS_PER_ROW = 1.5e-6  # of writing a result
+PROMPT = ("ph", "sddip")  # these save their first plan at once; the others are often done before a save would pay
+
+
+class Saver:
+    """While a folder holds an earlier result, a new solve saves beside it, and replaces it only on ending well."""
+
+    def __init__(self, folder: Path, every: float) -> None:
+        self.folder, self.every = folder, every
+        self._beside = (folder / "summary.json").exists()
+        self._flows = Flows.join([])
+        self._due = 0.0
+        self._saved: object = None
+
+    def find(self, instance: Instance, model: str) -> Checkpoint | None:
+        """The latest checkpoint of this problem; None if the folder has no checkpoint at all.
+
+        It is for all ranks, so its flows stay behind with this one.
+        """
+        refusal = None
+        for name in (UNFINISHED, CHECKPOINT):
+            if (self.folder / name).exists():
+                try:
+                    checkpoint = read_checkpoint(self.folder / name, instance, model)
+                except InputError as error:
+                    refusal = refusal or error
+                else:
+                    self._beside &= name == UNFINISHED
+                    self._flows = checkpoint.plan.flows
+                    return checkpoint._replace(plan=replace(checkpoint.plan, flows=Flows.join([])))
+        if refusal:
+            raise refusal
+        return None
+
+    def restore(self, run: Run, checkpoint: Checkpoint) -> None:
+        run.plan = replace(checkpoint.plan, flows=self._flows)
+        self._flows = Flows.join([])
+        run.certify(_restored_prices(run.model, checkpoint.prices))
+        run.claimed = checkpoint.lower_bound
+        run.steps = checkpoint.steps
+        run.earlier_seconds, run.iteration = checkpoint.steps[-1][:2]
+        run.restored = checkpoint.state if checkpoint.method == run.method else {}
+        run.log.line(labelled("Resuming", f"from iteration {run.iteration}, after {run.earlier_seconds:.1f} s"))
+
+    def watch(self, run: Run) -> None:
+        """Save from now on, on the first rank, whenever the run reports and a save is due."""
+        instance = run.instance
+        run.closing_seconds = (
+            SECONDS_PER_ROW * len(instance.tree) * (2 * len(instance.facilities) + len(instance.customers))
+        )
+        if run.workers.rank == 0:
+            wait = 0 if run.method in PROMPT else min(self.every, 2 + 20 * run.closing_seconds)
+            self._due, run.on_report = time.monotonic() + wait, partial(self._save_if_due, run)
+
+    def finish(self, run: Run, result: Result) -> None:
+        write_result(result, self.folder, extra={CHECKPOINT: _writer(run, result)})
+
+    def _save_if_due(self, run: Run) -> None:
+        state = run.iteration, run.bound, run.cost
+        if time.monotonic() < self._due or state == self._saved or run.proven or not run.plan:
+            return
+        result = replace(run.result(), status=Status.INTERRUPTED)  # which it will be, if this save is the last
+        if self._beside:
+            replace_files(self.folder, {UNFINISHED: _writer(run, result)})
+        else:
+            self.finish(run, result)
+        self._due, self._saved = time.monotonic() + self.every, state
+
+
+def _writer(run: Run, result: Result) -> Callable[[Path], None]:
+    return partial(write_checkpoint, result, _stored_prices(run.model, run.prices), run.export_state())
+
+
+def _stored_prices(model: Model, prices: Prices) -> dict[str, Floats]:
+    """Cover rows alone are stored as format 1 has them, in a table "cut" by decision and row."""
+    stored, design = prices._asdict(), model.design
+    if design.immediate and design.labels.are("cover").all():
+        stored["cut"] = np.zeros((len(design.decisions), design.labels.item.max(initial=-1) + 1))
+        stored["cut"][design.decisions.of_node[design.labels.node], design.labels.item] = stored.pop("rows")
+    return stored
+
+
+def _restored_prices(model: Model, stored: dict[str, Floats]) -> Prices:
+    """Any prices give a valid bound, so a solve with other cuts can still use the rest."""
+    labels, rows = model.design.labels, np.zeros(len(model.design.rows))
+    if "cut" in stored:
+        held = labels.are("cover") & (labels.item < stored["cut"].shape[1])
+        rows[held] = stored["cut"][model.design.decisions.of_node[labels.node[held]], labels.item[held]]
+    elif stored["rows"].shape == rows.shape:
+        rows = stored["rows"]
+    return Prices(stored["tail"], stored["capacity"], rows)

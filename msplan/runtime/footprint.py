@@ -1,0 +1,54 @@
+"""The memory that a solve will need, so that one too large is refused before it starts."""
+
+import numpy as np
+
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.runtime.memory import available_memory
+
+LIBRARIES = 250 * 2**20
+MATRIX_BYTES, PYOMO_BYTES = 2000, 4000  # for each flow, with the solver's own copies
+NEGLIGIBLE = 50 * 2**20  # not worth asking the system about
+
+
+def footprint(instance: Instance, method: str, solver: str | None = None) -> tuple[float, float]:
+    """Bytes for the whole tree: what the ranks of `ph` split, and what each holds in full."""
+    nodes, facilities, customers = len(instance.tree), len(instance.facilities), len(instance.customers)
+    whole = 8.0 * (nodes * (70 * facilities + 18 * customers) + 16 * instance.routes.cost.size)
+    if method == "sddip":
+        return 0.0, whole
+    if method == "ef" or solver:
+        return instance.flow_count * float(PYOMO_BYTES if solver else MATRIX_BYTES), whole
+    # The tree solver holds the flows, two matrices over the facilities at each node, and some more as work space.
+    width, slots = (facilities + 9) // 8 * 8, int((-(-np.bincount(instance.tree.stage) // 8) * 8).sum())
+    flows = slots * (len(instance.routes) + 5 * customers)
+    return 8.0 * (flows + nodes * width * (2.4 * facilities + 70)), whole + 8.0 * 60 * width**2
+
+
+def fits(instance: Instance, method: str) -> bool:
+    needed = sum(footprint(instance, method))
+    return needed < NEGLIGIBLE or needed + LIBRARIES <= available_memory()
+
+
+def check_memory(instance: Instance, method: str, solver: str | None, ranks: int, sharers: int) -> None:
+    """`sharers` of the `ranks` are on this machine."""
+    split, whole = footprint(instance, method, solver)
+    if (needed := split / ranks + whole) < NEGLIGIBLE or needed + LIBRARIES <= (room := available_memory(sharers)):
+        return
+    split, whole = footprint(instance, "ph")
+    spare = room - whole - LIBRARIES
+    if (method == "ef" or solver) and split / ranks <= spare:
+        remedy = "The default method needs far less, as does ph on more ranks."
+    elif spare > 0:
+        remedy = f"Use more ranks, on more machines: with this much each, ph needs at least {int(split / spare) + 1:,}."
+    else:
+        remedy = f"Use more ranks, on more machines, and give each well over {_size(whole + LIBRARIES)}."
+    each = f" on each of {ranks} ranks" if ranks > 1 else ""
+    raise InputError(
+        f"{len(instance.tree):,} nodes need about {_size(needed + LIBRARIES)} of memory{each}, "
+        f"and {_size(room)} is available. {remedy}"
+    )
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.0f} MB"

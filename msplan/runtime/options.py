@@ -1,0 +1,43 @@
+"""The options of a solve."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from msplan.problem.errors import InputError
+
+
+@dataclass(frozen=True)
+class Options:
+    gap: float = 1e-4
+    time_limit: float | None = None
+    threads: int | None = None
+    seed: int = 0
+    solver: str | None = None
+    plain: bool = False
+    bundles: int | None = None
+    resume: bool = field(default=False, kw_only=True)
+    checkpoint_every: float = field(default=30.0, kw_only=True)
+    cuts: str | None = field(default=None, kw_only=True)
+    binary: bool = field(default=False, kw_only=True)
+    iterations: int | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        ranges: dict[str, tuple[Any, float, float]] = {
+            "gap": (Real, 0, 1),
+            "time_limit": (Real | None, 0, math.inf),
+            "checkpoint_every": (Real, 0, math.inf),
+            "threads": (Integral | None, 1, 4096),
+            "seed": (Integral, 0, 2**31 - 1),
+            "bundles": (Integral | None, 1, math.inf),
+            "iterations": (Integral | None, 1, math.inf),
+        }
+        if not isinstance(self.cuts, str | None):
+            raise InputError(f'cuts is {self.cuts!r}; it must be text, such as "benders,lagrangian".')
+        for name, (kind, low, high) in ranges.items():
+            value = getattr(self, name)
+            if not isinstance(value, kind) or (value is not None and not low <= value <= high):
+                noun = "a whole number" if isinstance(1, kind) and not isinstance(0.5, kind) else "a number"
+                span = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
+                raise InputError(f"{name} is {value!r}; it must be {noun} {span}.")

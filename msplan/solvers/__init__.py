@@ -1,0 +1,1 @@
+"""Solvers of linear programs and transport problems. They know the model only as arrays."""

@@ -1,0 +1,1 @@
+"""A program as a Pyomo model, and any Pyomo solver for it."""

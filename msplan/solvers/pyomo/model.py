@@ -1,0 +1,97 @@
+"""A program in Pyomo, with a component for each kind of variable and row of its extensive form."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from msplan.model.affine import Labels
+from msplan.model.matrix import Matrix, extensive_form
+from msplan.model.program import Program
+from msplan.problem.arrays import Floats, Ints
+
+RENAMED = {"cover": "cut"}
+UNITEMISED = ("threshold", "excess")
+ALWAYS = {pyo.Var: ("threshold", "excess", "flow"), pyo.Constraint: ("demand", "capacity", "keep", "risk", "cut")}
+
+
+class PyomoForm(NamedTuple):
+    model: Any
+    matrix: Matrix
+    columns: list[Any]  # the variable for each of the matrix's columns
+    rows: dict[int, Any]  # the constraint for each of its rows that has entries
+
+
+def pyomo_form(program: Program, whole: bool, largest_cost: float, index: Ints | None = None) -> PyomoForm:
+    """A label's node, or `index[node]`, is its component's first index; flows go by position in the tree.
+
+    Money is in units of `money_unit`, and amounts are in units of `amount_unit`. `largest_cost` bounds the risk's
+    variables, which a hedging weight could otherwise drive off without end.
+    """
+    build, flows = extensive_form(program, idle=True)
+    matrix, service, model = build.finish(program.offset), program.service, pyo.ConcreteModel()
+    model.money_unit, model.amount_unit = program.scale
+    routes = zip(
+        flows.node.tolist(), service.supplier[flows.arc].tolist(), service.customer[flows.arc].tolist(), strict=True
+    )
+    columns = _components(model, pyo.Var, [*_keys(program.variable_labels, index), *(("flow", key) for key in routes)])
+    upper = np.where(
+        program.variable_labels.are("threshold", "child_value", "child_excess"), largest_cost, program.variables.upper
+    )
+    for variable, low, high, is_whole in zip(
+        columns, program.variables.lower.tolist(), upper.tolist(), program.variables.whole, strict=False
+    ):
+        variable.domain = pyo.Integers if whole and is_whole else pyo.Reals
+        variable.bounds = low, high
+    for variable in columns[len(program) :]:
+        variable.domain = pyo.NonNegativeReals
+
+    entries, nodes = matrix.entries.tocsr(), range(len(program.tree))
+    keys: list[tuple[str, Any]] = [("demand", key) for key in np.ndindex(service.demand.shape)]
+    keys += [("capacity", key) for key in np.ndindex(service.size.shape)]
+    keys += [("risk", node) for node in np.flatnonzero(program.has_ceiling).tolist()] + _keys(program.row_labels, index)
+    filled = np.flatnonzero(np.diff(entries.indptr)).tolist()
+    relations = []
+    for r in filled:
+        span, low = slice(*entries.indptr[r : r + 2]), matrix.row_lower[r].item()
+        body = linear(columns, entries.indices[span], entries.data[span])
+        relations.append(body == low if matrix.row_upper[r] == low else body >= low)
+    rows = _components(model, pyo.Constraint, [keys[r] for r in filled], relations)
+
+    spans = [slice(*np.searchsorted(flows.node, [n, n + 1])) for n in nodes]
+    model.service_cost = pyo.Expression(
+        nodes, rule=lambda _, n: linear(columns, flows.column[spans[n]], flows.price[spans[n]])
+    )
+    priced = np.flatnonzero(matrix.objective)
+    model.cost = pyo.Expression(expr=linear(columns, priced, matrix.objective[priced]) + matrix.offset)
+    return PyomoForm(model, matrix, columns, dict(zip(filled, rows, strict=True)))
+
+
+def linear(variables: list[Any], chosen: Ints, factors: Floats) -> Any:
+    return pyo.quicksum(factor * variables[v] for v, factor in zip(chosen.tolist(), factors.tolist(), strict=True))
+
+
+def _keys(labels: Labels, index: Ints | None) -> list[tuple[str, Any]]:
+    """Each label's component and index. Rows of several branches that would share an index take the next free item."""
+    keys, taken, repeats = [], set(), Counter[tuple[str, int]]()
+    top = int(labels.item.max(initial=0))
+    firsts = labels.node if index is None else index[labels.node]
+    for kind, first, item in zip(labels.kind.tolist(), firsts.tolist(), labels.item.tolist(), strict=True):
+        name = RENAMED.get(labels.kinds[kind], labels.kinds[kind])
+        if (name, first, item) in taken:
+            repeats[name, first] += 1
+            item = top + repeats[name, first]
+        taken.add((name, first, item))
+        keys.append((name, first if name in UNITEMISED else (first, item)))
+    return keys
+
+
+def _components(model: Any, kind: Any, keys: list[tuple[str, Any]], relations: list[Any] | None = None) -> list[Any]:
+    """Add a Var or a Constraint for each name in `keys`, and return the entry for each key."""
+    members: dict[str, dict[Any, Any]] = {name: {} for name in ALWAYS[kind]}
+    for position, (name, key) in enumerate(keys):
+        members.setdefault(name, {})[key] = relations[position] if relations else None
+    for name, entries in members.items():
+        model.add_component(name, kind(list(entries), **({"rule": entries} if relations and entries else {})))
+    return [model.component(name)[key] for name, key in keys]

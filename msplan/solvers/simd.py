@@ -1,0 +1,189 @@
+"""Eight floats at a time for Numba.
+
+The kernels' inner loops are too short and too irregular for LLVM's own vectoriser. LLVM maps these operations to
+whatever vector width the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from msplan.problem.arrays import Floats
+
+intrinsic: Any = numba.extending.intrinsic  # its stubs count the typing context among the caller's arguments
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_LANE = ir.IntType(32)
+
+
+def padded(count: int) -> int:
+    """The next multiple of LANES."""
+    return -(-count // LANES) * LANES
+
+
+def aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line."""
+    count = int(np.prod(shape))
+    block = np.zeros(count + LANES)
+    start = -block.ctypes.data // 8 % LANES
+    return block[start : start + count].reshape(shape)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="msplan.vector")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_LANE, LANES), lanes))
+
+
+def _widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if kind == _vector:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, None), number, _LANE(0)), [0] * LANES)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, target: Any = _VECTOR) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    given = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
+    index = [context.cast(builder, value, each, types.intp) for value, each in given]
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), target.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The eight entries of a C-ordered array that start at the tuple `index`, unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments), align=8, typ=_VECTOR)
+
+    return _vector(array, index), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, index, value), emit
+
+
+@intrinsic
+def entry(_: Any, array: Any, index: Any) -> Any:
+    """One entry of an array of floats, without Numba's test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments, _VECTOR.element), typ=_VECTOR.element)
+
+    return types.float64(array, index), emit
+
+
+@intrinsic
+def set_entry(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments, _VECTOR.element))
+        return context.get_dummy_value()
+
+    return types.none(array, index, types.float64), emit
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """The number in every lane."""
+    return _vector(number), lambda context, builder, _, arguments: _widen(context, builder, number, arguments[0])
+
+
+@intrinsic
+def if_positive(_: Any, flag: Any, chosen: Any, otherwise: Any) -> Any:
+    """In each lane, `chosen` if `flag` is above 0, and else `otherwise`. Either may be a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        test, a, b = (_widen(context, builder, *each) for each in zip(signature.args, arguments, strict=True))
+        return builder.select(builder.fcmp_ordered(">", test, ir.Constant(_VECTOR, None)), a, b)
+
+    return _vector(flag, chosen, otherwise), emit
+
+
+def _lanewise(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """A function of two vectors, either of which may be a number."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            a, b = _widen(context, builder, left, arguments[0]), _widen(context, builder, right, arguments[1])
+            return combine(builder, a, b)
+
+        return _vector(left, right), emit
+
+    return apply
+
+
+def _across(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """A function from a vector to one number."""
+
+    @intrinsic
+    def apply(_: Any, vector: Any) -> Any:
+        def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+            value = arguments[0]
+            for shift in (4, 2, 1):
+                value = combine(builder, value, _shuffle(builder, value, [k ^ shift for k in range(LANES)]))
+            return builder.extract_element(value, _LANE(0))
+
+        return types.float64(vector), emit
+
+    return apply
+
+
+def _arithmetic(name: str) -> Callable[[Any, Any, Any], Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _define(operations: tuple[Any, ...], instruction: str) -> None:
+    def typer(_: Any) -> Any:
+        return lambda left, right: _vector if _vector in (left, right) else None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = (_widen(context, builder, *each) for each in zip(signature.args, arguments, strict=True))
+        return _arithmetic(instruction)(builder, a, b)
+
+    for operation in operations:
+        type_callable(operation)(typer)
+        for kinds in ((_VectorType, _VectorType), (_VectorType, types.Float), (types.Float, _VectorType)):
+            lower_builtin(operation, *kinds)(emit)
+
+
+larger = _lanewise(_larger)
+smaller = _lanewise(_smaller)
+total = _across(_arithmetic("fadd"))
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul,), "fmul")
+_define((operator.truediv,), "fdiv")

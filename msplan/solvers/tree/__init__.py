@@ -1,0 +1,12 @@
+"""The tree solver: a primal-dual interior-point method for a program's relaxation, linear in the number of nodes.
+
+docs/tree-solver.md derives it, in the symbols that these modules use.
+
+    solver        Mehrotra's predictor-corrector iteration and its step lengths
+    iterate       the rows, with a slack and a dual for each; start makes the first iterate
+    newton        the Newton system, reduced to the variables
+    flows         kernels that eliminate each node's flows in closed form
+    symbolic      the fronts, found from the rows' sparsity
+    multifrontal  Cholesky factorisation along the tree, and its solves
+    dense         kernels on one dense matrix
+"""

@@ -1,0 +1,118 @@
+"""The solver's rows, and an iterate on them: the variables v, a slack s and a dual u for each row, and the flows.
+
+The *coupling rows* hold flows: J v + j - usage(y) >= 0. A node has one for each supplier's capacity and, last, its
+ceiling. The *plain rows* G v + g >= 0 hold none: they are the program's rows and the variables' bounds.
+
+Nodes are worked on LANES at a time, so each stage is padded to whole blocks; a node's place among them is its *slot*.
+Whatever a slot lacks, its rows stand as 1 >= 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.model.affine import Affine
+from msplan.model.program import Program
+from msplan.problem.arrays import Floats, Ints, starts
+from msplan.solvers.simd import LANES, aligned, padded
+
+EASED = 1e-9  # every plain row is eased by this, so that fixed variables keep an interior
+
+
+class Arcs(NamedTuple):
+    """The list of arcs. A group is one customer, or four neighbours that have the same suppliers."""
+
+    supplier: np.ndarray  # (arcs,)
+    first: np.ndarray  # (customers + 1,) each customer's arcs start here
+    groups: Ints  # (groups + 1,) each group's customers start here
+    cost: Floats  # (stages, arcs) c, and 0 where closed
+
+
+class FlowState(NamedTuple):
+    """The flows and the demand rows' duals, with the LANES nodes of a block on the last axis.
+
+    A flow that is 0 is closed, and stays so. Reduced costs z = weight * c + price - value are never stored.
+    """
+
+    stage: Ints  # (blocks,)
+    demand: Floats  # (blocks, customers, LANES) d
+    flow: Floats  # (blocks, arcs, LANES) y
+    value: Floats  # (blocks, customers, LANES)
+    d_value: Floats  # (2, blocks, customers, LANES) its predictor and corrector directions
+    centre: Floats  # (blocks, LANES) times demand: a flow's weight on the central path
+    on_service: Floats  # (blocks, LANES)
+    has_ceiling: Floats  # (blocks, LANES) 1 or 0
+
+
+class Iterate:
+    def __init__(self, program: Program) -> None:
+        self.program, service, variables, count = program, program.service, program.variables, len(program)
+        sizes = np.bincount(service.stage)
+        blocks = np.array([padded(size) for size in sizes]) // LANES
+        self.slot = (
+            np.arange(len(service.stage))
+            + (np.cumsum(blocks * LANES - sizes) - (blocks * LANES - sizes))[service.stage]
+        )
+        self.suppliers = service.facilities + int(not service.mandatory.all())
+        self.shape = int(blocks.sum()) * LANES, self.suppliers + 1  # of the coupling rows
+        self.coupling, self.plain = slice(0, self.shape[0] * self.shape[1]), slice(self.shape[0] * self.shape[1], None)
+
+        lower, upper = np.flatnonzero(variables.needs_lower), np.flatnonzero(variables.needs_upper)
+        bounds = [
+            Affine.variables(lower, count) - variables.lower[lower],
+            -Affine.variables(upper, count) + variables.upper[upper],
+        ]
+        self.plain_rows = Affine.stack([program.rows, *bounds], count) + EASED
+        self.host = np.r_[program.host, variables.owner[lower], variables.owner[upper]]
+        self.rows = Affine.stack([self._coupling_rows(), self.plain_rows], count)
+        self.transpose = self.rows.matrix.T.tocsr()
+        # The rows that keep the stock from falling, and those that hold a variable of the risk.
+        self.orders = self.plain.start + np.flatnonzero(np.r_[program.row_labels.are("keep"), variables.whole[lower]])
+        self.of_risk = self.rows.largest(~variables.whole[self.rows.matrix.indices])
+
+        self.values = np.zeros(count)
+        self.slack, self.dual, self.centre = np.zeros((3, len(self.rows)))
+        self.arcs = _arcs(program)
+        customers, stage = service.demand.shape[1], np.repeat(np.arange(len(blocks)), blocks)
+        self.flows = FlowState(
+            stage=stage,
+            demand=self.in_lanes(service.demand),
+            flow=aligned(len(stage), len(service.supplier), LANES),
+            value=aligned(len(stage), customers, LANES),
+            d_value=aligned(2, len(stage), customers, LANES),
+            centre=aligned(len(stage), LANES),
+            on_service=self.in_lanes(program.on_service),
+            has_ceiling=self.in_lanes(program.has_ceiling),
+        )
+
+    def by_slot(self, rows: np.ndarray) -> np.ndarray:
+        """A view of the coupling rows' entries; (slots, suppliers + 1)."""
+        return rows[self.coupling].reshape(self.shape)
+
+    def in_lanes(self, values: np.ndarray) -> Floats:
+        """(nodes, ...) in, (blocks, ..., LANES) out."""
+        lanes = aligned(self.shape[0] // LANES, *values.shape[1:], LANES)
+        np.moveaxis(lanes, -1, 1)[self.slot // LANES, self.slot % LANES] = values
+        return lanes
+
+    def _coupling_rows(self) -> Affine:
+        program, facilities = self.program, self.program.service.facilities
+        source = np.full(self.shape, -1)
+        own = np.arange(len(program.capacity)).reshape(-1, facilities)
+        source[self.slot, :facilities] = np.where(program.service.size > 0, own, -1)
+        source[self.slot, -1] = np.where(program.has_ceiling, own.size + np.arange(len(own)), -1)
+        rows = Affine.stack([program.capacity, program.ceiling, Affine.zeros(1, len(program)) + 1], len(program))
+        rows = rows[source.ravel()]
+        if self.suppliers > facilities:  # shortage is a supplier that never runs out
+            rows.constant.reshape(self.shape)[self.slot, facilities] += 2 * program.service.demand.sum(1)
+        return rows
+
+
+def _arcs(program: Program) -> Arcs:
+    service = program.service
+    first = starts(service.customer, service.demand.shape[1])
+    lists, groups = [each.tobytes() for each in np.split(service.supplier, first[1:-1])], [0]
+    while (j := groups[-1]) < len(lists):
+        groups.append(j + (4 if lists[j : j + 4] == [lists[j]] * 4 else 1))
+    cost = np.ascontiguousarray(np.where(np.isfinite(service.cost), service.cost, 0))
+    return Arcs(service.supplier.astype(np.uint32), first.astype(np.uint32), np.array(groups), cost)

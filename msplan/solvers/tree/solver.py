@@ -1,0 +1,148 @@
+"""Mehrotra's predictor-corrector iteration, with steps that go past the boundary.
+
+Among millions of flows, a few always block the textbook step. So the step may be several times longer, and each
+flow, reduced cost or slack that it would take too far is clipped at a share of its value instead. Later steps repair
+the residuals that this leaves. When the error rises the steps fall back towards the textbook's, and if it stalls the
+solver starts again with only those.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from msplan.model.program import Duals, Penalty, Program, Relaxed
+from msplan.problem.arrays import Floats
+from msplan.solvers.tree.dense import LARGE
+from msplan.solvers.tree.flows import FLOOR, Step
+from msplan.solvers.tree.iterate import Iterate
+from msplan.solvers.tree.newton import Newton
+from msplan.solvers.tree.start import start
+from msplan.workers import SERIAL, Workers
+
+MOST_ITERATIONS = 300
+# How many times the textbook's step may be taken, for each kind of variable that blocks it.
+PAST_FLOWS, PAST_SLACKS, PAST_PRICES, PAST_DUALS = 40.0, 4.0, 10.0, 3.0
+LEAST_CENTRING = 0.1
+MOST_DAMAGE = 0.2  # what clipping reduced costs may add to the complementarity, as a share of it
+GOOD_ENOUGH = 1e-6  # an error that stalls below this is arithmetic's, and a second attempt would meet it too
+
+
+class TreeSolver:
+    """Solves one program's relaxation, as often as wanted and with any penalty."""
+
+    def __init__(self, program: Program, workers: Workers = SERIAL) -> None:
+        self.program, self.iterate = program, Iterate(program)
+        self.newton = Newton(self.iterate, workers)
+        self.error = np.inf
+        self._risk_rows = np.flatnonzero(self.iterate.of_risk)
+        # Clipping duals is the riskier half, and pays only from a few hundred nodes.
+        self._dual_overshoot = float(np.clip(np.log10(len(program.tree) / 100), 0, 1))
+
+    def errors(self, penalty: Penalty | None = None) -> Iterator[float]:
+        """Iterate, and yield the estimated relative error of each iterate until they stop improving."""
+        linear, quadratic = self.program.variables.objective.copy(), np.zeros(len(self.program))
+        if penalty:
+            linear[penalty.places] += penalty.weight - penalty.rho * penalty.centre
+            quadratic[penalty.places] = penalty.rho
+        uses_blas = max(self.newton.cholesky.width.max(), 2 * self.iterate.shape[1]) >= LARGE
+        with threadpool_limits(1) if uses_blas else nullcontext():
+            for overshoot, patience in ((1.0, 12), (0.0, 25)):
+                milestone, idle = np.inf, 0
+                for iteration, error in enumerate(self._attempt(linear, quadratic, overshoot)):
+                    milestone, idle = (error, 0) if error < 0.9 * milestone or iteration < 5 else (milestone, idle + 1)
+                    if idle > patience or iteration > MOST_ITERATIONS:
+                        break
+                    yield error
+                if milestone < GOOD_ENOUGH:
+                    return
+
+    def solve(self, penalty: Penalty | None, tolerance: float, halt: Callable[[], bool]) -> Relaxed:
+        """A good iterate: at `tolerance`, unless the solver halts or stalls first."""
+        best = None
+        for error in self.errors(penalty):
+            done = error <= tolerance or halt()
+            if best is None or error < best.error / (1 if done or error < 100 * tolerance else 10):
+                best = self.solution()
+            if done:
+                break
+        return best or self.solution()
+
+    def solution(self) -> Relaxed:
+        """A copy of the latest iterate."""
+        iterate, program, orders = self.iterate, self.program, self.iterate.orders
+        coupling = iterate.by_slot(iterate.dual)[iterate.slot]
+        capacity = coupling[:, : program.service.facilities] * (program.service.size > 0)
+        duals = Duals(
+            iterate.dual[iterate.plain][: len(program.rows)].copy(), capacity, coupling[:, -1] * program.has_ceiling
+        )
+        # An order is on its way to 0 if it is falling, and smaller than its reduced cost, each against its kind.
+        ordered = iterate.rows.matrix[orders].maximum(0)
+        size = iterate.slack[orders] / np.maximum(ordered @ program.guess.volume, 1)
+        worth = ordered @ program.tree.probability[program.variables.owner]
+        falling = self.newton.d_slack[orders] < -0.1 * iterate.slack[orders]
+        vanishing = ordered.T @ (falling & (size * worth < iterate.dual[orders]) & (size < 0.01)) > 0
+        return Relaxed(iterate.values.copy(), duals, self.error, vanishing)
+
+    def _attempt(self, linear: Floats, quadratic: Floats, most_overshoot: float) -> Iterator[float]:
+        """An `overshoot` of 0 takes the textbook's steps, and one of 1 the longest allowed."""
+        iterate, newton, report = self.iterate, self.newton, self.newton.nodes.report
+        mass, magnitude = start(iterate)
+        step, untaken, overshoot, self.error = Step(), 1.0, most_overshoot, np.inf
+        while True:
+            with np.errstate(all="ignore"):  # a breakdown shows in the error
+                newton.eliminate(step)
+                on_flows = report[0].sum()
+                products = on_flows + iterate.slack @ iterate.dual
+                stationarity = linear + quadratic * iterate.values - iterate.transpose @ iterate.dual
+                error = products + report[2].sum() + abs(stationarity) @ abs(iterate.values)
+                # `untaken` is what is left of the first primal residuals.
+                error = float(max(error / max(self._cost(), 1e-9 * magnitude), 0.1 * untaken))
+            if not np.isfinite(error):
+                return
+            overshoot = overshoot / 4 if 0.1 > error > self.error else min(most_overshoot, 1.5 * overshoot)
+            self.error = error
+            yield error
+            with np.errstate(all="ignore"):
+                newton.factorise(linear, quadratic)
+                newton.predict()
+                primal, dual = self._lengths(1.0, overshoot / 2)
+                reached = on_flows * (1 - primal) + report[2:].sum(1) @ [dual - primal, primal * dual]
+                reached += (iterate.slack + primal * newton.d_slack) @ (iterate.dual + dual * newton.d_dual)
+                aim = float(np.clip((reached / products) ** 3, LEAST_CENTRING, 1) * products / mass)
+                newton.correct(aim, min(primal, dual))
+                step = Step(aim, min(primal, dual), *self._lengths(1 - FLOOR, overshoot))
+                # The damage is convex in the dual step, and starts where the first reduced cost is clipped.
+                safe = min((1 - FLOOR) / report[1].max(), 1)
+                step = step._replace(
+                    dual=float(min(step.dual, safe + (1 - safe) * MOST_DAMAGE * products / (report[2].sum() + 1e-300)))
+                )
+                if not np.isfinite(step).all():
+                    return
+                self._move(step)
+                untaken *= 1 - step.primal
+
+    def _cost(self) -> float:
+        program, iterate = self.program, self.iterate
+        service = iterate.flows.on_service.ravel() @ self.newton.nodes.report[1]
+        return abs(float(program.variables.objective @ iterate.values + service + program.offset))
+
+    def _lengths(self, fraction: float, overshoot: float) -> tuple[float, float]:
+        """The primal and the dual step. The risk's duals must keep their sums, so they are never clipped."""
+        iterate, newton, on_duals = self.iterate, self.newton, overshoot * self._dual_overshoot
+        flows, costs = newton.nodes.report[:2].max(1) / PAST_FLOWS**overshoot
+        slacks = -(newton.d_slack / iterate.slack).min() / PAST_SLACKS**overshoot
+        changes = newton.d_dual / iterate.dual
+        prices, others, risks = (
+            -changes[rows].min(initial=0) for rows in (iterate.coupling, iterate.plain, self._risk_rows)
+        )
+        duals = [costs, prices / PAST_PRICES**on_duals, others / PAST_DUALS**on_duals, risks, fraction]
+        return float(fraction / np.max([flows, slacks, fraction])), float(fraction / np.max(duals))
+
+    def _move(self, step: Step) -> None:
+        """Take the step in all but the flows."""
+        iterate, newton = self.iterate, self.newton
+        np.maximum(iterate.slack + step.primal * newton.d_slack, FLOOR * iterate.slack, out=iterate.slack)
+        np.maximum(iterate.dual + step.dual * newton.d_dual, FLOOR * iterate.dual, out=iterate.dual)
+        iterate.values += step.primal * newton.d_values

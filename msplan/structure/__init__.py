@@ -1,1 +1,0 @@
-"""The closed forms, as pure functions on arrays."""

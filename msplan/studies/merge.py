@@ -1,0 +1,58 @@
+"""Write a study's tables and charts from the tasks that are stored."""
+
+from collections import Counter
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from msplan.io.atomic import Writer, replace_files
+from msplan.problem.errors import InputError
+from msplan.problem.result import counted
+from msplan.studies.catalogue import study_named
+from msplan.studies.design import Report, Task
+from msplan.studies.runner import Request
+from msplan.studies.store import Store
+
+MOST_LISTED = 8
+
+
+class Merged(NamedTuple):
+    report: Report
+    files: list[str]
+    notes: list[str]
+    missing: list[str]  # lines that say which tasks are not stored
+
+
+def merge(store: Store) -> Merged:
+    try:
+        request = Request(**store.settings())
+        study = study_named(request.study)
+        stored = {task: store.load(task) for task in study.tasks(request.instances)}
+    except TypeError:
+        raise InputError(f"the settings in {store.folder / 'study.json'} are damaged.") from None
+    missing = [task for task, row in stored.items() if row is None]
+    if len(missing) == len(stored):
+        raise InputError(f"{store.folder} holds none of its {counted(len(stored), 'task')} yet. Run the study first.")
+    rows = pd.DataFrame([row for row in stored.values() if row])
+    report = study.report(rows)
+    tables = {"instances.csv": rows, "summary.csv": report.summary}
+    writers: dict[str, Writer] = {name: partial(table.to_csv, index=False) for name, table in tables.items()}
+    replace_files(store.folder, writers | report.charts)
+    notes = []
+    if late := int((rows.filter(like="status") == "time_limit").to_numpy().sum()):
+        notes.append(f"{counted(late, 'solve')} stopped at the time limit; instances.csv has each gap.")
+    return Merged(report, [*writers, *report.charts], notes, _missing(missing, len(stored), len(study.solvers) > 1))
+
+
+def _missing(tasks: list[Task], total: int, with_solver: bool) -> list[str]:
+    if not tasks:
+        return []
+    groups = Counter(
+        ", ".join([*(f"{k} {v}" for k, v in task.setting.columns().items()), *(task.solver if with_solver else ())])
+        for task in tasks
+    )
+    lines = [f"  {counted(count, 'instance')} of {what}" for what, count in groups.items()]
+    if len(lines) > MOST_LISTED:
+        lines[MOST_LISTED:] = [f"  and more, of {counted(len(lines) - MOST_LISTED, 'other setting')}"]
+    return [f"Incomplete: {len(tasks):,} of {total:,} tasks are missing. Run the study again to do them.", *lines]

@@ -1,0 +1,170 @@
+"""The model under stock mpi-sppy, the budget example, and the price of a user's own units."""
+
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import mpiexec, run
+from samples import assert_feasible, random_instance
+
+import msplan
+
+pytestmark = pytest.mark.slow
+
+SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
+DEPOTS = SCENARIOS / "depots"
+DRIVER = [sys.executable, "-m", "mpi4py", "-m", "mpisppy.generic_cylinders"]
+DRIVER += ["--module-name", SCENARIOS / "msplan_model"]
+EXAMPLE = [sys.executable, SCENARIOS / "budget.py", DEPOTS, "--out", "plan"]
+MODELS = ["multistage", "two-stage"]
+NOISE = 1e-7
+
+BUDGETED_EXTENSIVE_FORM = """
+import sys, budget, msplan, pyomo.environ as pyo
+from mpisppy.opt.ef import ExtensiveForm
+
+instance = msplan.read_instance(sys.argv[1])
+keywords = {"instance": instance, "budget": list(map(float, sys.argv[2:]))}
+form = ExtensiveForm(
+    {"solver": "appsi_highs"}, msplan.scenario_names(instance), budget.budgeted_scenario,
+    scenario_creator_kwargs=keywords, all_nodenames=msplan.node_names(instance),
+)
+pyo.assert_optimal_termination(form.solve_extensive_form({"mip_rel_gap": 0}))
+free = msplan.solve(instance, gap=0).plan.units
+print(budget.meets_budget(instance, free, keywords["budget"]), form.get_objective_value())
+"""
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="module")
+def depots():
+    return msplan.read_instance(DEPOTS)
+
+
+@pytest.fixture(scope="module")
+def best(depots):
+    return {model: msplan.solve(depots, model, gap=0) for model in MODELS}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_drivers_extensive_form_finds_the_optimum_of_an_unbalanced_tree(model, best, tmp_path):
+    done = run(*DRIVER, "--instance", DEPOTS, "--model", model, "--EF", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert float(re.search(r"EF objective: (\S+)", done.stdout)[1]) == pytest.approx(best[model].objective, rel=1e-4)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_hub_and_spokes_bracket_the_optimum(model, best, tmp_path):
+    spokes = ["--lagrangian", "--xhatshuffle", "--rel-gap", 0.08, "--max-iterations", 200]
+    done = run(*mpiexec(3), *DRIVER, "--instance", DEPOTS, "--model", model, *spokes, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    outer, inner = map(float, re.findall(r"(\S+) +(\S+) +\S+% +\S+$", done.stdout, re.M)[-1])
+    assert outer * (1 - NOISE) <= best[model].objective <= inner * (1 + NOISE)
+    assert inner - outer <= 0.08 * inner
+
+
+def test_the_driver_refuses_branching_factors_with_the_right_product_but_the_wrong_shape(tmp_path):
+    done = run(*DRIVER, "--instance", DEPOTS, "--branching-factors", "2 2", "--EF", cwd=tmp_path)
+    assert done.returncode == 2
+    assert "nodes have 2, then 1 or 3 children" in done.stderr
+    assert "EF objective" not in done.stdout
+
+
+def spending(result):
+    """Maintenance and building at each node, from the table that the user sees."""
+    instance, table = result.instance, result.capacity
+    place = table.stage - 1, [instance.facilities.index(name) for name in table.facility]
+    table["spent"] = instance.maintenance_cost[place] * table.units + instance.build_cost[place] * table.added
+    return table.groupby(["stage", "node"]).spent.sum()
+
+
+def test_a_binding_budget_is_met_at_nearly_the_least_cost(depots, best, tmp_path):
+    budget = [12000, 12000, 14000]
+    exact = run(sys.executable, "-c", BUDGETED_EXTENSIVE_FORM, DEPOTS, *budget, cwd=tmp_path, PYTHONPATH=str(SCENARIOS))
+    assert exact.returncode == 0, exact.stderr
+    verdict, optimum = exact.stdout.split()[-2:]
+    assert verdict == "False"
+    assert (spending(best["multistage"]).groupby("stage").max() > budget).any()
+
+    done = run(*mpiexec(2), *EXAMPLE, "--budget", *budget, "--iterations", 10, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    result = msplan.read_result(tmp_path / "plan", depots)
+    assert_feasible(result)
+    assert (spending(result).groupby("stage").max() <= budget).all()
+    bound = float(re.search(r"less than ([\d,]+\.\d+)", done.stdout)[1].replace(",", ""))
+    assert bound <= float(optimum) <= result.objective * (1 + NOISE) <= 1.01 * float(optimum)
+
+
+def test_an_impossible_budget_is_reported_once_and_writes_nothing(tmp_path):
+    done = run(*mpiexec(2), *EXAMPLE, "--budget", 6000, 6000, 6000, cwd=tmp_path)
+    assert done.returncode == 3
+    assert done.stderr.count("Found no plan within the budget") == 1
+    assert done.stdout == ""
+    assert not (tmp_path / "plan").exists()
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("seed", range(4))
+def test_evaluate_prices_a_solved_plan_as_solve_did(seed, model):
+    instance = random_instance(seed)
+    solved = msplan.solve(instance, model, "ef")
+    result = msplan.evaluate(instance, solved.capacity.iloc[::-1], model)
+    assert_feasible(result)
+    assert result.objective == pytest.approx(solved.objective, rel=1e-9)
+    assert result.lower_bound <= solved.objective * (1 + NOISE)
+
+
+def test_evaluate_keeps_wasteful_units_and_its_bound_stays_below_the_optimum(depots, best, tmp_path):
+    units = np.tile([5, 40, 4], (7, 1))
+    result = msplan.evaluate(depots, units)
+    assert_feasible(result)
+    assert (result.plan.units == units).all()
+    assert 0 < result.lower_bound <= best["multistage"].objective < result.objective
+    assert result.status is msplan.Status.FEASIBLE
+    msplan.write_result(result, tmp_path)
+    assert msplan.read_result(tmp_path, depots).objective == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize(
+    ("node", "site", "count", "message"),
+    [
+        (1, 1, 9.5, '"Everett" at node "slow" has 9.5, which is not a whole'),
+        (1, 1, np.nan, '"Everett" at node "slow" has nan, which is not a whole'),
+        (6, 1, 8, '"Everett" at node "fast-boom" has 8, fewer than the 9 at its parent "fast"'),
+        (0, 0, 1, '"Kent" at node "now" has 1, fewer than the 2 initial_units'),
+        (6, 2, 5, '"Lacey" at node "fast-boom" has 5, more than its max_units of 4'),
+        (6, 1, 10, '"Everett" at node "fast-boom" has 10, but 9 at node "slow-steady"'),
+    ],
+)
+def test_evaluate_names_the_place_of_bad_units(depots, node, site, count, message):
+    units = np.tile([5.0, 9, 4], (7, 1))
+    units[node, site] = count
+    with pytest.raises(msplan.InputError, match=message):
+        msplan.evaluate(depots, units, "two-stage")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda table: table.iloc[1:], '"Kent" at node "now" has no row'),
+        (lambda table: table.iloc[[0, 0]], '"Kent" at node "now" has two rows'),
+        (lambda table: table.replace("Kent", "Kant"), 'no facility "Kant"'),
+        (lambda table: table.drop(columns="units"), 'one column "units"'),
+        (lambda table: table.assign(units="two"), "'two', which is not a number"),
+        (lambda table: table.units.to_numpy(), r"shape \(21,\); it must be \(7, 3\)"),
+    ],
+)
+def test_evaluate_refuses_a_malformed_table(depots, best, spoil, message):
+    with pytest.raises(msplan.InputError, match=message):
+        msplan.evaluate(depots, spoil(best["multistage"].capacity))
+
+
+def test_evaluate_names_the_node_and_customers_left_short(depots):
+    with pytest.raises(msplan.InfeasibleError, match=r'node "now".* 90 unmet of the 290 .* Seattle, Tacoma, Olympia'):
+        msplan.evaluate(depots, np.tile([2, 0, 0], (7, 1)))

@@ -1,0 +1,150 @@
+import errno
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from msplan import InputError, MsplanError
+from msplan.io.atomic import check_writable, replace_files
+
+OLD = {"a": "old a", "b": "old b", "stale": "old", "job.log": "log"}
+NEW = {"a": "new a", "b": "new b", "fresh": "new", "job.log": "log"}
+CALLS = ("mkdir", "fsync", "link", "symlink", "replace", "rename", "unlink", "rmdir")
+
+
+class Killed(BaseException):
+    pass
+
+
+def write_new(folder):
+    writers = {name: lambda path: path.write_text(NEW[path.name]) for name in ("a", "b", "fresh")}
+    replace_files(folder, writers, remove=["stale"])
+
+
+def visible(folder):
+    return {path.name: path.read_text() for path in folder.iterdir() if path.is_file()}
+
+
+def is_tidy(folder):
+    return all(path.is_file() and not path.is_symlink() for path in folder.iterdir())
+
+
+def refuse(*args, **kwargs):
+    raise OSError(errno.EPERM, "not supported")
+
+
+def write_failing(folder, step, error, lasting):
+    """Fail the `step`-th call that changes the disk, and if `lasting` all later ones. True if that call was made."""
+    count = itertools.count()
+
+    def failing(real):
+        def call(*args, **kwargs):
+            number = next(count)
+            if number == step or (lasting and number > step):
+                raise error
+            return real(*args, **kwargs)
+
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in CALLS:
+            patch.setattr(os, name, failing(getattr(os, name)))
+        try:
+            write_new(folder)
+        except (MsplanError, Killed, KeyboardInterrupt):
+            return True
+    assert visible(folder) == NEW, "a write that reports success has succeeded"
+    return next(count) > step
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # hundreds of writes need not reach the disk
+    (tmp_path / "out").mkdir()
+    for name, text in OLD.items():
+        (tmp_path / "out" / name).write_text(text)
+    return tmp_path / "out"
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+@pytest.mark.parametrize(
+    ("error", "lasting"),
+    [(Killed(), True), (KeyboardInterrupt(), False), *((OSError(errno.ENOSPC, "full"), x) for x in (True, False))],
+)
+def test_a_failure_at_any_step_leaves_one_whole_set(folder, monkeypatch, error, lasting, hard_links):
+    if not hard_links:
+        monkeypatch.setattr(os, "link", refuse)
+    outcomes = []
+    for step in itertools.count():
+        copy = shutil.copytree(folder, folder.with_name(str(step)))
+        if not write_failing(copy, step, error, lasting):
+            break
+        outcomes.append(visible(copy))
+        assert outcomes[-1] in (OLD, NEW)
+        write_new(copy)
+        assert visible(copy) == NEW
+        assert is_tidy(copy)
+    assert OLD in outcomes
+    assert NEW in outcomes
+
+
+def test_kills_during_recovery_do_no_harm_either(folder):
+    for first in itertools.count():
+        copy = shutil.copytree(folder, folder.with_name(str(first)))
+        if not write_failing(copy, first, Killed(), True):
+            break
+        for again in range(8):
+            before = visible(copy)
+            write_failing(copy, again, Killed(), True)
+            assert visible(copy) == before
+
+
+def test_a_real_kill_in_mid_write(folder):
+    script = (
+        "import os, sys; from msplan.io.atomic import replace_files;"
+        "replace_files(sys.argv[1], {'a': lambda p: p.write_text('x'), 'b': lambda p: os.kill(os.getpid(), 9)})"
+    )
+    assert subprocess.run([sys.executable, "-c", script, folder]).returncode == -signal.SIGKILL
+    assert visible(folder) == OLD
+    write_new(folder)
+    assert visible(folder) == NEW
+
+
+def test_without_symbolic_links(folder, monkeypatch):
+    monkeypatch.setattr(os, "symlink", refuse)
+    write_new(folder)
+    assert visible(folder) == NEW
+    assert is_tidy(folder)
+
+
+def test_writers_to_one_folder_take_turns(folder):
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(write_new, [folder] * 20))
+    assert visible(folder) == NEW
+
+
+def test_a_folder_in_the_way_stops_the_write(folder):
+    (folder / "fresh").mkdir()
+    with pytest.raises(MsplanError, match="cannot write"):
+        write_new(folder)
+    assert visible(folder) == OLD
+
+
+def test_no_empty_folder_is_left_behind(tmp_path):
+    check_writable(tmp_path / "deep/out")
+    with pytest.raises(MsplanError, match="not supported"):
+        replace_files(tmp_path / "deep/out", {"a": refuse})
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("name", ["a", "a/below", "x" * 300])
+def test_an_unusable_folder_is_refused_early(folder, name):
+    with pytest.raises(InputError, match="cannot write to"):
+        check_writable(folder / name)
+    assert visible(folder) == OLD
+    assert is_tidy(folder)

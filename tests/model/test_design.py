@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from samples import MODELS, example, model_of, random_instance
+
+from msplan.methods.approximation.substructure import Usage, envelope
+from msplan.problem.plan import capacity_cost
+from msplan.problem.tolerance import round_up
+
+
+@pytest.mark.parametrize(("name", "expected"), [("multistage", [0, 1, 3]), ("two-stage", [0, 3, 3])])
+def test_proposition_2_on_the_papers_example(name, expected):
+    model = model_of(example(), name)
+    stock, thresholds = envelope(model, Usage(model.instance.demand, np.array([0, 500, 1500]), np.array([0, 0, 1000])))
+    assert model.design.in_service(stock).ravel().tolist() == expected
+    assert thresholds.tolist() == [3500]
+
+
+def test_rounding_up_forgives_only_noise():
+    assert round_up(np.array([0, 1e-30, (0.1 + 0.2) * 10, 3.000001, 1e12 + 0.5])).tolist() == [0, 1, 3, 4, 1e12 + 1]
+
+
+def test_the_stock_is_bounded_by_the_largest_load():
+    assert model_of(example()).design.upper.tolist() == [[3], [3]]
+    assert model_of(example(initial_units=7)).design.upper.tolist() == [[7], [7]]
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("seed", range(20))
+def test_the_designs_maps_agree_with_the_plain_arithmetic(seed, name):
+    model = model_of(random_instance(seed, stages=4), name)
+    design = model.design
+    stock = design.settled(design.cumulated(np.random.default_rng(seed).integers(0, 3, design.shape) * 1.0))
+    schedule = model.schedule(stock)
+    assert (design.units(stock) == schedule.units.ravel()).all()
+    assert (design.in_service(stock) == schedule.units).all()
+    assert design.cost(stock) == pytest.approx(capacity_cost(model.instance, schedule))
+    assert (model.stock(schedule) == stock).all()

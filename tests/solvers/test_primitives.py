@@ -1,0 +1,104 @@
+"""The vector primitives, the dense kernels and the kernels' cache, each against plain NumPy."""
+
+import sys
+
+import numba
+import numpy as np
+import pytest
+from jobs import run
+
+from msplan.solvers import simd
+from msplan.solvers.simd import LANES, aligned, padded
+from msplan.solvers.tree.dense import LARGE, invert, partial_cholesky
+
+
+@numba.njit
+def every_primitive(given, out):
+    a, b = simd.load(given, (0, 0)), simd.load(given, (1, 1))
+    simd.store(out, (0, 0), a + b)
+    simd.store(out, (1, 0), 2.0 - a)
+    simd.store(out, (2, 0), a * b)
+    simd.store(out, (3, 0), a / 4.0)
+    simd.store(out, (4, 0), simd.larger(a, b))
+    simd.store(out, (5, 0), simd.smaller(a, 0.5))
+    simd.store(out, (6, 0), simd.if_positive(a, b, -7.0))
+    simd.store(out, (7, 0), simd.splat(simd.total(a)))
+    a -= b
+    a += 1.0
+    simd.store(out, (8, 1), a)
+    simd.set_entry(out, (9, 3), simd.entry(given, (1, 2)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_primitive_does_what_numpy_does_and_touches_nothing_else(seed):
+    given, out = np.random.default_rng(seed).integers(-8, 9, (2, LANES + 1)) / 4, np.full((10, LANES + 1), 99.0)
+    given[0, 0] = 0
+    every_primitive(given, out)
+    a, b, expected = given[0, :LANES], given[1, 1:], np.full(out.shape, 99.0)
+    expected[:8, :LANES] = (
+        a + b,
+        2 - a,
+        a * b,
+        a / 4,
+        np.maximum(a, b),
+        np.minimum(a, 0.5),
+        np.where(a > 0, b, -7),
+        a * 0 + a.sum(),
+    )
+    expected[8, 1:], expected[9, 3] = a - b + 1, given[1, 2]
+    assert out.tolist() == expected.tolist()
+
+
+def test_arrays_start_on_a_cache_line():
+    assert {aligned(3, size).ctypes.data % 64 for size in range(1, 20)} == {0}
+    assert [padded(count) for count in (0, 1, 8, 9)] == [0, 8, 8, 16]
+
+
+def positive_definite(size, seed, band=None):
+    rng = np.random.default_rng(seed)
+    root = np.triu(rng.normal(size=(size, size))) / size + np.eye(size)
+    root = np.tril(root, band or size)
+    work = aligned(padded(2 * size), padded(2 * size))
+    work[:size, :size] = np.triu(root.T @ root)
+    return root.T @ root, work
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 8, 9, 50, LARGE // 2, LARGE // 2 + 19])
+def test_the_inverse_by_hand_and_by_blas(size):
+    (matrix, work), inverse = positive_definite(size, size), aligned(size, padded(size))
+    invert(work, size, np.zeros(size, np.int64), aligned(padded(2 * size)), inverse)
+    np.testing.assert_allclose(inverse[:, :size], np.linalg.inv(matrix), atol=1e-12)
+    assert not np.triu(work).any()
+
+
+@pytest.mark.parametrize(
+    ("own", "size", "band"),
+    [(0, 5, 5), (3, 3, 3), (5, 21, 21), (13, 40, 6), (96, LARGE + 9, 70), (101, LARGE + 9, 400)],
+)
+def test_a_partial_factorisation_leaves_the_schur_complement(own, size, band):
+    matrix, work = positive_definite(size, own, band)
+    partial_cholesky(work, own, size, np.minimum(np.arange(own) + band + 1, size), aligned(size))
+    schur = matrix[own:, own:] - matrix[own:, :own] @ np.linalg.solve(matrix[:own, :own], matrix[:own, own:])
+    np.testing.assert_allclose(np.triu(work[own:size, own:size]), np.triu(schur), atol=1e-12)
+
+
+def test_the_cache_is_neither_stale_nor_fatal(tmp_path):
+    head = "from msplan.solvers.compiler import kernel\n"
+    (tmp_path / "outer.py").write_text(f"{head}from inner import inner\n@kernel\ndef outer(x):\n    return inner(x)\n")
+
+    def answer(step):
+        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef inner(x):\n    return x + {step}\n")
+        done = run(
+            sys.executable,
+            "-B",
+            "-c",
+            "import outer; print(outer.outer(1))",
+            cwd=tmp_path,
+            NUMBA_CACHE_DIR=str(tmp_path / "cache"),
+        )
+        return done.stdout.strip() or done.stderr
+
+    assert (answer(1), answer(20)) == ("2", "21")
+    for saved in (tmp_path / "cache").rglob("*.nb?"):
+        saved.write_bytes(saved.read_bytes()[:40])
+    assert answer(20) == "21"

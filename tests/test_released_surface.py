@@ -1,0 +1,63 @@
+"""A program written against the released functions, arguments, flags and columns keeps working."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from samples import example
+from surface import surface
+
+import msplan
+
+RELEASED = json.loads((Path(__file__).parent / "released_surface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def today():
+    return json.loads(json.dumps(surface()))
+
+
+def test_functions_keep_their_arguments_and_gain_only_optional_ones(today):
+    for name, released in RELEASED["functions"].items():
+        now = today["functions"][name]
+        positional = [each for each in released if each[1] != "KEYWORD_ONLY"]
+        assert now[: len(positional)] == positional, name
+        assert [each for each in released if each not in now] == [], name
+        assert [each for each in now if each not in released and each[2] == "required"] == [], name
+
+
+def test_classes_and_summaries_keep_their_members(today):
+    lost = {name: set(released) - set(today["members"][name]) for name, released in RELEASED["members"].items()}
+    assert {name: members for name, members in lost.items() if members} == {}
+
+
+def test_commands_keep_their_flags(today):
+    for flag, released in RELEASED["flags"].items():
+        now = today["flags"][flag]
+        assert now["required"] <= released["required"], flag
+        assert now["nargs"] == released["nargs"], flag
+        assert set(released["choices"]) <= set(now["choices"]), flag
+    commands = {flag.rpartition(" ")[0] for flag in RELEASED["flags"]}
+    new = {flag: now for flag, now in today["flags"].items() if flag not in RELEASED["flags"]}
+    assert [flag for flag, now in new.items() if now["required"] and flag.rpartition(" ")[0] in commands] == []
+
+
+def test_tables_keep_their_columns_in_their_places(today):
+    assert {
+        name: today["columns"][name][: len(released)] for name, released in RELEASED["columns"].items()
+    } == RELEASED["columns"]
+
+
+def test_an_instance_still_takes_and_gives_a_matrix_of_costs():
+    instance = example()
+    assert instance.cost.tolist() == [[[10]], [[10]]]
+    assert msplan.solve(dataclasses.replace(instance, cost=instance.cost * 2)).objective == 3750 + 1250
+    names = [
+        name
+        for name in RELEASED["members"]["Instance"]
+        if isinstance(getattr(instance, name, None), np.ndarray | tuple | str)
+    ]
+    again = msplan.Instance(tree=instance.tree, **{name: getattr(instance, name) for name in names})
+    assert msplan.solve(again).objective == 3750
