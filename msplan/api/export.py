@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from msplan.heuristics.feasibility import check_feasible
@@ -14,7 +15,14 @@ from msplan.problem.instance import Instance
 from msplan.runtime.footprint import check_memory
 
 
-def export(instance: Instance, path: str | os.PathLike[str], model: str = "multistage", plain: bool = False) -> float:
+def export(
+    instance: Instance,
+    path: str | os.PathLike[str],
+    model: str = "multistage",
+    plain: bool = False,
+    *,
+    revise: Sequence[int] = (),
+) -> float:
     """Write the model to `path`, which ends in .mps or .lp. `plain` leaves out the cover rows and tightened sizes.
 
     The objective is in the instance's money. Returns the amount of demand that a flow of 1 stands for.
@@ -22,7 +30,7 @@ def export(instance: Instance, path: str | os.PathLike[str], model: str = "multi
     file = Path(path)
     if file.suffix.lower() not in FORMATS or file.is_dir():
         raise InputError(f"cannot export to {file}: give a file whose name ends in .mps or .lp.")
-    decisions = decision_map(instance.tree, model)
+    decisions = decision_map(instance.tree, model, revise)
     check_writable(file.parent)
     check_memory(instance, "ef", None, 1, 1)
     parts = build_model(instance, decisions, cuts=not plain, oversize=math.inf if plain else 1)

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -22,7 +22,7 @@ from msplan.runtime.checkpoints import Saver
 from msplan.runtime.footprint import check_memory
 from msplan.runtime.launcher import load_mpi
 from msplan.runtime.log import Log, describe, labelled
-from msplan.runtime.options import Options
+from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.run import Run, model_for
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.world import World, world
@@ -44,7 +44,7 @@ def solve(
     model: str = "multistage",
     method: str = "auto",
     *,
-    gap: float = 1e-4,
+    gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     threads: int | None = None,
     seed: int = 0,
@@ -58,10 +58,13 @@ def solve(
     resume: bool = False,
     checkpoint_every: float = 30.0,
     log: Callable[[str], object] | None = None,
+    revise: Sequence[int] = (),
 ) -> Result:
     """Find a plan, and prove that none is cheaper by more than the share `gap`.
 
-    `model` is "multistage" or "two-stage". `method` is "auto", "direct", "ef", "ph", "approx" or "sddip".
+    `model` is "multistage", "two-stage", or "adaptive" with the stages at which to `revise`. Unless they are given,
+    `gap` and `time_limit` are the instance's own if it has any; `math.inf` lifts its limit.
+    `method` is "auto", "direct", "ef", "ph", "approx" or "sddip".
     `solver`, a Pyomo solver, and `bundles` are for "ph". `cuts`, such as "benders,lagrangian", `binary` states and
     a limit on `iterations` are for "sddip".
     `plain` leaves the paper's formulation, without added cuts and starting plans.
@@ -76,6 +79,7 @@ def solve(
         options = Options(
             gap, time_limit, threads, seed, solver, plain, bundles,
             cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,
+            revise=revise,
         )  # fmt: skip
         return solve_on(job, instance, model, method, options, out, log)
 
@@ -92,7 +96,8 @@ def solve_on(
     """`solve` on the given processes."""
     started = time.monotonic()
     engine, (method, ranks) = METHODS.get(method, METHODS["auto"]), _choose(job, instance, model, method, options)
-    options = replace(options, plain=options.plain or method == "approx")  # which is the paper's, as published
+    # The approximation is the paper's, as published.
+    options = replace(options.for_instance(instance), plain=options.plain or method == "approx")
     threads = options.threads or job.cores
     log, result = Log(write if job.rank == 0 else None), None
     if job.rank < ranks:
@@ -100,7 +105,7 @@ def solve_on(
     saver, checkpoint = _open_folder(job, instance, model, options, out)
     for line in describe(instance):
         log.line(line)
-    parts = model_for(instance, decision_map(instance.tree, model), options.plain)
+    parts = model_for(instance, decision_map(instance.tree, model, options.revise), options.plain)
     check_feasible(parts)
     place = (
         counted(threads, "thread")
@@ -147,14 +152,16 @@ def _open_folder(
         return None, None
     job.from_first(lambda: check_writable(out))
     saver = Saver(Path(out), options.checkpoint_every)
-    return saver, job.from_first(lambda: saver.find(instance, model)) if options.resume else None
+    return saver, job.from_first(
+        lambda: saver.find(instance, model, decision_map(instance.tree, model, options.revise).revise)
+    ) if options.resume else None
 
 
 def _choose(job: World, instance: Instance, model: str, method: str, options: Options) -> tuple[str, int]:
     """The method to run, and on how many ranks."""
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
-    decision_map(instance.tree, model)
+    decision_map(instance.tree, model, options.revise)
     if method not in METHODS:
         raise InputError(f'the method "{method}" is unknown; choose one of {", ".join(METHODS)}.')
     if method == "sddip":

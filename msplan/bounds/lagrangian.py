@@ -31,7 +31,8 @@ def dual_bound(model: Model, prices: Prices, workers: Workers = SERIAL) -> float
 def plain_prices(model: Model, node_cost: Floats) -> Prices:
     """Prices that need no solver: the tail of known costs, and each node paying its own maintenance."""
     tail, upkeep = model.risk.tail_of(node_cost), model.instance.at_nodes("maintenance_cost")
-    rent = model.risk.weights(tail)[:, None] * ratio(upkeep, model.service.size)
+    weight = model.risk.weights(tail) * model.instance.discount[model.service.stage]
+    rent = weight[:, None] * ratio(upkeep, model.service.size)
     return Prices(tail, rent, np.zeros(len(model.design.rows)))
 
 

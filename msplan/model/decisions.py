@@ -1,7 +1,9 @@
 """The map from nodes to decisions, which is all that tells the models apart."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from msplan.problem.arrays import Floats, Ints, runs, sum_by
 from msplan.problem.errors import InputError
 from msplan.problem.tree import Tree
 
-MODELS = ("multistage", "two-stage")
+MODELS = ("multistage", "two-stage", "adaptive")
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,7 @@ class Decisions:
     """A tree of decisions, ordered by stage. The nodes that share a decision are contiguous."""
 
     model: str
+    revise: tuple[int, ...]  # the stages, counted from 1, at which the adaptive model decides again
     of_node: Ints  # (nodes,)
     parent: Ints  # (decisions,), -1 at the first
     stage: Ints  # (decisions,)
@@ -68,15 +71,30 @@ class Decisions:
         return total
 
 
-def decision_map(tree: Tree, model: str) -> Decisions:
+def decision_map(tree: Tree, model: str, revise: Iterable[int] = ()) -> Decisions:
     """Nodes of a stage decide alike if they share their ancestor at the latest stage at which the model revises."""
     if model not in MODELS:
-        raise InputError(f'the model "{model}" is unknown; choose {" or ".join(MODELS)}.')
-    revisions = range(tree.stages) if model == "multistage" else ()
+        raise InputError(f'the model "{model}" is unknown; choose {", ".join(MODELS[:-1])} or {MODELS[-1]}.')
+    revise = _revisions(tree, model, revise)
+    revisions = range(tree.stages) if model == "multistage" else [stage - 1 for stage in revise]
     known = np.arange(len(tree))
     for stage, level in enumerate(tree.levels):
         if stage and stage not in revisions:
             known[level] = known[tree.parent[level]]
     new = np.r_[True, (np.diff(known) != 0) | (np.diff(tree.stage) != 0)]
     of_node, first = np.cumsum(new) - 1, np.flatnonzero(new)
-    return Decisions(model, of_node, np.r_[-1, of_node[tree.parent[first[1:]]]], tree.stage[first], known[first])
+    return Decisions(
+        model, revise, of_node, np.r_[-1, of_node[tree.parent[first[1:]]]], tree.stage[first], known[first]
+    )
+
+
+def _revisions(tree: Tree, model: str, revise: Iterable[int]) -> tuple[int, ...]:
+    stages = list(revise) if isinstance(revise, Iterable) and not isinstance(revise, str) else [revise]
+    if (model == "adaptive") != bool(stages):
+        raise InputError(
+            "the model adaptive needs the stages at which to revise, such as --revise 3,5, and no other takes them."
+        )
+    for stage in stages:
+        if not (isinstance(stage, Integral) and 2 <= int(stage) <= tree.stages):
+            raise InputError(f"revise has {stage!r}; it must list stages from 2 to the tree's last, {tree.stages}.")
+    return tuple(sorted({int(stage) for stage in stages}))

@@ -5,9 +5,10 @@ facilities: their initial units plus all that has been ordered so far. Features 
 maps lead from the stock to the units in service and to each node's own cost.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from msplan.model.affine import Affine, Labels
 from msplan.model.decisions import Decisions
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.tolerance import TOLERANCE
+
+
+class Kind(NamedTuple):
+    """How to speak of one kind of row."""
+
+    about: str  # the rule that a user set, with {} for the item's name; empty for the design's own rows
+    items: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,8 @@ class Design:
     cost: Affine  # (nodes,)
     rows: Affine  # each is at least 0
     labels: Labels  # of the rows
+    kinds: Mapping[str, Kind]
+    names: tuple[str, ...]  # of the columns
     is_cut: Bools  # (rows,) whether every plan satisfies the row anyway
 
     @property

@@ -1,5 +1,6 @@
 """What a feature works on: first the outline of the design's variables, then a draft of its rows and costs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from msplan.model.affine import Affine, Labels
 from msplan.model.decisions import Decisions
-from msplan.model.design import Design
+from msplan.model.design import Design, Kind
 from msplan.model.service import Service
 from msplan.problem.arrays import Bools, Floats, Ints, ratio
 from msplan.problem.instance import Instance
@@ -25,7 +26,7 @@ class Outline:
     most: Floats  # nor can be
     reorders: Bools  # whether orders at several stages can be of use although they add up to more than that
     gate: Ints  # the column that must be 1 before the facility orders, or -1
-    gates: int = 0  # how many such columns follow the facilities'
+    gates: tuple[str, ...] = ()  # the names of those columns, which follow the facilities'
 
 
 def first_outline(instance: Instance, service: Service) -> Outline:
@@ -49,23 +50,23 @@ class Draft:
     def __init__(self, instance: Instance, decisions: Decisions, service: Service, outline: Outline) -> None:
         self.decisions, self.service, self.outline = decisions, service, outline
         self._stage, stages, count = instance.tree.stage, instance.tree.stages, len(instance.facilities)
-        self._facilities, self._gates = np.arange(count), count + np.arange(outline.gates)
-        self.origin = np.r_[instance.initial_units, np.zeros(outline.gates)]
+        self._facilities, self._gates = np.arange(count), count + np.arange(len(outline.gates))
+        self.origin = np.r_[instance.initial_units, np.zeros(len(outline.gates))]
         self._count = len(decisions) * len(self.origin)
 
         self.largest_order = np.minimum(outline.enough, outline.most)
         last = np.where(outline.delay < stages, stages - 1 - outline.delay, -1)  # later orders would not arrive
-        self._last = np.r_[last, np.full(outline.gates, -1)]
-        np.maximum.at(self._last, outline.gate[outline.gate >= 0], last[outline.gate >= 0])
+        self._last = np.r_[last, np.full(len(outline.gates), stages - 1)]
         orders = np.minimum(np.arange(stages)[:, None], last) + 1
         grown = self.largest_order * np.where(outline.reorders, orders, orders > 0)
-        self.upper = self.origin + np.hstack([grown, np.tile(self._last[count:] >= 0, (stages, 1))])
+        self.upper = self.origin + np.hstack([grown, np.ones((stages, len(outline.gates)))])
 
         self._arrived = self._index(outline.delay, self._facilities)
         self._expired = self._index(outline.delay + outline.life, self._facilities)
         arrived, expired = (self._variables(index, self._facilities) for index in (self._arrived, self._expired))
         self.units = arrived - expired + (instance.initial_units + outline.owned)[self._stage]
         self.cost = Affine.zeros(len(instance.tree), self._count)
+        self._names, self._kinds = (*instance.facilities, *outline.gates), dict[str, Kind]()
         self._rows: dict[str, tuple[Affine, Ints, Ints, bool]] = {}
 
     def stock(self, ago: ArrayLike = 0) -> Affine:
@@ -74,6 +75,15 @@ class Draft:
 
     def gates(self, ago: ArrayLike = 0) -> Affine:
         return self._variables(self._index(ago, self._gates), self._gates)
+
+    def gate_of_facility(self, ago: ArrayLike = 0) -> Affine:
+        """Each facility's gate; the entry of a facility without one means nothing."""
+        columns = np.maximum(self.outline.gate, 0)
+        return self._variables(self._index(ago, columns), columns)
+
+    @cached_property
+    def opened(self) -> Affine:
+        return self.gates() - self.gates(1)
 
     @cached_property
     def ordered(self) -> Affine:
@@ -88,8 +98,19 @@ class Draft:
         """Add to each node's own cost."""
         self.cost += cost
 
-    def require(self, name: str, rows: Affine, node: Ints, item: Ints, cut: bool = False) -> None:
+    def require(
+        self,
+        name: str,
+        rows: Affine,
+        node: Ints,
+        item: Ints,
+        cut: bool = False,
+        about: str = "",
+        items: Sequence[str] = (),
+    ) -> None:
         """Hold each of `rows` at 0 or above. A `cut` excludes no plan.
+
+        `items` names what `item` counts, if not facilities. `about` words a user's rule, with {} for that name.
 
         Rows that the bounds imply are left out, and of rows that differ only by their constant the tightest is kept.
         """
@@ -97,6 +118,7 @@ class Draft:
         order = np.lexsort((rows.constant, signature))
         kept = np.sort(order[np.diff(signature[order], prepend=np.nan) != 0])
         kept = kept[self._least(rows)[kept] < 0]
+        self._kinds[name] = Kind(about, tuple(items) or self._names)
         self._rows[name] = rows[kept], node.ravel()[kept], item.ravel()[kept], cut
 
     def finish(self) -> Design:
@@ -106,7 +128,7 @@ class Draft:
             decisions=self.decisions,
             origin=self.origin,
             upper=self.upper,
-            binding=np.r_[outline.most <= outline.enough, np.ones(outline.gates, bool)],
+            binding=np.r_[outline.most <= outline.enough, np.ones(len(outline.gates), bool)],
             movable=np.arange(len(self.upper))[:, None] <= self._last,
             gate=outline.gate,
             delay=outline.delay,
@@ -116,6 +138,8 @@ class Draft:
             cost=self.cost,
             rows=Affine.stack([rows for rows, *_ in blocks], self._count),
             labels=labels,
+            kinds=self._kinds,
+            names=self._names,
             is_cut=np.array([cut for *_, cut in blocks], bool)[labels.kind],
         )
 

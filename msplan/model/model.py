@@ -40,11 +40,16 @@ class Model:
     scale: Scale
 
     def schedule(self, stock: Floats) -> Schedule:
-        design = self.design
-        return schedule_from_orders(self.instance, design.increments(stock)[design.decisions.of_node])
+        design, of_node = self.design, self.design.decisions.of_node
+        ordered = design.increments(stock)[of_node, : design.facilities]
+        schedule = schedule_from_orders(self.instance, ordered)
+        schedule.open[:, self.instance.sites.undecided] = stock[of_node, design.facilities :]
+        return schedule
 
     def stock(self, schedule: Schedule) -> Floats:
-        return self.design.cumulated(schedule.ordered[self.design.decisions.first_node])
+        design, first = self.design, self.design.decisions.first_node
+        orders = design.decisions.along_paths(np.add, schedule.ordered[first])
+        return design.origin + np.c_[orders, schedule.open[first][:, self.instance.sites.undecided]]
 
     def largest_cost(self) -> float:
         """No node of a plan worth having costs more."""

@@ -161,4 +161,4 @@ class Risk:
 
 def build_risk(instance: Instance) -> Risk:
     # At confidence 0 the tail is the mean, and its threshold would be free to run off.
-    return Risk(instance.tree, instance.risk_weight * (instance.confidence > 0), instance.confidence, False)
+    return Risk(instance.tree, instance.risk_weight * (instance.confidence > 0), instance.confidence, instance.nested)

@@ -23,7 +23,7 @@ class Service:
     size: Floats  # (nodes, facilities) the capacity of one unit; a facility of size 0 serves nobody there
     supplier: Ints  # (arcs,), ordered by customer and then by supplier
     customer: Ints  # (arcs,)
-    cost: Floats  # (stages, arcs), inf where the arc is closed
+    cost: Floats  # (stages, arcs), discounted, and inf where the arc is closed
 
     @property
     def facilities(self) -> int:
@@ -96,6 +96,7 @@ def build_service(instance: Instance) -> Service:
     customer = np.r_[routes.customer, optional]
     supplier = np.r_[routes.facility, np.full(len(optional), len(instance.facilities))]
     cost = np.hstack([routes.cost, np.tile(instance.shortage_cost[optional], (instance.tree.stages, 1))])
+    cost *= instance.discount[:, None]
     order = np.argsort(customer, kind="stable")
     size = instance.at_nodes("unit_capacity")
     return Service(instance.tree.stage, instance.demand, size, supplier[order], customer[order], cost.take(order, 1))

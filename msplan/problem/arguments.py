@@ -1,7 +1,9 @@
 """The checks on the arguments of `Instance.from_arrays`. Each returns the argument as the instance holds it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,17 +66,19 @@ def shaped(label: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
 
 
 def amounts(
-    label: str, values: ArrayLike, shape: tuple[int, ...], unlimited: bool = False, whole: bool = False
+    label: str, values: ArrayLike, shape: tuple[int, ...], unlimited: bool = False, whole: bool = False, low: int = 0
 ) -> Floats:
     array = numbers(label, values)
-    good = (array >= 0) & ((array <= LARGEST) | (unlimited & (array == np.inf)))
+    good = (array >= low) & ((array <= LARGEST) | (unlimited & (array == np.inf)))
     if whole:
         good &= array == np.floor(array)
     if not good.all():
         at = np.unravel_index(np.argmin(good), array.shape)
         place = f"{label}[{', '.join(map(str, at))}]" if at else label
         kind = "a whole number" if whole else "a number"
-        raise InputError(f"{place} is {array[at]:g}; it must be {kind} from 0 to {LARGEST:g}{', or inf' * unlimited}.")
+        raise InputError(
+            f"{place} is {array[at]:g}; it must be {kind} from {low} to {LARGEST:g}{', or inf' * unlimited}."
+        )
     return shaped(label, array, shape)
 
 
@@ -96,3 +100,37 @@ def names(kind: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]
         if times > 1 or not name.strip():
             raise InputError(f'the {kind} name "{name}" is {"used twice" if times > 1 else "empty"}.')
     return listed
+
+
+def labels(kind: str, given: Sequence[str] | None, defaults: tuple[str, ...]) -> tuple[str, ...]:
+    """A name for each facility, where an empty one takes its default; nothing if all are their defaults."""
+    if given is None:
+        return ()
+    if isinstance(given, str) or len(given) != len(defaults):
+        raise InputError(f"{kind} must list a name for each of the {len(defaults)} facilities.")
+    found = tuple(default if name in (None, "") else str(name) for name, default in zip(given, defaults, strict=True))
+    return () if found == defaults else found
+
+
+def by_node(
+    given: Mapping[str, ArrayLike], known: Sequence[str], order: Ints, count: int
+) -> tuple[tuple[str, Floats], ...]:
+    """The arrays that override anything, with their nodes in the instance's `order`."""
+    for name in set(given) - set(known):
+        raise InputError(f"by_node has {name!r}; it takes {', '.join(known)}.")
+    arrays = [(name, shaped(f"by_node {name}", given[name], (len(order), count))) for name in known if name in given]
+    for name, array in arrays:
+        amounts(f"by_node {name}", np.where(np.isnan(array), 0, array), array.shape)
+    return tuple((name, array[order]) for name, array in arrays if not np.isnan(array).all())
+
+
+def setting(label: str, value: Any, high: float = LARGEST) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) <= high):
+        raise InputError(f"{label} is {value!r}; it must be a number from 0 to {high:g}.")
+    return float(value)
+
+
+def choice(label: str, value: Any, options: Sequence[Any]) -> Any:
+    if np.ndim(value) or value not in options:
+        raise InputError(f"{label} is {value!r}; it must be {' or '.join(map(repr, options))}.")
+    return options[options.index(value)]

@@ -6,10 +6,19 @@ import numpy as np
 
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Flows, Schedule, facility_load, served_demand
-from msplan.problem.tolerance import ARITHMETIC, forgiven_shortfall
+from msplan.problem.plan import (
+    Flows,
+    Schedule,
+    facility_load,
+    limited_amount,
+    newly_open,
+    schedule_from_orders,
+    served_demand,
+)
+from msplan.problem.tolerance import ARITHMETIC, TOLERANCE, forgiven_shortfall
 
 MOST_UNITS = 2**53  # beyond this, floating point cannot count
+ALIKE = "in this model these nodes must decide alike"
 
 
 def schedule_fault(instance: Instance, schedule: Schedule, alike: Ints) -> str | None:
@@ -32,22 +41,58 @@ def place(instance: Instance, node: int, facility: int) -> str:
 
 
 def _schedule_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
-    tree, (ordered, units) = instance.tree, schedule
+    yield from _unit_faults(instance, schedule, alike)
+    yield from _site_faults(instance, schedule, alike)
+    for limit in instance.limits:
+        amount = limited_amount(instance, schedule, limit)
+        for side, wrong in (
+            ("min", amount < limit.min * (1 - TOLERANCE)),
+            ("max", amount > limit.max * (1 + TOLERANCE)),
+        ):
+            for (k,) in _first(wrong):
+                node, edge = instance.tree.nodes[instance.nodes_of(limit)[k]], f"{side} of {getattr(limit, side):,.12g}"
+                yield f'the limit "{limit.name}" counts {amount[k]:,.12g} at node "{node}", against its {edge}'
 
-    def has(n: int, i: int) -> str:
-        return f"{place(instance, n, i)} has {repr(units[n, i].item()).removesuffix('.0')}"
 
-    for n, i in _first(~np.isfinite(units) | (units != np.round(units))):
-        yield f"{has(n, i)}, which is not a whole number"
+def _unit_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
+    tree, (ordered, units, _) = instance.tree, schedule
+    at_once = not instance.extensions  # then the user thinks in units held, and else in orders
+
+    def has(n: int, i: int, counts: Floats = units) -> str:
+        verb = "has" if counts is units else "orders"
+        return f"{place(instance, n, i)} {verb} {repr(counts[n, i].item()).removesuffix('.0')}"
+
+    for counts in (units, ordered) if at_once else (ordered, units):
+        for n, i in _first(~np.isfinite(counts) | (counts != np.round(counts))):
+            yield f"{has(n, i, counts)}, which is not a whole number"
     most = np.minimum(instance.max_units, MOST_UNITS)
     for n, i in _first(units > most):
         yield f"{has(n, i)}, more than its max_units of {most[i]:.0f}"
     for n, i in _first(ordered < 0):
         source = f'at its parent "{tree.nodes[tree.parent[n]]}"' if n else "initial_units"
-        yield f"{has(n, i)}, fewer than the {units[n, i] - ordered[n, i]:.0f} {source}; units are never removed"
+        fewer = f"{has(n, i)}, fewer than the {units[n, i] - ordered[n, i]:.0f} {source}"
+        yield f"{fewer if at_once else has(n, i, ordered)}; units are never removed"
+    for n, i in _first((ordered > 0) & (tree.stage[:, None] + instance.lead_time >= tree.stages)):
+        yield f"{has(n, i, ordered)}, which would arrive after the last stage"
+    following = schedule_from_orders(instance, ordered, schedule.open).units
+    for n, i in _first(units != following):
+        yield f"{has(n, i)}, but the units owned and the orders on its path leave {following[n, i]:.0f} in service"
     for n, i in _first(ordered != ordered[alike]):
-        other = f'{units[alike[n], i]:.0f} at node "{tree.nodes[alike[n]]}"'
-        yield f"{has(n, i)}, but {other}; in the two-stage model the nodes of a stage hold the same units"
+        counts = units if at_once else ordered
+        yield f'{has(n, i, counts)}, but {counts[alike[n], i]:.0f} at node "{tree.nodes[alike[n]]}"; {ALIKE}'
+
+
+def _site_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
+    tree, sites, is_open = instance.tree, instance.sites, schedule.open
+    for wrong, words in (
+        ((is_open != 0) & (is_open != 1), "is partly open; open must be 0 or 1"),
+        (newly_open(instance, schedule) < 0, "is closed again; a site never closes"),
+        ((is_open != is_open[alike]) & sites.undecided, f"opens on only some branches; {ALIKE}"),
+    ):
+        for n, s in _first(wrong):
+            yield f'site "{sites.names[s]}" at node "{tree.nodes[n]}" {words}'
+    for n, i in _first((schedule.ordered > 0) & (is_open[:, sites.of_facility] == 0)):
+        yield f"{place(instance, n, i)} orders although its site is not open"
 
 
 def _first(wrong: Bools) -> list[tuple[int, ...]]:

@@ -58,6 +58,7 @@ class Result:
     ranks: int = 1
     steps: tuple[Step, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # what only this method reports, as JSON values
+    revise: tuple[int, ...] = ()  # the stages at which the adaptive model decides again
 
     def __repr__(self) -> str:
         return f"<Result {self.status}: objective {money(self.objective)}, gap {self.gap:.4%}>"
@@ -97,7 +98,7 @@ class Result:
             "node": np.repeat(np.array(tree.nodes, object), len(sites)),
             "stage": np.repeat(tree.stage + 1, len(sites)),
             "facility": np.tile(sites, len(tree)),
-            "added": added_units(self.instance, self.plan.units).astype(np.int64).ravel(),
+            "added": added_units(self.instance, self.plan.schedule).astype(np.int64).ravel(),
             "units": self.plan.units.astype(np.int64).ravel(),
         }
 

@@ -2,18 +2,29 @@
 
 import numpy as np
 
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
 from msplan.problem.tree import Tree
 
 
 def risk_adjusted_cost(instance: Instance, node_cost: Floats) -> float:
     """The objective, exactly, from the cost at each node."""
-    tree, children = instance.tree, slice(1, len(instance.tree))
-    weight = instance.risk_weight[tree.stage[children]]
-    tail = tail_shares(tree, instance.confidence, node_cost, children)
-    blend = (1 - weight) * tree.conditional[children] + weight * tail
-    return float(node_cost[0] + (tree.probability[tree.parent[children]] * blend) @ node_cost[children])
+    tree = instance.tree
+
+    def blends(values: Floats, children: slice) -> Floats:
+        weight, tail = (
+            instance.risk_weight[tree.stage[children]],
+            tail_shares(tree, instance.confidence, values, children),
+        )
+        shares = (1 - weight) * tree.conditional[children] + weight * tail
+        return sum_by(tree.parent[children], shares * values[children], len(tree))
+
+    if not instance.nested:
+        return float(node_cost[0] + tree.probability @ blends(node_cost, slice(1, len(tree))))
+    values = node_cost
+    for level in tree.levels[:0:-1]:
+        values = values + blends(values, level)
+    return float(values[0])
 
 
 def tail_shares(tree: Tree, confidence: Floats, values: Floats, children: slice) -> Floats:
@@ -45,5 +56,7 @@ def risk_in_words(instance: Instance) -> str:
         return "expected cost only"
     words = [f"weight {weight:g} on the worst {100 * (1 - level):.6g}%" for weight, level in settings]
     if len(set(words)) == 1:
-        return f"{words[0]} of each stage's cost"
-    return "; ".join(f"stage {t}: {text}" for t, text in enumerate(words, 2))
+        return f"{words[0]} of " + (
+            "all the cost to come, at each branching" if instance.nested else "each stage's cost"
+        )
+    return "nested; " * instance.nested + "; ".join(f"stage {t}: {text}" for t, text in enumerate(words, 2))

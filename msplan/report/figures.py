@@ -80,7 +80,7 @@ def cost_parts(result: Result) -> dict[str, float]:
     price = instance.routes.price(stage[flows.node], flows.facility, flows.customer)
     penalty = np.where(np.isfinite(instance.shortage_cost), instance.shortage_cost, 0)
     return {
-        "Building": float(chance @ (instance.build_cost[stage] * added_units(instance, units)).sum(1)),
+        "Building": float(chance @ (instance.build_cost[stage] * added_units(instance, result.plan.schedule)).sum(1)),
         "Maintenance": float(chance @ (instance.maintenance_cost[stage] * units).sum(1)),
         "Transport": float(chance[flows.node] @ (price * flows.amount)),
         "Unmet demand": float(chance @ _unmet(result) @ penalty),

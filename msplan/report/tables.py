@@ -80,6 +80,6 @@ def branches(result: Result) -> list[Branch]:
     if len(tree) > MOST_NODES:
         return []
     order = dict.fromkeys(tree.paths(np.arange(len(tree))[tree.leaves]).ravel().tolist())
-    totals = (values.sum(1) for values in (instance.demand, added_units(instance, plan.units), plan.units))
+    totals = (values.sum(1) for values in (instance.demand, added_units(instance, plan.schedule), plan.units))
     rows = list(map(Branch, tree.nodes, (tree.stage + 1).tolist(), tree.probability, *totals, plan.node_cost))
     return [rows[n] for n in order]

@@ -34,7 +34,7 @@ class Saver:
         self._due = 0.0
         self._saved: object = None
 
-    def find(self, instance: Instance, model: str) -> Checkpoint | None:
+    def find(self, instance: Instance, model: str, revise: tuple[int, ...]) -> Checkpoint | None:
         """The latest checkpoint of this problem; None if the folder has no checkpoint at all.
 
         It is for all ranks, so its flows stay behind with this one.

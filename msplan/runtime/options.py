@@ -1,16 +1,25 @@
 """The options of a solve."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
 from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+
+
+class _Unstated(float):
+    """A default that an instance's own setting may replace."""
+
+
+DEFAULT_GAP = _Unstated(1e-4)
 
 
 @dataclass(frozen=True)
 class Options:
-    gap: float = 1e-4
+    gap: float = DEFAULT_GAP
     time_limit: float | None = None
     threads: int | None = None
     seed: int = 0
@@ -22,6 +31,12 @@ class Options:
     cuts: str | None = field(default=None, kw_only=True)
     binary: bool = field(default=False, kw_only=True)
     iterations: int | None = field(default=None, kw_only=True)
+    revise: Sequence[int] = field(default=(), kw_only=True)
+
+    def for_instance(self, instance: Instance) -> "Options":
+        """With the instance's own gap and time limit where none was stated."""
+        gap = instance.gap if self.gap is DEFAULT_GAP and instance.gap is not None else float(self.gap)
+        return replace(self, gap=gap, time_limit=instance.time_limit if self.time_limit is None else self.time_limit)
 
     def __post_init__(self) -> None:
         ranges: dict[str, tuple[Any, float, float]] = {

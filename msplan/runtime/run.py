@@ -195,7 +195,7 @@ class Run:
         status = Status.OPTIMAL if self.proven else self._halt or Status.FEASIBLE
         return Result(
             self.instance, self.model.design.decisions.model, self.method, status, self.plan, self.bound, self.seconds,
-            self.workers.ranks, tuple(self.steps), dict(self.details),
+            self.workers.ranks, tuple(self.steps), dict(self.details), self.model.design.decisions.revise,
         )  # fmt: skip
 
 

@@ -43,7 +43,7 @@ def plan(instance: Instance, solver: Solver, options: Options) -> Row:
     maintenance = float(tree.probability @ capacity_cost(instance, result.plan.schedule))
     row = solver._asdict() | _figures(result)
     row |= {"maintenance_cost": maintenance, "operating_cost": result.expected_cost - maintenance}
-    added, cost = added_units(instance, result.plan.units).sum(1), result.plan.node_cost
+    added, cost = added_units(instance, result.plan.schedule).sum(1), result.plan.node_cost
     for name, statistic, values in (("added", np.dot, added), ("mean_cost", np.dot, cost), ("p95_cost", p95, cost)):
         for t, level in enumerate(tree.levels, 1):
             row[f"{name}_{t}"] = float(statistic(tree.probability[level], values[level]))

@@ -47,7 +47,7 @@ def _write_capacity(result: Result, path: Path) -> None:
         "node": Names(instance.tree.nodes, node),
         "stage": instance.tree.stage[node] + 1,
         "facility": Names(instance.facilities, site),
-        "added": added_units(instance, units).ravel(),
+        "added": added_units(instance, result.plan.schedule).ravel(),
         "units": units.ravel(),
     }
     write_csv(path, columns.items())

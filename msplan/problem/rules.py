@@ -1,0 +1,100 @@
+"""The planner's optional data: sites, units already owned, and limits."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msplan.problem.arguments import LARGEST
+from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.problem.errors import InputError
+
+LIMITED = ("spend", "ordered", "units", "capacity")
+RISK_MEASURES = ("stagewise", "nested")
+BY_NODE = ("maintenance_cost", "unit_capacity", "build_cost")
+
+
+class Existing(NamedTuple):
+    """Units owned or on order, and the stages, counted from 1, in which they serve."""
+
+    facility: int  # a position
+    units: float
+    first_stage: int = 1
+    last_stage: int | None = None  # for ever
+
+
+class Limit(NamedTuple):
+    """A range for a sum over facilities, at each node of a stage."""
+
+    name: str
+    of: str  # one of LIMITED
+    where: str = ""  # a facility, a site or a group; all facilities if empty
+    stage: int | None = None  # counted from 1; every stage if None
+    min: float = -np.inf
+    max: float = np.inf
+
+
+class Sites(NamedTuple):
+    """A site holds facilities, which share its opening and its cost for each stage."""
+
+    names: tuple[str, ...]
+    of_facility: Ints
+    opening_cost: Floats
+    fixed_cost: Floats
+    already_open: Bools
+
+    @property
+    def undecided(self) -> Bools:
+        """The sites whose opening is a decision, because it has a price."""
+        return (self.opening_cost + self.fixed_cost > 0) & ~self.already_open
+
+
+def existing_rows(rows: Sequence[Any], facilities: Sequence[str]) -> tuple[Existing, ...]:
+    """Check rows given as tuples, or as mappings with the file's columns. A facility is a name or a position."""
+    checked = []
+    for place, row in _rows("existing", Existing, rows):
+        facility = facilities.index(row.facility) if row.facility in facilities else row.facility
+        if not (isinstance(facility, Integral) and 0 <= int(facility) < len(facilities)):
+            raise InputError(f"{place}: the facility {row.facility!r} is unknown.")
+        first = _whole(place, "first_stage", row.first_stage, 1)
+        last = None if row.last_stage is None else _whole(place, "last_stage", row.last_stage, first)
+        checked.append(Existing(int(facility), float(_whole(place, "units", row.units, 0)), first, last))
+    return tuple(checked)
+
+
+def limit_rows(rows: Sequence[Any], places: set[str], stages: int) -> tuple[Limit, ...]:
+    """Check rows given as tuples, or as mappings with the columns of limits.csv. `places` is what `where` may name."""
+    checked = []
+    for place, row in _rows("limits", Limit, rows):
+        if row.of not in LIMITED:
+            raise InputError(f"{place}: of is {row.of!r}; it must be {', '.join(LIMITED[:-1])} or {LIMITED[-1]}.")
+        if row.where and row.where not in places:
+            raise InputError(f"{place}: where is {row.where!r}, which is no facility, site or group.")
+        stage = None if row.stage is None else _whole(place, "stage", row.stage, 1, stages)
+        for key, value, none in (("min", row.min, -np.inf), ("max", row.max, np.inf)):
+            if not (isinstance(value, Real) and (0 <= float(value) <= LARGEST or value == none)):
+                raise InputError(f"{place}: {key} is {value!r}; it must be a number from 0 to {LARGEST:g}.")
+        if row.min > row.max or (row.min, row.max) == (-np.inf, np.inf):
+            raise InputError(f"{place}: give a min, a max, or both with the min no larger than the max.")
+        checked.append(Limit(str(row.name), row.of, row.where, stage, float(row.min), float(row.max)))
+    return tuple(checked)
+
+
+def _rows(label: str, kind: Any, rows: Sequence[Any]) -> list[tuple[str, Any]]:
+    def made(row: Any) -> Any:
+        if isinstance(row, Mapping):
+            return kind(**{"name" if key == "limit" else key: value for key, value in row.items() if value is not None})
+        return kind(*row)
+
+    try:
+        return [(f"{label}[{k}]", made(row)) for k, row in enumerate(rows)]
+    except TypeError:
+        columns = ", ".join(kind._fields).replace("name", "limit")
+        raise InputError(f"{label} must list rows with the keys {columns}; the first two are required.") from None
+
+
+def _whole(place: str, key: str, value: Any, low: int, high: float = LARGEST) -> int:
+    if not (isinstance(value, Real) and low <= float(value) <= high and float(value).is_integer()):
+        raise InputError(f"{place}: {key} is {value!r}; it must be a whole number from {low} to {high:g}.")
+    return int(float(value))
