@@ -53,7 +53,7 @@ def compare_on(
 ) -> Comparison:
     """Run the methods one after another. Every rank calls this."""
     check_methods(methods)
-    check_feasible(build_model(instance, decision_map(instance.tree, model)))
+    check_feasible(build_model(instance, decision_map(instance.tree, model, options.revise)))
     options = replace(options, threads=options.threads or job.cores)
     outcomes: dict[str, Result | str] = {}
     with stop_on_signals() as stop:
@@ -89,7 +89,9 @@ def timed_solve(job: World, instance: Instance, model: str, name: str, options: 
             background.unless(lambda: stop.requested, load_tree_solver)
         if (name, job.size) not in _rehearsed:
             toy = generate_grid(stages=2, branches=max(job.size, 2), facilities=3, customers=3, independent=True)
-            solve_on(job, toy, "multistage", method, replace(options, gap=1e-4, time_limit=REHEARSAL_SECONDS))
+            solve_on(
+                job, toy, "multistage", method, replace(options, gap=1e-4, time_limit=REHEARSAL_SECONDS, revise=())
+            )
             _rehearsed.add((name, job.size))
         while background.stragglers() and not stop.requested:
             pass  # `stragglers` itself waits a moment

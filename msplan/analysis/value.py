@@ -15,7 +15,7 @@ from msplan.api.solve import solve_on
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
-from msplan.runtime.options import Options
+from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.threads import Threads
 from msplan.runtime.world import World, world
@@ -24,7 +24,7 @@ from msplan.runtime.world import World, world
 def value_of_multistage(
     instance: Instance,
     *,
-    gap: float = 1e-4,
+    gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     threads: int | None = None,
     delta1: float = 0.1,
@@ -62,7 +62,8 @@ def value_on(
     for name, delta in (("delta1", delta1), ("delta2", delta2)):
         if not (isinstance(delta, int | float) and 0 <= delta <= 1):
             raise InputError(f"{name} is {delta!r}; it must be a share from 0 to 1, such as 0.1 for 10%.")
-    options, started = Options(gap, time_limit, job.cores if threads is None else threads), time.monotonic()
+    options = Options(gap, time_limit, job.cores if threads is None else threads).for_instance(instance)
+    time_limit, started = options.time_limit, time.monotonic()
     say = log if log and job.rank == 0 else lambda text: None
     steps_left = [*range(2 + (not bounds_only) + 2 * extras, 0, -1)]
 

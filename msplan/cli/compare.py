@@ -49,11 +49,12 @@ def run(args: argparse.Namespace) -> int:
     instance = instance_from(args)
     job.from_first(lambda: check_writable(args.out))
     tell("\n".join([*describe(instance), ""]))
-    options = Options(args.gap, args.time_limit, args.threads, args.seed)
+    options = Options(args.gap, args.time_limit, args.threads, args.seed, revise=args.revise)
     with stop_on_signals():
         comparison = compare_on(job, instance, args.model, methods, options, tell)
         tell("\n".join(["", *_rows(comparison)]))
-        title = f"{instance.name}: {args.model}, up to {args.time_limit:g} s for each method"
+        revised = f" revised at {', '.join(map(str, args.revise))}" * bool(args.revise)
+        title = f"{instance.name}: {args.model}{revised}, up to {args.time_limit:g} s for each method"
         job.from_first(lambda: write_comparison(comparison, args.out, title, args.gap))
     tell(f"\nWrote comparison.csv, gaps.csv and gaps.png to {args.out}")
     return INTERRUPTED if comparison.interrupted else 0

@@ -21,7 +21,7 @@ def run(args: argparse.Namespace) -> int:
     from msplan.runtime.world import world
 
     def work() -> None:
-        amount = export(instance_from(args), args.out, args.model, args.plain)
+        amount = export(instance_from(args), args.out, args.model, args.plain, revise=args.revise)
         say(f"Wrote {args.out}. Its objective is the risk-adjusted cost, and a flow of 1 is {amount:,.12g} of demand.")
 
     world().from_first(work)

@@ -1,7 +1,8 @@
 """Options that several commands take, in the same words."""
 
 import argparse
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 from msplan.cli.arguments import folder, number
 
@@ -23,7 +24,7 @@ def add_instance(parser: argparse.ArgumentParser) -> None:
         "--risk-weight",
         type=number("a number from 0 to 1", lambda value: 0 <= value <= 1),
         metavar="W",
-        help="the weight on the worst outcomes of each stage, in place of the instance's",
+        help="the weight on the worst outcomes at each branching, in place of the instance's",
     )
     add(
         "--confidence",
@@ -42,9 +43,13 @@ def instance_from(args: argparse.Namespace) -> "Instance":
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model",
-        choices=("multistage", "two-stage"),
+        choices=("multistage", "two-stage", "adaptive"),
         default="multistage",
-        help="multistage (the default) adapts capacity to the demand seen; two-stage fixes each stage's now",
+        help="multistage (the default) adapts orders to the demand seen; two-stage fixes them all now; "
+        "adaptive fixes them now and again at the stages of --revise",
+    )
+    parser.add_argument(
+        "--revise", type=_stages, default=(), metavar="A,B", help="the stages at which the adaptive model decides again"
     )
 
 
@@ -53,8 +58,35 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     add(
         "--gap",
         type=number("a share from 0 to 1, such as 1e-4", lambda value: 0 <= value <= 1),
-        default=1e-4,
-        help="the relative gap to prove (default: 1e-4, which is 0.01%%)",
+        help="the relative gap to prove (default: the instance's, or else 1e-4, which is 0.01%%)",
     )
-    add("--time-limit", type=seconds, metavar="S", help="stop with the best answer after about S seconds")
+    add(
+        "--time-limit",
+        type=_seconds_or_inf,
+        metavar="S",
+        help="stop with the best answer after about S seconds (default: the instance's, if any; inf lifts it)",
+    )
     add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")
+
+
+def limits_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `add_limits`' options. Where one is not stated, the instance's own setting applies."""
+    from msplan.runtime.options import DEFAULT_GAP
+
+    return {
+        "gap": DEFAULT_GAP if args.gap is None else args.gap,
+        "time_limit": args.time_limit,
+        "threads": args.threads,
+    }
+
+
+def _seconds_or_inf(text: str) -> float:
+    finite = number("a number of seconds, 0 or more, or inf", lambda value: value >= 0)
+    return math.inf if text.strip().lower() == "inf" else finite(text)
+
+
+def _stages(text: str) -> tuple[int, ...]:
+    try:
+        return tuple(int(part) for part in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a list of stages, such as 3,5') from None

@@ -3,13 +3,22 @@
 import argparse
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import INTERRUPTED, add_instance, add_limits, add_model, count, instance_from, seconds, seed
+from msplan.cli.options import (
+    INTERRUPTED,
+    add_instance,
+    add_limits,
+    add_model,
+    count,
+    instance_from,
+    limits_from,
+    seconds,
+    seed,
+)
 from msplan.cli.output import say
 
 HELP = "find a plan with a proven gap"
 KEYWORDS = (
-    "gap", "time_limit", "threads", "seed", "solver", "plain", "bundles", "cuts", "binary", "iterations", "out",
-    "resume", "checkpoint_every",
+    "seed", "solver", "plain", "bundles", "cuts", "binary", "iterations", "out", "resume", "checkpoint_every", "revise",
 )  # fmt: skip
 
 
@@ -45,9 +54,9 @@ def run(args: argparse.Namespace) -> int:
     from msplan.runtime.world import world
 
     log = say if world().rank == 0 and not args.quiet else None
-    instance = instance_from(args)
+    instance, keywords = instance_from(args), limits_from(args) | {name: getattr(args, name) for name in KEYWORDS}
     with stop_on_signals():  # a launcher may repeat a signal while the summary is printed
-        result = solve(instance, args.model, args.method, log=log, **{name: getattr(args, name) for name in KEYWORDS})
+        result = solve(instance, args.model, args.method, log=log, **keywords)
         if log:
             log(f"\n{result.summary()}\n\nWrote the plan to {args.out}")
     return INTERRUPTED if result.status is Status.INTERRUPTED else 0

@@ -3,7 +3,7 @@
 import argparse
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import INTERRUPTED, add_instance, add_limits, instance_from, share
+from msplan.cli.options import INTERRUPTED, add_instance, add_limits, instance_from, limits_from, share
 from msplan.cli.output import say
 
 HELP = "find out whether the multistage model is worth it"
@@ -30,8 +30,8 @@ def run(args: argparse.Namespace) -> int:
     job.from_first(lambda: check_writable(args.out))
     log = say if job.rank == 0 and not args.quiet else lambda text: None
     log("\n".join(describe(instance)) + "\n")
-    names = ("gap", "time_limit", "threads", "delta1", "delta2", "bounds_only")
-    value = value_of_multistage(instance, log=log, **{name: getattr(args, name) for name in names})
+    names = ("delta1", "delta2", "bounds_only")
+    value = value_of_multistage(instance, log=log, **limits_from(args), **{name: getattr(args, name) for name in names})
     job.from_first(lambda: value.write(args.out))
     log(f"\n{value.summary()}\n\nWrote {args.out / 'value.json'}")
     return INTERRUPTED if value.interrupted else 0

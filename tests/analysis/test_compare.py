@@ -29,6 +29,14 @@ def test_methods_side_by_side_with_a_reason_for_one_that_cannot_run(command, tmp
     assert (tmp_path / "out" / "gaps.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_adaptive_model_is_compared_too(command, tmp_path):
+    assert main([*command, "--methods", "direct,ef", "--gap", "0.01", "--model", "adaptive", "--revise", "3"]) == 0
+    table = pd.read_csv(tmp_path / "out" / "comparison.csv")
+    best = msplan.solve(msplan.generate_grid(), "adaptive", revise=[3])
+    assert table.objective.tolist() == pytest.approx([best.objective] * 2, rel=0.011)
+    assert table.objective.min() >= best.lower_bound
+
+
 def test_a_signal_keeps_what_was_measured(command, tmp_path, monkeypatch):
     def then_signal(*arguments, solve=compare.timed_solve):
         result = solve(*arguments)

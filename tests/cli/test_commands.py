@@ -72,7 +72,7 @@ def test_options_reach_the_result(solve, capsys):
 @pytest.mark.parametrize(
     "option",
     [
-        *("--gap=nan", "--gap=-1", "--gap=1%", "--time-limit=-1", "--time-limit=inf", "--risk-weight=2"),
+        *("--gap=nan", "--gap=-1", "--gap=1%", "--time-limit=-1", "--time-limit=nan", "--risk-weight=2"),
         *(
             "--confidence=1",
             "--threads=0",
@@ -81,6 +81,8 @@ def test_options_reach_the_result(solve, capsys):
             "--seed=-1",
             "--method=x",
             "--model=x",
+            "--revise=x",
+            "--revise=",
             "--out=",
             "--x",
         ),
@@ -90,6 +92,43 @@ def test_a_bad_option_exits_2_with_one_line(solve, capsys, option):
     assert main([*solve, option]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert option.split("=")[0] in line
+
+
+def test_the_adaptive_model_lies_between_the_other_two(solve):
+    costs = []
+    for model in ("multistage", "adaptive --revise 3", "two-stage"):
+        assert main([*solve, "--gap", "0", "--model", *model.split()]) == 0
+        costs.append(summary()["objective"])
+    assert costs[0] < costs[1] < costs[2]
+
+
+@pytest.mark.parametrize("command", ["solve", "export", "compare"])
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [("--model adaptive", "--revise 3,5"), ("--revise 2", "no other"), ("--model adaptive --revise 2,4", "last, 3")],
+)
+@pytest.mark.usefixtures("solve")
+def test_revisions_must_fit_the_model_and_the_tree(command, options, words, capsys):
+    assert main([command, "depots", "--out", "out.lp", *options.split()]) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("own", "options", "status", "tight"),
+    [
+        ({"gap": 0.9}, "", "optimal", False),
+        ({"gap": 0.9}, "--gap 1e-4", "optimal", True),
+        ({"time_limit": 0.0}, "", "time_limit", False),
+        ({"time_limit": 0.0}, "--time-limit inf", "optimal", True),
+    ],
+)
+def test_the_instances_own_gap_and_time_limit_apply_unless_stated(own, options, status, tight, solve, monkeypatch):
+    instance = replace(msplan.read_instance(DEPOTS), **own)
+    monkeypatch.setattr("msplan.io.instance.reader.read_instance", lambda path: instance)
+    assert main([*solve, *options.split()]) == 0
+    assert main(["value", *solve[1:], *options.split()]) == 0
+    for found in (summary(), json.loads(Path("plan/value.json").read_text())["multistage"]):
+        assert (found["status"], found["lower_bound"] >= found["objective"] * (1 - 1e-4)) == (status, tight)
 
 
 def test_an_unusable_result_folder_exits_2(solve, capsys):
