@@ -2,24 +2,38 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from msplan.io import limits
 from msplan.io.tables.decoding import decode, is_encoding, open_bytes
 from msplan.io.tables.numerals import MARKS
-from msplan.io.wording import nearest, suggestion
+from msplan.io.wording import NEEDS_FORMAT_2, nearest, suggestion
+from msplan.problem import arguments
 from msplan.problem.arguments import LARGEST
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.rules import RISK_MEASURES
 
-FORMAT = 1
+FORMAT = 1  # which is written wherever it is enough
+NEWEST_FORMAT = 2
 RISK_KEYS = ("risk_weight", "confidence")
 REQUIRED = ("format", *RISK_KEYS)
 TEXT_KEYS = ("name", "decimal", "encoding")
 KEYS = (*REQUIRED, *TEXT_KEYS, "cost_per_mile")
+WORDS = ("currency", "unit", "demand_unit")
+FORMAT_2 = {  # its further keys, with their defaults
+    "discount_rate": 0.0,
+    "salvage": False,
+    "risk_measure": "stagewise",
+    "gap": None,
+    "time_limit": None,
+    **dict.fromkeys(WORDS, ""),
+    "stage_names": (),
+}
+LARGEST_SETTING = {"discount_rate": 10.0, "gap": 1.0, "time_limit": LARGEST}
 
 
 @dataclass(frozen=True)
@@ -36,12 +50,23 @@ class Settings:
 
     @property
     def notes(self) -> list[str]:
-        ignored = (f'{self.source}: the key "{key}" is ignored.{suggestion(key, KEYS)}' for key in self._unknown)
-        return [*self.reading_notes, *ignored]
+        hints = {
+            key: f" {NEEDS_FORMAT_2} it." if key in FORMAT_2 else suggestion(key, self._keys) for key in self._unknown
+        }
+        return [*self.reading_notes, *(f'{self.source}: the key "{key}" is ignored.{hints[key]}' for key in hints)]
+
+    @property
+    def version(self) -> int:
+        """The format, once it is checked."""
+        return int(self.values["format"])
+
+    @property
+    def _keys(self) -> tuple[str, ...]:
+        return known_keys(self.values.get("format"))
 
     @property
     def _unknown(self) -> list[str]:
-        return [key for key in self.values if key not in KEYS]
+        return [key for key in self.values if key not in self._keys]
 
     def required(self, key: str) -> Any:
         if key not in self.values:
@@ -53,10 +78,12 @@ class Settings:
 
     def check_format(self) -> None:
         given = self.required("format")
-        if _is_number(given) and given > FORMAT:
-            raise self.error("format", f"format {given} is newer than format {FORMAT}, read here. Upgrade msplan.")
-        if not _is_number(given) or given != FORMAT:
-            raise self.error("format", f"format is {given!r}; it must be {FORMAT}.")
+        if _is_number(given) and given > NEWEST_FORMAT:
+            raise self.error(
+                "format", f"format {given} is newer than format {NEWEST_FORMAT}, read here. Upgrade msplan."
+            )
+        if not _is_number(given) or given not in (FORMAT, NEWEST_FORMAT):
+            raise self.error("format", f"format is {given!r}; it must be {FORMAT} or {NEWEST_FORMAT}.")
 
     def name(self, default: str) -> str:
         name = self.values.get("name", "")
@@ -93,6 +120,49 @@ class Settings:
                 raise self.error(key, str(error)) from None
         return instance
 
+    def apply_stored_risk(self, instance: Instance) -> Instance:
+        """The risk settings of a summary.json or a value.json, in which no measure means the stagewise one."""
+        return replace(self.apply_risk(instance), risk_measure=self._risk_measure())
+
+    def planners_settings(self, stages: int) -> dict[str, Any]:
+        """Those of format 2 that are given, as arguments for `Instance.from_arrays`."""
+        given = {key: self.values[key] for key in FORMAT_2 if key in self.values and key in self._keys}
+        for key, value in given.items():
+            if key in LARGEST_SETTING:
+                self._checked(key, arguments.setting, key, value, LARGEST_SETTING[key])
+            elif key in WORDS and not isinstance(value, str):
+                raise self.error(key, f"{key} is {value!r}; it must be text in quotes.")
+            elif key == "salvage" and not isinstance(value, bool):
+                raise self.error(key, f"salvage is {value!r}; it must be true or false, without quotes.")
+            elif key == "risk_measure":
+                self._risk_measure()
+            elif key == "stage_names":
+                if not isinstance(value, list) or any(isinstance(name, list | dict) for name in value):
+                    raise self.error(key, f'stage_names is {value!r}; it must be a list, such as ["2030", "2031"].')
+                if value and len(value) != stages:
+                    raise self.error(key, f"stage_names lists {len(value)}, but the tree ends at stage {stages}.")
+                self._checked(key, arguments.names, "stage", value, len(value))
+        return given
+
+    def _risk_measure(self) -> str:
+        measure = self.values.get("risk_measure", RISK_MEASURES[0])
+        if measure not in RISK_MEASURES:
+            hint = suggestion(str(measure), RISK_MEASURES)
+            raise self.error("risk_measure", f'risk_measure is {measure!r}; it must be "stagewise" or "nested".{hint}')
+        return str(measure)
+
+    def _checked(self, key: str, check: Callable[..., object], *values: Any) -> None:
+        try:
+            check(*values)
+        except InputError as error:
+            raise self.error(key, str(error)) from None
+        except OverflowError:
+            raise self.error(key, f"{key} is too large.") from None
+
+
+def known_keys(version: object) -> tuple[str, ...]:
+    return (*KEYS, *FORMAT_2) if version == NEWEST_FORMAT else KEYS
+
 
 def read_settings(path: Path) -> Settings:
     with open_bytes(path, limits.SETTINGS_BYTES) as file:
@@ -113,10 +183,11 @@ def read_settings(path: Path) -> Settings:
     return settings
 
 
-def risk_settings(instance: Instance) -> dict[str, float | list[float]]:
+def risk_settings(instance: Instance) -> dict[str, Any]:
     """Each setting as one number where the stages agree, and otherwise as a list for the stages after the first."""
     later = {key: getattr(instance, key)[1:].tolist() or [0.0] for key in RISK_KEYS}
-    return {key: values if len(set(values)) > 1 else values[0] for key, values in later.items()}
+    settings = {key: values if len(set(values)) > 1 else values[0] for key, values in later.items()}
+    return {**settings, "risk_measure": instance.risk_measure}
 
 
 def _is_number(value: object) -> bool:

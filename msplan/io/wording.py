@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+NEEDS_FORMAT_2 = "The setting format = 2 would use"
+
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` most resembles, if any does."""

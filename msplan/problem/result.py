@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Plan, added_units
+from msplan.problem.plan import Plan, added_units, retired_units
 from msplan.problem.risk import risk_in_words
 
 if TYPE_CHECKING:
@@ -78,9 +78,22 @@ class Result:
         return relative_gap(self.objective, self.lower_bound)
 
     @property
+    def extended(self) -> bool:
+        """Whether the result goes beyond the paper's two models, and so needs format 2."""
+        return bool(self.instance.extensions) or self.model == "adaptive"
+
+    @property
     def capacity(self) -> "pd.DataFrame":
-        """Columns node, stage, facility, added and units, for every node and facility."""
+        """Columns node, stage, facility, added and units, for every node and facility.
+
+        An `extended` result also has ordered and retired, and its added is what enters service.
+        """
         return _frame(self.capacity_columns())
+
+    @property
+    def sites(self) -> "pd.DataFrame":
+        """Columns node, site and open (0 or 1), for every node and site."""
+        return _frame(self.site_columns())
 
     @property
     def flows(self) -> "pd.DataFrame":
@@ -93,14 +106,25 @@ class Result:
         return _frame({name: [getattr(step, name) for step in self.steps] for name in Step._fields})
 
     def capacity_columns(self) -> dict[str, np.ndarray]:
-        tree, sites = self.instance.tree, np.array(self.instance.facilities, object)
+        tree, facilities = self.instance.tree, np.array(self.instance.facilities, object)
         return {
-            "node": np.repeat(np.array(tree.nodes, object), len(sites)),
-            "stage": np.repeat(tree.stage + 1, len(sites)),
-            "facility": np.tile(sites, len(tree)),
-            "added": added_units(self.instance, self.plan.schedule).astype(np.int64).ravel(),
-            "units": self.plan.units.astype(np.int64).ravel(),
-        }
+            "node": np.repeat(np.array(tree.nodes, object), len(facilities)),
+            "stage": np.repeat(tree.stage + 1, len(facilities)),
+            "facility": np.tile(facilities, len(tree)),
+        } | {name: counts.astype(np.int64).ravel() for name, counts in self.unit_counts().items()}
+
+    def unit_counts(self) -> dict[str, np.ndarray]:
+        """The numbers of the capacity table, by column; (nodes, facilities) each."""
+        schedule = self.plan.schedule
+        counts = {"added": added_units(self.instance, schedule), "units": schedule.units}
+        if self.extended:
+            counts |= {"ordered": schedule.ordered, "retired": retired_units(self.instance, schedule)}
+        return counts
+
+    def site_columns(self) -> dict[str, np.ndarray]:
+        nodes, sites = (np.array(names, object) for names in (self.instance.tree.nodes, self.instance.sites.names))
+        is_open = self.plan.schedule.open.astype(np.int64).ravel()
+        return {"node": np.repeat(nodes, len(sites)), "site": np.tile(sites, len(nodes)), "open": is_open}
 
     def flow_columns(self) -> dict[str, np.ndarray]:
         instance, flows = self.instance, self.plan.flows

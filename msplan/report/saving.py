@@ -69,7 +69,7 @@ def _read(path: Path, instance: Instance) -> Saving:
     _check_data(str(path), field("fingerprint", str), instance)
     for key in ("risk_weight", "confidence"):
         field(key, int | float | list)
-    _check_risk(str(path), settings.apply_risk(instance), instance)
+    _check_risk(str(path), settings.apply_stored_risk(instance), instance)
     foresight = "perfect_information"
     return Saving(
         field("two_stage.objective"),
@@ -91,6 +91,7 @@ def _check_risk(source: str, given: Instance, instance: Instance) -> None:
     if (
         not np.array_equal(given.risk_weight, instance.risk_weight)
         or (given.confidence != instance.confidence)[weighed].any()
+        or (given.risk_measure != instance.risk_measure and weighed.any())
     ):
         raise InputError(
             f"{source}: this was computed with other risk settings ({risk_in_words(given)}) "

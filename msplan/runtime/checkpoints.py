@@ -43,7 +43,7 @@ class Saver:
         for name in (UNFINISHED, CHECKPOINT):
             if (self.folder / name).exists():
                 try:
-                    checkpoint = read_checkpoint(self.folder / name, instance, model)
+                    checkpoint = read_checkpoint(self.folder / name, instance, model, revise)
                 except InputError as error:
                     refusal = refusal or error
                 else:

@@ -43,3 +43,9 @@ def result(depots):
     steps = (Step(0.25, 0, -np.inf, np.inf), Step(0.5, 1, 1000.0, plan.objective))
     details = {"rounds": np.int64(3), "first": np.inf}
     return msplan.Result(instance, "multistage", "ef", msplan.Status.FEASIBLE, plan, 1000.0, 0.5, 2, steps, details)
+
+
+@pytest.fixture
+def planner(tmp_path):
+    """A copy of the instance with every feature of format 2."""
+    return shutil.copytree(SCENARIOS.parent / "tests" / "released" / "2" / "instance", tmp_path / "planner")

@@ -1,40 +1,59 @@
 """From tables and settings to an instance, wherever they were read from."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from msplan.io import limits
+from msplan.io.instance.costs import parse_costs
 from msplan.io.instance.demand import parse_demand, parse_tree, refuse_stranger
-from msplan.io.instance.network import (
-    great_circle_miles,
-    parse_costs,
-    parse_customers,
-    parse_facilities,
-    require_coordinates,
-)
+from msplan.io.instance.facilities import members, parse_facilities
+from msplan.io.instance.network import great_circle_miles, parse_customers, require_coordinates
+from msplan.io.instance.rules import parse_existing, parse_limits
 from msplan.io.settings import Settings
-from msplan.io.tables.table import Table
+from msplan.io.tables.table import Table, standard
+from msplan.io.wording import NEEDS_FORMAT_2, nearest
 from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
 
 REQUIRED_TABLES = ("facilities", "tree", "demand")
 OPTIONAL_TABLES = ("customers", "costs")
+FORMAT_2_TABLES = ("existing", "limits")
 HEADINGS = {  # by which each table's header is recognised
     "facilities": ("facility", "maintenance_cost", "unit_capacity"),
     "tree": ("node", "parent", "probability"),
     "demand": ("node",),
     "customers": ("customer",),
     "costs": ("facility", "customer", "cost"),
+    "existing": ("facility", "units"),
+    "limits": ("limit", "of"),
 }
+
+
+def optional_tables(version: int) -> tuple[str, ...]:
+    return OPTIONAL_TABLES + FORMAT_2_TABLES * (version > 1)
+
+
+def stray_hint(stem: str, given: Collection[str], version: int, ending: str = "") -> str:
+    """Why a table that is not read, and is not among those `given`, may have been meant as one of format 2."""
+    if version == 1:
+        return f" {NEEDS_FORMAT_2} it." if standard(stem) in FORMAT_2_TABLES else ""
+    match = nearest(stem, [key for key in FORMAT_2_TABLES if key not in given])
+    return f' Did you mean "{match}{ending}"?' if match else ""
 
 
 def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: Sequence[str] = ()) -> Instance:
     """Check the tables against each other. `name` applies unless the settings give one."""
     tree = parse_tree(tables["tree"])
-    data = parse_facilities(tables["facilities"], tree.stages)
+    data = parse_facilities(tables["facilities"], tree, tables["tree"].source, settings.version)
+    home, places = tables["facilities"].source, members(data["facilities"], data.get("site", ()), data.get("group", ()))
+    if "existing" in tables:
+        data["existing"] = parse_existing(tables["existing"], tree.stages, data, home)
+    if "limits" in tables:
+        data["limits"] = parse_limits(tables["limits"], tree.stages, list(places), home)
+    data |= settings.planners_settings(tree.stages)
     mentioned = {key: set(tables[key].cells("customer")) for key in OPTIONAL_TABLES if key in tables}
     known: set[str] = set().union(*mentioned.values())
     if "customers" in tables:
@@ -46,8 +65,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
 
     notes = [*notes, *settings.notes]
     if "costs" in tables:
-        homes = tables["facilities"].source, tables["demand"].source
-        data |= parse_costs(tables["costs"], tree.stages, data["facilities"], customers, homes)
+        data |= parse_costs(tables["costs"], tree.stages, places, customers, (home, tables["demand"].source))
         if settings.cost_per_mile() is not None:
             notes.append(f"{settings.source}: cost_per_mile is ignored, because {tables['costs'].source} is given.")
     else:

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from itertools import chain
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,6 +16,14 @@ DERIVED_BITS = 32
 MOST_CELLS = 50_000_000  # of the cost matrix, beyond which the list of routes is hashed in its place
 BLOCK = 1 << 20
 DATA = ("demand", "maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "shortage_cost")
+PLANNERS_DATA = {
+    "lead_time": 0,
+    "lifetime": np.inf,
+    "opening_cost": 0,
+    "fixed_cost": 0,
+    "discount_rate": 0,
+    "salvage": 0,
+}
 
 _known: WeakKeyDictionary[Instance, dict[bool, str]] = WeakKeyDictionary()
 
@@ -22,7 +31,8 @@ _known: WeakKeyDictionary[Instance, dict[bool, str]] = WeakKeyDictionary()
 def fingerprint(instance: Instance) -> str:
     """SHA-256 of the names and the model's data, in hexadecimal.
 
-    It leaves out the instance's own name, the coordinates, and the risk settings, which a solve may override.
+    It leaves out the instance's own name, its words and coordinates, and what a solve may override: the risk
+    settings, the gap and the time limit.
     """
     return _digest(instance, instance.tree.stages * len(instance.facilities) * len(instance.customers) > MOST_CELLS)
 
@@ -42,8 +52,28 @@ def _digest(instance: Instance, as_list: bool) -> str:
         data = (getattr(instance, name) for name in DATA)
         for array in chain((tree.parent, _coarse(tree.conditional)), costs, data):
             digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)  # adding 0 turns -0 into 0
+        for label, listed, arrays in _planners_data(instance):
+            digest.update(json.dumps([label, listed]).encode())
+            for array in arrays:
+                digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)
         known[as_list] = digest.hexdigest()
     return known[as_list]
+
+
+def _planners_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Floats]]]:
+    """A label, names and numbers for each datum of format 2 that differs from its default."""
+    for name, default in PLANNERS_DATA.items():
+        if ((values := np.asarray(getattr(instance, name), float)) != default).any():
+            yield name, [], [values]
+    for name in ("site", "group"):
+        if labels := getattr(instance, name):
+            yield name, [label.strip() for label in labels], []
+    for row in instance.existing:
+        yield "existing", [], [np.array([*row[:3], row.last_stage or np.inf], float)]
+    for limit in instance.limits:
+        yield "limit", [text.strip() for text in limit[:3]], [np.array([limit.stage or 0, limit.min, limit.max], float)]
+    for name, values in instance.by_node:
+        yield "by_node", [name], [np.nan_to_num(values, nan=-1.0)]
 
 
 def _cost_matrix(instance: Instance) -> Iterator[Floats]:

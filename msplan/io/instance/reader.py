@@ -3,7 +3,14 @@
 import os
 from pathlib import Path
 
-from msplan.io.instance.assemble import HEADINGS, OPTIONAL_TABLES, REQUIRED_TABLES, assemble
+from msplan.io.instance.assemble import (
+    HEADINGS,
+    OPTIONAL_TABLES,
+    REQUIRED_TABLES,
+    assemble,
+    optional_tables,
+    stray_hint,
+)
 from msplan.io.settings import read_settings
 from msplan.io.tables.decoding import open_bytes
 from msplan.io.tables.text import WORKBOOK_SUFFIXES, is_workbook, read_table
@@ -11,7 +18,7 @@ from msplan.io.wording import suggestion
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 
-RESULT_TABLES = ("capacity.csv", "flows.csv", "progress.csv")
+RESULT_TABLES = ("capacity.csv", "flows.csv", "progress.csv", "sites.csv")
 
 
 def read_instance(path: str | os.PathLike[str]) -> Instance:
@@ -21,13 +28,15 @@ def read_instance(path: str | os.PathLike[str]) -> Instance:
         return _read_workbook(folder)
     present = list_folder(folder, "an instance, unless it is an .xlsx workbook,")
     settings = read_settings(folder / "settings.toml")
-    keys = [*REQUIRED_TABLES, *(key for key in OPTIONAL_TABLES if os.path.lexists(folder / f"{key}.csv"))]
+    optional = optional_tables(settings.version)
+    keys = [*REQUIRED_TABLES, *(key for key in optional if os.path.lexists(folder / f"{key}.csv"))]
     decimal, encoding = settings.decimal(), settings.encoding()
     tables = {key: read_table(folder / f"{key}.csv", HEADINGS[key], decimal=decimal, encoding=encoding) for key in keys}
     used = {*(f"{key}.csv" for key in keys), *RESULT_TABLES}
     absent = [f"{key}.csv" for key in OPTIONAL_TABLES if key not in tables]
     strays = [name for name in present if name.lower().endswith(".csv") and name not in used]
-    notes = [f"{name} is ignored.{hint}" for name in strays if (hint := suggestion(name, absent))]
+    hints = {name: stray_hint(name[:-4], keys, settings.version, ".csv") or suggestion(name, absent) for name in strays}
+    notes = [f"{name} is ignored.{hint}" for name, hint in hints.items() if hint]
     return assemble(tables, settings, folder.resolve().name, notes)
 
 

@@ -1,6 +1,7 @@
 """A checkpoint: one NumPy archive of plain arrays, with a JSON header that says which problem they belong to."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,10 +11,11 @@ from msplan.io.instance.fingerprint import fingerprint, has_fingerprint
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Flows, Plan, plan_from_costs, schedule_from_units
+from msplan.problem.plan import Flows, Plan, Schedule, plan_from_costs, schedule_from_units
 from msplan.problem.result import Result, Step
 
-FORMAT = 1
+FORMAT = 2  # which adds the orders and the open sites; a result that needs neither is stored in format 1
+IMPLIED = {"revise": [], "risk_measure": "stagewise"}  # by a header that lacks them
 
 
 class Checkpoint(NamedTuple):
@@ -26,20 +28,24 @@ class Checkpoint(NamedTuple):
 
 
 def write_checkpoint(result: Result, prices: dict[str, Floats], state: dict[str, np.ndarray], path: Path) -> None:
-    header = {"format": FORMAT, "method": result.method, "lower_bound": result.lower_bound}
+    header = {"format": FORMAT if result.extended else 1, "method": result.method, "lower_bound": result.lower_bound}
     arrays: dict[str, Any] = {
         "units": result.plan.units,
         "node_cost": result.plan.node_cost,
         "steps": np.array(result.steps, float).reshape(-1, len(Step._fields)),
     }
+    if result.extended:
+        arrays |= {"ordered": result.plan.schedule.ordered, "open": result.plan.schedule.open}
     for group, members in (("flows", result.plan.flows._asdict()), ("prices", prices), ("state", state)):
         arrays |= {f"{group}.{name}": array for name, array in members.items()}
-    arrays["header"] = json.dumps(header | _problem(result.instance, result.model) | {"arrays": list(arrays)})
+    arrays["header"] = json.dumps(
+        header | _problem(result.instance, result.model, result.revise) | {"arrays": list(arrays)}
+    )
     with path.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
 
 
-def read_checkpoint(path: Path, instance: Instance, model: str) -> Checkpoint:
+def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence[int] = ()) -> Checkpoint:
     """Read a checkpoint of this very problem."""
     remedy = "Solve without --resume to start again, or choose another --out."
     try:
@@ -49,14 +55,16 @@ def read_checkpoint(path: Path, instance: Instance, model: str) -> Checkpoint:
             header = json.loads(archive["header"].item())
             if header["format"] > FORMAT:
                 raise InputError(f"{path} has format {header['format']}, from a newer msplan. Upgrade msplan.")
-            _same_problem(path, header, instance, model, remedy)
+            _same_problem(path, IMPLIED | header, instance, _problem(instance, model, revise), remedy)
 
             def group(name: str) -> dict[str, np.ndarray]:
                 return {key.partition(".")[2]: archive[key] for key in header["arrays"] if key.startswith(f"{name}.")}
 
-            plan = plan_from_costs(
-                instance, schedule_from_units(instance, archive["units"]), Flows(**group("flows")), archive["node_cost"]
-            )
+            if header["format"] > 1:
+                schedule = Schedule._make(archive[name] for name in Schedule._fields)
+            else:
+                schedule = schedule_from_units(instance, archive["units"])
+            plan = plan_from_costs(instance, schedule, Flows(**group("flows")), archive["node_cost"])
             steps = [Step(row[0], int(row[1]), *row[2:]) for row in archive["steps"].tolist()]
             return Checkpoint(header["method"], plan, header["lower_bound"], steps, group("prices"), group("state"))
     except InputError:
@@ -66,17 +74,19 @@ def read_checkpoint(path: Path, instance: Instance, model: str) -> Checkpoint:
         raise InputError(f"cannot resume from {path}: {cause}. {remedy}") from None
 
 
-def _problem(instance: Instance, model: str) -> dict[str, Any]:
+def _problem(instance: Instance, model: str, revise: Sequence[int]) -> dict[str, Any]:
     return {
         "fingerprint": fingerprint(instance),
         "model": model,
+        "revise": list(revise),
+        "risk_measure": instance.risk_measure,
         "risk_weight": instance.risk_weight[1:].tolist(),
         "confidence": instance.confidence[1:].tolist(),
     }
 
 
-def _same_problem(path: Path, stored: dict[str, Any], instance: Instance, model: str, remedy: str) -> None:
-    for key, value in _problem(instance, model).items():
+def _same_problem(path: Path, stored: dict[str, Any], instance: Instance, wanted: dict[str, Any], remedy: str) -> None:
+    for key, value in wanted.items():
         if not (has_fingerprint(instance, stored[key]) if key == "fingerprint" else stored[key] == value):
             what = "a different instance" if key == "fingerprint" else f"{key} {stored[key]}, not {value}"
             raise InputError(f"cannot resume from {path}: it was made for {what}. {remedy}")

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,16 @@ import numpy as np
 
 from msplan.io.instance.fingerprint import has_fingerprint
 from msplan.io.instance.reader import list_folder
-from msplan.io.settings import RISK_KEYS, Settings
+from msplan.io.result.writer import SITE_COLUMNS, SITES
+from msplan.io.settings import FORMAT, RISK_KEYS, Settings
 from msplan.io.tables.table import Table
 from msplan.io.tables.text import read_json, read_table
+from msplan.model.decisions import Decisions, decision_map
 from msplan.problem.arrays import Floats
+from msplan.problem.check import schedule_fault
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Flows, price_plan, schedule_from_units
+from msplan.problem.plan import Flows, Schedule, price_plan, schedule_from_units
 from msplan.problem.result import Result, Status, Step
 
 HOME = "the instance"
@@ -29,12 +33,18 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
     summary = _read_summary(folder / "summary.json")
     if (stated := summary.values.get("fingerprint")) is not None and not has_fingerprint(instance, stated):
         raise summary.error("", f'this result was solved on other data than those of the instance "{instance.name}".')
-    instance = summary.apply_risk(instance)
+    instance = summary.apply_stored_risk(instance)
     fields = {key: _field(summary, key, kind) for key, kind in (FIELDS | {"ranks": int}).items()}
-    units = _units(read_table(folder / "capacity.csv"), instance)
-    plan = price_plan(
-        instance, schedule_from_units(instance, units), _flows(read_table(folder / "flows.csv"), instance)
-    )
+    capacity = read_table(folder / "capacity.csv")
+    if summary.version > FORMAT or instance.extensions:
+        decisions = _decisions(summary, instance, fields["model"])
+        schedule, fields["revise"] = _schedule(folder, capacity, instance), decisions.revise
+        if fault := schedule_fault(instance, schedule, decisions.first_node[decisions.of_node]):
+            raise InputError(f"{folder}: {fault}. The files were changed after the solve.")
+    else:
+        capacity.expect(("node", "facility", "units"), ("stage", "added"))
+        schedule = schedule_from_units(instance, _grid(capacity, instance, "facility", instance.facilities, "units"))
+    plan = price_plan(instance, schedule, _flows(read_table(folder / "flows.csv"), instance))
     stated = fields.pop("objective")
     if not math.isclose(plan.objective, stated, rel_tol=1e-9):
         cause = f"objective is {stated:.12g}, but capacity.csv and flows.csv cost {plan.objective:.12g}"
@@ -60,15 +70,30 @@ def _field(summary: Settings, key: str, kind: type) -> Any:
         raise summary.error(key, f'the key "{key}" is missing or has an unusable value.') from None
 
 
-def _units(table: Table, instance: Instance) -> Floats:
-    table.expect(("node", "facility", "units"), ("stage", "added"))
-    node, site = table.lookup("node", instance.tree.nodes, HOME), table.lookup("facility", instance.facilities, HOME)
-    units = np.full((len(instance.tree), len(instance.facilities)), np.nan)
-    table.refuse_repeats(node * units.shape[1] + site, "node", "facility")
-    units[node, site] = table.numbers("units", high=np.inf, whole=True)
-    for n, i in np.argwhere(np.isnan(units))[:1]:
-        raise table.error(None, f'there is no row for "{instance.facilities[i]}" at node "{instance.tree.nodes[n]}".')
-    return units
+def _decisions(summary: Settings, instance: Instance, model: str) -> Decisions:
+    try:
+        return decision_map(instance.tree, model, summary.values.get("revise") or ())
+    except InputError as error:
+        raise summary.error("", str(error)) from None
+
+
+def _schedule(folder: Path, capacity: Table, instance: Instance) -> Schedule:
+    capacity.expect(("node", "facility", "units", "ordered"), ("stage", "added", "retired"))
+    ordered, units = (_grid(capacity, instance, "facility", instance.facilities, key) for key in ("ordered", "units"))
+    sites = read_table(folder / SITES)
+    sites.expect(SITE_COLUMNS)
+    return Schedule(ordered, units, _grid(sites, instance, "site", instance.sites.names, "open"))
+
+
+def _grid(table: Table, instance: Instance, kind: str, names: Sequence[str], column: str) -> Floats:
+    """A column of whole numbers, from a row for each node and each of `names` in the column `kind`; (nodes, names)."""
+    node, item = table.lookup("node", instance.tree.nodes, HOME), table.lookup(kind, names, HOME)
+    values = np.full((len(instance.tree), len(names)), np.nan)
+    table.refuse_repeats(node * len(names) + item, "node", kind)
+    values[node, item] = table.numbers(column, high=np.inf, whole=True)
+    for n, i in np.argwhere(np.isnan(values))[:1]:
+        raise table.error(None, f'there is no row for "{names[i]}" at node "{instance.tree.nodes[n]}".')
+    return values
 
 
 def _flows(table: Table, instance: Instance) -> Flows:

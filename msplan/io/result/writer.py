@@ -13,14 +13,14 @@ import numpy as np
 
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.settings import FORMAT, risk_settings
+from msplan.io.settings import FORMAT, NEWEST_FORMAT, risk_settings
 from msplan.io.tables.csv_writer import Names, write_csv
-from msplan.problem.plan import added_units
 from msplan.problem.result import Result, Step
 from msplan.version import __version__
 
 CHECKPOINT = "checkpoint.npz"
 UNFINISHED = "unfinished.npz"  # the checkpoint of a later solve, which has not replaced the result yet
+SITES, SITE_COLUMNS = "sites.csv", ("node", "site", "open")
 LIBRARIES = ("numpy", "scipy", "numba", "ot", "highspy", "pyomo", "mpisppy", "mpi4py")
 
 
@@ -32,12 +32,24 @@ def write_result(result: Result, path: str | os.PathLike[str], *, extra: Mapping
     """
     writers: dict[str, Writer] = {
         "capacity.csv": partial(_write_capacity, result),
+        **({SITES: partial(_write_sites, result)} if result.extended else {}),
         "flows.csv": partial(_write_flows, result),
         "progress.csv": partial(_write_progress, result),
         **(extra or {}),
         "summary.json": partial(_write_summary, result),
     }
-    replace_files(path, writers, remove=[CHECKPOINT, UNFINISHED])
+    replace_files(path, writers, remove=[CHECKPOINT, UNFINISHED, *[SITES] * _is_results(Path(path) / SITES)])
+
+
+def _is_results(sites: Path) -> bool:
+    """Whether a sites.csv is an earlier result's. Users keep tables of their own under that name."""
+    try:
+        if not sites.is_file():
+            return False
+        with sites.open("rb") as file:
+            return file.readline(100).strip() == ",".join(SITE_COLUMNS).encode()
+    except OSError:
+        return False
 
 
 def _write_capacity(result: Result, path: Path) -> None:
@@ -47,10 +59,20 @@ def _write_capacity(result: Result, path: Path) -> None:
         "node": Names(instance.tree.nodes, node),
         "stage": instance.tree.stage[node] + 1,
         "facility": Names(instance.facilities, site),
-        "added": added_units(instance, result.plan.schedule).ravel(),
-        "units": units.ravel(),
+        **{name: counts.ravel() for name, counts in result.unit_counts().items()},
     }
     write_csv(path, columns.items())
+
+
+def _write_sites(result: Result, path: Path) -> None:
+    instance, is_open = result.instance, result.plan.schedule.open
+    node, site = np.divmod(np.arange(is_open.size), is_open.shape[1])
+    columns: list[Names | np.ndarray] = [
+        Names(instance.tree.nodes, node),
+        Names(instance.sites.names, site),
+        1.0 * is_open.ravel(),
+    ]
+    write_csv(path, zip(SITE_COLUMNS, columns, strict=True))
 
 
 def _write_flows(result: Result, path: Path) -> None:
@@ -73,10 +95,11 @@ def _write_progress(result: Result, path: Path) -> None:
 def _write_summary(result: Result, path: Path) -> None:
     keys = ("model", "method", "status", "objective", "lower_bound", "gap", "expected_cost", "seconds", "ranks")
     summary = {
-        "format": FORMAT,
+        "format": NEWEST_FORMAT if result.extended else FORMAT,
         "instance": result.instance.name,
         "fingerprint": fingerprint(result.instance),
         **{key: getattr(result, key) for key in keys},
+        "revise": result.revise,
         **risk_settings(result.instance),
         "details": result.details,
         "versions": _versions(),

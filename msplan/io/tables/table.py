@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice, repeat
+from itertools import chain, compress, islice, repeat
 
 import numpy as np
 
 from msplan.io import limits
 from msplan.io.tables.decimals import Decimals
 from msplan.io.tables.numerals import plain_number
-from msplan.io.wording import nearest, quoted, suggestion
+from msplan.io.wording import NEEDS_FORMAT_2, nearest, quoted, suggestion
 from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
@@ -83,8 +83,20 @@ class Table:
         number = self.header_row if row is None else self.row_numbers[row]
         return InputError(f"{self.source}, {f'row {number}' if number else 'header'}: {cause}")
 
-    def expect(self, required: Sequence[str], optional: Sequence[str] = ()) -> None:
-        """Insist on the required columns, and note those that will be ignored."""
+    def keep_rows(self, keep: Bools) -> None:
+        """Drop the other rows, before any numbers are read."""
+        self.blocks = [[SEPARATOR.join(compress(self.raw(k), keep))] for k in range(len(self.blocks))]
+        dropped = set(self.row_numbers[~keep].tolist())
+        self._faults = {k: {n: why for n, why in each.items() if n not in dropped} for k, each in self._faults.items()}
+        self.row_numbers = self.row_numbers[keep]
+
+    def expect(
+        self, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = (), later: Sequence[str] = ()
+    ) -> None:
+        """Insist on the required columns, and note those that will be ignored.
+
+        The `text` columns say nothing about the decimal mark, and the `later` ones belong to a later format.
+        """
         known = (*required, *optional)
         for name in known:
             if self._keys.count(name) > 1:
@@ -95,7 +107,9 @@ class Table:
             if name not in self:
                 raise self._missing(name, unknown)
         for heading in unknown:
-            self.notes.append(f"{self.source}: the column {quoted(heading)} is ignored.{suggestion(heading, known)}")
+            hint = f" {NEEDS_FORMAT_2} it." if standard(heading) in later else suggestion(heading, known)
+            self.notes.append(f"{self.source}: the column {quoted(heading)} is ignored.{hint}")
+        self._ignored |= {k for k, key in enumerate(self._keys) if key in text}
 
     def columns(self) -> list[int]:
         """The positions of the columns that have a heading or any content."""
