@@ -10,6 +10,16 @@ import numpy as np
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Plan, added_units, retired_units
 from msplan.problem.risk import risk_in_words
+from msplan.problem.words import (
+    listing,
+    opening_now,
+    order_verb,
+    ordering_now,
+    priced,
+    spend_now,
+    stage_name,
+    unit_name,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,33 +146,46 @@ class Result:
         }
 
     def summary(self) -> str:
-        """How the solve ended, what the plan costs, and what to build now."""
+        """How the solve ended, what the plan costs, and what to order now."""
         ending = {
             Status.OPTIMAL: "the gap asked for is proven",
             Status.FEASIBLE: "the method ended short of the gap asked for",
             Status.TIME_LIMIT: "stopped at the time limit",
             Status.INTERRUPTED: "stopped on request",
         }[self.status]
+        revisions = listing([stage_name(self.instance, stage) for stage in self.revise])
+        model = f"{self.model}, revising at {revisions}" if revisions else self.model
         rows = {
-            "Status": f"{self.status}: {ending} ({self.model}, {self.method}, {self.seconds:.2f} s)",
-            "Risk-adjusted cost": f"{money(self.objective)} ({risk_in_words(self.instance)})",
-            "Lower bound": f"{money(self.lower_bound)} (gap {self.gap:.4%})",
-            "Expected cost": money(self.expected_cost),
+            "Status": f"{self.status}: {ending} ({model}, {self.method}, {self.seconds:.2f} s)",
+            "Risk-adjusted cost": f"{self._money(self.objective)} ({risk_in_words(self.instance)})",
+            "Lower bound": f"{self._money(self.lower_bound)} (gap {self.gap:.4%})",
+            "Expected cost": self._money(self.expected_cost),
         }
-        return "\n".join([*(f"{label:<20}{text}" for label, text in rows.items()), "", *self._build_now()])
+        return "\n".join([*(f"{label:<20}{text}" for label, text in rows.items()), "", *self._order_now()])
 
-    def _build_now(self) -> list[str]:
-        added = self.plan.units[0] - self.instance.initial_units
-        sites = np.argsort(-added, kind="stable")[: np.count_nonzero(added)]
-        cost = f"The first stage costs {money(self.plan.node_cost[0])}."
-        if not len(sites):
-            return [f"Build nothing now. {cost}"]
-        listed, rest = sites[:MOST_SITES_LISTED], sites[MOST_SITES_LISTED:]
-        rows = [(added[i], self.instance.facilities[i]) for i in listed]
+    def _money(self, value: float) -> str:
+        return priced(self.instance, money(value))
+
+    def _order_now(self) -> list[str]:
+        instance, schedule = self.instance, self.plan.schedule
+        ordered, chosen, verb = schedule.ordered[0], ordering_now(schedule), order_verb(instance)
+        cost = f"The first stage costs {self._money(self.plan.node_cost[0])}."
+        if instance.salvage and len(chosen):
+            cost = f"{cost[:-1]} after salvage; the spend is {self._money(spend_now(instance, schedule))}."
+        opening = [f"Open now: {listing(sites)}."] if (sites := opening_now(instance, schedule)) else []
+        if not len(chosen):
+            return [f"{verb} nothing now. {cost}", *opening]
+        listed, rest = chosen[:MOST_SITES_LISTED], chosen[MOST_SITES_LISTED:]
+        rows = [(ordered[i], instance.facilities[i] + self._arrival(i)) for i in listed]
         if len(rest):
-            rows.append((added[rest].sum(), f"at {counted(len(rest), 'other facility', 'other facilities')}"))
-        total = f"{counted(int(added.sum()), 'unit')} at {counted(len(sites), 'facility', 'facilities')}"
-        return [f"Build now: {total}. {cost}", *(f"{units:>12,.0f}  {name}" for units, name in rows)]
+            rows.append((ordered[rest].sum(), f"at {counted(len(rest), 'other facility', 'other facilities')}"))
+        units = f"{ordered.sum():,.0f} {unit_name(instance, ordered.sum())}"
+        total = f"{units} at {counted(len(chosen), 'facility', 'facilities')}"
+        return [f"{verb} now: {total}. {cost}", *(f"{count:>12,.0f}  {name}" for count, name in rows), *opening]
+
+    def _arrival(self, facility: int) -> str:
+        lead = int(self.instance.lead_time[facility])
+        return f", in service from {stage_name(self.instance, 1 + lead)}" if lead else ""
 
 
 def counted(count: int, one: str, many: str = "") -> str:

@@ -7,8 +7,13 @@ import numpy as np
 from msplan.problem.instance import Instance
 from msplan.problem.result import Step, counted, money, relative_gap
 from msplan.problem.risk import risk_in_words
+from msplan.problem.words import stage_name
 
 FREE_ROWS = 12  # later rows are spaced out
+STAGEWISE_NOTE = (
+    "With build costs, stagewise risk can favour building early where demand is low. "
+    'Nested risk cannot: set risk_measure = "nested", with format = 2.'
+)
 
 
 def describe(instance: Instance) -> list[str]:
@@ -19,18 +24,26 @@ def describe(instance: Instance) -> list[str]:
         counted(len(instance.customers), "customer"),
         counted(len(instance.routes), "route"),
     ]
-    demand = f"{_amount(totals[0])} now"
+    demand = " ".join(filter(None, (_amount(totals[0]), instance.demand_unit, "now")))
     if tree.stages > 1:
-        demand += (
-            f", from {_amount(totals[tree.leaves].min())} to {_amount(totals[tree.leaves].max())} at the last stage"
-        )
+        last = f"in {stage_name(instance, tree.stages)}" if instance.stage_names else "at the last stage"
+        demand += f", from {_amount(totals[tree.leaves].min())} to {_amount(totals[tree.leaves].max())} {last}"
+    build_costs = instance.at_nodes("build_cost").any() if instance.by_node else instance.build_cost.any()
     features = {
-        "build costs": instance.build_cost.any(),
+        "build costs": build_costs,
         "initial units": instance.initial_units.any(),
         "limits on units": np.isfinite(instance.max_units).any(),
         "shortage costs": np.isfinite(instance.shortage_cost).any(),
         "unequal unit sizes": np.ptp(instance.unit_capacity, axis=1).any(),
     }
+    detailed = {
+        "limits": counted(len(instance.limits), "limit"),
+        "sites": counted(len(instance.sites.names), "site"),
+        "discounting": f"discounting at {100 * instance.discount_rate:g}% a stage",
+    }
+    features |= {detailed.get(name, name): True for name in instance.extensions}
+    stagewise = build_costs and instance.risk_weight.any() and not instance.nested
+    notes = [*instance.notes, *[STAGEWISE_NOTE] * bool(stagewise)]
     shape = [counted(tree.stages, "stage"), counted(len(tree), "node"), counted(len(tree) - tree.parents, "scenario")]
     rows = {
         "Instance": instance.name,
@@ -40,7 +53,7 @@ def describe(instance: Instance) -> list[str]:
         "With": ", ".join(name for name, used in features.items() if used),
         "Risk": risk_in_words(instance),
     }
-    return [labelled(*row) for row in (*rows.items(), *(("Note", note) for note in instance.notes)) if row[1]]
+    return [labelled(*row) for row in (*rows.items(), *(("Note", note) for note in notes)) if row[1]]
 
 
 def labelled(label: str, text: str) -> str:

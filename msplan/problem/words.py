@@ -1,0 +1,61 @@
+"""An instance's own words for its money, units and stages, and what a plan orders now."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from msplan.problem.arrays import Ints
+from msplan.problem.instance import Instance
+from msplan.problem.plan import Schedule, newly_open
+
+
+def priced(instance: Instance, number: str) -> str:
+    """A sign such as $ goes before the number, and a word such as EUR after it."""
+    if not instance.currency:
+        return number
+    return f"{number} {instance.currency}" if instance.currency[-1].isalnum() else f"{instance.currency}{number}"
+
+
+def unit_name(instance: Instance, count: float = 2) -> str:
+    """The word for so many units. An abbreviation such as MW, or a word that is plural already, stays as it is."""
+    word = instance.unit or "unit"
+    if count == 1 or not (word[1:].islower() and word[-1].isalpha() and word.isascii()):
+        return word
+    if word.endswith(("us", "ss", "x", "ch", "sh")):
+        return f"{word}es"
+    if word.endswith("y") and word[-2:-1] not in "aeiou":
+        return f"{word[:-1]}ies"
+    return f"{word.removesuffix('s')}s"
+
+
+def stage_name(instance: Instance, stage: int) -> str:
+    """`stage` counts from 1."""
+    return instance.stage_names[stage - 1] if instance.stage_names else f"stage {stage}"
+
+
+def listing(items: Sequence[str], most: int = 10) -> str:
+    """As in "A, B and C", with a count for those beyond the first `most`."""
+    shown = list(items) if len(items) <= most + 1 else [*items[:most], f"{len(items) - most:,} others"]
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
+
+
+def order_verb(instance: Instance) -> str:
+    return "Order" if instance.extensions else "Build"
+
+
+def ordering_now(schedule: Schedule) -> Ints:
+    """The facilities that order at the first stage, the largest order first."""
+    return np.argsort(-schedule.ordered[0], kind="stable")[: np.count_nonzero(schedule.ordered[0])]
+
+
+def opening_now(instance: Instance, schedule: Schedule) -> list[str]:
+    """The sites that open at the first stage, of those whose opening has a price."""
+    return [
+        instance.sites.names[s] for s in np.flatnonzero(newly_open(instance, schedule)[0] * instance.sites.undecided)
+    ]
+
+
+def spend_now(instance: Instance, schedule: Schedule) -> float:
+    """The first stage's build and opening costs as paid, without salvage."""
+    building = schedule.ordered[0] @ instance.at_nodes("build_cost")[0]
+    return float(building + newly_open(instance, schedule)[0] @ instance.sites.opening_cost)
