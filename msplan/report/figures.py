@@ -6,7 +6,7 @@ import numpy as np
 
 from msplan.problem.arrays import Floats, sum_by
 from msplan.problem.instance import Instance
-from msplan.problem.plan import added_units, unmet_demand
+from msplan.problem.plan import newly_open, unmet_demand
 from msplan.problem.result import Result
 from msplan.problem.tree import Tree
 
@@ -74,16 +74,22 @@ def outcomes(result: Result) -> Outcomes:
 
 
 def cost_parts(result: Result) -> dict[str, float]:
-    """The expected cost, by what it pays for."""
-    instance, units, flows = result.instance, result.plan.units, result.plan.flows
-    stage, chance = instance.tree.stage, instance.tree.probability
+    """The expected cost, by what it pays for: discounted, and with building as charged after any salvage."""
+    instance, schedule, flows = result.instance, result.plan.schedule, result.plan.flows
+    stage, sites = instance.tree.stage, instance.sites
+    weight = instance.tree.probability * instance.discount[stage]
     price = instance.routes.price(stage[flows.node], flows.facility, flows.customer)
     penalty = np.where(np.isfinite(instance.shortage_cost), instance.shortage_cost, 0)
-    return {
-        "Building": float(chance @ (instance.build_cost[stage] * added_units(instance, result.plan.schedule)).sum(1)),
-        "Maintenance": float(chance @ (instance.maintenance_cost[stage] * units).sum(1)),
-        "Transport": float(chance[flows.node] @ (price * flows.amount)),
-        "Unmet demand": float(chance @ _unmet(result) @ penalty),
+    parts = {
+        "Building": float(weight @ (instance.charged_build_cost * schedule.ordered).sum(1)),
+        "Maintenance": float(weight @ (instance.at_nodes("maintenance_cost") * schedule.units).sum(1)),
+    }
+    if sites.opening_cost.any() or sites.fixed_cost.any():
+        parts["Opening sites"] = float(weight @ newly_open(instance, schedule) @ sites.opening_cost)
+        parts["Fixed costs of sites"] = float(weight @ schedule.open @ sites.fixed_cost)
+    return parts | {
+        "Transport": float(weight[flows.node] @ (price * flows.amount)),
+        "Unmet demand": float(weight @ _unmet(result) @ penalty),
     }
 
 

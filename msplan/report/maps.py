@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.problem.arrays import Bools, Floats, Ints, sum_by
+from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.report.figures import spread
 from msplan.report.projection import Sheet
@@ -58,18 +59,19 @@ class Atlas(NamedTuple):
 def atlas(result: Result) -> Atlas | None:
     """The first and the last stage on one scale; None unless a site has coordinates."""
     instance, tree = result.instance, result.instance.tree
-    coordinates = (instance.facility_coordinates, instance.customer_coordinates)
+    coordinates = (_site_coordinates(instance), instance.customer_coordinates)
     known: list[Bools] = [np.isfinite(places[:, 0] + places[:, 1]) for places in coordinates]
     if not known[0].any():
         return None
     sheet = Sheet(np.vstack([places[keep] for places, keep in zip(coordinates, known, strict=True)]))
     site_at, customer_at = (sheet.pixels(np.nan_to_num(places, posinf=0, neginf=0)) for places in coordinates)
-    units, demand = spread(tree, result.plan.units).mean, spread(tree, instance.demand).mean
+    names, demand = instance.sites.names, spread(tree, instance.demand).mean
+    units = sum_by(instance.sites.of_facility, spread(tree, result.plan.units).mean.T, len(names)).T
     routes = {t: _mean_flows(result, t, *known) for t in sorted({0, tree.stages - 1})}
     heaviest = max(amounts.max(initial=0) for _, _, amounts in routes.values())
     layers = []
     for t, (origin, target, amounts) in routes.items():
-        sites = _marks(instance.facilities, site_at, known[0], units[t], 3 + 13 * _root_share(units)[t])
+        sites = _marks(names, site_at, known[0], units[t], 3 + 13 * _root_share(units)[t])
         customers = _marks(instance.customers, customer_at, known[1], demand[t], 2 + 3 * _root_share(demand)[t])
         lines = np.c_[site_at[origin], customer_at[target], (0.3 + 7 * np.sqrt(amounts / (heaviest or 1))).round(1)]
         thinned = len(lines) > MOST_FLOWS or max(keep.sum() for keep in known) > MOST_PLACES
@@ -78,13 +80,23 @@ def atlas(result: Result) -> Atlas | None:
     return Atlas(sheet, layers, int((~known[0]).sum()), int((~known[1]).sum()))
 
 
+def _site_coordinates(instance: Instance) -> Floats:
+    """A site lies where the first of its facilities with coordinates does; (sites, 2)."""
+    points, known = instance.facility_coordinates, np.isfinite(instance.facility_coordinates).all(1)
+    placed, first = np.unique(instance.sites.of_facility[known], return_index=True)
+    found = np.full((len(instance.sites.names), 2), np.nan)
+    found[placed] = points[known][first]
+    return found
+
+
 def _root_share(values: Floats) -> Floats:
     return np.sqrt(values / (values.max() or 1))
 
 
 def _mean_flows(result: Result, stage: int, sites: Bools, customers: Bools) -> tuple[Ints, Ints, Floats]:
-    """Facility, customer and mean amount of the routes in use between known places, the largest first."""
+    """Site, customer and mean amount of the routes in use between known places, the largest first."""
     tree, flows = result.instance.tree, result.plan.flows
+    flows = flows._replace(facility=result.instance.sites.of_facility[flows.facility])
     flows = flows.where((tree.stage[flows.node] == stage) & sites[flows.facility] & customers[flows.customer])
     routes, position = np.unique(flows.facility * len(customers) + flows.customer, return_inverse=True)
     mean = sum_by(position, tree.probability[flows.node] * flows.amount, len(routes))

@@ -1,11 +1,16 @@
 """The report as one HTML page that needs no other file, no script and no network."""
 
+import math
+from functools import partial
+
 import jinja2
 from markupsafe import Markup
 
+from msplan.problem.instance import Instance
 from msplan.problem.result import Result, Status, counted
 from msplan.problem.risk import risk_in_words
-from msplan.report import figures, plots, tables, words
+from msplan.problem.words import listing, opening_now, order_verb, priced, spend_now, stage_name, unit_name
+from msplan.report import figures, plots, rules, tables, words
 from msplan.report.gap_chart import SMALLEST_GAP
 from msplan.report.maps import atlas
 from msplan.report.saving import Saving
@@ -29,7 +34,8 @@ def render_page(result: Result, saving: Saving | None, workbook: str) -> str:
     if len({(step.lower_bound, step.objective) for step in steps}) > 1:
         charts["bounds"] = plots.chart("The best plan and the lower bound over time", plots.bounds, steps)
         charts["gaps"] = plots.chart("The proven gap over time", plots.gaps, steps)
-    return _template().render(
+    capacity = tables.capacity(result)
+    return _template(instance).render(
         result=result,
         instance=instance,
         scenarios=len(instance.tree) - instance.tree.parents,
@@ -40,7 +46,19 @@ def render_page(result: Result, saving: Saving | None, workbook: str) -> str:
         guarantee=words.guarantee(result),
         risk=risk_in_words(instance),
         builds=tables.build_now(result),
-        capacity=tables.capacity(result),
+        verb=order_verb(instance),
+        opening=listing(opening_now(instance, result.plan.schedule)),
+        spend=spend_now(instance, result.plan.schedule),
+        place=words.places(instance),
+        units_word=unit_name(instance),
+        revisions=words.revisions(result),
+        capacity=capacity,
+        turnover=rules.turnover(result, capacity.stages),
+        openings=rules.openings(result, capacity.stages),
+        usages=rules.tightest_first(rules.usages(result)),
+        counts=words.limited(instance),
+        unlimited=math.inf,
+        most_rows=tables.MOST_SITES,
         branches=tables.branches(result),
         atlas=atlas(result),
         costs=costs,
@@ -54,7 +72,7 @@ def render_page(result: Result, saving: Saving | None, workbook: str) -> str:
     )
 
 
-def _template() -> jinja2.Template:
+def _template(instance: Instance) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("msplan.report"),
         autoescape=True,
@@ -65,6 +83,10 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {
         "amount": words.amount,
+        "money": lambda value: priced(instance, words.amount(value)),
+        "stage": partial(stage_name, instance),
+        "heading": partial(words.stage_heading, instance),
+        "sentence": words.sentence,
         "brief": words.brief,
         "percent": words.percent,
         "at_most": words.percent_at_most,

@@ -1,5 +1,6 @@
 """Tables as worksheets in which text stays text and no row is lost."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
@@ -62,7 +63,8 @@ def add_sheet(book: Any, title: str, columns: Sequence[Column]) -> Any:
 
 def put(sheet: Any, row: int, column: int, value: str | float, style: Any) -> None:
     if not isinstance(value, str):
-        sheet.write_number(row, column, value, style)
+        if math.isfinite(value):  # a limit's open end stays empty
+            sheet.write_number(row, column, value, style)
     elif value.startswith("<r>") and value.endswith("</r>"):  # whole, XlsxWriter would copy it into the file as XML
         sheet.write_rich_string(row, column, "<", "r", visible(value[2:]), style)
     else:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.plan import added_units
+from msplan.problem.plan import added_units, retired_units
 from msplan.problem.result import Result
+from msplan.problem.words import ordering_now
 from msplan.report.figures import spread
 
 MOST_SITES = 60
@@ -14,15 +15,17 @@ MOST_NODES = 40
 
 
 class Build(NamedTuple):
-    """What one site gets at the first stage."""
+    """What one facility orders at the first stage, and what it then has in service."""
 
     facility: str
     held: int
     added: int
     units: int
     capacity: float
-    build_cost: float
+    build_cost: float  # as paid
     maintenance_cost: float
+    ordered: int
+    first_stage: int  # in which the order serves
 
 
 class Capacity(NamedTuple):
@@ -44,23 +47,28 @@ class Branch(NamedTuple):
     added: float
     units: float
     cost: float
+    ordered: float
+    retired: float
 
 
 def build_now(result: Result) -> list[Build]:
-    """The sites that get units now, the most first."""
-    instance, units = result.instance, result.plan.units[0]
-    added = units - instance.initial_units
+    """The facilities that order now, the largest order first."""
+    instance, schedule = result.instance, result.plan.schedule
+    held, units, ordered = instance.owned_units[0], schedule.units[0], schedule.ordered[0]
+    size, price, upkeep = (instance.at_nodes(name)[0] for name in ("unit_capacity", "build_cost", "maintenance_cost"))
     return [
         Build(
             instance.facilities[i],
-            int(instance.initial_units[i]),
-            int(added[i]),
+            int(held[i]),
+            int(units[i] - held[i]),
             int(units[i]),
-            float(units[i] * instance.unit_capacity[0, i]),
-            float(added[i] * instance.build_cost[0, i]),
-            float(units[i] * instance.maintenance_cost[0, i]),
+            float(units[i] * size[i]),
+            float(ordered[i] * price[i]),
+            float(units[i] * upkeep[i]),
+            int(ordered[i]),
+            1 + int(instance.lead_time[i]),
         )
-        for i in np.argsort(-added, kind="stable")[: np.count_nonzero(added)]
+        for i in ordering_now(schedule)
     ]
 
 
@@ -68,7 +76,7 @@ def capacity(result: Result) -> Capacity:
     tree, units = result.instance.tree, result.plan.units
     stages = np.linspace(0, tree.stages - 1, min(tree.stages, MOST_STAGES)).round().astype(int)
     each, total = (np.stack(spread(tree, values), axis=-1)[stages] for values in (units, units.sum(1)))
-    used = [i for i in np.argsort(-each[-1, :, 0], kind="stable") if each[-1, i, 2] > 0]
+    used = [i for i in np.argsort(-each[-1, :, 0], kind="stable") if units[:, i].any()]
     sites = [(result.instance.facilities[i], each[:, i].tolist()) for i in used[:MOST_SITES]]
     largest, unused = float(each[..., 0].max()), units.shape[1] - len(used)
     return Capacity((stages + 1).tolist(), sites, total.tolist(), largest, len(used) - len(sites), unused)
@@ -81,5 +89,8 @@ def branches(result: Result) -> list[Branch]:
         return []
     order = dict.fromkeys(tree.paths(np.arange(len(tree))[tree.leaves]).ravel().tolist())
     totals = (values.sum(1) for values in (instance.demand, added_units(instance, plan.schedule), plan.units))
-    rows = list(map(Branch, tree.nodes, (tree.stage + 1).tolist(), tree.probability, *totals, plan.node_cost))
+    turnover = plan.schedule.ordered.sum(1), retired_units(instance, plan.schedule).sum(1)
+    rows = list(
+        map(Branch, tree.nodes, (tree.stage + 1).tolist(), tree.probability, *totals, plan.node_cost, *turnover)
+    )
     return [rows[n] for n in order]

@@ -3,7 +3,9 @@
 import math
 import re
 
+from msplan.problem.instance import Instance
 from msplan.problem.result import Result, Status, counted
+from msplan.problem.words import listing, order_verb, ordering_now, stage_name, unit_name
 
 # What XML forbids, what shows as nothing, and what reverses the text that follows.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -48,11 +50,39 @@ def percent_at_most(share: float) -> str:
     return percent(math.ceil(share / step - 1e-9) * step)
 
 
+def sentence(text: str) -> str:
+    """With a capital at the start, unless the text has capitals of its own, as kW does."""
+    return text.capitalize() if text.islower() else text
+
+
+def places(instance: Instance) -> tuple[str, str]:
+    """The word for one facility and for several. Where each is its own site, that is the plainer word."""
+    return ("facility", "facilities") if instance.site else ("site", "sites")
+
+
+def stage_heading(instance: Instance, stage: int) -> str:
+    if instance.stage_names:
+        return stage_name(instance, stage) + " (now)" * (stage == 1)
+    return "Now" if stage == 1 else f"Stage {stage}"
+
+
+def limited(instance: Instance) -> dict[str, str]:
+    """What each kind of limit counts."""
+    units = unit_name(instance)
+    return {"spend": "spend", "ordered": f"{units} ordered", "units": f"{units} in service", "capacity": "capacity"}
+
+
+def revisions(result: Result) -> str:
+    return listing([stage_name(result.instance, stage) for stage in result.revise])
+
+
 def headline(result: Result) -> str:
-    added = result.plan.units[0] - result.instance.initial_units
-    if not added.any():
-        return "Build nothing now"
-    return f"Build {counted(int(added.sum()), 'unit')} at {counted(int((added > 0).sum()), 'site')} now"
+    instance, schedule = result.instance, result.plan.schedule
+    total, verb = schedule.ordered[0].sum(), order_verb(instance)
+    if not total:
+        return f"{verb} nothing now"
+    sites = len(set(instance.sites.of_facility[ordering_now(schedule)]))
+    return f"{verb} {total:,.0f} {unit_name(instance, total)} at {counted(sites, 'site')} now"
 
 
 def guarantee(result: Result) -> str:

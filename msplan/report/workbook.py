@@ -8,7 +8,8 @@ import numpy as np
 
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_in_words
-from msplan.report import words
+from msplan.problem.words import listing, opening_now, spend_now
+from msplan.report import rules, words
 from msplan.report.figures import cost_parts
 from msplan.report.saving import Saving
 from msplan.report.sheets import (
@@ -32,11 +33,20 @@ BUILD = [
     *(Column(title, WHOLE) for title in ("held", "added", "units")),
     *(Column(title, DECIMAL) for title in ("capacity", "build cost", "maintenance cost")),
 ]
+ORDER = [Column("ordered", WHOLE), Column("in service from stage", WHOLE)]
+LIMITS = [
+    *(Column(title, TEXT, NAME_WIDTH) for title in ("limit", "of", "where")),
+    Column("stage", WHOLE, 10),
+    *(Column(title, DECIMAL) for title in ("min", "max", "lowest", "highest", "least room")),
+    Column("at node", TEXT, NAME_WIDTH),
+]
 
 
 def write_workbook(path: Path, result: Result, saving: Saving | None) -> None:
     flows, stage = result.flow_columns(), result.instance.tree.stage[result.plan.flows.node] + 1
     tables = {"Capacity": result.capacity_columns(), "Flows": {"node": flows["node"], "stage": stage} | flows}
+    if result.instance.site or result.instance.sites.undecided.any():
+        tables["Sites"] = result.site_columns()
     counts, builds = {title: len(table["node"]) for title, table in tables.items()}, build_now(result)
     with new_workbook(path) as book:
         book.set_properties({"author": f"msplan {__version__}"})
@@ -44,10 +54,19 @@ def write_workbook(path: Path, result: Result, saving: Saving | None) -> None:
         for row, (label, value, number_format) in enumerate(_summary(result, saving, counts), 1):
             put(sheet, row, 0, label, None)
             put(sheet, row, 1, value, book.add_format({"num_format": number_format, "align": "left", "text_wrap": 1}))
-        add_table(book, "Build now", BUILD, builds, len(builds))
+        columns = BUILD + ORDER * result.extended
+        add_table(book, "Build now", columns, (build[: len(columns)] for build in builds), len(builds))
         for title, table in tables.items():
             rows = zip(*(values.tolist() for values in table.values()), strict=True)
             add_table(book, title, [_column(*column) for column in table.items()], rows, counts[title])
+        if usages := rules.usages(result, by_stage=True):
+            add_table(book, "Limits", LIMITS, map(_limit_row, usages), len(usages))
+
+
+def _limit_row(usage: rules.Usage) -> tuple[str | float, ...]:
+    limit = usage.limit
+    allowed = limit.name, limit.of, limit.where, usage.stage, limit.min, limit.max
+    return *allowed, usage.low, usage.high, usage.room, usage.node
 
 
 def _column(title: str, values: np.ndarray) -> Column:
@@ -70,6 +89,7 @@ def _summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -
         *((f"Expected cost: {label.lower()}", part, money) for label, part in cost_parts(result).items()),
         ("First-stage cost", float(result.plan.node_cost[0]), money),
     ]
+    rows += _planners_rows(result, money)
     if saving:
         rows += [
             ("Value of multistage, at least", saving.low, money),
@@ -82,3 +102,20 @@ def _summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -
         if len(names := sheet_names(title, count)) > 1:
             rows.append((f"Sheets of {title.lower()}", ", ".join(names), TEXT))
     return rows
+
+
+def _planners_rows(result: Result, money: str) -> list[tuple[str, Any, str]]:
+    """Only those that apply."""
+    instance, schedule = result.instance, result.plan.schedule
+    opening = opening_now(instance, schedule)
+    rows = [
+        ("First-stage spend, before salvage", instance.salvage and spend_now(instance, schedule), money),
+        ("Open now", listing(opening, 100), TEXT),
+        ("Revisions", words.revisions(result), TEXT),
+        ("Discount rate for a stage", instance.discount_rate, SHARE),
+        ("Currency", instance.currency, TEXT),
+        ("Unit", instance.unit, TEXT),
+        ("Unit of demand", instance.demand_unit, TEXT),
+        *((f"Stage {stage}", name, TEXT) for stage, name in enumerate(instance.stage_names, 1)),
+    ]
+    return [row for row in rows if row[1]]

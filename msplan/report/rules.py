@@ -1,0 +1,81 @@
+"""How a plan stands with the planner's rules: its turnover of units, its sites and its limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.problem.arrays import Floats
+from msplan.problem.plan import limited_amount
+from msplan.problem.result import Result
+from msplan.problem.rules import Limit
+from msplan.problem.tolerance import TOLERANCE
+from msplan.report.figures import spread
+
+TURNOVER = {"ordered": "Ordered", "added": "Entering service", "retired": "Retired"}
+
+
+class Opening(NamedTuple):
+    site: str
+    opening_cost: float  # still to pay, so 0 at a site that starts open
+    fixed_cost: float
+    chance: list[float]  # of being open, at each stage listed
+
+
+class Usage(NamedTuple):
+    """What a limit counts over the nodes of one stage, or of several."""
+
+    limit: Limit
+    stage: int  # of the tightest node
+    low: float
+    high: float
+    room: float  # to the nearer of the limit's ends, at the tightest node
+    node: str
+
+    @property
+    def binds(self) -> bool:
+        return self.room == 0
+
+
+def turnover(result: Result, stages: list[int]) -> list[tuple[str, list[list[float]]]]:
+    """The mean, least and most of all facilities' orders, arrivals and retirements at `stages`, counted from 1."""
+    if not result.instance.extensions:
+        return []
+    counts, tree = result.unit_counts(), result.instance.tree
+    totals = {label: np.stack(spread(tree, counts[key].sum(1)), axis=-1) for key, label in TURNOVER.items()}
+    return [(label, values[np.array(stages) - 1].tolist()) for label, values in totals.items()]
+
+
+def openings(result: Result, stages: list[int]) -> list[Opening]:
+    """The sites that have a cost, those that are open soonest first."""
+    sites, chance = result.instance.sites, spread(result.instance.tree, 1.0 * result.plan.schedule.open).mean
+    priced = np.flatnonzero(sites.opening_cost + sites.fixed_cost)
+    opening_cost = sites.opening_cost * ~sites.already_open
+    return [
+        Opening(sites.names[s], opening_cost[s], sites.fixed_cost[s], chance[np.array(stages) - 1, s].tolist())
+        for s in priced[np.argsort(-chance[:, priced].sum(0), kind="stable")]
+    ]
+
+
+def usages(result: Result, by_stage: bool = False) -> list[Usage]:
+    """One for each limit, or for each limit and stage."""
+    instance, found = result.instance, []
+    for limit in instance.limits:
+        nodes, amount = instance.nodes_of(limit), limited_amount(instance, result.plan.schedule, limit)
+        stage, room = instance.tree.stage[nodes] + 1, _room(limit, amount)
+        for part in [stage == t for t in np.unique(stage)] if by_stage else [stage > 0]:
+            k = np.flatnonzero(part)[room[part].argmin()]
+            extent = float(amount[part].min()), float(amount[part].max())
+            found.append(Usage(limit, int(stage[k]), *extent, float(room[k]), instance.tree.nodes[nodes[k]]))
+    return found
+
+
+def tightest_first(rows: list[Usage]) -> list[Usage]:
+    return sorted(rows, key=lambda row: row.room / ((row.room + row.high) or 1))
+
+
+def _room(limit: Limit, amount: Floats) -> Floats:
+    """A min of 0 restricts nothing, so beside a max it is left out."""
+    room = limit.max - amount
+    if limit.min > 0 or limit.max == np.inf:
+        room = np.minimum(room, amount - limit.min)
+    return np.where(room > TOLERANCE * amount, room, 0.0)
