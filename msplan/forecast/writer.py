@@ -9,15 +9,18 @@ import numpy as np
 
 from msplan.forecast.outcome import Fit
 from msplan.io.atomic import Writer, replace_files
-from msplan.io.settings import FORMAT, read_settings
+from msplan.io.settings import NEWEST_FORMAT, read_settings
 from msplan.io.tables.csv_writer import Columns, Names, write_csv
 from msplan.problem.errors import InputError
 
 TABLES = ("tree.csv", "demand.csv", "paths.csv")
 SETTINGS = f"""\
-format = {FORMAT}
-risk_weight = 0.5  # the weight on the worst outcomes of each stage; 0 minimises expected cost
+format = {NEWEST_FORMAT}
+risk_weight = 0.5  # the weight on the worst outcomes at each branching; 0 minimises expected cost
 confidence = 0.95  # makes those the worst 5%
+risk_measure = "nested"  # judges an outcome by all the cost to come; "stagewise" judges it by one stage's
+gap = 0.001  # a solve ends once no plan can be cheaper by more than this share
+time_limit = 60  # or after this many seconds, with the best plan so far
 # cost_per_mile = 0.01  # in place of costs.csv, if facilities.csv and customers.csv have coordinates
 """
 

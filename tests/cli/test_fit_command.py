@@ -1,4 +1,5 @@
 import json
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -75,6 +76,13 @@ def test_day_and_month_are_never_guessed(capsys):
     assert fit(rows("%d/%m/%Y"), "--date-order", "dmy", out="told") == 0
     assert fit(rows("%m/%d/%Y", MONTHS + pd.offsets.MonthEnd()), out="shown") == 0
     assert files("told") == files("shown")
+
+
+@pytest.mark.usefixtures("no_chart")
+def test_the_settings_written_ask_for_nested_risk_a_gap_and_a_time_limit():
+    assert fit(rows()) == 0
+    settings = tomllib.loads(Path("out/settings.toml").read_text())
+    assert [settings[key] for key in ("format", "risk_measure", "gap", "time_limit")] == [2, "nested", 0.001, 60]
 
 
 @pytest.mark.usefixtures("no_chart")

@@ -11,6 +11,7 @@ import pytest
 from samples import example
 
 from msplan import InputError, instance_from_frames, read_instance, write_instance
+from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.settings import FORMAT_2
 from msplan.problem.rules import Existing, Limit
@@ -102,6 +103,11 @@ def test_every_form_holds_the_same_instance(planner, tmp_path):
             settings_of(instance),
             (),
         )
+
+
+def test_generate_leaves_no_table_of_the_instance_that_it_replaces(planner):
+    assert main(["generate", "grid", "--out", str(planner), "--force", "--quiet"]) == 0
+    assert read_instance(planner).notes == ()
 
 
 def test_frames_use_the_further_columns_only_in_format_2(depots):

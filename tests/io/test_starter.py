@@ -18,6 +18,12 @@ def test_both_starters_are_one_instance_that_solves():
     folder, book = read_instance("mine"), read_instance("new/mine.xlsx")
     assert (fingerprint(book), book.name, book.notes) == (fingerprint(folder), folder.name, folder.notes)
     assert (book.notes, book.risk_weight[-1], book.confidence[-1]) == ((), 0.5, 0.8)
+    for starter in (folder, book):
+        assert (starter.extensions, starter.gap, starter.time_limit) == (
+            ["lead times", "limits", "nested risk"],
+            0.001,
+            60,
+        )
     assert main(["solve", "new/mine.xlsx", "--out", "plan", "--method", "ef"]) == 0
     assert json.loads(Path("plan/summary.json").read_text())["status"] == "optimal"
 

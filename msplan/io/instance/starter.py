@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from msplan.io.atomic import check_writable
-from msplan.io.settings import FORMAT
+from msplan.io.settings import NEWEST_FORMAT
 from msplan.problem.errors import InputError, MsplanError
 
 
@@ -18,23 +18,27 @@ class Sheet(NamedTuple):
 
 
 SETTINGS = (
-    ("format", FORMAT, "The version of this layout. Leave it as it is."),
+    ("format", NEWEST_FORMAT, "The version of this layout. Leave it as it is."),
     ("name", "My first plan", "Shown in the log and the result."),
     ("risk_weight", 0.5, "The weight on the worst outcomes: 0 plans for the expected cost and 1 for the worst alone."),
     ("confidence", 0.8, "Which outcomes are the worst: 0.8 means the dearest 20% at each branching."),
+    ("risk_measure", "nested", "nested judges an outcome by all the cost to come, and stagewise by one stage's."),
+    ("gap", 0.001, "A solve ends once no plan can be cheaper by more than this share: 0.001 is 0.1%."),
+    ("time_limit", 60, "Or it ends after this many seconds, with the best plan so far."),
 )
 TABLES = {
     "facilities": Sheet(
         (
-            "Where capacity can be built. It comes in whole units and is never removed.",
-            "maintenance_cost is paid in each stage for each unit held. build_cost is paid once for each unit added.",
+            "Where capacity can be built. It comes in whole units.",
+            "maintenance_cost is paid in each stage for each unit held. build_cost is paid once for each unit ordered.",
             "unit_capacity is the demand that one unit serves in a stage. An empty max_units means no limit.",
+            "lead_time is the number of stages from an order until its units serve. With 0 they serve at once.",
             "Lines above the header are ignored in every table.",
         ),
         (
-            ("facility", "maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units"),
-            ("North depot", 900, 100, 2000, 1, 4),
-            ("South depot", 700, 80, 1500, 0, None),
+            ("facility", "maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "lead_time"),
+            ("North depot", 1200, 100, 3000, 1, 4, 0),
+            ("South depot", 500, 80, 1500, 1, None, 1),
         ),
     ),
     "customers": Sheet(
@@ -54,6 +58,13 @@ TABLES = {
             ("South depot", "Old Town", 3),
             ("South depot", "Airport", 2.5),
         ),
+    ),
+    "limits": Sheet(
+        (
+            "This table is optional. A limit is of spend, ordered, units or capacity, and holds on every branch.",
+            "where names a facility; empty means all together. An empty stage means each stage, counted from 1.",
+        ),
+        (("limit", "of", "where", "stage", "min", "max"), ("budget", "spend", None, None, None, 5000)),
     ),
     "tree": Sheet(
         (
@@ -137,7 +148,7 @@ def _workbook() -> bytes:
         for cell in page[len(sheet.comments) + 1]:
             cell.font = Font(bold=True)
     for page in book:
-        for letter in "ABCDEF":
+        for letter in "ABCDEFG":
             page.column_dimensions[letter].width = 20
     content = io.BytesIO()
     book.save(content)
