@@ -1,9 +1,12 @@
 import re
 import shutil
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import highspy
+import numpy as np
+import planner
 import pytest
 from jobs import run
 from samples import MODELS, random_instance
@@ -23,6 +26,17 @@ def solved(path):
     return highs
 
 
+@cache
+def planners_case(seed):
+    """A feasible random mix of features, a model, and its optimum."""
+    for draw in range(100 * seed, 100 * seed + 100):
+        instance = planner.random_planner(draw, planner.FEATURES if seed < 3 else None)
+        options = planner.model_options(instance, planner.MODELS[seed % 3], draw)
+        if (optimum := planner.brute_force(instance, **options)) < np.inf:
+            return instance, options, optimum
+    raise AssertionError("no draw is feasible")
+
+
 def by_highs(path):
     return solved(path).getObjectiveValue()
 
@@ -30,7 +44,8 @@ def by_highs(path):
 def by_glpk(path):
     done = run("glpsol", "--lp" if path.suffix == ".lp" else "--freemps", path, "--write", path.with_suffix(".out"))
     assert "warning" not in done.stdout
-    return float(re.search(r"^s mip \d+ \d+ o (\S+)", path.with_suffix(".out").read_text(), re.M)[1])
+    optimal = r"^s (?:mip \d+ \d+ o|bas \d+ \d+ f f) (\S+)"  # the second where no order can arrive in time
+    return float(re.search(optimal, path.with_suffix(".out").read_text(), re.M)[1])
 
 
 def by_cbc(path):
@@ -84,3 +99,39 @@ def test_names_are_readable_and_distinct(name, tmp_path):
 def test_another_ending_is_refused(tmp_path):
     with pytest.raises(msplan.InputError, match=r"\.mps or \.lp"):
         msplan.export(random_instance(0), tmp_path / "model.txt")
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize("seed", range(24))
+def test_every_solver_finds_the_optimum_of_any_mix_of_features(seed, suffix, optimum_of, tmp_path):
+    instance, options, optimum = planners_case(seed)
+    msplan.export(instance, file := tmp_path / f"model{suffix}", plain=seed % 4 == 3, **options)
+    assert optimum_of(file) == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+    assert "#" not in file.read_text()  # no two names clashed
+
+
+def test_the_planners_columns_and_rows_are_named_after_its_sites_and_limits(tmp_path):
+    instance = msplan.Instance.from_arrays(
+        parent=[-1, 0, 0, 1, 2, 3, 4], probability=[1, 0.5, 0.5, 1, 1, 1, 1], demand=5, cost=[[1], [1]],
+        maintenance_cost=1, unit_capacity=2, build_cost=1, shortage_cost=9, lead_time=[1, 0], lifetime=2,
+        opening_cost=3, max_units=3, facilities=["Kent", "Lacey"], nodes=["now", "low", "high", *"abcd"],
+        limits=[("year's budget", "spend", "", t, -np.inf, 5) for t in (1, 2)] + [("floor", "units", "", 4, 1)],
+        risk_measure="nested", risk_weight=0.5,
+    )  # fmt: skip
+    msplan.export(instance, tmp_path / "model.lp", "adaptive", revise=[2])
+    problem = solved(tmp_path / "model.lp").getLp()
+    assert {"stock(now,Kent)", "stock(stage3_low,Lacey)", "open(high,Kent)", "child_value(a)"} <= {*problem.col_names_}
+    assert {
+        "keep(low,Kent)", "keep_open(low,Kent)", "limit_max(now,year_s_budget)", "limit_max(low,year_s_budget)",
+        "limit_min(c,floor)", "max_units(low,Lacey)", "site_units(low,Kent)", "site_orders(now,Kent)", "tail(a)",
+    } <= {*problem.row_names_}  # fmt: skip
+
+
+def test_a_rule_that_no_decision_can_meet_is_not_lost_from_the_file(tmp_path, monkeypatch):
+    instance = msplan.Instance.from_arrays(
+        parent=[-1, 0], probability=1, demand=0, cost=[[1]], maintenance_cost=1, unit_capacity=2, lead_time=1,
+        limits=[("floor", "units", "", 1, 1)],
+    )  # fmt: skip
+    monkeypatch.setattr("msplan.api.export.check_feasible", lambda model: None)
+    msplan.export(instance, tmp_path / "model.lp")
+    assert " limit_min(node1,floor):\n  + 1.0 constant\n  >= 2.0\n" in (tmp_path / "model.lp").read_text()

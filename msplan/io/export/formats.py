@@ -87,9 +87,12 @@ def _bounded(matrix: Matrix, columns: Sequence[str]) -> Iterator[tuple[str, floa
 
 
 def _portable(matrix: Matrix, columns: Sequence[str], rows: Sequence[str]) -> tuple[Matrix, list[str], list[str]]:
-    """With the constant as a column, and without the rows that have no entries and hold anyway."""
-    kept = np.flatnonzero(np.bincount(matrix.entries.indices, minlength=len(rows)))
-    entries = sparse.block_diag([matrix.entries.tocsr()[kept], sparse.csr_array([[1.0]])], format="csc")
+    """With the constant as a column. A row without entries is left out if it holds, and else put on that column."""
+    empty = np.bincount(matrix.entries.indices, minlength=len(rows)) == 0
+    kept = np.flatnonzero(~empty | (matrix.row_lower > 0))
+    shift = empty[kept].astype(float)
+    blocks = [[matrix.entries.tocsr()[kept], sparse.csr_array(shift[:, None])], [None, sparse.csr_array([[1.0]])]]
+    entries = sparse.csc_array(sparse.bmat(blocks))
     changed = replace(
         matrix,
         objective=np.r_[matrix.objective, matrix.offset],
@@ -97,8 +100,8 @@ def _portable(matrix: Matrix, columns: Sequence[str], rows: Sequence[str]) -> tu
         column_lower=np.r_[matrix.column_lower, 0],
         column_upper=np.r_[matrix.column_upper, np.inf],
         whole=np.r_[matrix.whole, False],
-        row_lower=np.r_[matrix.row_lower[kept], 1] + 0.0,
-        row_upper=np.r_[matrix.row_upper[kept], 1],
+        row_lower=np.r_[matrix.row_lower[kept] + shift, 1],
+        row_upper=np.r_[matrix.row_upper[kept] + shift, 1],
         entries=entries,
     )
     return changed, [*columns, CONSTANT], [*(rows[r] for r in kept.tolist()), f"{CONSTANT}_is_1"]
