@@ -1,4 +1,7 @@
-"""Add a budget per stage to the multistage model, and solve it with mpi-sppy's progressive hedging.
+"""Add a rule that limits.csv cannot state to the multistage model, and solve it with mpi-sppy's progressive hedging.
+
+The rule is one budget a stage for capital and running costs together: building, opening, maintenance and the sites'
+fixed costs, as paid. A limit on `spend` counts only building and opening; if that is your budget, use limits.csv.
 
 mpiexec -n 2 python scenarios/budget.py scenarios/depots --budget 12000 12000 14000 --out plan
 """
@@ -7,6 +10,7 @@ import argparse
 import io
 import sys
 import traceback
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from typing import Any
 
@@ -23,24 +27,42 @@ WORLD = MPI.COMM_WORLD
 
 
 def budgeted_scenario(name: str, instance: msplan.Instance, budget: list[float]) -> Any:
-    """One scenario, in which maintenance and building cost at most `budget[t]` at stage t."""
-    scenario = msplan.scenario_creator(name, instance)
+    """One scenario, in which units and sites cost at most `budget[t]` at stage t, without discount or salvage."""
+    scenario, path, sites = msplan.scenario_creator(name, instance), path_of(instance, name), instance.sites
+    upkeep, price = (instance.at_nodes(key)[path].tolist() for key in ("maintenance_cost", "build_cost"))
 
     def within_budget(scenario: Any, t: int) -> Any:
-        prices = enumerate(zip(instance.maintenance_cost[t].tolist(), instance.build_cost[t].tolist(), strict=True))
-        spent = sum(upkeep * scenario.units[t, i] + build * scenario.added[t, i] for i, (upkeep, build) in prices)
+        spent = sum(
+            upkeep[t][i] * scenario.units[t, i] + price[t][i] * scenario.ordered[t, i]
+            for i in range(len(instance.facilities))
+        )
+        for s, fixed in enumerate(sites.fixed_cost.tolist()):
+            before = scenario.open[t - 1, s] if t else int(sites.already_open[s])
+            spent += sites.opening_cost[s].item() * (scenario.open[t, s] - before) + fixed * scenario.open[t, s]
         return spent <= budget[t]
 
     scenario.budget = pyo.Constraint(range(instance.tree.stages), rule=within_budget)
     return scenario
 
 
-def meets_budget(instance: msplan.Instance, units: np.ndarray, budget: list[float]) -> bool:
+def meets_budget(result: msplan.Result, budget: list[float]) -> bool:
     """The same rule in plain arithmetic, at every node; it forgives only floating-point rounding."""
-    stage = instance.tree.stage
-    added = units - np.vstack([instance.initial_units, units[instance.tree.parent[1:]]])
-    spent = (instance.maintenance_cost[stage] * units + instance.build_cost[stage] * added).sum(1)
-    return bool((spent <= np.array(budget)[stage] * (1 + 1e-12)).all())
+    instance, sites, (ordered, units, is_open) = result.instance, result.instance.sites, result.plan.schedule
+    opened = is_open - np.vstack([sites.already_open, is_open[instance.tree.parent[1:]]])
+    spent = (instance.at_nodes("maintenance_cost") * units + instance.at_nodes("build_cost") * ordered).sum(1)
+    spent += opened @ sites.opening_cost + is_open @ sites.fixed_cost
+    return bool((spent <= np.array(budget)[instance.tree.stage] * (1 + 1e-12)).all())
+
+
+def path_of(instance: msplan.Instance, name: str) -> np.ndarray:
+    """A scenario's node at each stage."""
+    return instance.tree.paths(np.array([instance.tree.parents + int(name.removeprefix("scen"))]))[0]
+
+
+def decided(scenario: Any, t: int) -> list[Any]:
+    """The whole-number variables of stage t: `units` or `stock`, and the sites' `gate`."""
+    whole = (variable for variable in scenario.component_data_objects(pyo.Var) if variable.is_integer())
+    return [variable for variable in whole if variable.index()[0] == t]
 
 
 def hedge(instance: msplan.Instance, budget: list[float], iterations: int) -> tuple[PH, float]:
@@ -61,52 +83,63 @@ def hedge(instance: msplan.Instance, budget: list[float], iterations: int) -> tu
         if "Infeasibility detected" not in str(error):
             raise
         raise msplan.InfeasibleError("some scenario has no solution even on its own.") from None
-    if all(solve_all(ph, dis_prox=True).values()):  # after a failed solve, Ebound would mix in a stale bound
+    if None not in solve_all(ph, dis_prox=True).values():  # after a failed solve, Ebound would mix in a stale bound
         bound = max(bound, ph.Ebound())
     return ph, bound
 
 
-def solve_all(ph: PH, **keywords: bool) -> dict[str, dict[tuple[int, int], float] | None]:
-    """Every rank gets every scenario's units, or None for a scenario whose solve failed."""
+def solve_all(ph: PH, t: int = 0, **keywords: bool) -> dict[str, list[float] | None]:
+    """Every rank gets every scenario's decisions at stage t, or None for a scenario whose solve failed."""
     ph.solve_loop(need_solution=False, **keywords)
+    return gather(ph, lambda scenario: [variable.value for variable in decided(scenario, t)])
+
+
+def gather(ph: PH, read: Callable[[Any], Any]) -> dict[str, Any]:
+    """What `read` finds in each solved scenario, on every rank."""
     mine = {
-        name: scenario.units.extract_values() if scenario._mpisppy_data.solution_available else None
+        name: read(scenario) if scenario._mpisppy_data.solution_available else None
         for name, scenario in ph.local_scenarios.items()
     }
-    return {name: units for part in WORLD.allgather(mine) for name, units in part.items()}
+    return {name: found for part in WORLD.allgather(mine) for name, found in part.items()}
 
 
-def settle(ph: PH, instance: msplan.Instance) -> np.ndarray:
-    """Whole units (nodes, facilities), fixed stage by stage.
+def settle(ph: PH, instance: msplan.Instance) -> None:
+    """Fix the whole-number variables stage by stage.
 
     Hedging may end without agreement, and a rounded average may break the constraint. So a node takes the proposal
     nearest the average among those that all its scenarios can follow.
     """
-    tree, sites, names = instance.tree, range(len(instance.facilities)), msplan.scenario_names(instance)
-    paths = dict(zip(names, tree.paths(np.arange(len(tree))[tree.leaves]), strict=True))
-    units, solved = np.zeros((len(tree), len(sites))), solve_all(ph)
-    if not all(solved.values()):
-        raise msplan.InfeasibleError("the solver failed on a scenario.")
+    tree, paths = instance.tree, {name: path_of(instance, name) for name in msplan.scenario_names(instance)}
     for t in range(tree.stages):
-        proposals = {}
+        solved, proposals, chosen = solve_all(ph, t), {}, {}
+        if None in solved.values():
+            raise msplan.InfeasibleError("the solver failed on a scenario.")
         for node in {path[t] for path in paths.values()}:
-            below = [name for name in names if paths[name][t] == node]
-            wishes = np.round([[solved[name][t, i] for i in sites] for name in below])
-            mean = np.average(wishes, 0, [tree.probability[paths[name][-1]] for name in below])
-            distinct = np.unique(wishes, axis=0)
-            proposals[node] = list(distinct[np.argsort(abs(distinct - mean).sum(1), kind="stable")])
+            below = [name for name, path in paths.items() if path[t] == node]
+            values = np.round([solved[name] for name in below])
+            weights = tree.probability[[paths[name][-1] for name in below]]
+            distinct = np.unique(values, axis=0)
+            distance = abs(distinct - weights @ values / weights.sum()).sum(1)
+            proposals[node] = distinct[np.argsort(distance, kind="stable")].tolist()
         unsettled = set(proposals)
         while unsettled:
             for node in sorted(unsettled):
                 if not proposals[node]:
                     raise msplan.InfeasibleError(f'the scenarios did not agree at node "{tree.nodes[node]}".')
-                units[node] = proposals[node].pop(0)
+                chosen[node] = proposals[node].pop(0)
             for name, scenario in ph.local_scenarios.items():
-                for i in sites:
-                    scenario.units[t, i].bounds = (units[paths[name][t], i].item(),) * 2
-            solved = solve_all(ph)
-            unsettled = {paths[name][t] for name in names if solved[name] is None}
-    return units
+                for variable, value in zip(decided(scenario, t), chosen[paths[name][t]], strict=True):
+                    variable.bounds = value, value
+            unsettled = {paths[name][t] for name, values in solve_all(ph, t).items() if values is None}
+
+
+def at_nodes(ph: PH, instance: msplan.Instance, component: str) -> np.ndarray:
+    """The settled values of `units` or `open`; (nodes, facilities) or (nodes, sites)."""
+    found = gather(ph, lambda scenario: [pyo.value(entry) for entry in scenario.component(component).values()])
+    table = np.zeros((len(instance.tree), len(found["scen0"]) // instance.tree.stages))
+    for name, values in found.items():
+        table[path_of(instance, name)] = np.round(values).reshape(instance.tree.stages, -1)
+    return table
 
 
 def plan(arguments: argparse.Namespace) -> tuple[msplan.Result, float]:
@@ -117,10 +150,11 @@ def plan(arguments: argparse.Namespace) -> tuple[msplan.Result, float]:
         raise msplan.InputError("mpi-sppy needs a scenario for every rank, and no probability of 0.")
     with redirect_stdout(io.StringIO()):
         ph, bound = hedge(instance, budget, arguments.iterations)
-        units = settle(ph, instance)
-    if not meets_budget(instance, units, budget):
+        settle(ph, instance)
+    result = msplan.evaluate(instance, at_nodes(ph, instance, "units"), sites=at_nodes(ph, instance, "open"))
+    if not meets_budget(result, budget):
         raise msplan.InfeasibleError("the units found cost more than it allows.")
-    return msplan.evaluate(instance, units), bound
+    return result, bound
 
 
 def main() -> int:

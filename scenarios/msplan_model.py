@@ -14,7 +14,8 @@ import msplan
 
 def inparser_adder(cfg: Any) -> None:
     cfg.add_to_config("instance", "an msplan instance folder", str, None)
-    cfg.add_to_config("model", "multistage (default) or two-stage", str, "multistage")
+    cfg.add_to_config("model", "multistage (default), two-stage or adaptive", str, "multistage")
+    cfg.add_to_config("revise", "the stages at which the adaptive model decides again, such as 3,5", str, None)
     cfg.add_to_config("relax", "allow fractional units", bool, False)
     cfg.add_branching_factors()
 
@@ -26,11 +27,13 @@ def get_mpisppy_helper_object(cfg: Any) -> "Model":
             raise msplan.InputError("name the instance folder with --instance.")
         instance = msplan.read_instance(cfg.instance)
         check_options(cfg, instance)
-    except msplan.InputError as error:
+        keywords = {"instance": instance, "model": cfg.model, "relax": cfg.relax, "revise": revisions(cfg.revise)}
+        msplan.scenario_creator("scen0", **keywords)  # which checks the model, its revisions and the demand
+    except (msplan.InputError, msplan.InfeasibleError) as error:
         if MPI.COMM_WORLD.rank == 0:
             print(f"Error: {error}", file=sys.stderr, flush=True)
         MPI.COMM_WORLD.Barrier()  # or another rank's exit could end the job before the message is out
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, msplan.InputError) else 3)
     cfg.solver_name = cfg.solver_name or "appsi_highs"
     cfg.EF_solver_name = cfg.EF_solver_name or cfg.solver_name
     if "highs" in cfg.solver_name:  # which takes no quadratic term beside whole numbers
@@ -38,14 +41,19 @@ def get_mpisppy_helper_object(cfg: Any) -> "Model":
     scaled_rho = cfg.default_rho is None
     if scaled_rho:
         cfg.default_rho = 1.0  # required even where the setter replaces every value
-    return Model(instance, scaled_rho)
+    return Model(keywords, scaled_rho)
+
+
+def revisions(text: str | None) -> tuple[int, ...]:
+    try:
+        return () if text is None else tuple(int(part) for part in text.split(","))
+    except ValueError:
+        raise msplan.InputError(f'--revise "{text}" is not a list of stages, such as 3,5.') from None
 
 
 def check_options(cfg: Any, instance: msplan.Instance) -> None:
     """Refuse what would make the driver solve a different problem without saying so."""
     tree = instance.tree
-    if cfg.model not in ("multistage", "two-stage"):
-        raise msplan.InputError(f'the model "{cfg.model}" is unknown; choose multistage or two-stage.')
     if cfg.branching_factors is not None:
         children = np.bincount(tree.parent[1:], minlength=len(tree))
         counts = [sorted(set(children[level].tolist())) for level in tree.levels[:-1]]
@@ -68,14 +76,14 @@ class Model:
 
     scenario_creator = staticmethod(msplan.scenario_creator)
 
-    def __init__(self, instance: msplan.Instance, scaled_rho: bool) -> None:
-        self.instance = instance
-        self.nodes = msplan.node_names(instance)
+    def __init__(self, keywords: dict[str, Any], scaled_rho: bool) -> None:
+        self.keywords, self.instance = keywords, keywords["instance"]
+        self.nodes = msplan.node_names(self.instance)
         if scaled_rho:
             self._rho_setter = lambda scenario: scenario.rho
 
     def kw_creator(self, cfg: Any) -> dict[str, Any]:
-        return {"instance": self.instance, "model": cfg.model, "relax": cfg.relax}
+        return dict(self.keywords)
 
     def scenario_names_creator(self, count: int | None, start: int | None = None) -> list[str]:
         return msplan.scenario_names(self.instance)[start:][:count]

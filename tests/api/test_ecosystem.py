@@ -32,8 +32,8 @@ form = ExtensiveForm(
     scenario_creator_kwargs=keywords, all_nodenames=msplan.node_names(instance),
 )
 pyo.assert_optimal_termination(form.solve_extensive_form({"mip_rel_gap": 0}))
-free = msplan.solve(instance, gap=0).plan.units
-print(budget.meets_budget(instance, free, keywords["budget"]), form.get_objective_value())
+free = msplan.solve(instance, gap=0)
+print(budget.meets_budget(free, keywords["budget"]), form.get_objective_value())
 """
 
 
@@ -99,6 +99,27 @@ def test_a_binding_budget_is_met_at_nearly_the_least_cost(depots, best, tmp_path
     assert (spending(result).groupby("stage").max() <= budget).all()
     bound = float(re.search(r"less than ([\d,]+\.\d+)", done.stdout)[1].replace(",", ""))
     assert bound <= float(optimum) <= result.objective * (1 + NOISE) <= 1.01 * float(optimum)
+
+
+def test_the_budget_counts_orders_and_sites_at_each_nodes_prices(tmp_path):
+    instance = msplan.Instance.from_arrays(
+        parent=[-1, 0, 0, 1, 2], probability=[1, 0.5, 0.5, 1, 1], demand=[[0], [10], [20], [30], [40]], cost=[[1]],
+        maintenance_cost=1, unit_capacity=10, build_cost=10, shortage_cost=9, lead_time=1, opening_cost=15,
+        fixed_cost=2, discount_rate=0.1, risk_weight=0.5, risk_measure="nested",
+        by_node={"build_cost": [[10], [10], [20], [10], [10]]},
+    )  # fmt: skip
+    msplan.write_instance(instance, tmp_path / "in")
+    done = run(*EXAMPLE[:2], "in", "--out", "plan", "--budget", 27, 23, 100, "--iterations", 3, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    # 27 opens the site and buys one unit. 23 then keeps both, and buys two more, or one where they cost double.
+    assert msplan.read_result(tmp_path / "plan", instance).capacity.ordered.tolist() == [1, 2, 1, 0, 0]
+
+
+def test_the_driver_takes_the_adaptive_model(depots, tmp_path):
+    done = run(*DRIVER, "--instance", DEPOTS, "--model", "adaptive", "--revise", "3", "--EF", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    optimum = msplan.solve(depots, "adaptive", revise=[3], gap=0).objective
+    assert float(re.search(r"EF objective: (\S+)", done.stdout)[1]) == pytest.approx(optimum, rel=1e-4)
 
 
 def test_an_impossible_budget_is_reported_once_and_writes_nothing(tmp_path):

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
+import planner
 import pytest
 from samples import MODELS, grid_instance, random_instance
 
 import msplan
 from msplan.methods.hedging.bundles import split_scenarios
+from msplan.problem.plan import Schedule, added_units, retired_units
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -37,6 +41,64 @@ def test_mpisppys_extensive_form_of_the_scenarios_equals_ef(seed, model):
     )  # fmt: skip
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(whole, options={"mip_rel_gap": 0}))
     assert pyo.value(whole.EF_Obj) == pytest.approx(msplan.solve(instance, model, "ef", gap=0).objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("model", planner.MODELS)
+@pytest.mark.parametrize("seed", range(24))
+def test_the_scenarios_state_any_mix_of_features_and_their_components_mean_what_the_docs_say(seed, model):
+    instance = planner.random_planner(seed, planner.FEATURES if seed < 6 else None)
+    tree, options = instance.tree, planner.model_options(instance, model, seed)
+    optimum, names = planner.brute_force(instance, **options), msplan.scenario_names(instance)
+    try:
+        msplan.scenario_creator("scen0", instance, **options)
+    except msplan.InfeasibleError:
+        assert optimum == np.inf
+        return
+    import pyomo.environ as pyo
+    from mpisppy.utils.sputils import create_EF
+
+    whole = create_EF(names, msplan.scenario_creator, {"instance": instance, **options}, suppress_warnings=True)
+    answer = pyo.SolverFactory("highs").solve(whole, options={"mip_rel_gap": 0}, load_solutions=optimum < np.inf)
+    assert pyo.check_optimal_termination(answer) == (optimum < np.inf)
+    if optimum == np.inf:
+        return
+    assert pyo.value(whole.EF_Obj) == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+
+    def at_nodes(read):
+        found = {}
+        for name, path in zip(names, tree.paths(np.arange(len(tree))[tree.leaves]), strict=True):
+            values = [pyo.value(entry) for entry in read(whole.component(name) if len(names) > 1 else whole)]
+            found |= dict(zip(path, np.reshape(values, (tree.stages, -1)), strict=True))
+        return np.array([found[node] for node in range(len(tree))])
+
+    ordered, units, is_open, added, retired = (
+        at_nodes(lambda scenario, key=key: scenario.component(key).values()).round()
+        for key in ("ordered", "units", "open", "added", "retired")
+    )
+    schedule = Schedule(ordered, units, is_open)
+    assert (added == added_units(instance, schedule)).all()
+    assert (retired == retired_units(instance, schedule)).all()
+    own = at_nodes(lambda one: [one.stage_cost[t] - one.money_unit * one.service_cost[t] for t in one.stage_cost])
+    for node in range(len(tree)):
+        held, cost, holds = planner.at_node(instance, node, ordered, is_open)
+        assert holds
+        assert (held == units[node]).all()
+        assert own[node, 0] == pytest.approx(cost / (1 + instance.discount_rate) ** tree.stage[node], abs=1e-4)
+
+
+@pytest.mark.parametrize("revise", [(2,), (3,), (2, 4)])
+def test_the_scenarios_of_a_deeper_tree_have_the_adaptive_optimum_under_nested_risk(revise):
+    features = ["lead", "lifetime", "sites", "nodes", "discount", "nested"]
+    drawn = planner.random_planner(5, features, stages=4, nodes=14, facilities=3, customers=3, units=4)
+    instance = replace(drawn.with_risk(0.6, 0.7), shortage_cost=np.full(3, 9.0))
+    options = {"instance": instance, "model": "adaptive", "revise": revise}
+    msplan.scenario_creator("scen0", **options)
+    import pyomo.environ as pyo
+    from mpisppy.utils.sputils import create_EF
+
+    whole = create_EF(msplan.scenario_names(instance), msplan.scenario_creator, options, suppress_warnings=True)
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(whole, options={"mip_rel_gap": 0}))
+    assert pyo.value(whole.EF_Obj) == pytest.approx(msplan.solve(method="ef", gap=0, **options).objective, rel=1e-6)
 
 
 def test_scenarios_carry_the_trees_names_and_conditional_probabilities():

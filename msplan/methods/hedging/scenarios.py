@@ -1,12 +1,13 @@
 """One Pyomo model for each scenario, in the form that mpi-sppy's own algorithms take."""
 
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from msplan.heuristics.feasibility import check_feasible
 from msplan.methods.hedging.quiet import import_quietly
-from msplan.model.affine import Affine
 from msplan.model.decisions import decision_map
 from msplan.model.model import Model, build_model
 from msplan.model.parts import restrict
@@ -30,41 +31,35 @@ def node_names(instance: Instance) -> list[str]:
     return list(_node_names(instance.tree))
 
 
-def scenario_creator(name: str, instance: Instance, model: str = "multistage", relax: bool = False) -> Any:
+def scenario_creator(
+    name: str, instance: Instance, model: str = "multistage", relax: bool = False, *, revise: Sequence[int] = ()
+) -> Any:
     """The Pyomo model of one scenario, with mpi-sppy's probability and list of nodes. `relax` allows fractional units.
 
-    `units[t, i]` and `added[t, i]` are the units held and built at stage t and facility i, both counted from 0.
-    `flow[t, i, j]` is in units of `amount_unit`. The objective and `stage_cost[t]` are in the instance's money.
+    `units[t, i]` are the units in service at stage t and facility i, both counted from 0. `ordered`, `added` and
+    `retired` are those ordered there, entering service and leaving it, and `open[t, s]` tells whether site s is open.
+    Where units do not simply serve from their order on, the variable is `stock`, the initial units plus all orders so
+    far, and `units` is an expression. `flow[t, i, j]` is in units of `amount_unit`.
+    The objective and `stage_cost[t]` are in the instance's money, discounted.
     `rho` pairs the id of each hedged variable with a penalty to suit its scale, as mpi-sppy's `rho_setter` returns.
     """
     import_quietly()
     import pyomo.environ as pyo
     from mpisppy.scenario_tree import ScenarioNode
 
-    from msplan.solvers.pyomo.model import linear, pyomo_form
+    from msplan.solvers.pyomo.model import add_schedule, pyomo_form
 
     tree, number = instance.tree, name.removeprefix("scen")
     if not (name.startswith("scen") and number.isdecimal() and int(number) < len(tree) - tree.parents):
         raise InputError(f'the scenario "{name}" is not among scen0 to scen{len(tree) - tree.parents - 1}.')
-    parts, program, largest_cost, rho = _whole_tree(instance, model)
-    leaf, design, money = tree.parents + int(number), parts.design, program.scale.money
+    stages = tuple(revise) if isinstance(revise, Iterable) and not isinstance(revise, str) else revise
+    parts, program, largest_cost, rho = _whole_tree(instance, model, stages)
+    leaf, money = tree.parents + int(number), program.scale.money
     path = restrict(program, np.array([leaf]))
-    scenario, _, columns, _ = pyomo_form(path.program, not relax, largest_cost, tree.stage)
-    variables, stages, facilities = path.program.variables, range(tree.stages), range(design.facilities)
-    scenario.name, sources = name, variables.source[variables.whole]
-
-    def expression(rows: Affine, row: int) -> Any:
-        span = slice(*rows.matrix.indptr[row : row + 2])
-        chosen = np.searchsorted(sources, rows.matrix.indices[span])
-        return linear(columns, chosen, rows.matrix.data[span]) + rows.constant[row].item()
-
-    def added(_: Any, t: int, i: int) -> Any:
-        return scenario.units[t, i] - (scenario.units[t - 1, i] if t else instance.initial_units[i].item())
-
-    scenario.added = pyo.Expression(stages, facilities, rule=added)
-    scenario.stage_cost = pyo.Expression(
-        stages, rule=lambda _, t: expression(design.cost, int(path.nodes[t])) + money * scenario.service_cost[t]
-    )
+    form = pyomo_form(path.program, not relax, largest_cost, tree.stage)
+    scenario, columns, variables = form.model, form.columns, path.program.variables
+    scenario.name = name
+    add_schedule(form, parts, path)
     scenario.objective = pyo.Objective(expr=money * scenario.cost)
     scenario._mpisppy_probability = float(tree.probability[leaf])
     scenario._mpisppy_node_list, scenario.rho = [], []
@@ -79,9 +74,10 @@ def scenario_creator(name: str, instance: Instance, model: str = "multistage", r
 
 
 @lru_cache(maxsize=1)
-def _whole_tree(instance: Instance, model: str) -> tuple[Model, Program, float, float]:
+def _whole_tree(instance: Instance, model: str, revise: tuple[int, ...]) -> tuple[Model, Program, float, float]:
     """The model, its program, a scaled cost that no risk variable passes, and `_rho_scale`."""
-    parts = build_model(instance, decision_map(instance.tree, model), oversize=np.inf)
+    parts = build_model(instance, decision_map(instance.tree, model, revise), oversize=np.inf)
+    check_feasible(parts)  # Pyomo cannot hold a row without variables, even one that fails
     program = build_program(parts, complete=True)
     largest = parts.largest_cost() / program.scale.money * (instance.tree.stages if parts.risk.nested else 1)
     return parts, program, largest, _rho_scale(program)

@@ -1,17 +1,21 @@
 """A program in Pyomo, with a component for each kind of variable and row of its extensive form."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from msplan.model.affine import Labels
+from msplan.model.affine import Affine, Labels
 from msplan.model.matrix import Matrix, extensive_form
+from msplan.model.model import Model
+from msplan.model.parts import Part
 from msplan.model.program import Program
 from msplan.problem.arrays import Floats, Ints
 
-RENAMED = {"cover": "cut"}
+RENAMED = {"cover": "cut", "open": "gate"}  # a scenario's `open` has every site, and `gate` those with a choice
 UNITEMISED = ("threshold", "excess")
 ALWAYS = {pyo.Var: ("threshold", "excess", "flow"), pyo.Constraint: ("demand", "capacity", "keep", "risk", "cut")}
 
@@ -66,6 +70,50 @@ def pyomo_form(program: Program, whole: bool, largest_cost: float, index: Ints |
     priced = np.flatnonzero(matrix.objective)
     model.cost = pyo.Expression(expr=linear(columns, priced, matrix.objective[priced]) + matrix.offset)
     return PyomoForm(model, matrix, columns, dict(zip(filled, rows, strict=True)))
+
+
+def add_schedule(form: PyomoForm, whole: Model, path: Part) -> None:
+    """Give the form of one path the expressions `units`, `ordered`, `added`, `retired`, `open` and `stage_cost`."""
+    instance, design, scenario, variables = whole.instance, whole.design, form.model, path.program.variables
+    stages, facilities, nodes = range(len(path.nodes)), range(design.facilities), path.nodes.tolist()
+    sources, sites = variables.source[variables.whole], instance.sites
+    ages = {"ordered": 0 * instance.lead_time, "added": instance.lead_time}
+    ages["retired"] = instance.lead_time + instance.lifetime
+    owned = np.diff(instance.owned_units, axis=0, prepend=instance.owned_units[:1])
+    arriving = np.zeros_like(owned)
+    for row in instance.existing:
+        arriving[row.first_stage - 1 : row.first_stage, row.facility] += row.units * (row.first_stage > 1)
+    without_orders = {"ordered": 0 * owned, "added": arriving, "retired": arriving - owned}
+
+    def expression(rows: Affine, row: int) -> Any:
+        span = slice(*rows.matrix.indptr[row : row + 2])
+        chosen = np.searchsorted(sources, rows.matrix.indices[span])
+        return linear(form.columns, chosen, rows.matrix.data[span]) + rows.constant[row].item()
+
+    def stock(t: int, column: int) -> Any:
+        if t < 0:
+            return design.origin[column].item()
+        source = design.decisions.of_node[nodes[t]] * len(design.origin) + column
+        return form.columns[int(np.searchsorted(sources, source))]
+
+    def orders(t: float, i: int) -> Any:
+        return stock(int(t), i) - stock(int(t) - 1, i) if t >= 0 and design.movable[int(t), i] else 0
+
+    def add(name: str, items: range, rule: Callable[[int, int], Any]) -> None:
+        scenario.add_component(name, pyo.Expression(stages, items, rule=lambda _, t, item: rule(t, item)))
+
+    def change(name: str, t: int, i: int) -> Any:
+        return orders(t - ages[name][i], i) + without_orders[name][t, i].item()
+
+    if not design.immediate:
+        add("units", facilities, lambda t, i: expression(design.units, nodes[t] * design.facilities + i))
+    for name in ages:
+        add(name, facilities, partial(change, name))
+    gate = design.facilities + np.cumsum(sites.undecided) - 1
+    add("open", range(len(sites.names)), lambda t, s: stock(t, gate[s]) if sites.undecided[s] else 1)
+    scenario.stage_cost = pyo.Expression(
+        stages, rule=lambda _, t: expression(design.cost, nodes[t]) + scenario.money_unit * scenario.service_cost[t]
+    )
 
 
 def linear(variables: list[Any], chosen: Ints, factors: Floats) -> Any:
