@@ -1,16 +1,18 @@
 """Two yardsticks for a plan: knowing the future, and ignoring the uncertainty."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from msplan.api.solve import solve_on
+from msplan.analysis.optima import attempt, optimum
 from msplan.model.service import build_service
 from msplan.problem.arrays import Floats, Ints, sum_by
+from msplan.problem.check import schedule_fault
 from msplan.problem.instance import Instance
-from msplan.problem.plan import capacity_cost, schedule_from_units, unmet_demand
+from msplan.problem.plan import Schedule, capacity_cost, unmet_demand
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_adjusted_cost
 from msplan.problem.tree import build_tree
@@ -21,6 +23,12 @@ from msplan.workers import Workers
 
 FAN_FLOWS = 8_000_000  # scenarios are solved in groups of about this many flows
 FEW_SCENARIOS = 64  # up to which a gap left by rounding is closed scenario by scenario
+MOST_SCENARIOS = 1024  # where each needs a solve of its own
+TIMELESS = {"groups", "nested risk"}  # the extensions that `_fan` may move by a stage
+
+
+class LeftOut(Exception):
+    """Why a yardstick cannot be given."""
 
 
 class MeanDemandPlan(NamedTuple):
@@ -35,7 +43,10 @@ class MeanDemandPlan(NamedTuple):
 
 
 def perfect_information(instance: Instance, options: Options) -> tuple[float, float]:
-    """A bound and a plan for the expected cost when the scenario is known from the start, so that no risk is left."""
+    """A bound and a plan for the expected cost when the scenario is known from the start, so that no risk is left.
+
+    The second is inf if some scenario is left without a plan.
+    """
     tree = instance.tree
     leaves = tree.parents + np.flatnonzero(tree.probability[tree.leaves] > 0)
     deadline = time.monotonic() + (np.inf if options.time_limit is None else options.time_limit)
@@ -44,28 +55,38 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
         total = np.zeros(2)
         for done, group in enumerate(groups):
             share = max(deadline - time.monotonic(), 0) / (len(groups) - done)
-            result = solve_on(
-                ONE_PROCESS, _fan(instance, group), "multistage", method, replace(options, time_limit=share)
-            )
-            total += tree.probability[group].sum() * np.array([result.lower_bound, result.objective])
+            known = _fan(instance, group) if len(group) > 1 else _scenario(instance, group)
+            outcome = attempt(ONE_PROCESS, known, "multistage", method, replace(options, time_limit=share))
+            if outcome.status == "infeasible":
+                raise LeftOut(f'no plan was found for the scenario of node "{tree.nodes[group[0]]}" on its own.')
+            total += tree.probability[group].sum() * np.array(optimum(outcome))
         return total
 
-    groups = min(len(leaves), 1 + len(leaves) * instance.routes.cost.size // FAN_FLOWS)
-    low, high = solved(np.array_split(leaves, groups), "direct")
-    if high - low > options.gap * high and len(leaves) <= FEW_SCENARIOS:
+    if set(instance.extensions) <= TIMELESS:
+        groups = min(len(leaves), 1 + len(leaves) * instance.routes.cost.size // FAN_FLOWS)
+    elif (groups := len(leaves)) > MOST_SCENARIOS:
+        raise LeftOut(f"here it takes a solve for each of {groups:,} scenarios, and {MOST_SCENARIOS:,} is the most.")
+    few = len(leaves) <= FEW_SCENARIOS
+    low, high = solved(np.array_split(leaves, groups), "auto" if few and groups == len(leaves) else "direct")
+    if high - low > options.gap * high and few and groups < len(leaves):
         again = solved(np.array_split(leaves, len(leaves)), "auto")
         low, high = max(low, again[0]), min(high, again[1])
     return float(low), float(high)
 
 
 def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> MeanDemandPlan:
+    """Data by node are averaged as the demand is."""
     tree = instance.tree
-    units = (planned := _plan_for_the_mean(instance, options)).plan.units[tree.stage]
-    flows, service, short = Transport(build_service(instance)).serve(np.arange(len(tree)), units, workers)
+    mean = _line(instance, lambda values: sum_by(tree.stage, tree.probability[:, None] * values, tree.stages))
+    planned = attempt(ONE_PROCESS, mean, "multistage", "auto", options)
+    if not isinstance(planned, Result):
+        raise LeftOut("no plan was found for each stage's mean demand.")
+    schedule = Schedule._make(part[tree.stage] for part in planned.plan.schedule)
+    if fault := schedule_fault(instance, schedule, np.searchsorted(tree.stage, tree.stage)):
+        raise LeftOut(f"its plan breaks a rule on the tree, where {fault}.")
+    flows, service, short = Transport(build_service(instance)).serve(np.arange(len(tree)), schedule.units, workers)
     if not short.any():
-        objective = risk_adjusted_cost(
-            instance, capacity_cost(instance, schedule_from_units(instance, units)) + service
-        )
+        objective = risk_adjusted_cost(instance, capacity_cost(instance, schedule) + service)
         return MeanDemandPlan(planned.objective, objective, 0, 0.0, None, 0.0)
     shortfall = unmet_demand(instance, flows)[:, np.isinf(instance.shortage_cost)].sum(1)
     leaves, worst = np.arange(len(tree))[tree.leaves], int(shortfall.argmax())
@@ -73,11 +94,18 @@ def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> 
     return MeanDemandPlan(planned.objective, None, int(short.sum()), chance, tree.nodes[worst], float(shortfall[worst]))
 
 
-def _plan_for_the_mean(instance: Instance, options: Options) -> Result:
-    tree, stages = instance.tree, np.arange(instance.tree.stages)
+def _scenario(instance: Instance, leaf: Ints) -> Instance:
+    path = instance.tree.paths(leaf)[0]
+    return _line(instance, lambda values: values[path])
+
+
+def _line(instance: Instance, by_stage: Callable[[Floats], Floats]) -> Instance:
+    """One certain future, with all the instance's rules. `by_stage` turns (nodes, items) into (stages, items)."""
+    stages = np.arange(instance.tree.stages)
     line, _, _ = build_tree([f"stage {t + 1}" for t in stages], stages - 1, np.ones(len(stages)))
-    mean = sum_by(tree.stage, tree.probability[:, None] * instance.demand, len(stages))
-    return solve_on(ONE_PROCESS, replace(instance, tree=line, demand=mean), "multistage", "auto", options)
+    data: dict[str, Any] = {name: by_stage(instance.at_nodes(name)) for name, _ in instance.by_node}
+    data |= {"demand": by_stage(instance.demand), "risk_weight": np.zeros(len(stages))}
+    return replace(instance, tree=line, by_node=(), risk_measure="stagewise", **data)
 
 
 def _fan(instance: Instance, leaves: Ints) -> Instance:
@@ -98,4 +126,6 @@ def _fan(instance: Instance, leaves: Ints) -> Instance:
         build_cost=instance.build_cost[stages],
         risk_weight=np.zeros(len(stages)),
         confidence=np.zeros(len(stages)),
+        risk_measure="stagewise",
+        stage_names=(),
     )

@@ -65,18 +65,26 @@ def read_paths(path: Path, instance: Instance) -> Floats:
     return paths
 
 
-def nearest_branches(instance: Instance, paths: Floats) -> Ints:
-    """At each stage, the child of the path's last node whose demand is nearest; (paths, stages)."""
-    tree, nodes = instance.tree, np.zeros(paths.shape[:2], np.int64)
+def nearest_branches(instance: Instance, paths: Floats, seed: int = 0) -> Ints:
+    """At each stage, the child of the path's last node whose demand is nearest; (paths, stages).
+
+    With data by node, siblings may differ only in prices or outages. So then a draw by probability decides a tie.
+    """
+    tree, nodes, random = instance.tree, np.zeros(paths.shape[:2], np.int64), np.random.default_rng([seed, 1])
     for t in range(1, tree.stages):
         first, stop = (np.searchsorted(tree.parent, nodes[:, t - 1], side) for side in ("left", "right"))
-        least = np.full(len(paths), np.inf)
+        least, tied = np.full(len(paths), np.inf), np.zeros(len(paths))  # the probability of the nearest so far
         for offset in range(int((stop - first).max())):
             child = np.minimum(first + offset, stop - 1)
             apart = instance.demand[child] - paths[:, t]
             # Capacity is pooled over customers, so a miss in the total counts beside the misses one by one.
             distance = (apart**2).sum(1) + apart.sum(1) ** 2
-            nodes[:, t], least = np.where(distance < least, child, nodes[:, t]), np.minimum(distance, least)
+            taken = distance < least
+            if instance.by_node:
+                chance = tree.conditional[child] * (distance <= least) * (first + offset < stop)
+                tied = np.where(taken, 0, tied) + chance
+                taken |= random.random(len(paths)) * tied < chance
+            nodes[:, t], least = np.where(taken, child, nodes[:, t]), np.minimum(distance, least)
     return nodes
 
 

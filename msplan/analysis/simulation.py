@@ -78,7 +78,7 @@ def simulate(
 ) -> Simulation:
     """Run each of `plans`, by name, on the same paths: a count to sample, a file, or (paths, stages, customers).
 
-    A plan takes the units of the nearest branch, which in a two-stage plan are those of every branch.
+    A path takes the orders and openings of the nearest branch, and its prices and capacities. Costs are discounted.
     """
     named = {plans.model: plans} if isinstance(plans, Result) else dict(plans)
     options = Options(threads=threads, seed=seed)
@@ -88,7 +88,7 @@ def simulate(
         raise InputError(f"tail is {tail!r}; it must be a share above 0, such as 0.05 for the worst 5%.")
     instance = next(iter(named.values())).instance
     demand = _paths(instance, paths, seed)
-    nodes = nearest_branches(instance, demand)
+    nodes = nearest_branches(instance, demand, seed)
     with closing(Threads(options.threads or ONE_PROCESS.cores)) as workers:
         runs = {name: _outcomes(result, demand, nodes, workers) for name, result in named.items()}
     first, rows = next(iter(runs.values())), []
@@ -123,7 +123,7 @@ def _paths(instance: Instance, paths: int | str | os.PathLike[str] | ArrayLike, 
 
 
 def _outcomes(result: Result, demand: Floats, nodes: Ints, workers: Workers) -> dict[str, Floats]:
-    """Each path's cost over all stages, its unmet demand, and the part of that which has no shortage cost."""
+    """Each path's discounted cost, its unmet demand, and the part of that which has no shortage cost."""
     instance, parts, whole = result.instance, [], build_service(result.instance)
     for start in range(0, len(demand), GROUP):
         visited = nodes[start : start + GROUP].ravel()

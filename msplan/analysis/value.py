@@ -1,18 +1,20 @@
 """Is multistage worth it? What adapting capacity to demand saves over fixing it now."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 from threadpoolctl import threadpool_limits
 
-from msplan.analysis.foresight import mean_demand_plan, perfect_information
-from msplan.analysis.paper_bounds import guideline, paper_bounds
-from msplan.analysis.verdict import Value
-from msplan.api.solve import solve_on
-from msplan.problem.errors import InputError
+from msplan.analysis.foresight import LeftOut, mean_demand_plan, perfect_information
+from msplan.analysis.optima import NoPlan, Span, attempt, difference, in_words, optimum, share_captured
+from msplan.analysis.paper_bounds import Findings, guideline, paper_bounds
+from msplan.analysis.verdict import Revision, Value
+from msplan.methods.approximation.scope import beyond_the_paper
+from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
 from msplan.runtime.options import DEFAULT_GAP, Options
@@ -30,18 +32,21 @@ def value_of_multistage(
     delta1: float = 0.1,
     delta2: float = 0.3,
     bounds_only: bool = False,
+    revisions: bool = False,
     log: Callable[[str], object] | None = None,
 ) -> Value:
     """Prove an interval for the two-stage optimum less the multistage one, and work out the paper's bounds on it.
 
     `delta1` and `delta2` are the guideline's thresholds, as shares of the two-stage cost. `bounds_only` skips the
-    multistage solve, and the yardsticks of perfect information and mean demand. `time_limit` is for all the solves.
+    multistage solve, and the yardsticks of perfect information and mean demand. `revisions` also solves the adaptive
+    model with one revision at each stage in turn. `time_limit` is for all the solves. Unless they are given, it and
+    `gap` are the instance's own if it has any.
     """
     job = world()
     with job.together():
         return value_on(
             job, instance, gap=gap, time_limit=time_limit, threads=threads, delta1=delta1, delta2=delta2,
-            bounds_only=bounds_only, extras=not bounds_only, log=log,
+            bounds_only=bounds_only, revisions=revisions, extras=not bounds_only, log=log,
         )  # fmt: skip
 
 
@@ -49,56 +54,113 @@ def value_on(
     job: World,
     instance: Instance,
     *,
-    gap: float = 1e-4,
+    gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     threads: int | None = None,
     delta1: float = 0.1,
     delta2: float = 0.3,
     bounds_only: bool = False,
+    revisions: bool = False,
     extras: bool = True,
     log: Callable[[str], object] | None = None,
 ) -> Value:
     """`value_of_multistage` on the given processes; `extras` are the two yardsticks."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"value needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
     for name, delta in (("delta1", delta1), ("delta2", delta2)):
         if not (isinstance(delta, int | float) and 0 <= delta <= 1):
             raise InputError(f"{name} is {delta!r}; it must be a share from 0 to 1, such as 0.1 for 10%.")
     options = Options(gap, time_limit, job.cores if threads is None else threads).for_instance(instance)
-    time_limit, started = options.time_limit, time.monotonic()
     say = log if log and job.rank == 0 else lambda text: None
-    steps_left = [*range(2 + (not bounds_only) + 2 * extras, 0, -1)]
+    beyond, stages = beyond_the_paper(instance), range(2, instance.tree.stages + 1 if revisions else 0)
+    # The yardsticks share one turn, which leaves more for the solves that the interval rests on.
+    turns = _turns(options, 2 + len(stages) + (not beyond and not bounds_only) + extras)
 
-    def next_step() -> Options:
-        """Each step gets an even share of the time that is left."""
-        left = None if time_limit is None else max(time_limit - (time.monotonic() - started), 0) / steps_left.pop(0)
-        return replace(options, time_limit=left)
-
-    def solved(model: str) -> Result:
-        result = solve_on(job, instance, model, "auto", next_step())
-        say(f"Solved the {model} model: {money(result.objective)}, gap {result.gap:.4%}, {result.seconds:.2f} s")
-        return result
-
-    def the_rest() -> dict[str, Any]:
-        with threadpool_limits(1), closing(Threads(options.threads or 1)) as workers:
-            say("Working out the paper's bounds")
-            bounds, low, high = paper_bounds(two_stage, workers, next_step().time_limit)
-            if multistage:
-                low, high = max(low, multistage.lower_bound), min(high, multistage.objective)
-            found = {
-                "vms_low": max(two_stage.lower_bound - high, bounds.lb, bounds.lb1),
-                "vms_high": min(max(two_stage.objective - low, 0.0), bounds.ub),
-                "paper_bounds": bounds,
-                "case": guideline(bounds, two_stage.objective, delta1, delta2),
-            }
-            if not extras:
-                return found
-            say("Planning for mean demand, and for each scenario as if it were known")
-            mean = mean_demand_plan(instance, next_step(), workers)
-            return found | {"mean_demand": mean, "foresight": perfect_information(instance, next_step())}
+    def solved(model: str, method: str = "auto", **changes: Any) -> Result | NoPlan:
+        outcome = attempt(job, instance, model, method, replace(next(turns), **changes))
+        if model == "multistage" and _infeasible(outcome):
+            raise InfeasibleError(outcome.reason)
+        name = f"{model} model" + "".join(f" revised at stage {stage}" for stage in changes.get("revise", ()))
+        if isinstance(outcome, Result):
+            say(f"Solved the {name}: {money(outcome.objective)}, gap {outcome.gap:.4%}, {outcome.seconds:.2f} s")
+        else:
+            say(f"In the {name}, {in_words(outcome)}")
+        return outcome
 
     with stop_on_signals() as stop:
         two_stage = solved("two-stage")
         multistage = None if bounds_only else solved("multistage")
-        found = job.from_first(the_rest)
+        by_the_paper = two_stage if isinstance(two_stage, Result) and not beyond else None
+        known = [optimum(multistage)] if multistage else []
+        if not (multistage or by_the_paper):  # the relaxation and its rounding stand in for the paper's bounds
+            known.append(optimum(solved("multistage", "direct", plain=True)))
+        adaptive = {stage: solved("adaptive", revise=(stage,)) for stage in stages}
+        found: dict[str, Any] = {"paper_bounds": None, "case": None}
+        notes = [f"The two-stage model has no plan. {two_stage.reason}"] if _infeasible(two_stage) else []
+        if by_the_paper:
+            say("Working out the paper's bounds")
+            bounds, low, high = job.from_first(lambda: _paper_bounds(by_the_paper, next(turns)))
+            known.append(Span(low, high))
+            found = {"paper_bounds": bounds, "case": guideline(bounds, two_stage.objective, delta1, delta2)}
+        elif beyond:
+            notes.append(f"The paper's bounds and guideline do not apply, since its model has no {beyond}.")
+        else:
+            notes.append("The paper's bounds and guideline are left out, since they need a two-stage plan.")
+        if extras and isinstance(multistage, Result):
+            say("Planning for mean demand, and for each scenario as if it were known")
+            yardsticks, left_out = job.from_first(lambda: _yardsticks(instance, next(turns)))
+            found, notes = found | yardsticks, notes + left_out
+        elif extras:
+            notes.append("Perfect information and planning for the mean are left out, for want of a multistage plan.")
         found["interrupted"] = job.from_first(lambda: stop.requested)
-    found["vms_low"] = min(found["vms_low"], found["vms_high"])  # they can cross by a rounding error
-    return Value(two_stage, multistage, delta1=delta1, delta2=delta2, **found)
+
+    # A plan of a stiffer model is a plan of a freer one, and a bound on a freer one is a bound on a stiffer one.
+    between = [optimum(each) for each in adaptive.values()]
+    adapting = Span(max(each.low for each in known), min(each.high for each in (*known, *between, optimum(two_stage))))
+    fixed = Span(max(each.low for each in (adapting, *between, optimum(two_stage))), two_stage.objective)
+    low, high = difference(fixed, adapting)
+    if paper := found["paper_bounds"]:
+        high = min(high, paper.ub)
+        low = min(max(low, paper.lb, paper.lb1), high)
+    found["revisions"] = tuple(_revision(*each, fixed, adapting, high) for each in adaptive.items())
+    return Value(two_stage, multistage, low, high, delta1=delta1, delta2=delta2, notes=tuple(notes), **found)
+
+
+def _infeasible(outcome: Result | NoPlan) -> TypeGuard[NoPlan]:
+    return outcome.status == "infeasible"
+
+
+def _revision(stage: int, outcome: Result | NoPlan, fixed: Span, adapting: Span, most: float) -> Revision:
+    own = Span(max(outcome.lower_bound, adapting.low), min(outcome.objective, fixed.high))
+    saving = Span(*(min(end, most) for end in difference(fixed, own)))
+    return Revision(stage, outcome, None if _infeasible(outcome) else saving, share_captured(fixed, own, adapting))
+
+
+def _turns(options: Options, count: int) -> Iterator[Options]:
+    """The options of each step in turn: an even share of the time that is left, and all of it from the last on."""
+    deadline = time.monotonic() + (math.inf if options.time_limit is None else options.time_limit)
+    while True:
+        left = None if options.time_limit is None else max(deadline - time.monotonic(), 0) / max(count, 1)
+        yield replace(options, time_limit=left)
+        count -= 1
+
+
+def _paper_bounds(two_stage: Result, options: Options) -> Findings:
+    with threadpool_limits(1), closing(Threads(options.threads or 1)) as workers:
+        return paper_bounds(two_stage, workers, options.time_limit)
+
+
+def _yardsticks(instance: Instance, options: Options) -> tuple[dict[str, Any], list[str]]:
+    """The two as attributes of a `Value`, and the reason for any that is left out."""
+    found: dict[str, Any] = {}
+    notes, turns = [], _turns(options, 2)
+    with threadpool_limits(1), closing(Threads(options.threads or 1)) as workers:
+        try:
+            found["mean_demand"] = mean_demand_plan(instance, next(turns), workers)
+        except LeftOut as reason:
+            notes.append(f"Planning for the mean is left out: {reason}")
+        try:
+            found["foresight"] = perfect_information(instance, next(turns))
+        except LeftOut as reason:
+            notes.append(f"Perfect information is left out: {reason}")
+    return found, notes

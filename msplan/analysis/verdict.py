@@ -1,11 +1,14 @@
 """The value of multistage as numbers, as words and as a file."""
 
 import json
+import math
 import os
+import textwrap
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from msplan.analysis.foresight import MeanDemandPlan
+from msplan.analysis.optima import NoPlan, Span, difference, in_words, optimum
 from msplan.analysis.paper_bounds import PaperBounds
 from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
@@ -15,21 +18,35 @@ from msplan.problem.result import Result, money
 CASES = {"i": "solve the multistage model", "ii": "the two-stage plan will do", "iii": "these bounds cannot say"}
 
 
+class Revision(NamedTuple):
+    """What the adaptive model gains over the two-stage one by deciding again at one stage."""
+
+    stage: int
+    adaptive: Result | NoPlan
+    saving: Span | None  # in money; None if this model is infeasible
+    share: Span | None  # of the value of multistage; None if that value is 0 or infinite
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Value:
-    """The two-stage optimum less the multistage one lies between `vms_low` and `vms_high`, in money."""
+    """The two-stage optimum less the multistage one lies between `vms_low` and `vms_high`, in money.
 
-    two_stage: Result
-    multistage: Result | None
+    Without a two-stage plan `vms_high` is inf, and so is `vms_low` if that model alone is infeasible.
+    """
+
+    two_stage: Result | NoPlan
+    multistage: Result | NoPlan | None
     vms_low: float
     vms_high: float
-    paper_bounds: PaperBounds
-    case: str
+    paper_bounds: PaperBounds | None
+    case: str | None
     delta1: float
     delta2: float
     foresight: tuple[float, float] | None = None  # a bound and a plan for the cost with the scenario known
     mean_demand: MeanDemandPlan | None = None
     interrupted: bool = False
+    revisions: tuple[Revision, ...] = ()
+    notes: tuple[str, ...] = ()  # why anything is missing
 
     def __repr__(self) -> str:
         return f"<Value of multistage: {self._span(self.vms_low, self.vms_high)}>"
@@ -37,18 +54,23 @@ class Value:
     @property
     def perfect_information(self) -> tuple[float, float] | None:
         """A proven interval for what knowing the scenario would save over the multistage optimum."""
-        if not (self.multistage and self.foresight):
+        if not (isinstance(self.multistage, Result) and self.foresight):
             return None
-        low, high = self.foresight
-        return max(self.multistage.lower_bound - high, 0.0), max(self.multistage.objective - low, 0.0)
+        return difference(optimum(self.multistage), Span(*self.foresight))
 
     @property
     def recommendation(self) -> str:
         """What to do, from the proven interval and the threshold `delta1`."""
+        if self.vms_low == math.inf:
+            return "Use the multistage plan: no plan that is fixed now is feasible on every branch."
+        if self.two_stage.status == "infeasible":
+            return "No plan that is fixed now is feasible, and no multistage plan was found. Allow more time."
         low, high = self._share(self.vms_low), self._share(self.vms_high)
         threshold = f"your threshold of {100 * self.delta1:g}%"
         if low > self.delta1:
             return f"Use the multistage plan: adapting capacity to demand saves at least {low:.2%}, above {threshold}."
+        if isinstance(self.two_stage, NoPlan):
+            return "Undecided: no two-stage plan was found, so the saving has no proven upper end. Allow more time."
         if high <= self.delta1:
             return (
                 f"The two-stage plan will do: adapting capacity to demand saves at most {high:.2%} "
@@ -58,62 +80,92 @@ class Value:
         return f"Undecided: adapting saves between {low:.2%} and {high:.2%}, either side of {threshold}. {remedy}."
 
     def summary(self) -> str:
-        rows = {
-            f"{result.model.capitalize()} plan": f"{money(result.objective)} (lower bound {money(result.lower_bound)})"
-            for result in filter(None, (self.two_stage, self.multistage))
-        }
+        rows = {f"{one.model.capitalize()} plan": in_words(one) for one in (self.two_stage, self.multistage) if one}
         rows["Value of multistage"] = f"{self._span(self.vms_low, self.vms_high)}, proven"
-        for label, bound in zip(("Theorem 1", "Corollary 1", "Theorem 2"), self.paper_bounds, strict=True):
-            rows[f"  by {label}"] = (
-                f"at {'most' if '2' in label else 'least'} {money(bound)} ({self._share(bound):.2%})"
-            )
-        rows["  paper's guideline"] = (
-            f"case {self.case} at thresholds of {100 * self.delta1:g}% and {100 * self.delta2:g}%: {CASES[self.case]}"
-        )
+        if self.paper_bounds and self.case:
+            for label, bound in zip(("Theorem 1", "Corollary 1", "Theorem 2"), self.paper_bounds, strict=True):
+                side = "most" if "2" in label else "least"
+                rows[f"  by {label}"] = f"at {side} {money(bound)} ({self._share(bound):.2%})"
+            thresholds = f"thresholds of {100 * self.delta1:g}% and {100 * self.delta2:g}%"
+            rows["  paper's guideline"] = f"case {self.case} at {thresholds}: {CASES[self.case]}"
+        rows |= {f"Revising at stage {one.stage}": self._revision_in_words(one) for one in self.revisions}
         if self.perfect_information:
             rows["Perfect information"] = f"would save a further {self._span(*self.perfect_information)}"
         if self.mean_demand:
             rows["Planning for the mean"] = self._mean_demand_in_words(self.mean_demand)
-        lines = [f"{label:<23}{text}" for label, text in rows.items()]
-        return "\n".join(
-            [*lines, "", "Percentages are of the two-stage plan's risk-adjusted cost.", self.recommendation]
-        )
+        lines = [*(f"{label:<23}{text}" for label, text in rows.items()), ""]
+        lines += [textwrap.fill(note, 120, break_on_hyphens=False) for note in self.notes]
+        if isinstance(self.two_stage, Result):
+            lines.append("Percentages in brackets are of the two-stage plan's risk-adjusted cost.")
+        return "\n".join([*lines, self.recommendation])
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write value.json into the folder `path`, leaving its other files alone."""
+        """Write value.json into the folder `path`, leaving its other files alone. An infinite figure is null."""
         instance = self.two_stage.instance
         content: dict[str, Any] = {"format": FORMAT, "instance": instance.name, "fingerprint": fingerprint(instance)}
-        content |= risk_settings(instance)
-        for key, result in (("two_stage", self.two_stage), ("multistage", self.multistage)):
-            content[key] = result and {name: getattr(result, name) for name in ("objective", "lower_bound", "status")}
-        content |= {
-            "vms_low": self.vms_low,
-            "vms_high": self.vms_high,
-            "paper_bounds": self.paper_bounds._asdict(),
+        content |= risk_settings(instance) | {
+            "two_stage": _figures(self.two_stage),
+            "multistage": self.multistage and _figures(self.multistage),
+            "vms_low": _finite(self.vms_low),
+            "vms_high": _finite(self.vms_high),
+            "paper_bounds": self.paper_bounds and {k: _finite(v) for k, v in self.paper_bounds._asdict().items()},
             "delta1": self.delta1,
             "delta2": self.delta2,
             "case": self.case,
             "recommendation": self.recommendation,
-            "perfect_information": self.perfect_information
-            and dict(zip(("low", "high"), self.perfect_information, strict=True)),
+            "perfect_information": _ends(self.perfect_information),
             "mean_demand": self.mean_demand and self.mean_demand._asdict(),
+            "revisions": [
+                {"stage": one.stage, **_figures(one.adaptive), "saving": _ends(one.saving), "share": _ends(one.share)}
+                for one in self.revisions
+            ],
+            "notes": self.notes,
         }
         text = json.dumps(content, indent=2) + "\n"
         replace_files(path, {"value.json": lambda file: file.write_text(text, encoding="utf-8")})
 
     def _share(self, amount: float) -> float:
-        return amount / self.two_stage.objective if self.two_stage.objective else 0.0
+        """Of the two-stage cost. Without a plan its bound stands in, which keeps the lower end's share proven."""
+        cost = self.two_stage.objective if isinstance(self.two_stage, Result) else self.two_stage.lower_bound
+        return amount / cost if cost else 0.0
 
     def _span(self, low: float, high: float) -> str:
-        if money(low) == money(high):
-            return f"{money(low)} ({self._share(low):.3%})"
-        return f"{money(low)} to {money(high)} ({self._share(low):.3%} to {self._share(high):.3%})"
+        if high == math.inf:
+            return "infinite" if low == math.inf else f"at least {money(low)}"
+        amounts, shares = [money(low), money(high)], [f"{self._share(end):.3%}" for end in (low, high)]
+        ends = 1 if amounts[0] == amounts[1] else 2
+        return " to ".join(amounts[:ends]) + f" ({' to '.join(shares[:ends])})" * isinstance(self.two_stage, Result)
+
+    def _revision_in_words(self, revision: Revision) -> str:
+        if revision.saving is None:
+            return "is not enough: that model is infeasible"
+        if isinstance(self.two_stage, NoPlan):
+            return f"{'costs ' * isinstance(revision.adaptive, Result)}{in_words(revision.adaptive)}"
+        words = f"saves {self._span(*revision.saving)}"
+        if revision.share:
+            words += f", which is {' to '.join(dict.fromkeys(f'{end:.1%}' for end in revision.share))} of the value"
+        return words
 
     def _mean_demand_in_words(self, plan: MeanDemandPlan) -> str:
-        if plan.objective is not None:
-            extra = plan.objective - self.two_stage.objective
-            return f"costs {money(plan.objective)}, {self._share(extra):+.2%} against the two-stage plan"
-        return (
-            f"leaves demand unmet with probability {plan.short_probability:.1%}, "
-            f'at worst by {plan.worst_shortfall:,.10g} at node "{plan.worst_node}"'
-        )
+        if plan.objective is None:
+            return (
+                f"leaves demand unmet with probability {plan.short_probability:.1%}, "
+                f'at worst by {plan.worst_shortfall:,.10g} at node "{plan.worst_node}"'
+            )
+        if isinstance(self.two_stage, NoPlan):
+            return f"costs {money(plan.objective)}"
+        extra = plan.objective - self.two_stage.objective
+        return f"costs {money(plan.objective)}, {self._share(extra):+.2%} against the two-stage plan"
+
+
+def _figures(outcome: Result | NoPlan) -> dict[str, Any]:
+    ends = {"objective": _finite(outcome.objective), "lower_bound": _finite(outcome.lower_bound)}
+    return {**ends, "status": outcome.status}
+
+
+def _ends(span: tuple[float, float] | None) -> dict[str, float | None] | None:
+    return span and {"low": _finite(span[0]), "high": _finite(span[1])}
+
+
+def _finite(figure: float) -> float | None:
+    return figure if math.isfinite(figure) else None

@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--delta1", type=share, default=0.1, metavar="D", help="a saving above this share is worth it (default: 0.1)")
     add("--delta2", type=share, default=0.3, metavar="D", help="an upper bound below this share is not (default: 0.3)")
     add("--bounds-only", action="store_true", help="skip the multistage solve")
+    add("--revisions", action="store_true", help="also find what one revision at each stage would capture")
     add("--quiet", action="store_true", help="print nothing but errors")
     add_instance(parser)
     add_limits(parser)
@@ -30,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     job.from_first(lambda: check_writable(args.out))
     log = say if job.rank == 0 and not args.quiet else lambda text: None
     log("\n".join(describe(instance)) + "\n")
-    names = ("delta1", "delta2", "bounds_only")
+    names = ("delta1", "delta2", "bounds_only", "revisions")
     value = value_of_multistage(instance, log=log, **limits_from(args), **{name: getattr(args, name) for name in names})
     job.from_first(lambda: value.write(args.out))
     log(f"\n{value.summary()}\n\nWrote {args.out / 'value.json'}")

@@ -3,9 +3,11 @@
 import numpy as np
 
 from msplan.analysis.compare import timed_solve
+from msplan.analysis.optima import NoPlan
 from msplan.analysis.value import value_on
 from msplan.api.solve import solve_on
 from msplan.problem.arrays import Floats
+from msplan.problem.errors import SolverError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import added_units, capacity_cost
 from msplan.problem.result import Result
@@ -20,6 +22,8 @@ def value(instance: Instance, _: Solver, options: Options, bounds_only: bool = F
         ONE_PROCESS, instance, gap=options.gap, time_limit=options.time_limit, threads=options.threads,
         bounds_only=bounds_only, extras=False,
     )  # fmt: skip
+    if not (isinstance(found.two_stage, Result) and found.paper_bounds) or isinstance(found.multistage, NoPlan):
+        raise SolverError(f'a solve of "{instance.name}" ended without a plan. Allow the study more time.')
     cost = found.two_stage.objective
     row = _figures(found.two_stage, "two_stage_")
     if found.multistage:

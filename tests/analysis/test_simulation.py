@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import planner
 import pytest
 from samples import MODELS, grid_instance, random_instance
 
@@ -41,6 +44,32 @@ def test_the_trees_own_paths_cost_what_the_plan_says(seed, model):
     outcomes = msplan.simulate(result, instance.demand[routes]).outcomes
     assert outcomes["cost"].to_numpy() == pytest.approx(result.plan.node_cost[routes].sum(1))
     assert not outcomes["unpriced"].any()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_new_paths_cost_what_plain_arithmetic_says_with_any_features(seed):
+    features = ["lead", "lifetime", "existing", "sites", "limits", "nodes", "discount", "nested"]
+    instance = planner.random_planner(seed, [name for name in features if name != "limits" or seed % 2])
+    instance = replace(instance, shortage_cost=np.array([9.0, 14.0]))
+    instance = replace(instance, limits=tuple(limit for limit in instance.limits if limit.of in ("spend", "ordered")))
+    result = msplan.solve(instance, **planner.model_options(instance, planner.MODELS[seed % 3], seed), gap=0.05)
+    tree, (ordered, _, is_open) = instance.tree, result.plan.schedule
+    moved = replace(instance, demand=instance.demand + 0.01)  # too little to change the nearest branch
+    cost = np.zeros(len(tree))
+    for node in range(len(tree)):
+        units, own, _ = planner.at_node(instance, node, ordered, is_open)
+        cost[node] = (own + planner.service(moved, node, units)) / (1 + instance.discount_rate) ** tree.stage[node]
+    routes = tree.paths(np.arange(len(tree))[tree.leaves])
+    assert msplan.simulate(result, moved.demand[routes]).outcomes["cost"].tolist() == pytest.approx(cost[routes].sum(1))
+
+
+def test_branches_that_differ_only_by_an_outage_come_as_often_as_the_tree_says():
+    instance = msplan.Instance.from_arrays(
+        parent=[-1, 0, 0, 0], probability=[1, 0.1, 0.7, 0.2], demand=10, cost=[[0]], maintenance_cost=1,
+        unit_capacity=10, max_units=1, shortage_cost=1, by_node={"unit_capacity": [[10], [0], [10], [5]]},
+    )  # fmt: skip
+    unmet = msplan.simulate(msplan.solve(instance), 4000).outcomes["unmet"].round()
+    assert unmet.value_counts(normalize=True).to_dict() == pytest.approx({10: 0.1, 0: 0.7, 5: 0.2}, abs=0.025)
 
 
 def test_samples_are_seeded_new_and_keep_the_trees_moments():

@@ -1,6 +1,8 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
+import planner
 import pytest
 from samples import MODELS, assert_feasible, grid_instance, random_instance
 
@@ -35,6 +37,44 @@ def test_the_ratio_is_theorem_4s():
     details = msplan.solve(instance, method="approx").details
     assert details["gap_bound"] == 3800
     assert details["ratio_bound"] == pytest.approx(1 + 2 * 2000 / (2 * 1800 + 10 * (70 + 50)))
+
+
+def test_the_guarantees_are_discounted_as_the_costs_are():
+    arrays = {"parent": [-1, 0, 0], "probability": [1, 0.5, 0.5], "demand": [[70], [50], [160]], "unit_capacity": 50}
+    discounted = msplan.Instance.from_arrays(**arrays, cost=[[10]], maintenance_cost=1000, discount_rate=1)
+    by_hand = msplan.Instance.from_arrays(**arrays, cost=[[[10]], [[5]]], maintenance_cost=[[1000], [500]])
+    one, other = (msplan.solve(instance, method="approx") for instance in (discounted, by_hand))
+    assert one.objective == pytest.approx(other.objective)
+    assert one.details["gap_bound"] == 1500
+    assert one.details["ratio_bound"] == pytest.approx(other.details["ratio_bound"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "words"),
+    [
+        ({"lead_time": 1, "lifetime": 2}, {}, "lead times and lifetimes"),
+        ({"opening_cost": 1}, {}, "sites"),
+        ({"risk_measure": "nested"}, {}, "nested risk"),
+        ({}, {"model": "adaptive", "revise": [2]}, "the adaptive model"),
+    ],
+)
+def test_what_the_paper_does_not_cover_is_refused_by_name(changes, options, words):
+    instance = replace(planner.random_planner(0, []).with_risk(0.5), shortage_cost=np.full(2, 9.0), **changes)
+    with pytest.raises(msplan.InputError, match=f"does not cover {words}. Use the method auto"):
+        msplan.solve(instance, method="approx", **options)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [({"build_cost": 1}, "do not apply with build costs"), ({"shortage_cost": 9}, "Theorem 4 does")],
+)
+def test_the_log_says_which_guarantee_does_not_apply(changes, words):
+    instance = msplan.Instance.from_arrays(
+        parent=[-1], probability=1, demand=3, cost=[[1]], maintenance_cost=1, unit_capacity=2, **changes
+    )
+    lines = []
+    msplan.solve(instance, method="approx", log=lines.append)
+    assert words in "\n".join(lines)
 
 
 def test_the_tree_solver_gives_the_same_plan_as_simplex(monkeypatch):

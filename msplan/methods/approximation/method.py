@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from msplan.methods.approximation.scope import check_request
 from msplan.methods.approximation.substructure import envelope, plan_usage, relaxed_usage, stated_cost
 from msplan.model.model import Model
-from msplan.problem.arrays import ratio
+from msplan.problem.arrays import Floats, ratio
 from msplan.problem.instance import Instance
 from msplan.problem.result import money
 from msplan.problem.tolerance import round_up
@@ -15,6 +16,7 @@ MOST_ITERATIONS = 100
 
 def approximation(run: Run) -> None:
     instance, model = run.instance, run.model
+    check_request(instance, model.design.decisions.model)
     if (usage := relaxed_usage(run)) is None:
         return
     history: list[float] = []
@@ -36,8 +38,12 @@ def approximation(run: Run) -> None:
     run.record(always=True)
     if (most := gap_bound(instance)) is not None:
         run.log.event(f"By Proposition 4 the plan is at most {money(most)} above the optimum.")
+    else:
+        run.log.event("Proposition 4 and Theorem 4 do not apply with build costs, so only the gap above is proven.")
     if (factor := ratio_bound(model)) is not None:
         run.log.event(f"By Theorem 4 it costs at most {factor:.6f} times the optimum.")
+    elif most is not None:
+        run.log.event("Theorem 4 does not apply: it needs all demand to be served, at a cost above zero.")
 
 
 def gap_bound(instance: Instance) -> float | None:
@@ -45,7 +51,7 @@ def gap_bound(instance: Instance) -> float | None:
 
     It takes no account of building, so there is none with build costs.
     """
-    return None if instance.build_cost.any() else float(instance.maintenance_cost.sum())
+    return None if instance.build_cost.any() else float(_upkeep(instance).sum())
 
 
 def ratio_bound(model: Model) -> float | None:
@@ -53,9 +59,14 @@ def ratio_bound(model: Model) -> float | None:
     instance, service = model.instance, model.service
     if gap_bound(instance) is None or np.isfinite(instance.shortage_cost).any():
         return None
-    upkeep, totals = instance.maintenance_cost, instance.demand.sum(1)
+    upkeep, totals = _upkeep(instance), instance.demand.sum(1)
     floor = round_up(ratio(totals[0], service.size[0].max())) * upkeep.min(1).sum()
     for t, level in enumerate(instance.tree.levels):
         routes = service.open_arcs(level).any(0)
         floor += service.cost[t, routes].min() * totals[level].min() if routes.any() else 0
     return float(1 + len(instance.facilities) * upkeep.max(1).sum() / floor) if floor > 0 else None
+
+
+def _upkeep(instance: Instance) -> Floats:
+    """Discounting only changes each stage's prices, which the paper allows; (stages, facilities)."""
+    return instance.maintenance_cost * instance.discount[:, None]

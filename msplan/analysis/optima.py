@@ -1,0 +1,77 @@
+"""What solves prove of the models' optima, and of the differences between them. An infeasible model's is inf."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from msplan.api.solve import solve_on
+from msplan.problem.errors import InfeasibleError, NoPlanError
+from msplan.problem.instance import Instance
+from msplan.problem.result import Result, money
+from msplan.runtime.options import Options
+from msplan.runtime.world import World
+
+NOISE = 1e-9  # a difference under this share of a cost is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class NoPlan:
+    """Stands in for the `Result` of a solve that has no plan. `status` is "infeasible" or "no_plan"."""
+
+    instance: Instance
+    model: str
+    status: str
+    lower_bound: float
+    reason: str
+    objective: float = math.inf
+
+
+class Span(NamedTuple):
+    """A proven interval."""
+
+    low: float
+    high: float
+
+
+def attempt(job: World, instance: Instance, model: str, method: str, options: Options) -> Result | NoPlan:
+    """A solve that reports, and does not raise, that it has no plan. Every rank calls this."""
+    try:
+        with job.together():
+            return solve_on(job, instance, model, method, options)
+    except InfeasibleError as error:
+        return NoPlan(instance, model, "infeasible", math.inf, str(error))
+    except NoPlanError as error:
+        return NoPlan(instance, model, "no_plan", error.lower_bound, str(error))
+
+
+def optimum(outcome: Result | NoPlan) -> Span:
+    return Span(outcome.lower_bound, outcome.objective)
+
+
+def in_words(outcome: Result | NoPlan) -> str:
+    if outcome.status == "infeasible":
+        return "no plan exists: this model is infeasible"
+    found = money(outcome.objective) if isinstance(outcome, Result) else "no plan was found"
+    return f"{found} (lower bound {money(outcome.lower_bound)})"
+
+
+def difference(dearer: Span, cheaper: Span) -> Span:
+    """Between two optima, of which the first is known to be no smaller."""
+    low = 0.0 if cheaper.high == math.inf else max(dearer.low - cheaper.high, 0.0)
+    high = math.inf if dearer.high == math.inf else max(dearer.high - cheaper.low, 0.0)
+    return Span(min(low, high), high)  # they can cross by a rounding error
+
+
+def share_captured(fixed: Span, revised: Span, adapting: Span) -> Span | None:
+    """(fixed - revised) / (fixed - adapting) for falling optima, if that divisor is above 0 and may be finite.
+
+    The share rises with the first and the last and falls with the second, so two corners bound it.
+    """
+    noise = NOISE * fixed.low
+    if fixed.low == math.inf or fixed.high - adapting.low <= noise:
+        return None
+    low = (fixed.low - revised.high) / (fixed.low - adapting.low) if fixed.low - revised.high > noise else 0.0
+    certain = fixed.high < math.inf and fixed.high - adapting.high > noise
+    high = (fixed.high - revised.low) / (fixed.high - adapting.high) if certain else 1.0
+    high = min(max(high, 0.0), 1.0)
+    return Span(min(low, high), high)
