@@ -3,6 +3,7 @@
 import math
 import os
 from pathlib import Path
+from types import NoneType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,10 +19,11 @@ if TYPE_CHECKING:
     from msplan.analysis.verdict import Value
 
 FILE = "value.json"
+MODELS = ("two_stage", "multistage")
 
 
 class Saving(NamedTuple):
-    """What adapting capacity to demand saves lies between `low` and `high`."""
+    """What adapting capacity to demand saves lies between `low` and `high`. The cost of no plan is inf."""
 
     two_stage: float
     multistage: float | None
@@ -63,6 +65,12 @@ def _read(path: Path, instance: Instance) -> Saving:
             raise InputError(f'{path}: the key "{key}" is missing or has an unusable value. Run msplan value again.')
         return found
 
+    def figure(key: str) -> float:
+        """Where a model has no plan, its cost and the ends of the interval that depend on it are null."""
+        planless = any(isinstance(one, dict) and one.get("objective", 0) is None for one in map(values.get, MODELS))
+        found = field(key, int | float | NoneType if planless else int | float)
+        return math.inf if found is None else found
+
     settings = Settings(str(path), values)
     field("format")
     settings.check_format()
@@ -72,10 +80,10 @@ def _read(path: Path, instance: Instance) -> Saving:
     _check_risk(str(path), settings.apply_stored_risk(instance), instance)
     foresight = "perfect_information"
     return Saving(
-        field("two_stage.objective"),
-        field("multistage.objective") if values.get("multistage") else None,
-        field("vms_low"),
-        field("vms_high"),
+        figure("two_stage.objective"),
+        figure("multistage.objective") if values.get("multistage") else None,
+        figure("vms_low"),
+        figure("vms_high"),
         field("recommendation", str),
         (field(f"{foresight}.low"), field(f"{foresight}.high")) if values.get(foresight) else None,
     )

@@ -63,7 +63,7 @@ def add_sheet(book: Any, title: str, columns: Sequence[Column]) -> Any:
 
 def put(sheet: Any, row: int, column: int, value: str | float, style: Any) -> None:
     if not isinstance(value, str):
-        if math.isfinite(value):  # a limit's open end stays empty
+        if math.isfinite(value):  # an open end, of a limit or an interval, stays empty
             sheet.write_number(row, column, value, style)
     elif value.startswith("<r>") and value.endswith("</r>"):  # whole, XlsxWriter would copy it into the file as XML
         sheet.write_rich_string(row, column, "<", "r", visible(value[2:]), style)

@@ -125,6 +125,11 @@ def test_the_later_of_a_sites_row_and_a_facilitys_holds(planner, edit):
     assert 'row 6 for "Mill" replaces row 5 for "Mill fast"' in instance.notes[0]
 
 
+def test_a_site_that_is_spelt_in_two_ways_gets_a_note(planner, edit):
+    edit(planner / "facilities.csv", "1,4,Quay", "1,4,quay")
+    assert 'row 3: "quay" is another site than "Quay"' in read_instance(planner).notes[0]
+
+
 def test_a_looser_row_for_one_stage_gets_a_note(planner, edit):
     edit(planner / "limits.csv", "grid,", "budget,spend,,2,,3000\ngrid,")
     assert "holds at stage 2 too" in read_instance(planner).notes[0]

@@ -1,5 +1,6 @@
 """The page, the workbook, the summary and the log of a plan that uses the planner's model."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -107,6 +108,16 @@ def test_a_value_of_another_risk_measure_is_refused(result, tmp_path):
     write_result(replace(result, instance=replace(result.instance, risk_measure="stagewise")), tmp_path)
     with pytest.raises(InputError, match="other risk settings"):
         saving_from(tmp_path / "summary.json", result.instance)  # which states the problem as value.json does
+
+
+def test_a_value_without_a_two_stage_plan_is_shown(result, tmp_path, parse):
+    write_result(result, tmp_path)
+    value = json.loads((tmp_path / "summary.json").read_text()) | {"two_stage": {"objective": None}}
+    value |= {"multistage": {"objective": 5}, "vms_low": 2, "vms_high": None, "recommendation": "Adapt."}
+    (tmp_path / "value.json").write_text(json.dumps(value))
+    page, _ = write_report(result, tmp_path, value=tmp_path)
+    cards = parse(page.read_text(encoding="utf-8")).sections()["value"].findall(".//dl/div")
+    assert [card[1].text for card in cards] == ["at least <b>$2", "none", "<b>$5"]
 
 
 def test_an_instances_own_words():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -112,6 +113,13 @@ def _labels(table: Table, column: str, facility: Ints, defaults: Sequence[str]) 
         elif label and label != labels[i]:
             earlier = f"row {table.row_numbers[given[i]]} gives {quoted(labels[i])}"
             raise table.error(row, f"{column} is {quoted(label)}, but {earlier}; a facility has only one.")
+    spellings: dict[str, str] = {}
+    for i, row in given.items():
+        first = spellings.setdefault("".join(filter(str.isalnum, normalize("NFKC", labels[i]).casefold())), labels[i])
+        if first != labels[i]:
+            cause = f"{quoted(labels[i])} is another {column} than {quoted(first)}. Spell them alike if they are one"
+            table.notes.append(f"{table.source}, row {table.row_numbers[row]}: {cause}.")
+            break
     return labels
 
 
