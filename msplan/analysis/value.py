@@ -103,7 +103,7 @@ def value_on(
             known.append(Span(low, high))
             found = {"paper_bounds": bounds, "case": guideline(bounds, two_stage.objective, delta1, delta2)}
         elif beyond:
-            notes.append(f"The paper's bounds and guideline do not apply, since its model has no {beyond}.")
+            notes.append(f"The paper's bounds and guideline do not apply here: they do not cover {beyond}.")
         else:
             notes.append("The paper's bounds and guideline are left out, since they need a two-stage plan.")
         if extras and isinstance(multistage, Result):

@@ -105,7 +105,7 @@ def test_the_command_says_what_each_revision_captures(tmp_path, capsys):
     out, found = capsys.readouterr().out, json.loads((tmp_path / "value.json").read_text())
     assert "Revising at stage 2    saves 20 (33.333%), which is 100.0% of the value" in out
     assert "Revising at stage 3    saves 10 (16.667%), which is 50.0% of the value" in out
-    assert "do not apply, since its model has no lifetimes" in out
+    assert "do not apply here: they do not cover lifetimes" in out
     assert (found["paper_bounds"], found["case"]) == (None, None)
     assert [one["share"]["low"] for one in found["revisions"]] == pytest.approx([1, 0.5], abs=1e-3)
     assert saving_from(tmp_path, town()).high == pytest.approx(20, abs=0.01)
