@@ -30,7 +30,7 @@ def town(**changes):
 
 def only_adapting_is_feasible():
     """The price on the low branch leaves no money there for the units that the high one needs."""
-    prices = {"build_cost": [[1], [3], [1], [1], [1]]}
+    prices = {"build_cost": [[1], [2], [1], [1], [1]]}
     return town(by_node=prices, limits=[("budget", "spend", "", None, -np.inf, 3)])
 
 
@@ -113,9 +113,9 @@ def test_the_command_says_what_each_revision_captures(tmp_path, capsys):
 
 def test_an_infeasible_two_stage_model_makes_the_value_infinite(tmp_path):
     value = msplan.value_of_multistage(only_adapting_is_feasible(), revisions=True)
-    assert (value.vms_low, value.vms_high, value.multistage.objective) == (np.inf, np.inf, 45)
+    assert (value.vms_low, value.vms_high, value.multistage.objective) == (np.inf, np.inf, 44.5)
     assert value.recommendation.startswith("Use the multistage plan: no plan that is fixed now is feasible")
-    assert "Revising at stage 2    costs 45" in value.summary()
+    assert "Revising at stage 2    costs 44.5" in value.summary()
     assert "Revising at stage 3    is not enough" in value.summary()
     assert 'left out: its plan breaks a rule on the tree, where the limit "budget"' in value.summary()
     found = stored(value, tmp_path)
@@ -127,7 +127,7 @@ def test_two_ranks_carry_on_after_an_infeasible_two_stage_model(tmp_path):
     msplan.write_instance(only_adapting_is_feasible(), tmp_path / "in")
     done = run(*mpiexec(2), *MSPLAN, "value", tmp_path / "in", "--out", tmp_path, "--revisions")
     assert done.returncode == 0, done.stderr
-    assert json.loads((tmp_path / "value.json").read_text())["multistage"]["objective"] == 45
+    assert json.loads((tmp_path / "value.json").read_text())["multistage"]["objective"] == 44.5
 
 
 @pytest.mark.parametrize(
