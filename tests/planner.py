@@ -1,4 +1,4 @@
-"""Seeded random instances of the planner's model, and that model by its definition: node by node, and by enumeration."""
+"""Seeded random instances of the planner's model, and that model by its definition and by enumeration."""
 
 import itertools
 from functools import cache

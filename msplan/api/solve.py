@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from msplan.heuristics.feasibility import check_feasible
 from msplan.io.atomic import check_writable
 from msplan.io.result.checkpoint import Checkpoint
+from msplan.methods.approximation.scope import check_request as check_scope
 from msplan.model.decisions import decision_map
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -164,6 +165,8 @@ def _choose(job: World, instance: Instance, model: str, method: str, options: Op
     decision_map(instance.tree, model, options.revise)
     if method not in METHODS:
         raise InputError(f'the method "{method}" is unknown; choose one of {", ".join(METHODS)}.')
+    if method == "approx":
+        check_scope(instance, model)
     if method == "sddip":
         from msplan.methods.sddip.request import check_request
 

@@ -7,12 +7,24 @@ import numpy as np
 from msplan.model.model import Model
 from msplan.problem.arrays import Bools
 from msplan.problem.errors import InfeasibleError
-from msplan.problem.instance import Instance
 from msplan.solvers.transport import Bottleneck, Transport
 
 
 def check_feasible(model: Model) -> None:
-    """Raise InfeasibleError for the first node that the most units it could have would leave short."""
+    """Raise InfeasibleError for the first node that the most units it could have would leave short, or for a rule that
+    no stock keeps. Rules that conflict only with each other or with the demand show during a solve.
+    """
+    design = model.design
+    most = (
+        -(-design.rows).least(np.broadcast_to(design.origin, design.shape), design.ceiling)
+        if not design.is_cut.all()
+        else 0
+    )
+    for row in np.flatnonzero((most < -design.slack - 1e-12) & ~design.is_cut)[:1]:
+        name, rule = rule_in_words(model, int(row))
+        raise InfeasibleError(
+            f'Infeasible at node "{name}": whatever is ordered, {rule} cannot be kept there.\nEase it.'
+        )
     service, units = model.service, model.design.most_units
     capacity, wanted = service.size * units, service.demand * service.mandatory
     # A customer is in no bottleneck if one of its facilities could serve all that it reaches, or all of them everybody.
@@ -25,10 +37,18 @@ def check_feasible(model: Model) -> None:
         transport = Transport(service)
         for node in np.flatnonzero(doubtful).tolist():
             if bottleneck := transport.bottleneck(node, units[node]):
-                raise InfeasibleError(_explain(model.instance, node, bottleneck))
+                raise InfeasibleError(_explain(model, node, bottleneck))
 
 
-def _explain(instance: Instance, node: int, bottleneck: Bottleneck) -> str:
+def rule_in_words(model: Model, row: int) -> tuple[str, str]:
+    """The node of one of the design's rows, and the user's rule that it states."""
+    labels = model.design.labels
+    kind = model.design.kinds[labels.kinds[labels.kind[row]]]
+    return model.instance.tree.nodes[labels.node[row]], kind.about.format(kind.items[labels.item[row]])
+
+
+def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
+    instance, stage = model.instance, model.instance.tree.stage[node]
     need = instance.demand[node, bottleneck.customers].sum()
     one = bottleneck.customers.sum() == 1
     them = "it" if one else "them"
@@ -37,10 +57,17 @@ def _explain(instance: Instance, node: int, bottleneck: Bottleneck) -> str:
         cause = f"the facilities that reach {them} ({sites}) hold at most {need - bottleneck.shortfall:,.12g}"
     else:
         cause = f"no facility with capacity has a route to {them}"
+    remedy, timing = "Raise max_units, add a route", ""
+    reaching = model.service.incidence(stage) @ bottleneck.customers.astype(float) > 0
+    if (late := reaching & (model.design.delay > stage)).any():
+        timing = f" This demand comes at stage {stage + 1}, before any order can arrive"
+        timing += f" at {_listed(instance.facilities, late)}."
+        remedy = "List the units already owned or on order in existing.csv, shorten a lead_time"
     return (
         f'Infeasible at node "{instance.tree.nodes[node]}": {_listed(instance.customers, bottleneck.customers)} '
-        f"need{'s' * int(one)} {need:,.12g} but {cause}, a shortfall of {bottleneck.shortfall:,.10g}.\n"
-        f"Raise max_units, add a route, or give {'this customer' if one else 'these customers'} a shortage_cost."
+        f"need{'s' * int(one)} {need:,.12g} but {cause}, a shortfall of {bottleneck.shortfall:,.10g}."
+        f"{timing}\n"
+        f"{remedy}, or give {'this customer' if one else 'these customers'} a shortage_cost."
     )
 
 

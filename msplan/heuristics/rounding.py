@@ -18,6 +18,7 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
     for stage, level in enumerate(decisions.levels):
         kept = stock[decisions.parent[level]] if stage else design.origin[None]
         stock[level] = np.where(design.movable[stage], np.maximum(stock[level], kept), kept)
+        stock[level, design.facilities :] = stock[level, design.facilities :] >= 0.5
         for delay in np.unique(design.delay[stage + design.delay < tree.stages])[::-1]:
             chosen, nodes = np.flatnonzero(design.delay == delay), tree.levels[stage + delay]
             first = np.flatnonzero(np.diff(decisions.lineage[decisions.of_node[nodes], stage], prepend=-1))

@@ -12,7 +12,7 @@ def auto(run: Run) -> None:
         from msplan.methods.hedging.method import progressive_hedging
 
         return progressive_hedging(run, most_nodes=None)
-    direct(run)
+    direct(run, before_branching=True)
     if not run.finished() and run.flows <= MOST_FLOWS and fits(run.instance, "ef"):
         from msplan.methods.steps.branch import branch_and_bound, countable
 

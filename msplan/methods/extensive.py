@@ -9,7 +9,7 @@ from msplan.runtime.run import Run
 def extensive_form(run: Run) -> None:
     if not run.options.plain:
         relax_by_simplex(run)
-        improve(run)
+        improve(run, before_branching=True)
     if run.finished():
         return
     if countable(run):

@@ -53,7 +53,9 @@ class Run:
         self.closing_seconds = 0.0  # of the time limit, kept for writing the result
         self._stop, self._started = stop, started
         self._halt: Status | None = None
-        self._certified = self.claimed = 0.0
+        self._certified = self._by_prices = self.claimed = 0.0
+        self.fractional: Floats | None = None  # the latest fractional stock that is worth a search from its rounding
+        self.ascent: Any = None  # of the bound by site, if the relaxation has started one
         self.planner = Planner(model, workers)
         self.plan = self.planner.first()  # the incumbent
         self.prices = plain_prices(model, self.plan.node_cost if self.plan else model.service.demand.sum(1))
@@ -112,6 +114,7 @@ class Run:
 
     def offer_rounded(self, stock: Floats) -> None:
         """Offer the plans near a fractional stock."""
+        self.fractional = stock
         for plan in self.planner.rounded(stock):
             self.offer(plan)
             if self.proven:
@@ -123,9 +126,14 @@ class Run:
     def certify(self, prices: Prices) -> float:
         """Work out the bound that `prices` prove, and keep it if it is the best."""
         bound = dual_bound(self.model, prices, self.workers)
-        if bound > self._certified:
-            self._certified, self.prices = bound, prices
+        if bound > self._by_prices:
+            self._by_prices, self.prices = bound, prices
+        self.prove(bound)
         return bound
+
+    def prove(self, bound: float) -> None:
+        """Keep a bound that rests on no library's tolerances, if it is the best."""
+        self._certified = max(self._certified, bound)
 
     def certify_duals(self, duals: Duals) -> float:
         return self.certify(prices_of(self.model, self.program, duals))

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,15 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile without the GIL, and without reference counts, for which threads would contend: so no allocation."""
+def kernel(function: Callable[..., Any] | None = None, *, inline: bool = False) -> Any:
+    """Compile without the GIL, and without reference counts, for which threads would contend: so no allocation.
+
+    Numba passes a tuple of arrays field by field, so a small function that takes large tuples should be `inline`.
+    """
+    if function is None:
+        return partial(kernel, inline=inline)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    options |= {"forceinline": True, "no_cpython_wrapper": True} if inline else {}
     compiled = numba.njit(**options)(function)
     with suppress(RuntimeError):  # no folder to cache in
         compiled._cache = _Cache(function)

@@ -69,6 +69,8 @@ def relax(program: Program, matrix: Matrix, halt: Callable[[], bool]) -> Relaxed
         outcome = run_until(highs, halt)
         if outcome is None or outcome in STOPPED:
             return None
+        if outcome == Outcome.kInfeasible and options:
+            break
         if outcome == Outcome.kOptimal:
             solution = highs.getSolution()
             values, duals = np.array(solution.col_value) * amount, np.array(solution.row_dual) * money

@@ -33,7 +33,7 @@ def progressive_hedging(run: Run, most_nodes: int | None = MOST_NODES) -> None:
             Hedging(run).run_rounds()
     if run.options.plain:
         return
-    improve(run)
+    improve(run, before_branching=True)
     if run.flows <= SMALL and not run.finished():
         from msplan.methods.steps.branch import branch_and_bound, countable
 

@@ -6,6 +6,8 @@ import highspy
 import numpy as np
 
 from msplan.bounds.cuts import with_covers
+from msplan.methods.steps.relax import refuse_conflict
+from msplan.methods.steps.strengthen import strong_matrix
 from msplan.model.matrix import FlowColumns, Matrix, extensive_form
 from msplan.model.model import Model
 from msplan.model.program import Program, build_program
@@ -17,6 +19,10 @@ from msplan.solvers import background, highs
 
 MOST_UNITS = 1e8  # HiGHS's tolerances cannot tell whole numbers from fractions much beyond this
 MOST_REPEATS = 20
+# A restart drops cuts that took long to find, and these heuristics seldom beat the plan that HiGHS is given.
+TUNING: dict[str, Any] = {"mip_allow_restart": False} | {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "root_reduced_cost", "feasibility_jump")
+}
 
 
 def countable(run: Run) -> bool:
@@ -44,16 +50,17 @@ def branch_and_bound(run: Run, most_nodes: int | None = None) -> None:
 
 def _search(run: Run, program: Program, most_nodes: int | None) -> Floats | None:
     """One run of HiGHS. Returns its stock if it ends with an optimum."""
-    if not (built := background.unless(run.must_halt, lambda: _matrix(program))):
+    if not (built := background.unless(run.must_halt, lambda: _matrix(run, program))):
         return None
     (matrix, flows), money, claimed = built, program.scale.money, run.claimed
     cost = run.cost / money
-    unit = min(highs.objective_unit(program), cost / 1e5)
+    unit = min(highs.objective_unit(program), cost / 1e5 or 1)
     tolerance = 1e-9 if flows.price.max(initial=0) > cost else float(np.clip(run.target, 1e-8, 1e-6))
+    tuning = ({} if run.options.plain else TUNING) | ({} if most_nodes is None else {"mip_max_nodes": most_nodes})
     solver = highs.load(
         matrix, True, unit, mip_rel_gap=0.99 * run.target, mip_abs_gap=0.0,
         mip_feasibility_tolerance=tolerance, random_seed=run.options.seed, threads=run.workers.threads,
-        time_limit=max(run.seconds_left, 0.0), **({} if most_nodes is None else {"mip_max_nodes": most_nodes}),
+        time_limit=max(run.seconds_left, 0.0), **tuning,
     )  # fmt: skip
     if run.plan and not run.options.plain:
         start = highspy.HighsSolution()
@@ -97,6 +104,7 @@ def _search(run: Run, program: Program, most_nodes: int | None) -> Floats | None
             found.append(np.array(solver.getSolution().col_value[: len(program)]))
         run.must_halt(reserve=np.inf if outcome == highs.Outcome.kTimeLimit else 0.0)
     elif outcome is not None:
+        refuse_conflict(run, whole=True)
         run.log.event(f"HiGHS failed with {solver.modelStatusToString(outcome)!r}, so its bounds are dropped.")
         run.claimed, bounds[:] = claimed, []
         run.steps = [step._replace(lower_bound=min(step.lower_bound, run.bound)) for step in run.steps]
@@ -104,7 +112,9 @@ def _search(run: Run, program: Program, most_nodes: int | None) -> Floats | None
     return stock if outcome == highs.Outcome.kOptimal else None
 
 
-def _matrix(program: Program) -> tuple[Matrix, FlowColumns]:
+def _matrix(run: Run, program: Program) -> tuple[Matrix, FlowColumns]:
+    if not run.options.plain:
+        return strong_matrix(run.model, program, run.must_halt)
     build, flows = extensive_form(program)
     return build.finish(program.offset), flows
 

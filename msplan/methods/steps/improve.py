@@ -1,40 +1,17 @@
-"""Search boxes until the gap is proven or they stop paying."""
+"""Close what rounding leaves of the gap, by the engines that suit the model."""
 
-import time
-
-import numpy as np
-
-from msplan.heuristics.boxes.search import BoxSearch, suits_boxes
+from msplan.heuristics.boxes.search import suits_boxes
+from msplan.methods.steps import relax
+from msplan.methods.steps.boxes import search_boxes
 from msplan.runtime.run import Run
 
-PATIENCE = 10  # boxes, and one more for every two searched
-WORTHWHILE = 0.01  # of the gap, over that many boxes
-MOST_FLOWS = 20_000_000  # beyond this one box takes many seconds, on every rank
 
-
-def improve(run: Run) -> None:
-    """Each rank searches boxes of its own, and all go on from the best plan whenever they report."""
-    if run.finished() or run.flows > MOST_FLOWS or not run.plan or not suits_boxes(run.model):
+def improve(run: Run, before_branching: bool = False) -> None:
+    """A small instance waits for the compiler only if nothing else can improve it."""
+    if run.finished():
         return
-    workers, started = run.workers, time.monotonic()
-    searcher = BoxSearch(run.model, run.planner.transport, run.plan, run.prices.tail, run.options.seed + workers.rank)
-    history, stalled = [searcher.objective], False
-    while not stalled and not run.finished():
-        report_at = time.monotonic() + min(2.0, time.monotonic() - started)
-        while True:
-            searcher.step(run.must_halt)
-            history.append(searcher.objective)
-            window = PATIENCE + len(history) // 2
-            gain = history[-window] - history[-1] if len(history) > window else np.inf
-            stalled = gain < WORTHWHILE * (history[-1] - run.bound)
-            enough = (1 - run.target) * searcher.objective <= run.bound
-            if stalled or enough or run.must_halt() or time.monotonic() > report_at:
-                break
-        objectives = workers.total(np.eye(1, workers.ranks, workers.rank)[0] * searcher.objective)
-        if workers.any(objectives.min() < run.cost):
-            stock = workers.total(searcher.stock * (objectives.argmin() == workers.rank))
-            run.offer_stock(stock)
-            searcher.adopt(run.plan)
-            run.iteration += 1
-            run.record()
-        stalled = not workers.any(not stalled)
+    if run.flows > relax.SMALL or not (before_branching or (run.plan and suits_boxes(run.model))):
+        from msplan.methods.steps.rounds import anneal_and_ascend
+
+        anneal_and_ascend(run)
+    search_boxes(run)

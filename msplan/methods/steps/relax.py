@@ -3,6 +3,8 @@
 from collections.abc import Callable
 
 from msplan.model.matrix import extensive_matrix
+from msplan.model.program import Relaxed
+from msplan.model.translation import prices_of
 from msplan.problem.errors import SolverError
 from msplan.runtime.run import Run
 from msplan.solvers import background
@@ -11,6 +13,7 @@ SMALL = 20_000  # flows up to which simplex is done before the compiled kernels 
 SECONDS_PER_FLOW = 1.5e-7  # of rounding, to keep it within a time limit
 FIRST_PLAN_SECONDS = 10  # a solve this long rounds once on the way, to have a good plan in hand
 REPORT_SECONDS = 2  # between bounds that only show progress
+COLD_ITERATIONS = 200
 FINEST = 1e-9
 
 
@@ -22,6 +25,7 @@ def relax_by_simplex(run: Run) -> None:
         matrix = background.unless(run.must_halt, lambda: extensive_matrix(program))
         relaxed = matrix and highs.relax(program, matrix, run.must_halt)
     except SolverError as error:
+        refuse_conflict(run, whole=False)
         run.log.event(f"{error} The tree solver takes over.")
         return relax_by_tree(run)
     if relaxed:
@@ -30,6 +34,42 @@ def relax_by_simplex(run: Run) -> None:
         run.offer_relaxed(relaxed)
         run.record()
     return None
+
+
+def refuse_conflict(run: Run, whole: bool) -> None:
+    """After a solver has failed without a plan: raise InfeasibleError if the rules are to blame."""
+    from msplan.heuristics.conflict import find_conflict
+
+    if not run.plan and (error := find_conflict(run.model, run.program, whole, run.must_halt)):
+        raise error
+
+
+def relax_by_sites(run: Run) -> None:
+    """Where the tree solver's dense matrices would be too large: climb the bound by site from plain prices."""
+    from msplan.solvers.sites import decomposition
+    from msplan.solvers.sites.ascent import Ascent
+
+    if not kernels_ready(run, decomposition.warm_up):
+        return
+    ascent, reported = Ascent(run.model, run.prices, run.workers), run.seconds
+
+    def halt() -> bool:
+        nonlocal reported
+        run.iteration += 1
+        run.prove(ascent.bound)
+        if run.seconds > reported + REPORT_SECONDS:
+            reported = run.seconds
+            run.record()
+        return run.finished()
+
+    ascent.moves_tail = True
+    ascent.climb(COLD_ITERATIONS, 1.5, halt, max(run.seconds_left / 2, 1e-3))
+    run.prove(ascent.bound)
+    if ascent.stock is not None and worth_rounding(run):
+        run.offer_rounded(ascent.stock)
+    run.record()
+    ascent.moves_tail, run.ascent = False, ascent
+    ascent.sites = decomposition.Decomposition(run.model)  # from now on it has one thread
 
 
 def relax_by_tree(run: Run) -> None:
@@ -56,11 +96,22 @@ def relax_by_tree(run: Run) -> None:
                 halt |= run.gap - 4 * error > run.target and error < min(run.gap, 0.01) / 50
             run.record()
             reported = run.seconds
+        if not run.plan and run.iteration % 5 == 0:
+            _refuse_divergence(run, solver.solution())
         if halt or run.finished() or error < FINEST:
             break
     best = best or solver.solution()
     if best is not rounded and worth_rounding(run):
         run.offer_relaxed(best)
+
+
+def _refuse_divergence(run: Run, relaxed: Relaxed) -> None:
+    """The duals of an infeasible relaxation grow without end, and so does the bound that they prove."""
+    from msplan.heuristics.conflict import conflict_from_prices
+
+    prices = prices_of(run.model, run.program, relaxed.duals)
+    if error := conflict_from_prices(run.model, prices, run.certify(prices)):
+        raise error
 
 
 def worth_rounding(run: Run) -> bool:

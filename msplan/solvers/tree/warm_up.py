@@ -11,7 +11,7 @@ from msplan.solvers.tree.solver import TreeSolver
 
 
 def warm_up() -> None:
-    if not flows.correct.signatures:  # type: ignore[attr-defined]
+    if not flows.correct.signatures:
         instance = Instance.from_arrays(
             parent=[-1], probability=1, demand=1, cost=[[1]], maintenance_cost=1, unit_capacity=1
         )
