@@ -38,7 +38,8 @@ def random_planner(seed, features=None, stages=3, nodes=5, facilities=2, custome
         "build_cost": sometimes(rng.uniform(0, 12, (stages, facilities)), 0.0, 0.9),
         "initial_units": sometimes(rng.integers(1, units + 1, facilities), 0, 0.25),
         "shortage_cost": sometimes(rng.uniform(2, 12, customers), np.inf, rng.choice([0, 0.7, 1, 1])),
-        "risk_weight": rng.choice([0, 0.3, 0.6, 1], stages - 1), "confidence": rng.choice([0, 0.4, 0.7, 0.9], stages - 1),
+        "risk_weight": rng.choice([0, 0.3, 0.6, 1], stages - 1),
+        "confidence": rng.choice([0, 0.4, 0.7, 0.9], stages - 1),
     }  # fmt: skip
     owned = arrays["initial_units"].copy()
     if "lead" in features:
@@ -185,7 +186,8 @@ def service(instance, node, units):
     cost = np.r_[instance.cost[instance.tree.stage[node]].ravel(), instance.shortage_cost]
     answer = linprog(
         np.where(np.isfinite(cost), cost, 0),
-        np.kron(np.eye(facilities, facilities + 1), np.ones(customers)), instance.at_nodes("unit_capacity")[node] * units,
+        np.kron(np.eye(facilities, facilities + 1), np.ones(customers)),
+        instance.at_nodes("unit_capacity")[node] * units,
         np.kron(np.ones(facilities + 1), np.eye(customers)), instance.demand[node],
         [(0, None if np.isfinite(price) else 0) for price in cost],
     )  # fmt: skip

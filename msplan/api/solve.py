@@ -14,6 +14,7 @@ from msplan.heuristics.feasibility import check_feasible
 from msplan.io.atomic import check_writable
 from msplan.io.result.checkpoint import Checkpoint
 from msplan.methods.approximation.scope import check_request as check_scope
+from msplan.methods.steps.relax import explain_no_plan
 from msplan.model.decisions import decision_map
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -130,7 +131,8 @@ def solve_on(
             if not run.finished() or (method == "approx" and not run.must_halt()):
                 module, function = engine
                 getattr(import_module(f"msplan.methods.{module}"), function)(run)
-                run.finished()
+                if not run.finished() and not run.plan:
+                    explain_no_plan(run)
             run.record(always=True)
 
         def deliver() -> dict[str, Any]:

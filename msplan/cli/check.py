@@ -1,4 +1,4 @@
-"""Validate and describe an instance, and test that its demand can be met, without solving it."""
+"""Validate and describe an instance, and test that its demand can be met."""
 
 import argparse
 
@@ -6,6 +6,7 @@ from msplan.cli.arguments import folder
 from msplan.cli.output import say
 
 HELP = "validate and describe an instance"
+SEARCH_SECONDS = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,10 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from msplan.api.solve import solve
     from msplan.heuristics.feasibility import check_feasible
     from msplan.io.instance.reader import read_instance
     from msplan.model.decisions import decision_map
     from msplan.model.model import build_model
+    from msplan.problem.errors import NoPlanError
     from msplan.runtime.log import describe
     from msplan.runtime.world import world
 
@@ -24,7 +27,13 @@ def run(args: argparse.Namespace) -> int:
     instance = read_instance(args.instance)
     if first:
         say("\n".join(describe(instance)))
-    check_feasible(build_model(instance, decision_map(instance.tree, "multistage")))
+    model, verdict = build_model(instance, decision_map(instance.tree, "multistage")), "and its demand can be met."
+    check_feasible(model)
+    if not model.design.is_cut.all():  # only a plan shows that rules do not conflict
+        try:
+            solve(instance, gap=0.99, time_limit=SEARCH_SECONDS)
+        except NoPlanError:
+            verdict = f"but {SEARCH_SECONDS} s of search found neither a plan that keeps its rules nor a conflict."
     if first:
-        say("\nThe instance is valid, and its demand can be met.")
+        say(f"\nThe instance is valid, {verdict}")
     return 0

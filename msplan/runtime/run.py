@@ -17,7 +17,7 @@ from msplan.model.model import Model, Prices, build_model
 from msplan.model.program import Duals, Program, Relaxed, build_program
 from msplan.model.translation import prices_of, stock_to_round
 from msplan.problem.arrays import Floats
-from msplan.problem.errors import NoPlanError, SolverError
+from msplan.problem.errors import InfeasibleError, NoPlanError, SolverError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows, Plan
 from msplan.problem.result import Result, Status, Step, money, relative_gap
@@ -176,26 +176,32 @@ class Run:
 
     @contextmanager
     def alone(self) -> Iterator[bool]:
-        """Work on the first rank only, which gets True. Afterwards every rank has its plan, bound and status."""
-        workers, first = self.workers, self.workers.rank == 0
+        """Work on the first rank only, which gets True. Afterwards every rank has its plan, bound and status,
+        or its InfeasibleError.
+        """
+        workers, first, refusal = self.workers, self.workers.rank == 0, None
         self.workers = self.planner.workers = workers.local()
         try:
             yield first
+        except InfeasibleError as error:
+            refusal = error
         finally:
             self.workers = self.planner.workers = workers
         plan = self.plan and replace(self.plan, flows=Flows.join([]))
-        plan, self.claimed, self.iteration, self._halt = workers.broadcast(
-            (plan, self.claimed, self.iteration, self._halt)
+        plan, self.claimed, self.iteration, self._halt, refusal = workers.broadcast(
+            (plan, self.claimed, self.iteration, self._halt, refusal)
         )
+        if refusal:
+            raise refusal
         self.plan = self.plan if first else plan
 
     def result(self) -> Result:
         if not self.plan:
             ending = {Status.TIME_LIMIT: "by the time limit", Status.INTERRUPTED: "before the request to stop"}
             when = ending[self._halt] if self._halt else f"by the method {self.method}"
+            advice = "Allow more time." if self._halt else "Try the method auto on one process."
             raise NoPlanError(
-                f"no plan was found {when}. If there is one, it costs at least {money(self.bound)}. "
-                "Allow more time, or try the method auto on one process.",
+                f"no plan was found {when}. If there is one, it costs at least {money(self.bound)}. {advice}",
                 self.bound,
             )
         if self._certified > self.cost * (1 + SOLVER_NOISE):

@@ -57,7 +57,7 @@ class Annealer:
             and can_move.any()
             and not halt()
         ):
-            weight = model.risk.weights(model.risk.tail_of(self._node_cost))
+            weight = model.risk.weights(model.risk.tail_of(self.node_cost))
             mass = decisions.total(np.maximum(weight, 0.1 * np.maximum(chance, 1e-3 / len(chance))))
             liking = np.cumsum(mass**FOCUS * can_move)
             draws = np.searchsorted(liking, (np.arange(8 * len(mass)) + 0.5) * liking[-1] / (8 * len(mass)))
@@ -74,20 +74,25 @@ class Annealer:
             self._note()
 
     @property
-    def _node_cost(self) -> Floats:
+    def stock(self) -> Floats:
+        design = self.model.design
+        return design.settled(self.state.memory[self.state.stock : self.state.activity].reshape(design.shape))
+
+    @property
+    def node_cost(self) -> Floats:
         return self.state.memory[self.state.cost : self.state.unmet] * self.model.scale.money
 
     def _note(self) -> None:
-        state, design = self.state, self.model.design
+        state = self.state
         # The totals are sums of many changes, so their rounding errors are cleared here.
         state.memory[state.totals + BROKEN] = np.maximum(-state.memory[state.activity : state.totals], 0).sum()
         state.memory[state.totals + SHORT] = np.maximum(
             state.memory[state.unmet : state.blend] - self.network.forgiven, 0
         ).sum()
         if state.memory[state.totals + BROKEN] + state.memory[state.totals + SHORT] <= chain.FEASIBLE:
-            objective = self.model.risk.value(self._node_cost)
+            objective = self.model.risk.value(self.node_cost)
             if not self.best or objective < self.best[0]:
-                self.best = objective, design.settled(state.memory[state.stock : state.activity].reshape(design.shape))
+                self.best = objective, self.stock
 
 
 def warm_up() -> None:

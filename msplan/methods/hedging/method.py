@@ -51,7 +51,7 @@ class Hedging:
         parts, workers = self.parts, run.workers
         self.centre = self._plan_vector()
         self.vectors: dict[int, Floats] = {}
-        self.gaps: list[float] = [run.gap] if run.restored else []
+        self.gaps: list[float] = [min(run.gap, 1.0)] if run.restored else []
         run.details |= {"bundles": parts.count, "hedged_variables": len(self.centre)}
         run.log.event(f"{counted(parts.count, 'bundle')}, agreeing on {counted(len(self.centre), 'variable')}.")
 
@@ -118,7 +118,7 @@ class Hedging:
         hub.set_penalties(self.rho)
         if self.gaps and len(self.gaps) % 2 == 0:
             self._bound_from_weights(hub)
-        self.gaps.append(run.gap)
+        self.gaps.append(min(run.gap, 1.0))  # rounds that find no plan must stall too
         stalled = len(self.gaps) > PATIENCE and self.gaps[-1] > 0.9 * self.gaps[-1 - PATIENCE]
         return run.finished() or run.workers.any(stalled)
 

@@ -11,6 +11,7 @@ from msplan.methods.sddip.progress import Progress
 from msplan.methods.sddip.schedule import phases
 from msplan.methods.sddip.worker import Worker
 from msplan.methods.steps.branch import countable
+from msplan.methods.steps.relax import refuse_conflict
 from msplan.model.translation import stock_of
 from msplan.problem.errors import SolverError
 from msplan.runtime.run import Run
@@ -27,6 +28,7 @@ def sddip(run: Run) -> None:
         ending = "gap" if run.proven else "signal" if run.interrupted else "time_limit"
     except SolverError as error:
         if not search.planned:
+            refuse_conflict(run, whole=True)
             raise
         run.log.event(f"{error} The plan and the bound so far stand.")
         ending = "solver"

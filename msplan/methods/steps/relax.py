@@ -44,6 +44,17 @@ def refuse_conflict(run: Run, whole: bool) -> None:
         raise error
 
 
+def explain_no_plan(run: Run) -> None:
+    """After a method has ended without a plan: raise InfeasibleError on every rank if the rules are to blame."""
+    from msplan.heuristics.conflict import conflict_from_prices
+
+    with run.alone() as first:
+        if first:
+            if error := conflict_from_prices(run.model, run.prices, run.bound):
+                raise error
+            refuse_conflict(run, whole=run.flows <= SMALL)
+
+
 def relax_by_sites(run: Run) -> None:
     """Where the tree solver's dense matrices would be too large: climb the bound by site from plain prices."""
     from msplan.solvers.sites import decomposition
