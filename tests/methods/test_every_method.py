@@ -50,6 +50,7 @@ def test_methods_agree_with_each_other(seed, model, monkeypatch):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_tree_solver_reaches_the_bound_of_simplex(seed, model, monkeypatch):
     instance = random_instance(seed, 4, 3, 11, 9, units=[3, 300, 10**9][seed % 3])
+    monkeypatch.setattr("msplan.methods.direct.improve", lambda *_: None)  # the bound by site passes any relaxation
     simplex = msplan.solve(instance, model, "direct", gap=0)
     monkeypatch.setattr(relax, "SMALL", 0)
     tree = msplan.solve(instance, model, "direct", gap=1e-7)

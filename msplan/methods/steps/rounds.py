@@ -17,11 +17,8 @@ from msplan.solvers.sites import decomposition
 from msplan.solvers.sites.ascent import Ascent
 
 GROWTH = 3  # of a round's length over the last one's
-MOVES, ITERATIONS, SECONDS = (
-    20,
-    200,
-    2.0,
-)  # of the first round: moves for each variable, steps of the bound, and at most
+MOVES, ITERATIONS = 20, 200  # of the first round: moves for each variable, and steps of the bound
+SECONDS = 2.0  # the most that the first round takes
 WORTHWHILE = 0.03  # of the gap, for a round
 REPORT_SECONDS = 2.0
 HEATS = (1.0, 0.4, 3.0)  # shares of the usual temperature, taken in turn
@@ -33,7 +30,7 @@ def anneal_and_ascend(run: Run) -> None:
     if run.finished():
         return
     rounds, idle = Rounds(run), 0
-    while idle < 2 and not run.finished():
+    while idle < (2 if run.plan else 3) and not run.finished():
         idle = 0 if rounds.play() else idle + 1
 
 
@@ -72,7 +69,8 @@ class Rounds:
         if self.ascending and rose:
             run.fractional = workers.broadcast(self.ascent.stock if self.ascent else None)
         self.ascending &= rose
-        return rose or cost - run.cost > WORTHWHILE * gap
+        # Where there is no plan at all, the bound rises for ever.
+        return (rose and bool(run.plan)) or cost - run.cost > WORTHWHILE * gap
 
     def _start(self, fresh: bool) -> Floats:
         model, plan, fractional = self.run.model, self.run.plan, self.run.fractional
