@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from msplan.heuristics.repair import make_sufficient
+from msplan.heuristics.repair import make_sufficient, within_limits
 from msplan.heuristics.rounding import round_stock
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, ratio, sum_by
@@ -43,7 +43,8 @@ class Planner:
             if found := make_sufficient(model, self._insistent, round_stock(strict, wish), wish, self.workers):
                 yield from filter(None, [self.complete(found[0], wish)])
         for generosity in (0.5,) if model.service.mandatory.all() else (0.5, 0.999):
-            yield from filter(None, [self.complete(round_stock(model, wish, generosity), wish)])
+            stock = within_limits(model, round_stock(model, wish, generosity), wish)
+            yield from filter(None, [self.complete(stock, wish)])
 
     def complete(self, stock: Floats, wish: Floats | None = None) -> Plan | None:
         """Serve every node from a whole stock, adding units where the routes leave demand unmet.

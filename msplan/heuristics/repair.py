@@ -1,13 +1,41 @@
-"""Add units to a whole stock until every node's mandatory demand can be met."""
+"""Mend a rounded stock: take back units that pass a limit, and add units that mandatory demand needs."""
 
 import numpy as np
 
+from msplan.model.design import Design
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, ratio
 from msplan.problem.plan import Flows
 from msplan.problem.tolerance import round_up
 from msplan.solvers.transport import Transport
 from msplan.workers import Workers
+
+
+def within_limits(model: Model, stock: Floats, wish: Floats) -> Floats:
+    """Stage by stage, put off the orders that break a rule, first those that most exceed the fractional `wish`."""
+    design, tree = model.design, model.instance.tree
+    if design.is_cut.all():
+        return stock
+    stock = design.settled(stock)
+    for stage in range(tree.stages):
+        for row in np.flatnonzero(design.broken(stock) & ~design.is_cut & (tree.stage[design.labels.node] == stage)):
+            _put_off(design, int(row), stock, wish)
+        stock = design.settled(stock)
+    return stock
+
+
+def _put_off(design: Design, row: int, stock: Floats, wish: Floats) -> None:
+    matrix = design.rows.matrix
+    entries = slice(*matrix.indptr[row : row + 2])
+    weight, (decision, column) = matrix.data[entries], np.divmod(matrix.indices[entries], design.shape[1])
+    while (excess := -design.rows.constant[row] - weight @ stock[decision, column]) > design.slack[row]:
+        held = stock[decision, column]
+        ordered = held - np.where(decision > 0, stock[design.decisions.parent[decision], column], design.origin[column])
+        free = np.flatnonzero((weight < 0) & (ordered > 0) & (column < design.facilities))
+        if not len(free):
+            return
+        k = free[np.lexsort(((held - wish[decision, column])[free], decision[free]))[-1]]
+        stock[decision[k], column[k]] -= np.clip(excess // (-2 * weight[k]), 1, ordered[k])
 
 
 def make_sufficient(

@@ -1,12 +1,16 @@
 """An infeasible instance names its cause, in every method."""
 
+import numpy as np
 import pytest
 from jobs import MSPLAN, mpiexec, run
 from samples import example
 
 import msplan
 from msplan.cli.main import main
+from msplan.heuristics.planning import Planner
 from msplan.methods.steps import relax
+from msplan.model.decisions import decision_map
+from msplan.model.model import build_model
 
 NAMES = {"nodes": ["now", "low", "high"], "facilities": ["Kent"], "customers": ["Seattle"]}
 BUDGET = example(**NAMES, build_cost=100, limits=[{"limit": "budget", "of": "spend", "max": 100}])
@@ -64,3 +68,13 @@ def test_ranks_report_a_conflict_once(tmp_path):
     msplan.write_instance(BUDGET, tmp_path / "in")
     done = run(*mpiexec(2), *MSPLAN, "solve", tmp_path / "in", "--out", tmp_path / "out")
     assert (done.returncode, done.stderr.count("Infeasible"), "on rank" in done.stderr) == (3, 1, False)
+
+
+def test_rounding_keeps_a_budget_that_buys_part_of_a_unit():
+    limits = [{"limit": "budget", "of": "spend", "max": 290}]
+    instance = msplan.Instance.from_arrays(
+        parent=[-1], probability=1, demand=9, cost=[[1]], maintenance_cost=1, unit_capacity=1, build_cost=100,
+        shortage_cost=500, limits=limits,
+    )  # fmt: skip
+    model = build_model(instance, decision_map(instance.tree, "multistage"))
+    assert [plan.schedule.units.item() for plan in Planner(model).rounded(np.array([[2.9]]))] == [2, 2]
