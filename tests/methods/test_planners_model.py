@@ -46,7 +46,7 @@ def assert_solved(instance, options, monkeypatch, hedged=False):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 @pytest.mark.parametrize("feature", FEATURES)
 def test_each_feature_alone(feature, seed, model, monkeypatch):
     instance = random_planner([seed, FEATURES.index(feature)], [feature])
@@ -71,6 +71,7 @@ def feasible(seed, **size):
     raise AssertionError("no feasible instance")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(9))
 def test_the_independent_checker_accepts_the_result_and_it_resumes(seed, check_plan, tmp_path):
     instance, options, optimum = feasible(seed, stages=4, nodes=12, facilities=4, customers=5, units=5)
