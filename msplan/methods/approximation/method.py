@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from msplan.methods.approximation.scope import check_request
 from msplan.methods.approximation.substructure import envelope, plan_usage, relaxed_usage, stated_cost
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, ratio
@@ -16,7 +15,6 @@ MOST_ITERATIONS = 100
 
 def approximation(run: Run) -> None:
     instance, model = run.instance, run.model
-    check_request(instance, model.design.decisions.model)
     if (usage := relaxed_usage(run)) is None:
         return
     history: list[float] = []
