@@ -1,5 +1,6 @@
 """Who shares the work on a tree's nodes. The runtime's subclasses add threads and MPI ranks."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -47,6 +48,12 @@ class Workers:
     def local(self) -> "Workers":
         """This rank's threads, without the other ranks."""
         return self
+
+    def narrowed(self, threads: int) -> "Workers":
+        """The same ranks, with the work cut for no more than so many threads."""
+        twin = copy.copy(self)
+        twin.threads = min(threads, self.threads)
+        return twin
 
     def any(self, flag: bool) -> bool:
         """Whether any rank raises the flag."""

@@ -10,7 +10,7 @@ import pandas as pd
 from msplan.api.solve import METHODS, solve_on
 from msplan.generate.grid import generate_grid
 from msplan.heuristics.feasibility import check_feasible
-from msplan.methods.steps.relax import SMALL, load_tree_solver
+from msplan.methods.steps import relax
 from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
 from msplan.problem.errors import InputError, SolverError
@@ -84,9 +84,13 @@ def timed_solve(job: World, instance: Instance, model: str, name: str, options: 
     """A solve whose clock holds no importing or compiling, and no work left over from the solve before it."""
     method, options = name.removesuffix(PLAIN), replace(options, plain=name.endswith(PLAIN))
     with stop_on_signals() as stop:
-        large = instance.flow_count > SMALL
+        large = instance.flow_count > relax.SMALL
         if method == "ph" or (method == "auto" and job.size > 1) or (large and method not in ("ef", "sddip")):
-            background.unless(lambda: stop.requested, load_tree_solver)
+            background.unless(lambda: stop.requested, relax.load_tree_solver)
+        if large and method not in ("sddip", "approx") and not options.plain:
+            from msplan.methods.steps.rounds import load_kernels
+
+            background.unless(lambda: stop.requested, load_kernels)
         if (name, job.size) not in _rehearsed:
             toy = generate_grid(stages=2, branches=max(job.size, 2), facilities=3, customers=3, independent=True)
             solve_on(

@@ -15,11 +15,21 @@ from msplan.model.affine import Affine
 from msplan.model.features.cover import roundings
 from msplan.model.matrix import FlowColumns
 from msplan.model.program import Program
-from msplan.problem.arrays import Floats, ratio, starts
+from msplan.problem.arrays import Bools, Floats, ratio, starts
 
 MOST_CUTS = 12  # at one node in one round
 LARGEST_SET = 8  # of those that are grown from one facility
 LEAST_REMAINDER, LEAST_DEPTH = 0.01, 2e-3  # in units
+
+
+def flow_cover(sizes: Floats, demand: Floats, length: Floats) -> tuple[Floats, Floats, Bools]:
+    """flow(S, J) <= on_units @ units + level, counting in `length`s, and whether that is more than a sliver.
+
+    `sizes` are (cuts, facilities) and 0 outside S; `demand` is that of J.
+    """
+    weight, need = (part[:, 0] for part in roundings(sizes, demand, length[:, None]))
+    remainder = demand - (need - 1) * length
+    return remainder[:, None] * weight, demand - remainder * need, (remainder > LEAST_REMAINDER * length) & (demand > 0)
 
 
 def broken_covers(program: Program, flows: FlowColumns, solution: Floats) -> Affine:
@@ -50,12 +60,10 @@ def broken_covers(program: Program, flows: FlowColumns, solution: Floats) -> Aff
         inside, count = sets @ served, sets @ capacity[n] / length
         customers = inside > (count - np.floor(count))[:, None] * demand + 1e-9
         total = customers @ demand - service.forgiven[n]
-        weight, need = (part[:, 0] for part in roundings(sets * size, np.maximum(total, 0), length[:, None]))
-        remainder = total - (need - 1) * length
-        on_capacity = ratio(remainder[:, None] * weight, size)
-        level = total + service.forgiven[n] - remainder * need
+        on_units, level, useful = flow_cover(sets * size, np.maximum(total, 0), length)
+        on_capacity, level = ratio(on_units, size), level + service.forgiven[n]
         depth = ((inside * customers).sum(1) - on_capacity @ capacity[n] - level) / length
-        depth[(remainder < LEAST_REMAINDER * length) | (total <= 0)] = 0
+        depth[~useful] = 0
         best = np.argsort(-depth / np.sqrt(sets.sum(1)), kind="stable")[:MOST_CUTS]
         if len(best := best[depth[best] > LEAST_DEPTH]):
             units = program.capacity.sums(

@@ -1,6 +1,7 @@
 """From a stock of whole or fractional units to a plan that has passed the plain check."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,10 +21,14 @@ NEVER = 1e3  # a shortage cost this many times the cost of serving says that the
 
 
 class Planner:
-    """Each method returns None where it finds no feasible plan. Every rank must make the same calls."""
+    """Each method returns None if it finds no feasible plan before it is `overdue`.
 
-    def __init__(self, model: Model, workers: Workers = SERIAL) -> None:
-        self.model, self.workers, self.transport = model, workers, Transport(model.service)
+    Every rank must make the same calls.
+    """
+
+    def __init__(self, model: Model, workers: Workers = SERIAL, overdue: Callable[[], bool] = lambda: False) -> None:
+        self.model, self.workers, self.transport = model, workers, Transport(model.service, overdue)
+        self.seconds = 0.0  # that the latest `complete` took
 
     def first(self) -> Plan | None:
         """A plan at once: every customer goes to its nearest facility, which orders what that takes."""
@@ -51,9 +56,11 @@ class Planner:
 
         Extra units go where `wish`, the fractional solution, most exceeds the stock.
         """
-        stock = self.model.design.settled(stock)
+        stock, started = self.model.design.settled(stock), time.monotonic()
         found = make_sufficient(self.model, self.transport, stock, stock if wish is None else wish, self.workers)
-        return found and self.checked(*found)
+        plan = found and self.checked(*found)
+        self.seconds = time.monotonic() - started
+        return plan
 
     def checked(self, stock: Floats, flows: Flows) -> Plan | None:
         """Check and cost a stock from the instance's data alone. `flows` may be split over the ranks by node."""
@@ -97,8 +104,5 @@ class Planner:
         kept = service.is_route | (service.cost[0] < NEVER * usual)
         if kept.all():
             return None
-        return Transport(
-            replace(
-                service, supplier=service.supplier[kept], customer=service.customer[kept], cost=service.cost[:, kept]
-            )
-        )
+        arcs = {"supplier": service.supplier[kept], "customer": service.customer[kept], "cost": service.cost[:, kept]}
+        return Transport(replace(service, **arcs), self.transport.overdue)

@@ -1,5 +1,7 @@
 """Mend a rounded stock: take back units that pass a limit, and add units that mandatory demand needs."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from msplan.model.design import Design
@@ -7,7 +9,7 @@ from msplan.model.model import Model
 from msplan.problem.arrays import Floats, ratio
 from msplan.problem.plan import Flows
 from msplan.problem.tolerance import round_up
-from msplan.solvers.transport import Transport
+from msplan.solvers.transport import Overdue, Transport
 from msplan.workers import Workers
 
 
@@ -41,7 +43,15 @@ def _put_off(design: Design, row: int, stock: Floats, wish: Floats) -> None:
 def make_sufficient(
     model: Model, transport: Transport, stock: Floats, wish: Floats, workers: Workers
 ) -> tuple[Floats, Flows] | None:
-    """The raised stock with this rank's least-cost flows, or None if some node cannot be helped."""
+    """The raised stock with this rank's least-cost flows, or None if some node cannot be helped in time."""
+    with suppress(Overdue):
+        return _make_sufficient(model, transport, stock, wish, workers)
+    return None
+
+
+def _make_sufficient(
+    model: Model, transport: Transport, stock: Floats, wish: Floats, workers: Workers
+) -> tuple[Floats, Flows] | None:
     design, everywhere = model.design, np.arange(len(model.instance.tree))
     units = design.in_service(stock)
     flows, _, short = transport.serve(everywhere, units, workers)
@@ -51,7 +61,8 @@ def make_sufficient(
         for level in model.instance.tree.levels:
             if short[level].any():
                 stock = stock.copy()
-                if not all(_relieve(model, transport, node, stock, wish) for node in everywhere[level][short[level]]):
+                helped = all(_relieve(model, transport, node, stock, wish) for node in everywhere[level][short[level]])
+                if workers.any(not helped or transport.overdue()):
                     return None
                 stock = design.settled(stock)
         before, units = units, design.in_service(stock)
@@ -66,13 +77,19 @@ def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish:
     design, instance, flat = model.design, model.instance, stock.reshape(-1)
     size, entry, stage = model.service.size[node], design.arrived[node], instance.tree.stage[node]
     price = ratio(instance.maintenance_cost[stage] + instance.build_cost[stage], size)
-    while bottleneck := transport.bottleneck(node, design.in_service(stock, [node])[0]):
-        room = np.where(entry >= 0, design.ceiling.ravel()[entry] - flat[entry], 0)
-        candidates = np.flatnonzero(bottleneck.facilities & (room > 0))
-        if not len(candidates):
-            return False
-        best = candidates[
-            np.lexsort((price[candidates], np.minimum(flat[entry] - wish.ravel()[entry], 0)[candidates]))[0]
-        ]
-        flat[entry[best]] += min(room[best], max(1, round_up(bottleneck.shortfall / size[best]) // 2))
+    while not transport.overdue():
+        raised = np.zeros(len(size), bool)
+        for bottleneck in transport.bottlenecks(node, design.in_service(stock, [node])[0]):
+            if (bottleneck.facilities & raised).any():
+                continue
+            room = np.where(entry >= 0, design.ceiling.ravel()[entry] - flat[entry], 0)
+            candidates = np.flatnonzero(bottleneck.facilities & (room > 0))
+            if not len(candidates):
+                return False
+            wanted = np.minimum(flat[entry] - wish.ravel()[entry], 0)
+            best = candidates[np.lexsort((price[candidates], wanted[candidates]))[0]]
+            flat[entry[best]] += min(room[best], max(1, round_up(bottleneck.shortfall / size[best]) // 2))
+            raised[best] = True
+        if not raised.any():
+            break
     return True

@@ -59,6 +59,15 @@ class Design:
         return self.upper[self.decisions.stage]
 
     @cached_property
+    def kin(self) -> Ints:
+        """For each facility the next with the same gate, in a circle."""
+        kin = np.arange(self.facilities)
+        for gate in np.unique(self.gate[self.gate >= 0]):
+            members = np.flatnonzero(self.gate == gate)
+            kin[members] = np.roll(members, -1)
+        return kin
+
+    @cached_property
     def immediate(self) -> bool:
         """Whether each node's units in service are simply its decision's stock."""
         own = self.decisions.of_node[:, None] * len(self.origin) + np.arange(self.facilities)

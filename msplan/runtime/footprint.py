@@ -8,7 +8,14 @@ from msplan.runtime.memory import available_memory
 
 LIBRARIES = 250 * 2**20
 MATRIX_BYTES, PYOMO_BYTES = 2000, 4000  # for each flow, with the solver's own copies
+SITE_BYTES = 400  # for each flow: the bound by site with its covers, and a search
+WIDE = 5000
 NEGLIGIBLE = 50 * 2**20  # not worth asking the system about
+
+
+def is_wide(instance: Instance) -> bool:
+    """The tree solver's work grows with the cube of the facilities, and the bound by site's with the routes."""
+    return len(instance.facilities) ** 3 > WIDE * len(instance.routes)
 
 
 def footprint(instance: Instance, method: str, solver: str | None = None) -> tuple[float, float]:
@@ -19,6 +26,8 @@ def footprint(instance: Instance, method: str, solver: str | None = None) -> tup
         return 0.0, whole
     if method == "ef" or solver:
         return instance.flow_count * float(PYOMO_BYTES if solver else MATRIX_BYTES), whole
+    if method in ("auto", "direct") and is_wide(instance):
+        return 0.0, whole + instance.flow_count * float(SITE_BYTES)
     # The tree solver holds the flows, two matrices over the facilities at each node, and some more as work space.
     width, slots = (facilities + 9) // 8 * 8, int((-(-np.bincount(instance.tree.stage) // 8) * 8).sum())
     flows = slots * (len(instance.routes) + 5 * customers)

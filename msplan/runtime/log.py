@@ -9,6 +9,7 @@ from msplan.problem.result import Step, counted, money, relative_gap
 from msplan.problem.risk import risk_in_words
 from msplan.problem.words import stage_name
 
+SILENCE = 5.0  # seconds
 FREE_ROWS = 12  # later rows are spaced out
 STAGEWISE_NOTE = (
     "With build costs, stagewise risk can favour building early where demand is low. "
@@ -68,13 +69,17 @@ class Log:
         self._rows = 0
         self._shown: Step | None = None
 
+    def is_due(self, seconds: float) -> bool:
+        """Whether a row should show that the solve is alive, though nothing has moved."""
+        return bool(self._shown and seconds - self._shown.seconds > max(SILENCE, seconds / 100))
+
     def row(self, step: Step, always: bool = False) -> None:
-        shown = self._shown
+        shown = None if self.is_due(step.seconds) else self._shown
         if shown and (shown[1:] == step[1:] or (always and shown[2:] == step[2:])):
             return
         if shown and not always and self._rows > FREE_ROWS and step.seconds - shown.seconds < 1 + step.seconds / 20:
             return
-        if not shown:
+        if not self._shown:
             self.line(f"\n{'seconds':>9}{'iteration':>11}{'lower bound':>22}{'plan cost':>22}{'gap':>11}")
         gap = relative_gap(step.objective, step.lower_bound)
         plan = f"{money(step.objective):>22}{gap:11.4%}" if step.objective < np.inf else f"{'none yet':>22}"

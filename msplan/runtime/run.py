@@ -26,6 +26,7 @@ from msplan.runtime.options import Options
 from msplan.runtime.signals import StopRequest
 from msplan.workers import Workers
 
+GRACE = 1.2  # seconds
 LEAST_GAP = 1e-9  # what a gap of 0 means in floating point
 OVERSIZE = 100  # even the plain model trims units this many times their load, which tolerances would take for free
 WIDEST_RANGE = 1e5  # of unit sizes, beyond which a library's tolerances swallow the smallest
@@ -55,9 +56,11 @@ class Run:
         self._halt: Status | None = None
         self._certified = self._by_prices = self.claimed = 0.0
         self.fractional: Floats | None = None  # the latest fractional stock that is worth a search from its rounding
-        self.ascent: Any = None  # of the bound by site, if the relaxation has started one
-        self.planner = Planner(model, workers)
-        self.plan = self.planner.first()  # the incumbent
+        self.rounds: Any = None  # of the bound by site and the search, once they have begun
+        self.relaxed = False  # whether the prices come from a solver of the relaxation
+        self.plan: Plan | None = None  # the incumbent
+        self.planner = Planner(model, workers, self.overdue)
+        self.offer(self.planner.first())
         self.prices = plain_prices(model, self.plan.node_cost if self.plan else model.service.demand.sum(1))
         self.certify(self.prices)
 
@@ -136,6 +139,7 @@ class Run:
         self._certified = max(self._certified, bound)
 
     def certify_duals(self, duals: Duals) -> float:
+        self.relaxed = True
         return self.certify(prices_of(self.model, self.program, duals))
 
     def claim(self, bound: float) -> None:
@@ -157,12 +161,18 @@ class Run:
         self.on_report()
 
     def must_halt(self, reserve: float = 0.0) -> bool:
-        """Whether this rank has been told to stop, or has under `reserve` seconds left."""
+        """Whether this rank has been told to stop, or has under `reserve` seconds left. It keeps the log alive."""
+        if self.log.is_due(self.seconds) and self.steps:
+            self.log.row(Step(self.seconds, self.iteration, self.bound, self.cost))
         if self._stop.requested:
             self._halt = Status.INTERRUPTED
         elif self.seconds_left <= reserve:
             self._halt = Status.TIME_LIMIT
         return self._halt is not None
+
+    def overdue(self) -> bool:
+        """Whether even a plan that is being served must be given up, to keep the time limit."""
+        return bool(self.plan) and self.seconds_left < -max(GRACE, 0.03 * (self.options.time_limit or 0))
 
     def finished(self) -> bool:
         """Whether the gap is proven or any rank must halt. Every rank calls it, and gets the same answer."""

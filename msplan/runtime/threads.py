@@ -16,4 +16,6 @@ class Threads(Workers):
             self._pool.shutdown()
 
     def each(self, work: Callable[[U], T], tasks: Sequence[U]) -> list[T]:
-        return list(self._pool.map(work, tasks) if self._pool and len(tasks) > 1 else map(work, tasks))
+        return list(
+            self._pool.map(work, tasks) if self._pool and min(len(tasks), self.threads) > 1 else map(work, tasks)
+        )

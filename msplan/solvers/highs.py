@@ -14,6 +14,7 @@ from msplan.solvers import background
 
 Outcome = highspy.HighsModelStatus
 STOPPED = (Outcome.kTimeLimit, Outcome.kInterrupt, Outcome.kSolutionLimit)
+Meanwhile = Callable[[Callable[[], bool]], None]  # work for the calling thread, until its argument says to stop
 GRACE = 1.0  # seconds that HiGHS gets to notice a request to stop
 
 
@@ -40,7 +41,7 @@ def checked(status: highspy.HighsStatus, action: str) -> None:
         raise SolverError(f"HiGHS could not {action}.")
 
 
-def run_until(highs: highspy.Highs, halt: Callable[[], bool]) -> Outcome | None:
+def run_until(highs: highspy.Highs, halt: Callable[[], bool], meanwhile: Meanwhile | None = None) -> Outcome | None:
     """Run until done or until `halt` says so. None means that HiGHS is still busy, and must not be touched.
 
     HiGHS fixes its thread count for each thread that calls it, so a fresh thread also frees it from earlier solves.
@@ -48,6 +49,8 @@ def run_until(highs: highspy.Highs, halt: Callable[[], bool]) -> Outcome | None:
     highs.HandleUserInterrupt = True
     future = background.start(highs.run)
     try:
+        if meanwhile:
+            meanwhile(lambda: future.done() or halt())
         background.finishes(future, halt)
     finally:
         if not future.done():

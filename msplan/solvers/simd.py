@@ -124,6 +124,15 @@ def if_positive(_: Any, flag: Any, chosen: Any, otherwise: Any) -> Any:
     return _vector(flag, chosen, otherwise), emit
 
 
+@intrinsic
+def any_positive(_: Any, vector: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        flags = builder.fcmp_ordered(">", arguments[0], ir.Constant(_VECTOR, None))
+        return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+    return types.boolean(vector), emit
+
+
 def _lanewise(combine: Callable[[Any, Any, Any], Any]) -> Any:
     """A function of two vectors, either of which may be a number."""
 

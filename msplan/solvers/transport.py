@@ -1,5 +1,6 @@
 """Least-cost flows at each node for given units, by POT's network simplex."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,16 @@ class Bottleneck(NamedTuple):
     shortfall: float
 
 
+class Overdue(Exception):
+    """The time for serving has run out. It is raised on every rank."""
+
+
 class Transport:
     """A last source supplies whatever is unmet, mandatory or not, and a last sink takes what is spare."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, overdue: Callable[[], bool] = lambda: False) -> None:
+        """Once `overdue` says so it must go on doing so, and `serve` gives up."""
+        self.overdue = overdue
         self.service, facilities, customers = service, service.facilities, service.demand.shape[1]
         routes, others = service.is_route, np.flatnonzero(service.mandatory)
         keys = (
@@ -63,6 +70,8 @@ class Transport:
         def work(start: int, stop: int) -> Flows:
             parts = []
             for first in range(start, stop, self.batch):
+                if self.overdue():
+                    break
                 part = slice(first, min(first + self.batch, stop))
                 flows, _ = self.solve(nodes[part], units[part])
                 cost[part], short[part] = self.cost(nodes[part], flows), self.falls_short(nodes[part], flows)
@@ -70,6 +79,8 @@ class Transport:
             return Flows.join(parts)
 
         flows = Flows.join(workers.map(work, workers.share(len(nodes)), least=self.batch // 4))
+        if workers.any(self.overdue()):
+            raise Overdue
         return Served(flows, workers.total(cost), workers.total(short) > 0)
 
     def solve(self, nodes: Ints, units: Floats) -> tuple[Flows, Floats]:
@@ -108,23 +119,30 @@ class Transport:
 
     def bottleneck(self, node: int, units: Floats) -> Bottleneck | None:
         """The group around the customer that is left shortest at `node`, or None if `units` suffice."""
+        return next(self.bottlenecks(node, units), None)
+
+    def bottlenecks(self, node: int, units: Floats) -> Iterator[Bottleneck]:
+        """A group around each customer that is left short and is in no group yet, the shortest first."""
         service, nodes = self.service, np.array([node])
         flows, _ = self.solve(nodes, units[None])
         if not self.falls_short(nodes, flows)[0]:
-            return None
+            return
         count, missing = len(service.mandatory), self._is_missing(flows)
         unmet = sum_by(flows.customer[missing], flows.amount[missing], count)
         routes = service.open_arcs(nodes)[0] & service.is_route
-        supplier, customer = service.supplier[routes], service.customer[routes]
-        customers = np.arange(count) == unmet.argmax()
+        supplier, customer, left = service.supplier[routes], service.customer[routes], unmet.copy()
         while True:
-            facilities = np.bincount(supplier[customers[customer]], minlength=service.facilities + 1) > 0
-            confined = (unmet > 0) & (np.bincount(customer[~facilities[supplier]], minlength=count) == 0)
-            sharing = np.bincount(flows.customer[facilities[flows.facility]], minlength=count) > 0
-            wider = customers | confined | (sharing & service.mandatory)
-            if (wider == customers).all():
-                return Bottleneck(customers, facilities[:-1], float(unmet[customers].sum()))
-            customers = wider
+            customers, wider = np.zeros(count, bool), np.arange(count) == left.argmax()
+            while (wider != customers).any():
+                customers = wider
+                facilities = np.bincount(supplier[customers[customer]], minlength=service.facilities + 1) > 0
+                confined = (unmet > 0) & (np.bincount(customer[~facilities[supplier]], minlength=count) == 0)
+                sharing = np.bincount(flows.customer[facilities[flows.facility]], minlength=count) > 0
+                wider = customers | confined | (sharing & service.mandatory)
+            yield Bottleneck(customers, facilities[:-1], float(unmet[customers].sum()))
+            left[customers] = 0
+            if left.max() <= service.forgiven[node]:
+                return
 
     def _is_missing(self, flows: Flows) -> Bools:
         return (flows.facility == self.service.facilities) & self.service.mandatory[flows.customer]

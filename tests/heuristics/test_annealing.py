@@ -15,7 +15,7 @@ def test_the_warm_flows_stay_optimal_and_the_best_state_is_a_plan_of_that_cost(s
     model = build_model(instance, decision_map(instance.tree, **model_options(instance, MODELS[seed % 3], seed)))
     design, annealer = model.design, Annealer(model, np.zeros(len(model.design.rows)), [seed])
     annealer.restart(design.settled(np.zeros(design.shape)))
-    annealer.anneal(3000, 30.0, lambda: False)
+    annealer.anneal(30.0, lambda: False, moves=3000)
 
     stock, nodes = annealer.stock, np.arange(len(instance.tree))
     assert (stock == stock.round()).all()

@@ -34,7 +34,6 @@ def test_a_limit_that_no_order_can_meet():
 @pytest.mark.parametrize("method", ["auto", "direct", "ef", "ph", "sddip"])
 @pytest.mark.parametrize("small", [0, relax.SMALL])
 def test_a_budget_that_cannot_pay_for_the_demand(small, method, monkeypatch):
-    monkeypatch.setattr("msplan.methods.hedging.method.SMALL", small)  # first, as importing it copies the other
     monkeypatch.setattr(relax, "SMALL", small)
     with pytest.raises(msplan.InfeasibleError, match=r'node "(now|high)": .* the max of the limit "budget"'):
         msplan.solve(BUDGET, method=method)

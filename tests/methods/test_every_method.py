@@ -61,7 +61,7 @@ def test_the_tree_solver_reaches_the_bound_of_simplex(seed, model, monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("solver", [None, "highs"])
 def test_hedging_alone_comes_close_to_the_optimum(solver, seed, monkeypatch):
-    monkeypatch.setattr("msplan.methods.hedging.method.SMALL", 0)
+    monkeypatch.setattr(relax, "SMALL", 0)
     instance = random_instance(seed, 3, 2, 3, 3, units=1000)
     result = msplan.solve(instance, method="ph", solver=solver, bundles=2)
     assert result.gap <= 2e-3

@@ -16,7 +16,6 @@ from msplan.heuristics.annealing.flows import (
     overflowed,
     put,
     rebalance,
-    start_node,
 )
 from msplan.heuristics.annealing.moves import propose, uniform
 from msplan.heuristics.annealing.state import Layout, Network, State
@@ -29,10 +28,7 @@ ESCAPE = 0.1  # the temperature, in units, at which an infeasible state's violat
 
 @kernel
 def start(network: Network, layout: Layout, state: State) -> None:
-    """Complete a state whose stock, own costs, wanted capacities and activities are set."""
-    for n in range(len(network.stage)):
-        start_node(network, state, n, layout.parent[n])
-        state.memory[state.totals + SHORT] += max(state.memory[state.unmet + n] - network.forgiven[n], 0.0)
+    """Complete a state whose stock, own costs, activities and flows are set."""
     for n in range(len(network.stage) - 1, -1, -1):
         state.counters[LENGTH] = 0
         _blend(network, layout, state, n)
@@ -113,6 +109,7 @@ def _reprice(network: Network, state: State, weight: Floats, allowed: float) -> 
         if least > allowed:
             return False
         cost, unmet = memory[state.cost + n], memory[state.unmet + n]
+        allowance = (allowed - least) / weight[n] if weight[n] > 0 else np.inf
         for phase in range(3):
             for i in moved:
                 at = n * suppliers + i
@@ -123,7 +120,9 @@ def _reprice(network: Network, state: State, weight: Floats, allowed: float) -> 
                     put(state, state.spare + at, memory[state.spare + at] + change)
                     put(state, state.capacity + at, memory[state.wanted + at])
                 elif phase > 0:
-                    rebalance(network, state, n, i, phase == 1)
+                    allowance = rebalance(network, state, n, i, phase == 1, allowance)
+                    if allowance < 0:
+                        return False
                     if memory[state.capacity + at] <= DUST and memory[state.price + at] < np.inf:
                         put(state, state.price + at, np.inf)
         least += weight[n] * (memory[state.cost + n] - cost - state.estimate[n])

@@ -59,7 +59,7 @@ def start_node(network: Network, state: State, n: int, like: int) -> None:
     for shedding in (True, False):
         for i in range(suppliers - 1):
             state.counters[LENGTH] = 0
-            rebalance(network, state, n, i, shedding)
+            rebalance(network, state, n, i, shedding, np.inf)
 
 
 @kernel
@@ -76,8 +76,12 @@ def entry_price(network: Network, state: State, n: int, i: int) -> float:
 
 
 @kernel
-def rebalance(network: Network, state: State, n: int, i: int, shedding: bool) -> None:
-    """If `shedding`, pass on what i carries beyond its capacity. Else fill it, until it is full or its price is 0."""
+def rebalance(network: Network, state: State, n: int, i: int, shedding: bool, allowance: float) -> float:
+    """If `shedding`, pass on what i carries beyond its capacity. Else fill it, until it is full or its price is 0.
+
+    Each search raises the cost above the prices' estimate by at least its length times the imbalance. Returns what
+    that leaves of the `allowance`. If that is negative the work is unfinished, and must be undone.
+    """
     memory, t, suppliers = state.memory, network.stage[n], len(state.distance)
     spare, price, flow = (
         state.spare + n * suppliers,
@@ -87,12 +91,16 @@ def rebalance(network: Network, state: State, n: int, i: int, shedding: bool) ->
     while not overflowed(state) and (
         memory[spare + i] < -DUST if shedding else memory[spare + i] > DUST and memory[price + i] > 0
     ):
-        end = _search(network, state, n, i, shedding)
+        imbalance = abs(memory[spare + i])
+        end, length = _search(network, state, n, i, shedding, allowance / imbalance)
+        if allowance < np.inf and length >= allowance / imbalance:
+            return -1.0
+        allowance -= length * imbalance if length < np.inf else 0.0
         amount = min(-memory[spare + i], memory[spare + end]) if shedding else memory[spare + i]
         if end == i:
             if shedding:  # only rounding errors are left
                 put(state, spare + i, 0.0)
-            return
+            break
         k = end
         while k != i:
             amount = min(amount, memory[flow + state.through[k, 0]])
@@ -112,11 +120,12 @@ def rebalance(network: Network, state: State, n: int, i: int, shedding: bool) ->
         put(state, state.cost + n, memory[state.cost + n] + amount * cost)
         if unmet != 0:
             put(state, state.unmet + n, memory[state.unmet + n] + amount * unmet)
+    return allowance
 
 
 @kernel(inline=True)
-def _search(network: Network, state: State, n: int, i: int, shedding: bool) -> int:
-    """Dijkstra's search from i, and the change of prices that makes its path tight. Returns the path's end.
+def _search(network: Network, state: State, n: int, i: int, shedding: bool, farthest: float) -> tuple[int, float]:
+    """Dijkstra's search from i, and the change of prices that makes its path tight. Returns its end and length.
 
     When shedding, the path ends at the nearest supplier with spare capacity. When filling, it runs against the edges,
     and ends where the distance plus the price is least: that supplier is left with spare capacity.
@@ -125,7 +134,7 @@ def _search(network: Network, state: State, n: int, i: int, shedding: bool) -> i
     spare, price = state.spare + n * len(distance), state.price + n * len(distance)
     flow, rank, supplier = state.flow + n * len(network.customer), network.rank[t], network.supplier[t]
     distance[i], labelled[0], count, settled = 0.0, i, 1, 0
-    end, length = i, np.inf if shedding else memory[price + i]
+    end, length = i, farthest if shedding else min(memory[price + i], farthest)
     while settled < count:
         nearest = settled
         for place in range(settled + 1, count):
@@ -177,4 +186,4 @@ def _search(network: Network, state: State, n: int, i: int, shedding: bool) -> i
         distance[u] = np.inf
     if not shedding and end == i:
         put(state, price + i, 0.0)
-    return end
+    return end, length

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from msplan.heuristics.annealing import chain
-from msplan.heuristics.annealing.flows import BROKEN, SHORT
+from msplan.heuristics.annealing.flows import BROKEN, SHORT, start_node
 from msplan.heuristics.annealing.state import build_layout, build_network, build_state
 from msplan.model.decisions import decision_map
 from msplan.model.model import Model, build_model
@@ -15,6 +15,7 @@ from msplan.problem.instance import Instance
 
 HOT, COLD = 0.008, 0.001  # temperatures, in prices of a unit at a decision's weight
 RISE = 10  # of the penalty on broken rules, which starts at their prices and ends by forbidding them
+MOVES = 20  # for each variable, that the usual temperature needs
 STEPS = 60  # of the temperature
 FOCUS = 0.3  # decisions are drawn by this power of their weight
 BATCH_SECONDS = 0.1
@@ -27,10 +28,10 @@ class Annealer:
         self.layout, self._rules = build_layout(model, self.network, prices)
         self.state = build_state(self.network, self.layout, len(self._rules), seed)
         self.best: tuple[float, Floats] | None = None  # the objective and the stock of the cheapest feasible state
-        self._batch = 200
+        self._batch = 20
 
-    def restart(self, stock: Floats) -> None:
-        """Go on from a whole stock that never falls. It need not be feasible."""
+    def restart(self, stock: Floats, halt: Callable[[], bool] = lambda: False) -> bool:
+        """Go on from a whole stock that never falls. It need not be feasible. False if halted first."""
         model, state, activity = self.model, self.state, self._rules(stock)
         capacity = model.design.in_service(stock) * model.service.size / model.scale.amount
         state.memory[state.cost :] = 0
@@ -42,16 +43,22 @@ class Annealer:
             (state.totals + BROKEN, np.maximum(-activity, 0).sum()),
         ):
             state.memory[start : start + values.size] = values.ravel()
+        for node, parent in enumerate(self.layout.parent):
+            if halt():
+                return False
+            start_node(self.network, state, node, parent)
         chain.start(self.network, self.layout, state)
         self._note()
+        return True
 
-    def anneal(self, moves: int, hot: float, halt: Callable[[], bool], seconds: float = np.inf) -> None:
+    def anneal(self, hot: float, halt: Callable[[], bool], moves: int = 2**62, seconds: float = np.inf) -> None:
         """Cool from the share `hot` of the usual temperature, over so many `moves` or, if sooner, `seconds`."""
         model, decisions, started, done = self.model, self.model.design.decisions, time.monotonic(), 0
         can_move, chance = (
             model.design.movable[decisions.stage, : model.design.facilities].any(1),
             model.risk.tree.probability,
         )
+        variables = model.design.movable[decisions.stage].sum()
         while (
             (progress := max(done / moves, (time.monotonic() - started) / seconds)) < 1
             and can_move.any()
@@ -61,7 +68,9 @@ class Annealer:
             mass = decisions.total(np.maximum(weight, 0.1 * np.maximum(chance, 1e-3 / len(chance))))
             liking = np.cumsum(mass**FOCUS * can_move)
             draws = np.searchsorted(liking, (np.arange(8 * len(mass)) + 0.5) * liking[-1] / (8 * len(mass)))
-            temperature = hot * HOT * (COLD / (hot * HOT)) ** (progress / 0.9) if progress < 0.9 else 1e-9
+            # Few moves for each variable could not undo what a high temperature does.
+            first = HOT * min(hot, max(done / (progress or 1) / (MOVES * variables), COLD / HOT))
+            temperature = first * (COLD / first) ** (progress / 0.9) if progress < 0.9 else 1e-9
             count, began = min(self._batch, moves // STEPS + 1), time.monotonic()
             penalty = np.inf if progress > 0.75 else RISE**progress
             chain.run(self.network, self.layout, self.state, weight, draws, temperature * mass, penalty, count)
@@ -105,4 +114,4 @@ def warm_up() -> None:
             build_model(instance, decision_map(instance.tree, "multistage"), cuts=False), np.zeros(0), [0]
         )
         annealer.restart(np.ones((1, 1)))
-        annealer.anneal(1, 1.0, lambda: False)
+        annealer.anneal(1.0, lambda: False, 1)

@@ -137,10 +137,6 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
     least = LEAST_PENALTY * mass[~design.is_cut] / np.where(largest > 0, largest, 1)
     rules *= least + np.minimum(np.nan_to_num(prices[~design.is_cut] / money).clip(0), PROHIBITIVE * least)
     capacity = _by_columns(design.units * (service.size / amount))
-    kin = np.arange(facilities)
-    for gate in np.unique(design.gate[design.gate >= 0]):
-        members = np.flatnonzero(design.gate == gate)
-        kin[members] = np.roll(members, -1)
     layout = Layout(
         decision_parent=np.array(decisions.parent),
         decision_stage=np.array(decisions.stage),
@@ -150,7 +146,7 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
         last=design.movable.sum(0) - 1,
         delay=design.delay,
         gate=design.gate,
-        kin=kin,
+        kin=design.kin,
         neighbours=_neighbours(network, facilities),
         size=np.maximum(service.size.max(0) / amount, 1e-9),
         to_capacity=capacity._replace(row=capacity.row + capacity.row // facilities),

@@ -13,6 +13,7 @@ from msplan.problem.arrays import Floats, ratio
 from msplan.problem.plan import Plan, capacity_cost, facility_load
 from msplan.problem.tolerance import round_up
 from msplan.runtime.run import Run
+from msplan.solvers.transport import Transport
 
 SIMPLEX_FLOWS = 150_000  # a vertex, as in the paper, is worth a second of simplex
 ACCURACY = 1e-7  # of the tree solver beyond that
@@ -40,7 +41,7 @@ def relaxed_usage(run: Run) -> Usage | None:
     run.certify_duals(relaxed.duals)
     model, stock = run.model, stock_of(run.model, run.program, relaxed.values)
     units = model.design.in_service(stock)
-    flows, service, _ = run.planner.transport.serve(np.arange(len(units)), units, run.workers)
+    flows, service, _ = Transport(run.model.service).serve(np.arange(len(units)), units, run.workers)
     load = facility_load(model.instance, flows) - SOLVER_DUST * model.service.size
     return Usage(np.maximum(load, 0), service, _excess(model, model.design.cost(stock) + service))
 

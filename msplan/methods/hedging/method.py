@@ -6,8 +6,9 @@ from msplan.methods.hedging.hub import Hub, Member
 from msplan.methods.hedging.quiet import silenced
 from msplan.methods.hedging.subproblems import Subproblems
 from msplan.methods.hedging.weights import balanced, penalties, weights_from_duals
+from msplan.methods.steps import relax
 from msplan.methods.steps.improve import improve
-from msplan.methods.steps.relax import SMALL, kernels_ready, worth_rounding
+from msplan.methods.steps.relax import kernels_ready, worth_rounding
 from msplan.model.program import Duals
 from msplan.model.translation import duals_of, values_of
 from msplan.problem.arrays import Floats
@@ -34,7 +35,7 @@ def progressive_hedging(run: Run, most_nodes: int | None = MOST_NODES) -> None:
     if run.options.plain:
         return
     improve(run, before_branching=True)
-    if run.flows <= SMALL and not run.finished():
+    if run.flows <= relax.SMALL and not run.finished():
         from msplan.methods.steps.branch import branch_and_bound, countable
 
         run.details["finished_by"] = "branch and bound"

@@ -1,5 +1,6 @@
 """Branch and bound on the extensive form, in HiGHS."""
 
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -32,27 +33,39 @@ def countable(run: Run) -> bool:
     return False
 
 
-def branch_and_bound(run: Run, most_nodes: int | None = None) -> None:
-    """Search the whole-number model. Each solution found is served anew and checked before it counts."""
+def branch_and_bound(
+    run: Run,
+    most_nodes: int | None = None,
+    give_up: Callable[[], bool] = lambda: False,
+    meanwhile: highs.Meanwhile | None = None,
+) -> bool:
+    """Search the whole-number model, and return whether it gave up.
+
+    Each solution found is served anew and checked before it counts.
+    """
     run.log.event("Branch and bound; Ctrl-C or a time limit stops it and keeps the best plan.")
     model, program = run.model, run.program
     for _ in range(MOST_REPEATS):
         cost = run.cost
-        if (stock := _search(run, program.capped(cost), most_nodes)) is None or run.finished():
-            return
+        if (stock := _search(run, program.capped(cost), most_nodes, give_up, meanwhile)) is None or run.finished():
+            return give_up()
         # HiGHS is done and the gap is open: it took a sliver for served, or a poor plan left costs far too large.
         tighter = _excluding(run, model, stock)
         if tighter is model and run.cost > cost / 10:
             break
         model, program = tighter, build_program(tighter)
     run.log.event("HiGHS is done, but the data span too many orders of magnitude for it to prove the gap.")
+    return False
 
 
-def _search(run: Run, program: Program, most_nodes: int | None) -> Floats | None:
+def _search(
+    run: Run, program: Program, most_nodes: int | None, give_up: Callable[[], bool], meanwhile: highs.Meanwhile | None
+) -> Floats | None:
     """One run of HiGHS. Returns its stock if it ends with an optimum."""
-    if not (built := background.unless(run.must_halt, lambda: _matrix(run, program))):
+    future = background.start(lambda: _matrix(run, program, lambda: run.must_halt() or give_up()))
+    if not background.finishes(future, lambda: run.must_halt() or give_up()):
         return None
-    (matrix, flows), money, claimed = built, program.scale.money, run.claimed
+    (matrix, flows), money, claimed = future.result(), program.scale.money, run.claimed
     cost = run.cost / money
     unit = min(highs.objective_unit(program), cost / 1e5 or 1)
     tolerance = 1e-9 if flows.price.max(initial=0) > cost else float(np.clip(run.target, 1e-8, 1e-6))
@@ -88,11 +101,11 @@ def _search(run: Run, program: Program, most_nodes: int | None) -> Floats | None
         if run.cost < before[0] or run.bound > before[1]:
             run.iteration += 1
             run.record()
-        return run.finished()
+        return run.finished() or give_up()
 
     solver.cbMipInterrupt.subscribe(watch)
     solver.cbMipImprovingSolution.subscribe(keep)
-    outcome = highs.run_until(solver, collect)
+    outcome = highs.run_until(solver, collect, meanwhile)
     if outcome == highs.Outcome.kOptimal or outcome in highs.STOPPED:
         info = solver.getInfo()
         bounds[:] = [
@@ -112,9 +125,9 @@ def _search(run: Run, program: Program, most_nodes: int | None) -> Floats | None
     return stock if outcome == highs.Outcome.kOptimal else None
 
 
-def _matrix(run: Run, program: Program) -> tuple[Matrix, FlowColumns]:
+def _matrix(run: Run, program: Program, halt: Callable[[], bool]) -> tuple[Matrix, FlowColumns]:
     if not run.options.plain:
-        return strong_matrix(run.model, program, run.must_halt)
+        return strong_matrix(run.model, program, halt)
     build, flows = extensive_form(program)
     return build.finish(program.offset), flows
 

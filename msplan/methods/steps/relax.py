@@ -13,7 +13,6 @@ SMALL = 20_000  # flows up to which simplex is done before the compiled kernels 
 SECONDS_PER_FLOW = 1.5e-7  # of rounding, to keep it within a time limit
 FIRST_PLAN_SECONDS = 10  # a solve this long rounds once on the way, to have a good plan in hand
 REPORT_SECONDS = 2  # between bounds that only show progress
-COLD_ITERATIONS = 200
 FINEST = 1e-9
 
 
@@ -53,34 +52,6 @@ def explain_no_plan(run: Run) -> None:
             if error := conflict_from_prices(run.model, run.prices, run.bound):
                 raise error
             refuse_conflict(run, whole=run.flows <= SMALL)
-
-
-def relax_by_sites(run: Run) -> None:
-    """Where the tree solver's dense matrices would be too large: climb the bound by site from plain prices."""
-    from msplan.solvers.sites import decomposition
-    from msplan.solvers.sites.ascent import Ascent
-
-    if not kernels_ready(run, decomposition.warm_up):
-        return
-    ascent, reported = Ascent(run.model, run.prices, run.workers), run.seconds
-
-    def halt() -> bool:
-        nonlocal reported
-        run.iteration += 1
-        run.prove(ascent.bound)
-        if run.seconds > reported + REPORT_SECONDS:
-            reported = run.seconds
-            run.record()
-        return run.finished()
-
-    ascent.moves_tail = True
-    ascent.climb(COLD_ITERATIONS, 1.5, halt, max(run.seconds_left / 2, 1e-3))
-    run.prove(ascent.bound)
-    if ascent.stock is not None and worth_rounding(run):
-        run.offer_rounded(ascent.stock)
-    run.record()
-    ascent.moves_tail, run.ascent = False, ascent
-    ascent.sites = decomposition.Decomposition(run.model)  # from now on it has one thread
 
 
 def relax_by_tree(run: Run) -> None:
@@ -131,7 +102,14 @@ def worth_rounding(run: Run) -> bool:
 
 
 def rounding_seconds(run: Run) -> float:
-    return SECONDS_PER_FLOW * run.flows / (run.workers.threads * run.workers.ranks)
+    """As measured, or else a guess: the network simplex slows as the facilities grow."""
+    slowing = max(len(run.instance.facilities) / 50, 1) ** 0.75
+    return run.planner.seconds or SECONDS_PER_FLOW * slowing * run.flows / (run.workers.threads * run.workers.ranks)
+
+
+def simplex_seconds(run: Run) -> float:
+    """About what HiGHS needs for the relaxation."""
+    return (run.flows / 30_000) ** 1.5
 
 
 def load_tree_solver() -> None:
@@ -140,7 +118,9 @@ def load_tree_solver() -> None:
     warm_up()
 
 
-def kernels_ready(run: Run, load: Callable[[], None] = load_tree_solver) -> bool:
+def kernels_ready(
+    run: Run, load: Callable[[], None] = load_tree_solver, give_up: Callable[[], bool] | None = None
+) -> bool:
     """Load kernels, compiling them on first use. False if the solve must halt meanwhile."""
 
     def announced() -> bool:
@@ -150,4 +130,4 @@ def kernels_ready(run: Run, load: Callable[[], None] = load_tree_solver) -> bool
             load()
         return True
 
-    return bool(background.unless(run.must_halt, announced))
+    return bool(background.unless(give_up or run.must_halt, announced))

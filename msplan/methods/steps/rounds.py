@@ -1,133 +1,165 @@
-"""Anneal the plan and raise the bound by site, side by side, in rounds of growing length until they stop paying."""
+"""Raise the bound by site and search for plans, side by side, in rounds of growing length until they stop paying."""
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from msplan.heuristics.annealing import search
-from msplan.heuristics.rounding import round_stock
-from msplan.methods.steps.relax import kernels_ready, rounding_seconds
-from msplan.problem.arrays import Floats
+from msplan.heuristics.repair import within_limits
+from msplan.heuristics.searcher import Leads, Searcher
+from msplan.methods.steps.relax import kernels_ready, rounding_seconds, worth_rounding
 from msplan.runtime.run import Run
 from msplan.solvers import background
-from msplan.solvers.sites import decomposition
+from msplan.solvers.sites import warm_up
 from msplan.solvers.sites.ascent import Ascent
+from msplan.solvers.sites.decomposition import decomposes
 
 GROWTH = 3  # of a round's length over the last one's
-MOVES, ITERATIONS = 20, 200  # of the first round: moves for each variable, and steps of the bound
-SECONDS = 2.0  # the most that the first round takes
+STEPS, DIVE_STEPS = 300, 100  # of the opening climb, and of its dive
+LEAST_SECONDS = 0.03  # of the opening, for the length of later rounds
 WORTHWHILE = 0.03  # of the gap, for a round
-REPORT_SECONDS = 2.0
-HEATS = (1.0, 0.4, 3.0)  # shares of the usual temperature, taken in turn
-
-
-def anneal_and_ascend(run: Run) -> None:
-    """Each thread of each rank anneals with a seed of its own, except that one raises the bound while that pays."""
-    kernels_ready(run, load_kernels)
-    if run.finished():
-        return
-    rounds, idle = Rounds(run), 0
-    while idle < (2 if run.plan else 3) and not run.finished():
-        idle = 0 if rounds.play() else idle + 1
+POLL_SECONDS = 0.2
 
 
 def load_kernels() -> None:
+    warm_up.warm_up()
     search.warm_up()
-    decomposition.warm_up()
 
 
 class Rounds:
+    """All ranks climb together, on their main threads. Each other thread searches, with a seed of its own."""
+
     def __init__(self, run: Run) -> None:
-        self.run, self.number, workers = run, 0, run.workers
-        self.ascending = decomposition.decomposes(run.model)
-        self.ascent = run.ascent or (Ascent(run.model, run.prices) if self.ascending and workers.rank == 0 else None)
-        self.annealers: dict[int, search.Annealer] = {}
-        self._stop, self._offered = threading.Event(), np.inf
+        self.run, self.number, self.idle, self.gain = run, 0, 0, 1.0  # `gain` is the last round's share of the gap
+        self.ascent: Ascent | None = None
+        self.climbing = decomposes(run.model)
+        self._searchers: list[Searcher] = []
+        self._unit, self._polled, self._offered = LEAST_SECONDS, 0.0, np.inf
+        self._stop, self._give_up = threading.Event(), run.finished
 
-    def play(self) -> bool:
-        """One round, and whether it paid."""
-        run, workers, length = self.run, self.run.workers, GROWTH**self.number
-        cost, bound, spare = run.cost, run.bound, run.seconds_left - 2 * rounding_seconds(run)
-        seconds = max(min(max(SECONDS, 40 * rounding_seconds(run)) * length, spare), 1e-3)
-        tasks: list[Callable[[], object]] = []
-        if self.ascending and self.ascent:
-            seconds /= 2 if workers.threads == 1 else 1
-            share = 1.0 if self.number == 0 and not run.ascent else 0.3
-            tasks.append(partial(self.ascent.climb, ITERATIONS * length, share, self._stop.is_set, seconds))
-        for place in range(max(workers.threads - len(tasks), 1)):
-            fresh = run.fractional is not None and (not run.plan or (place == 0 and workers.rank % 2 == 0))
-            tasks.append(partial(self._anneal, place, self._start(fresh), length, seconds))
-        run.fractional = None if run.plan else run.fractional
-        self._watch(tasks if workers.threads > 1 else [lambda: [task() for task in tasks]])
+    @classmethod
+    def of(cls, run: Run) -> "Rounds":
+        run.rounds = run.rounds or cls(run)
+        return run.rounds
 
-        self.number += 1
-        gap = min(run.cost, 2 * run.bound) - bound
-        rose = run.bound - bound > WORTHWHILE * gap
-        if self.ascending and rose:
-            run.fractional = workers.broadcast(self.ascent.stock if self.ascent else None)
-        self.ascending &= rose
-        # Where there is no plan at all, the bound rises for ever.
-        return (rose and bool(run.plan)) or cost - run.cost > WORTHWHILE * gap
+    @property
+    def stalled(self) -> bool:
+        return self.idle >= (2 if self.run.plan else 3)
 
-    def _start(self, fresh: bool) -> Floats:
-        model, plan, fractional = self.run.model, self.run.plan, self.run.fractional
-        if plan and not fresh:
-            return model.stock(plan.schedule)
-        return model.design.settled(
-            np.zeros(model.design.shape) if fractional is None else round_stock(model, fractional)
-        )
+    def play_while(
+        self, wanted: Callable[[], bool], threads: int = 0, give_up: Callable[[], bool] | None = None
+    ) -> None:
+        """On so many `threads`, or on all. `give_up` can end a round midway, and must say so alike on every rank."""
+        run, self._give_up = self.run, give_up or self.run.finished
+        kernels_ready(run, load_kernels if self.climbing else search.warm_up, give_up)
+        while not self._give_up() and wanted():
+            cost, bound, self._stop = run.cost, run.bound, threading.Event()
+            threads = threads or run.workers.threads
+            if self.climbing and not self.ascent:
+                self._open(threads)
+            else:
+                self._play(threads)
+            self._judge(cost, bound)
 
-    def _anneal(self, place: int, stock: Floats, length: int, seconds: float) -> None:
-        run, design, started = self.run, self.run.model.design, time.monotonic()
-        if place not in self.annealers:
-            self.annealers[place] = search.Annealer(
-                run.model, run.prices.rows, [run.options.seed, run.workers.rank, place]
-            )
-        annealer, variables = self.annealers[place], int(design.movable[design.decisions.stage].sum())
-        annealer.restart(stock)
-        heat = HEATS[(self.number + place + run.workers.rank) % len(HEATS)]
-        annealer.anneal(
-            MOVES * max(variables, 100) * length,
-            heat,
-            self._stop.is_set,
-            max(seconds - (time.monotonic() - started), 1e-3),
-        )
+    def _open(self, threads: int) -> None:
+        """A first climb, and a dive from it, on all threads. It measures the unit of the later rounds' length."""
+        run, cold = self.run, not self.run.relaxed
+        self.ascent = ascent = Ascent(run.model, run.prices, run.workers.narrowed(threads))
+        started, spare = time.monotonic(), run.seconds_left - rounding_seconds(run)
+        # Where the relaxation has been solved, no guess deserves many times its time.
+        seconds = min(0.6 * spare, np.inf if cold else max(run.seconds, 2))
+        ascent.climb(self._pace(STEPS, seconds), 1.0 if cold else 0.3, 1.0 if cold else 0.0)
+        self._unit = max(self._unit, (time.monotonic() - started) * min(threads, 2))
+        self._poll()
+        if not self._give_up():
+            diver = ascent.fork(ascent.sites.workers)
+            stock = diver.dive(self._pace(DIVE_STEPS, seconds / 3))
+            if run.workers.any(worth_rounding(run)):
+                run.offer(run.planner.complete(within_limits(run.model, stock, diver.stock), diver.stock))
+                run.record()
 
-    def _watch(self, tasks: list[Callable[[], object]]) -> None:
-        """Report while the tasks run. Every rank goes round this loop as often as the others."""
-        run, futures, busy = self.run, [background.start(task) for task in tasks], True
+    def _play(self, threads: int) -> None:
+        run, ascent, self.number = self.run, self.ascent, self.number + 1
+        seconds, left = self._unit * GROWTH**self.number, run.seconds_left
+        seconds = run.workers.broadcast(max(left if left < 2 * seconds else seconds, 1e-3))
+        climbers = max(threads // 2, 1) if self.climbing else 0
+        seconds /= 2 if climbers == threads else 1
+        if ascent:
+            leads = Leads(ascent.fork(), None, ascent.now.rows * run.model.scale.money)
+        else:
+            leads = Leads(None, run.fractional, run.prices.rows)
+        tries = 2 ** (self.number - 1)
+        tasks = [
+            partial(searcher.search, leads, lambda: run.plan, tries, seconds, self._stop.is_set)
+            for searcher in self._first_searchers(max(threads - climbers, 1))
+        ]
+        futures = []
         try:
-            while busy:
-                due = time.monotonic() + max(REPORT_SECONDS, 10 * rounding_seconds(run))
-                done = all(background.finishes(each, partial(self._is_due, due)) for each in futures)
-                if run.must_halt():
-                    self._stop.set()
-                    done = all(background.finishes(each, lambda: False) for each in futures)
-                self._report()
-                if run.finished():
-                    self._stop.set()
-                busy = run.workers.any(not done)
-        except BaseException:
+            futures += [background.start(tasks.pop()) for _ in range(threads - climbers)]
+            if ascent and climbers:
+                ascent.sites.use(run.workers.narrowed(climbers))
+                ascent.climb(self._pace(np.inf, seconds), 0.4)
+            futures += map(background.start, tasks)
+            while run.workers.any(not all(background.finishes(each, lambda: True) for each in futures)):
+                if self._poll():
+                    break
+        finally:
             self._stop.set()
-            raise
-        for future in futures:
+        if run.workers.any(not run.proven and rounding_seconds(run) < 1):  # worth waiting for what annealing holds
+            for future in futures:
+                future.exception()
+        for future in (each for each in futures if each.done()):
             future.result()
+        self._poll()
 
-    def _is_due(self, moment: float) -> bool:
-        return time.monotonic() > moment or self.run.must_halt()
+    def _first_searchers(self, count: int) -> list[Searcher]:
+        run, workers = self.run, self.run.workers
+        for place in range(len(self._searchers), count):
+            seed = run.options.seed, place * workers.ranks + workers.rank
+            self._searchers.append(
+                Searcher(run.model, seed, rounding_seconds(run) * workers.threads * workers.ranks, run.overdue)
+            )
+        return self._searchers[:count]
 
-    def _report(self) -> None:
+    def _judge(self, cost: float, bound: float) -> None:
+        run = self.run
+        gap = max(min(run.cost, 2 * run.bound) - bound, 1e-300)
+        rose, fell = (run.bound - bound) / gap, (cost - run.cost) / gap if run.plan else 0.0
+        self.climbing &= rose > WORTHWHILE / 2 or self.number < 2
+        # Where there is no plan at all, the bound rises for ever.
+        self.gain = rose * bool(run.plan) + fell
+        self.idle = 0 if self.gain > WORTHWHILE or self.number < 1 else self.idle + 1
+
+    def _pace(self, steps: float, seconds: float) -> Iterator[float]:
+        """Progress by `steps` or, if that is sooner, by `seconds`. The first rank's clock counts."""
+        started, done = time.monotonic(), 0
+        while True:
+            now = time.monotonic()
+            progress = max(done / steps, (now - started) / max(seconds, 1e-3))
+            progress, due = self.run.workers.broadcast((progress, now > self._polled + POLL_SECONDS))
+            if progress >= 1 or (due and self._poll()):
+                return
+            yield progress
+            done += 1
+
+    def _poll(self) -> bool:
+        """Take in the bound and the best new plan. Returns whether to give up."""
         run, workers, before = self.run, self.run.workers, (self.run.cost, self.run.bound)
-        found = [each.best for each in list(self.annealers.values()) if each.best]
-        objective, stock = min(found, key=lambda best: best[0], default=(np.inf, np.zeros(run.model.design.shape)))
+        run.prove(self.ascent.bound if self.ascent else 0.0)
+        plan = min((plan for each in self._searchers for plan in each.best), key=lambda it: it.objective, default=None)
+        objective = plan.objective if plan else np.inf
         objectives = workers.total(np.where(np.arange(workers.ranks) == workers.rank, objective, 0))
-        run.prove(workers.broadcast(self.ascent.bound if self.ascent else 0.0))
-        if objectives.min() < min(run.cost, self._offered) * (1 - 1e-12):
-            self._offered = objectives.min()
-            run.offer_stock(workers.total(stock * (objectives.argmin() == workers.rank)))
+        if workers.ranks == 1:
+            run.offer(plan)
+        elif objectives.min() < min(run.cost, self._offered) * (1 - 1e-12):
+            self._offered, mine = objectives.min(), objectives.argmin() == workers.rank
+            stock = run.model.stock(plan.schedule) if plan and mine else np.zeros(run.model.design.shape)
+            run.offer_stock(workers.total(stock))
         if (run.cost, run.bound) != before:
             run.iteration += 1
             run.record()
+        self._polled = time.monotonic()
+        return self._give_up()

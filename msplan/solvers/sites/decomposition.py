@@ -1,148 +1,151 @@
-"""The sites' subproblems for one model: their arrays, and the bound that given prices prove."""
+"""The sites' subproblems for one model, and the bound that given prices prove."""
 
+import copy
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from msplan.model.decisions import decision_map
-from msplan.model.model import Model, build_model
-from msplan.problem.arrays import Floats, Ints, starts
-from msplan.problem.instance import Instance
-from msplan.solvers.sites.subproblem import GAIN, Answer, Offer, Problem, Work, plan_sites
+from msplan.model.model import Model
+from msplan.problem.arrays import Floats
+from msplan.solvers.simd import aligned
+from msplan.solvers.sites.arrays import LEAST_WEIGHT, Answer, Offer, build_problem, build_work, in_lanes, memory_of
+from msplan.solvers.sites.covers import Covers
+from msplan.solvers.sites.subproblem import LEAST_GAIN, plan_sites
 from msplan.workers import SERIAL, Workers
 
 LONGEST_MEMORY = 8  # stages of a lifetime that ends within the tree; the work doubles with each
 ROUNDING = 1e-13  # of the terms' magnitudes, given up to floating point
+TASK = 60_000  # flows that repay handing a task to a thread
 
 
 class Multipliers(NamedTuple):
-    """In the model's scale. Any that are not negative give a valid bound."""
+    """In the model's scale. Any that are not negative give a valid bound, if no value passes its shortage cost."""
 
-    tail: Floats  # (nodes,)
-    value: Floats  # (customers, nodes)
+    value: Floats  # (customers, padded nodes)
     rows: Floats  # (rows,) of the design
-    cap: Floats  # (gates, nodes)
+    cap: Floats  # (gates, padded nodes)
+    covers: Floats  # (covers,)
 
 
 class Response(NamedTuple):
-    """The bound, in money, and the sites' plans behind it."""
+    """The sites' plans, summed up. The arrays are overwritten by the next."""
 
-    bound: float
-    stock: Floats  # (decisions, columns)
-    served: Floats  # (customers, nodes)
-    carrying: Floats  # (nodes,)
+    cost: float  # in the model's scale, at the prices
+    stock: Floats  # (columns, decisions)
+    served: Floats  # (customers, padded nodes)
+    carrying: Floats  # (padded nodes,)
+    activity: Floats  # (covers,)
     capped: Floats
 
 
 def decomposes(model: Model) -> bool:
-    return bool(_memory(model).max() <= LONGEST_MEMORY)
+    return bool(memory_of(model).max() <= LONGEST_MEMORY)
 
 
 class Decomposition:
     def __init__(self, model: Model, workers: Workers = SERIAL) -> None:
-        self.model, self.workers, self.problem = model, workers, _problem(model)
+        self.model, self.problem = model, build_problem(model)
         design, service, problem = model.design, model.service, self.problem
-        decisions, nodes, gates = design.shape[0], len(service.stage), design.shape[1] - design.facilities
-        self.shortage = np.full(problem.demand.shape, np.inf)
-        unserved = service.cost[:, ~service.is_route] * (model.scale.amount / model.scale.money)
-        self.shortage[service.customer[~service.is_route]] = unserved[service.stage].T
-        stock, trials = (
-            np.repeat(design.origin[:, None], decisions, 1),
-            np.zeros((len(design.upper) * (gates > 0), design.facilities, decisions)),
-        )
-        members, degree = np.diff(problem.first_member).max(), np.diff(problem.first_arc).max()
-        capped, edges = (
-            np.zeros((2, gates, nodes)),
-            np.linspace(0, len(problem.first_member) - 1, workers.threads + 1).astype(int),
-        )
-        self._tasks = [
-            (
-                Answer(stock, trials, capped, np.zeros(problem.demand.shape), np.zeros(nodes)),
-                Work(
-                    np.zeros((members, nodes), np.int64), np.zeros((members, nodes, degree)),
-                    np.zeros((members, nodes, degree), np.int64), np.zeros(problem.demand.shape if gates else (0, 0)),
-                    np.zeros((decisions, 2, 2)), np.zeros((decisions, 2 ** problem.memory.max())),
-                    np.zeros(decisions, np.int64), np.zeros(decisions), np.zeros((2, decisions)),
-                ),
-                start, stop,
-            )
-            for start, stop in pairwise(edges.tolist())
-        ]  # fmt: skip
-        self._cost = design.cost * (1 / model.scale.money)
-        self._inexact = 2 * GAIN * float((design.upper[-1] - design.origin + 1).sum()) * len(design.upper)
+        (decisions, columns), gates = design.shape, design.shape[1] - design.facilities
+        shortage = np.full((len(service.cost), len(problem.demand)), np.inf)
+        shortage[:, service.customer[~service.is_route]] = service.cost[:, ~service.is_route]
+        self._shortage = in_lanes(shortage[service.stage] * (model.scale.amount / model.scale.money))
+        self.stock = np.repeat(design.origin[:, None], decisions, 1)
+        self.centre, self.penalty = self.stock.copy(), np.zeros(decisions)
+        self._trials = np.zeros((len(design.upper) * (gates > 0), design.facilities, decisions))
+        self._capped = aligned(2, gates, len(problem.stage))
+        # The design's maps, from the stock as the kernels hold it.
+        by_column = np.arange(decisions * columns).reshape(design.shape).T.ravel()
+        self.cost = design.cost.matrix[:, by_column] / model.scale.money
+        self.rows, self.row_constant = design.rows.matrix[:, by_column], design.rows.constant + design.slack
+        self._rows_by_entry = self.rows.T.tocsr()
+        self._inexact = 2 * LEAST_GAIN * float((design.upper[-1] - design.origin + 1).sum()) * len(design.upper)
+        self.covers = Covers.none(problem)
+        self._solutions = aligned(self.covers.matrix.shape[1])
+        self._tolls = self.covers.tolls(problem)
+        self.use(workers)
 
-    def respond(self, weight: Floats, prices: Multipliers) -> Response:
+    def fork(self, workers: Workers) -> "Decomposition":
+        """A copy that goes its own way."""
+        twin = copy.copy(self)
+        for name in ("stock", "centre", "_trials", "_capped"):
+            setattr(twin, name, getattr(self, name).copy())
+        twin._solutions = aligned(len(self._solutions))
+        twin.use(workers)
+        return twin
+
+    def use(self, workers: Workers) -> None:
+        """Deal the sites to the ranks' threads, by their routes."""
+        problem, flows = self.problem, len(self.problem.customer) * len(self.problem.stage)
+        effort = np.r_[0, np.cumsum(np.diff(problem.first_route)[problem.members] + 30)][problem.first_member]
+        tasks = int(np.clip(flows // (TASK * workers.ranks), 1, workers.threads))
+        shares = (workers.rank + np.arange(tasks + 1) / tasks) / workers.ranks
+        edges = np.searchsorted(effort, shares * effort[-1]).tolist()
+        self.workers, self._tasks = workers, [(build_work(problem), *span) for span in pairwise(edges)]
+        mine = problem.members[problem.first_member[edges[0]] : problem.first_member[edges[-1]]]
+        self._mine = np.isin(np.arange(len(self.stock)), np.r_[mine, problem.gate[mine]])[:, None]
+        self._sums = np.zeros(0)
+
+    def set_covers(self, covers: Covers) -> None:
+        self.covers, self._tolls = covers, covers.tolls(self.problem)
+
+    def take_solutions(self) -> Floats:
+        """The sum of the solutions that were recorded since the last call."""
+        taken, self._solutions = self._solutions, aligned(len(self._solutions))
+        return self.workers.total(taken)
+
+    def set_weight(self, weight: Floats) -> None:
         """`weight` must be the risk's weights for an allowed tail."""
-        design, service, problem = self.model.design, self.model.service, self.problem
+        problem, design = self.problem, self.model.design
+        self.weight = in_lanes(weight)
+        self._by_stage = problem.in_stage * np.maximum(self.weight, LEAST_WEIGHT)
         with np.errstate(invalid="ignore"):  # a weight of 0 does not excuse mandatory demand
-            value = np.fmin(prices.value, weight * self.shortage)
-        price = (self._cost.matrix.T @ weight - design.rows.matrix.T @ prices.rows).reshape(design.shape)
-        offer = Offer(weight, value, np.ascontiguousarray(price.T), prices.cap)
+            self.most = np.fmin(self.weight * self._shortage, np.inf)
+        self._price, self._constant = self.cost.T @ weight, weight @ design.cost.constant / self.model.scale.money
 
-        def work(task: tuple[Answer, Work, int, int]) -> float:
-            task[0].served[:] = task[0].carrying[:] = 0
-            return plan_sites(problem, offer, *task)
+    def limit(self, value: Floats) -> None:
+        """Lower each value to its weighted shortage cost."""
+        np.minimum(value, self.most, out=value)
 
-        forgiven = service.forgiven @ value[service.mandatory].max(0, initial=0) / self.model.scale.amount
+    def respond(self, prices: Multipliers, record: bool = False) -> Response:
+        """If `record`, the sites' solution is added to a sum."""
+        price = (self._price - self._rows_by_entry @ prices.rows).reshape(self.stock.shape)
+        offer = Offer(self._by_stage, prices.value, price, prices.cap, prices.covers, self.penalty, self.centre)
+        solutions = self._solutions[: len(self._solutions) * record]
+        shape = len(self._tasks), self.problem.demand.size + len(self.weight) + len(prices.covers)
+        self._sums = self._sums if self._sums.shape == shape else aligned(*shape)
+
+        def work(task: int) -> float:
+            self._sums[task] = 0
+            answer = Answer(self.stock, self._trials, self._capped, solutions, *self._parts(self._sums[task]))
+            return plan_sites(self.problem, self._tolls, offer, answer, *self._tasks[task])
+
+        cost = sum(self.workers.each(work, range(len(self._tasks))))
+        for others in self._sums[1:]:
+            self._sums[0] += others
+        if self.workers.ranks > 1:
+            own = self.stock * self._mine, self._capped * self._mine[len(self.problem.gate) :], self._sums[0]
+            whole = self.workers.total(np.concatenate([*(part.ravel() for part in own), [cost]]))
+            *parts, (cost,) = np.split(whole, np.cumsum([part.size for part in own]))
+            for target, part in zip((self.stock, self._capped, self._sums[0]), parts, strict=True):
+                target[:] = part.reshape(target.shape)
+        return Response(cost, self.stock, *self._parts(self._sums[0]), self._capped)
+
+    def bound(self, prices: Multipliers, response: Response) -> float:
+        """In money. There is none during a dive, or if a value passes its shortage cost."""
+        service, value = self.model.service, prices.value
+        if self.penalty.any() or (value > self.most).any():
+            return 0.0
+        dearest = value[service.mandatory, : len(service.stage)].max(0, initial=0)
         terms = np.array([
-            *self.workers.each(work, self._tasks), np.vdot(value, problem.demand), weight @ self._cost.constant,
-            -prices.rows @ (design.rows.constant + design.slack), -forgiven, -self._inexact,
+            response.cost, np.vdot(value, self.problem.demand), self._constant, -prices.rows @ self.row_constant,
+            -prices.covers @ self.covers.level, -service.forgiven @ dearest / self.model.scale.amount, -self._inexact,
         ])  # fmt: skip
-        answers, bound = (
-            [task[0] for task in self._tasks],
-            (terms.sum() - ROUNDING * abs(terms).sum()) * self.model.scale.money,
-        )
-        served, carrying = (
-            sum((getattr(each, name) for each in answers[1:]), getattr(answers[0], name))
-            for name in ("served", "carrying")
-        )
-        return Response(
-            float(bound) if np.isfinite(bound) else 0.0, answers[0].stock.T, served, carrying, answers[0].capped
-        )
+        bound = (terms.sum() - ROUNDING * abs(terms).sum()) * self.model.scale.money
+        return float(bound) if np.isfinite(bound) else 0.0
 
-
-def _memory(model: Model) -> Ints:
-    design = model.design
-    arrived, expired = (
-        design.decisions.stage[each[-1] // design.shape[1]] for each in (design.arrived, design.expired)
-    )
-    return np.where(design.expired[-1] >= 0, arrived - expired, 1)
-
-
-def _problem(model: Model) -> Problem:
-    design, service, (money, amount) = model.design, model.service, model.scale
-    routes = np.flatnonzero(service.is_route)
-    routes = routes[np.lexsort((service.cost[-1, routes], service.supplier[routes]))]
-    block = np.where(design.gate >= 0, design.gate, np.arange(design.facilities))
-    members = np.argsort(block, kind="stable")
-    return Problem(
-        first_member=np.r_[np.flatnonzero(np.diff(block[members], prepend=-1)), len(members)],
-        members=members,
-        gate=design.gate,
-        first_arc=starts(service.supplier[routes], design.facilities),
-        customer=service.customer[routes],
-        cost=np.ascontiguousarray(service.cost[:, routes].T * (amount / money)),
-        demand=np.ascontiguousarray(service.demand.T / amount),
-        stage=np.array(service.stage),
-        size=np.ascontiguousarray(service.size.T / amount),
-        constant=np.array(design.units.constant.reshape(service.size.shape).T, order="C"),
-        arrived=np.ascontiguousarray(design.arrived.T // design.shape[1]),
-        expired=np.ascontiguousarray(design.expired.T // design.shape[1]),
-        memory=_memory(model),
-        parent=np.array(design.decisions.parent),
-        first_decision=starts(design.decisions.stage, len(design.upper)),
-        origin=design.origin,
-        upper=np.array(design.ceiling.T, order="C"),
-        last=design.movable.sum(0) - 1,
-    )
-
-
-def warm_up() -> None:
-    """Load every kernel on the smallest instance."""
-    if not plan_sites.signatures:
-        instance = Instance.from_arrays(
-            parent=[-1], probability=1, demand=1, cost=[[1]], maintenance_cost=1, unit_capacity=1
-        )
-        sites = Decomposition(build_model(instance, decision_map(instance.tree, "multistage"), cuts=False))
-        sites.respond(np.ones(1), Multipliers(np.zeros(1), np.ones((1, 1)), np.zeros(0), np.zeros((0, 1))))
+    def _parts(self, sums: Floats) -> tuple[Floats, Floats, Floats]:
+        demand = self.problem.demand
+        end = demand.size + demand.shape[1]
+        return sums[: demand.size].reshape(demand.shape), sums[demand.size : end], sums[end:]
