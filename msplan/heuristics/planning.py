@@ -59,7 +59,7 @@ class Planner:
         stock, started = self.model.design.settled(stock), time.monotonic()
         found = make_sufficient(self.model, self.transport, stock, stock if wish is None else wish, self.workers)
         plan = found and self.checked(*found)
-        self.seconds = time.monotonic() - started
+        self.seconds = float(self.workers.total(np.array([time.monotonic() - started]))[0]) / self.workers.ranks
         return plan
 
     def checked(self, stock: Floats, flows: Flows) -> Plan | None:

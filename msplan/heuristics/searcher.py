@@ -77,7 +77,7 @@ class Searcher:
             return
         self._annealer = self._annealer or Annealer(self.model, prices, self.seed)
         if self._annealer.restart(stock, halt):
-            self._annealer.anneal(heat, halt, seconds=max(deadline - time.monotonic() - self.planner.seconds, 0.01))
+            self._annealer.anneal(heat, halt, seconds=max(deadline - time.monotonic() - self.planner.seconds, 1e-3))
 
     def _is_better(self, objective: float, incumbent: Plan | None) -> bool:
         return all(objective < plan.objective * (1 - 1e-12) for plan in (*self.best, incumbent) if plan)

@@ -18,9 +18,10 @@ from msplan.solvers.sites.ascent import Ascent
 from msplan.solvers.sites.decomposition import decomposes
 
 GROWTH = 3  # of a round's length over the last one's
-STEPS, DIVE_STEPS = 300, 100  # of the opening climb, and of its dive
-LEAST_SECONDS = 0.03  # of the opening, for the length of later rounds
+STEPS = 300  # of the opening climb, unless the instance is tiny; its dive takes a third as many
+SECONDS_PER_FLOW = 2e-6  # of a round's unit, where no opening has measured it
 WORTHWHILE = 0.03  # of the gap, for a round
+FINEST = 3e-4  # a smaller gap counts as this, since subgradients gain digits only slowly
 POLL_SECONDS = 0.2
 
 
@@ -37,7 +38,7 @@ class Rounds:
         self.ascent: Ascent | None = None
         self.climbing = decomposes(run.model)
         self._searchers: list[Searcher] = []
-        self._unit, self._polled, self._offered = LEAST_SECONDS, 0.0, np.inf
+        self._unit, self._polled, self._offered = SECONDS_PER_FLOW * (100 + run.flows), 0.0, np.inf
         self._stop, self._give_up = threading.Event(), run.finished
 
     @classmethod
@@ -71,12 +72,13 @@ class Rounds:
         started, spare = time.monotonic(), run.seconds_left - rounding_seconds(run)
         # Where the relaxation has been solved, no guess deserves many times its time.
         seconds = min(0.6 * spare, np.inf if cold else max(run.seconds, 2))
-        ascent.climb(self._pace(STEPS, seconds), 1.0 if cold else 0.3, 1.0 if cold else 0.0)
-        self._unit = max(self._unit, (time.monotonic() - started) * min(threads, 2))
+        steps = min(STEPS, 30 + run.flows // 10)
+        ascent.climb(self._pace(steps, seconds), 1.0 if cold else 0.3, 1.0 if cold else 0.0)
+        self._unit = (time.monotonic() - started) * min(len(ascent.sites.tasks), 2)
         self._poll()
         if not self._give_up():
             diver = ascent.fork(ascent.sites.workers)
-            stock = diver.dive(self._pace(DIVE_STEPS, seconds / 3))
+            stock = diver.dive(self._pace(steps / 3, seconds / 3))
             if run.workers.any(worth_rounding(run)):
                 run.offer(run.planner.complete(within_limits(run.model, stock, diver.stock), diver.stock))
                 run.record()
@@ -126,12 +128,13 @@ class Rounds:
 
     def _judge(self, cost: float, bound: float) -> None:
         run = self.run
-        gap = max(min(run.cost, 2 * run.bound) - bound, 1e-300)
+        gap = max(min(run.cost, 2 * run.bound) - bound, FINEST * bound, 1e-300)
         rose, fell = (run.bound - bound) / gap, (cost - run.cost) / gap if run.plan else 0.0
         self.climbing &= rose > WORTHWHILE / 2 or self.number < 2
         # Where there is no plan at all, the bound rises for ever.
         self.gain = rose * bool(run.plan) + fell
-        self.idle = 0 if self.gain > WORTHWHILE or self.number < 1 else self.idle + 1
+        fruitless = self.gain < WORTHWHILE / 30 and self.number > 1 and bool(run.plan)
+        self.idle = 0 if self.gain > WORTHWHILE or self.number < 1 else self.idle + 1 + fruitless
 
     def _pace(self, steps: float, seconds: float) -> Iterator[float]:
         """Progress by `steps` or, if that is sooner, by `seconds`. The first rank's clock counts."""
@@ -139,7 +142,8 @@ class Rounds:
         while True:
             now = time.monotonic()
             progress = max(done / steps, (now - started) / max(seconds, 1e-3))
-            progress, due = self.run.workers.broadcast((progress, now > self._polled + POLL_SECONDS))
+            own = np.array([progress, now > self._polled + POLL_SECONDS]) * (self.run.workers.rank == 0)
+            progress, due = self.run.workers.total(own).tolist()
             if progress >= 1 or (due and self._poll()):
                 return
             yield progress

@@ -82,7 +82,7 @@ class Decomposition:
         tasks = int(np.clip(flows // (TASK * workers.ranks), 1, workers.threads))
         shares = (workers.rank + np.arange(tasks + 1) / tasks) / workers.ranks
         edges = np.searchsorted(effort, shares * effort[-1]).tolist()
-        self.workers, self._tasks = workers, [(build_work(problem), *span) for span in pairwise(edges)]
+        self.workers, self.tasks = workers, [(build_work(problem), *span) for span in pairwise(edges)]
         mine = problem.members[problem.first_member[edges[0]] : problem.first_member[edges[-1]]]
         self._mine = np.isin(np.arange(len(self.stock)), np.r_[mine, problem.gate[mine]])[:, None]
         self._sums = np.zeros(0)
@@ -113,15 +113,15 @@ class Decomposition:
         price = (self._price - self._rows_by_entry @ prices.rows).reshape(self.stock.shape)
         offer = Offer(self._by_stage, prices.value, price, prices.cap, prices.covers, self.penalty, self.centre)
         solutions = self._solutions[: len(self._solutions) * record]
-        shape = len(self._tasks), self.problem.demand.size + len(self.weight) + len(prices.covers)
+        shape = len(self.tasks), self.problem.demand.size + len(self.weight) + len(prices.covers)
         self._sums = self._sums if self._sums.shape == shape else aligned(*shape)
 
         def work(task: int) -> float:
             self._sums[task] = 0
             answer = Answer(self.stock, self._trials, self._capped, solutions, *self._parts(self._sums[task]))
-            return plan_sites(self.problem, self._tolls, offer, answer, *self._tasks[task])
+            return plan_sites(self.problem, self._tolls, offer, answer, *self.tasks[task])
 
-        cost = sum(self.workers.each(work, range(len(self._tasks))))
+        cost = sum(self.workers.each(work, range(len(self.tasks))))
         for others in self._sums[1:]:
             self._sums[0] += others
         if self.workers.ranks > 1:
