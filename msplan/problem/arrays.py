@@ -36,3 +36,9 @@ def starts(labels: Ints, groups: int) -> Ints:
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """`top / bottom`, and 0 where `bottom` is not positive."""
     return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def places_in(keys: Ints, wanted: Ints) -> Ints:
+    """Where each of `wanted` stands among rising `keys` from 0 up, or some other place if it is not there."""
+    complete = keys[-1] == len(keys) - 1
+    return np.minimum(wanted if complete else np.searchsorted(keys, wanted), len(keys) - 1)

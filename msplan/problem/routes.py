@@ -1,11 +1,10 @@
 """The routes of a network, as a list."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Floats, Ints, places_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +25,7 @@ class Routes:
     @classmethod
     def from_list(cls, facility: Ints, customer: Ints, cost: Floats) -> "Routes":
         """Distinct pairs in any order."""
-        order = np.argsort(_keys(facility, customer))
+        order = np.lexsort((facility, customer))
         order = order[np.isfinite(cost[:, order]).any(0)]
         return cls(facility[order], customer[order], np.ascontiguousarray(cost[:, order]))
 
@@ -46,14 +45,7 @@ class Routes:
         """The cost of each given pair at its stage, and inf where there is no route."""
         if not len(self):
             return np.full(len(stage), np.inf)
-        wanted = _keys(facility, customer)
-        route = np.minimum(np.searchsorted(self._keys, wanted), len(self) - 1)
-        return np.where(self._keys[route] == wanted, self.cost[stage, route], np.inf)
-
-    @cached_property
-    def _keys(self) -> Ints:
-        return _keys(self.facility, self.customer)
-
-
-def _keys(facility: Ints, customer: Ints) -> Ints:
-    return (customer.astype(np.int64) << 32) + facility
+        width = self.facility.max() + 1
+        route = places_in(self.customer * width + self.facility, customer * width + facility)
+        found = (self.facility[route] == facility) & (self.customer[route] == customer)
+        return np.where(found, self.cost[stage, route], np.inf)

@@ -10,6 +10,7 @@ from typing import Any
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 
 def kernel(function: Callable[..., Any] | None = None, *, inline: bool = False) -> Any:
@@ -53,8 +54,10 @@ class _Cache(FunctionCache):
         return super()._index_key(signature, codegen), _stamp(Path(self._py_func.__code__.co_filename).parent)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first loads all that compiling needs, which takes a third of a second."""
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # damage can trip any layer; an empty index lets the kernel be saved afresh
             with suppress(OSError):
                 self.flush()

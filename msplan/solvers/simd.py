@@ -114,6 +114,11 @@ def splat(_: Any, number: Any) -> Any:
 
 
 @intrinsic
+def lane_numbers(_: Any) -> Any:
+    return _vector(), lambda *_: ir.Constant(_VECTOR, [float(lane) for lane in range(LANES)])
+
+
+@intrinsic
 def if_positive(_: Any, flag: Any, chosen: Any, otherwise: Any) -> Any:
     """In each lane, `chosen` if `flag` is above 0, and else `otherwise`. Either may be a number."""
 
@@ -131,6 +136,17 @@ def any_positive(_: Any, vector: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(LANES)(0))
 
     return types.boolean(vector), emit
+
+
+@intrinsic
+def square_root(_: Any, vector: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        routine = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, routine, f"llvm.sqrt.v{LANES}f64"), arguments
+        )
+
+    return _vector(vector), emit
 
 
 def _lanewise(combine: Callable[[Any, Any, Any], Any]) -> Any:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.model.service import Service
-from msplan.problem.arrays import Bools, Floats, Ints, sum_by
+from msplan.problem.arrays import Bools, Floats, Ints, places_in, sum_by
 from msplan.problem.errors import SolverError
 from msplan.problem.plan import Flows
 from msplan.solvers.network_simplex import Network
@@ -111,7 +111,7 @@ class Transport:
 
     def cost(self, nodes: Ints, flows: Flows) -> Floats:
         """What the flows of `solve` cost at each of `nodes`; unmet mandatory demand is free."""
-        arc = np.searchsorted(self._keys, flows.customer * (self.service.facilities + 1) + flows.facility)
+        arc = places_in(self._keys, flows.customer * (self.service.facilities + 1) + flows.facility)
         return sum_by(flows.node, flows.amount * self._price[self.service.stage[nodes][flows.node], arc], len(nodes))
 
     def falls_short(self, nodes: Ints, flows: Flows) -> Bools:

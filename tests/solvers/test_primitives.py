@@ -9,7 +9,8 @@ from jobs import run
 
 from msplan.solvers import simd
 from msplan.solvers.simd import LANES, aligned, padded
-from msplan.solvers.tree.dense import LARGE, invert, partial_cholesky
+from msplan.solvers.tree import batched
+from msplan.solvers.tree.dense import LARGE, partial_cholesky
 
 
 @numba.njit
@@ -63,12 +64,16 @@ def positive_definite(size, seed, band=None):
     return root.T @ root, work
 
 
-@pytest.mark.parametrize("size", [1, 2, 7, 8, 9, 50, LARGE // 2, LARGE // 2 + 19])
-def test_the_inverse_by_hand_and_by_blas(size):
-    (matrix, work), inverse = positive_definite(size, size), aligned(size, padded(size))
-    invert(work, size, np.zeros(size, np.int64), aligned(padded(2 * size)), inverse)
-    np.testing.assert_allclose(inverse[:, :size], np.linalg.inv(matrix), atol=1e-12)
-    assert not np.triu(work).any()
+@pytest.mark.parametrize("size", [1, 2, 4, 7, 8, 9, 50])
+def test_each_lane_is_inverted_and_applied_on_its_own(size):
+    matrices = np.stack([positive_definite(size, lane)[0] * 10.0**lane for lane in range(LANES)])
+    work, lower = aligned(2, batched.tiled(size), batched.tiled(size), LANES)
+    work[:size, :size], lower[:] = np.moveaxis(np.triu(matrices), 0, -1), np.nan
+    inverse, (vector, out) = aligned(size * (size + 1) // 2, LANES), aligned(2, size, LANES)
+    batched.invert(work, size, lower, aligned(batched.TILE, batched.TILE, LANES), inverse)
+    vector[:] = np.random.default_rng(size).normal(size=vector.shape)
+    batched.apply(inverse, vector, out)
+    np.testing.assert_allclose(np.einsum("lik,kl->il", matrices, out), vector, atol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
 """Write columns as CSV, at full precision and a block of rows at a time."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from msplan.problem.arrays import Ints
 
@@ -25,25 +25,34 @@ Columns = Iterable[tuple[str, Names | np.ndarray]]
 def write_csv(path: Path, columns: Columns) -> None:
     """Write headings and their columns. A number that is not finite becomes an empty cell."""
     headings, data = zip(*columns, strict=True)
-    formats = [_formatter(column) for column in data]
+    ends = [b","] * (len(data) - 1) + [b"\n"]
+    formats = [_formatter(column, end) for column, end in zip(data, ends, strict=True)]
     rows = len(data[0].positions if isinstance(data[0], Names) else data[0])
     step = 1 + BLOCK_CELLS // len(data)
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(map(_quote, headings)) + "\n")
+    with path.open("wb") as file:
+        file.write((",".join(map(_quote, headings)) + "\n").encode())
         for start in range(0, rows, step):
-            cells = [text(slice(start, start + step)) for text in formats]
-            file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
+            cells = [b""] * (min(step, rows - start) * len(data))
+            for place, text in enumerate(formats):
+                cells[place :: len(data)] = text(slice(start, start + step))
+            file.write(b"".join(cells))
 
 
-def _formatter(column: Names | np.ndarray) -> Callable[[slice], Iterable[str]]:
+def _formatter(column: Names | np.ndarray, end: bytes) -> Callable[[slice], list[bytes]]:
+    """Each cell comes with the separator that ends it."""
     if isinstance(column, Names):
-        names = np.array([_quote(name) for name in column.names], object)
+        names = np.array([_quote(name).encode() + end for name in column.names], object)
         return lambda rows: names[column.positions[rows]].tolist()
-    if not np.isfinite(column).all():
-        return lambda rows: [repr(x).removesuffix(".0") if math.isfinite(x) else "" for x in column[rows].tolist()]
-    if ((column == np.floor(column)) & (abs(column) < 2**53)).all():
-        return lambda rows: map(str, column[rows].astype(np.int64).tolist())
-    return lambda rows: map(repr, column[rows].tolist())
+    finite = np.isfinite(column).all()
+    whole = finite and ((column == np.floor(column)) & (abs(column) < 2**53)).all()
+
+    def shortest_digits(rows: slice) -> list[bytes]:
+        numbers = np.ascontiguousarray(column[rows], np.int64 if whole else float)
+        text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1] + b","
+        text = text if finite else text.replace(b"null", b"").replace(b".0,", b",")
+        return text.replace(b",", end + b" ").split(b" ")[:-1]
+
+    return shortest_digits
 
 
 def _quote(name: str) -> str:

@@ -12,7 +12,7 @@ from msplan.solvers import background
 SMALL = 20_000  # flows up to which simplex is done before the compiled kernels are loaded
 SECONDS_PER_FLOW = 1.5e-7  # of rounding, to keep it within a time limit
 FIRST_PLAN_SECONDS = 10  # a solve this long rounds once on the way, to have a good plan in hand
-REPORT_SECONDS = 2  # between bounds that only show progress
+REPORT_SECONDS = 4  # between bounds that only show progress
 FINEST = 1e-9
 
 
@@ -55,13 +55,14 @@ def explain_no_plan(run: Run) -> None:
 
 
 def relax_by_tree(run: Run) -> None:
-    if not kernels_ready(run):
-        return
     from msplan.solvers.tree.solver import TreeSolver
 
-    solver, reserve, started = TreeSolver(run.capped_program(), run.workers), rounding_seconds(run), run.seconds
+    building = background.start(lambda: TreeSolver(run.capped_program(), run.workers))
+    if not kernels_ready(run) or not background.finishes(building, run.must_halt):
+        return
+    solver, reserve, started = building.result(), rounding_seconds(run), run.seconds
     # The solver's estimate runs a few times above the gap that rounding leaves.
-    bound_at, round_at = 1e-2, 2 * run.target
+    bound_at, round_at = 1e-2, 3.5 * run.target
     best, rounded, reported = None, None, run.seconds
     for error in solver.errors():
         run.iteration += 1

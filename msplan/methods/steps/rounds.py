@@ -10,6 +10,7 @@ import numpy as np
 from msplan.heuristics.annealing import search
 from msplan.heuristics.repair import within_limits
 from msplan.heuristics.searcher import Leads, Searcher
+from msplan.methods.steps import relax
 from msplan.methods.steps.relax import kernels_ready, rounding_seconds, worth_rounding
 from msplan.runtime.run import Run
 from msplan.solvers import background
@@ -22,6 +23,7 @@ STEPS = 300  # of the opening climb, unless the instance is tiny; its dive takes
 SECONDS_PER_FLOW = 2e-6  # of a round's unit, where no opening has measured it
 WORTHWHILE = 0.03  # of the gap, for a round
 FINEST = 3e-4  # a smaller gap counts as this, since subgradients gain digits only slowly
+SMALL_ROUNDS = 4  # on a small instance, where longer rounds still pay but branch and bound pays more
 POLL_SECONDS = 0.2
 
 
@@ -48,7 +50,8 @@ class Rounds:
 
     @property
     def stalled(self) -> bool:
-        return self.idle >= (2 if self.run.plan else 3)
+        enough = self.number >= SMALL_ROUNDS and self.run.flows <= relax.SMALL
+        return enough or self.idle >= (2 if self.run.plan else 3)
 
     def play_while(
         self, wanted: Callable[[], bool], threads: int = 0, give_up: Callable[[], bool] | None = None

@@ -4,10 +4,11 @@ Its rows and columns are padded with zeros to whole vectors. Entries below the d
 """
 
 import math
+from typing import Any
 
 from msplan.problem.arrays import Floats, Ints
 from msplan.solvers.compiler import kernel
-from msplan.solvers.simd import LANES, entry, load, set_entry, splat, store
+from msplan.solvers.simd import LANES, entry, if_positive, lane_numbers, load, splat, store
 from msplan.solvers.tree.blas import subtract_gram
 
 DAMPING = 1e-14  # relative, on the diagonal: keeps pivots positive once the optimum is near
@@ -30,28 +31,76 @@ def partial_cholesky(matrix: Floats, own: int, size: int, reach: Ints, pivots: F
         by_blas = size >= LARGE and stop % 4 == 0
         for r in range(first, stop if by_blas else reach[stop - 1], 4):
             _update(matrix, r, first, min(r, stop), reach)
-            _pivot(matrix, r, min(r + 4, stop), reach, pivots)
+            if r + 4 <= stop:
+                _pivot_four(matrix, r, reach[r + 3], pivots)
+            else:
+                _pivot(matrix, r, stop, reach, pivots)
         if by_blas and reach[stop - 1] > stop:
             subtract_gram(matrix, first, stop, reach[stop - 1])
 
 
-@kernel
+@kernel(inline=True)
 def _update(matrix: Floats, r: int, first: int, stop: int, reach: Ints) -> None:
     """matrix[r : r + 4] -= P[:, r : r + 4]' P, where P is the finished rows from `first` to `stop`."""
-    for c in range(r - r % LANES, reach[stop - 1] if stop > first else 0, LANES):
+    end = reach[stop - 1] if stop > first else 0
+    for c in range(r - r % LANES, end, 2 * LANES):
         while reach[first] <= c:
             first += 1
-        a, b, d, e = load(matrix, (r, c)), load(matrix, (r + 1, c)), load(matrix, (r + 2, c)), load(matrix, (r + 3, c))
+        d = c + LANES if c + LANES < end else c  # a last vector is worked out twice
+        left, right = _column(matrix, r, c), _column(matrix, r, d)
         for k in range(first, stop):
-            row = load(matrix, (k, c))
-            a -= row * entry(matrix, (k, r))
-            b -= row * entry(matrix, (k, r + 1))
-            d -= row * entry(matrix, (k, r + 2))
-            e -= row * entry(matrix, (k, r + 3))
-        store(matrix, (r, c), a)
-        store(matrix, (r + 1, c), b)
-        store(matrix, (r + 2, c), d)
-        store(matrix, (r + 3, c), e)
+            factors = (
+                entry(matrix, (k, r)),
+                entry(matrix, (k, r + 1)),
+                entry(matrix, (k, r + 2)),
+                entry(matrix, (k, r + 3)),
+            )
+            left, right = _less(left, load(matrix, (k, c)), factors), _less(right, load(matrix, (k, d)), factors)
+        for k in range(4):
+            store(matrix, (r + k, c), left[k])
+            store(matrix, (r + k, d), right[k])
+
+
+@kernel(inline=True)
+def _column(matrix: Floats, r: int, c: int) -> Any:
+    return load(matrix, (r, c)), load(matrix, (r + 1, c)), load(matrix, (r + 2, c)), load(matrix, (r + 3, c))
+
+
+@kernel(inline=True)
+def _less(sums: Any, row: Any, factors: Any) -> Any:
+    return (
+        sums[0] - row * factors[0],
+        sums[1] - row * factors[1],
+        sums[2] - row * factors[2],
+        sums[3] - row * factors[3],
+    )
+
+
+@kernel(inline=True)
+def _pivot_four(matrix: Floats, r: int, end: int, pivots: Floats) -> None:
+    """Finish four rows as rows of U in one sweep, from the factor [p u v w; q x y; s z; t] of their diagonal block."""
+    p = 1.0 / math.sqrt(max(entry(matrix, (r, r)), pivots[r]))
+    u, v, w = entry(matrix, (r, r + 1)) * p, entry(matrix, (r, r + 2)) * p, entry(matrix, (r, r + 3)) * p
+    q = 1.0 / math.sqrt(max(entry(matrix, (r + 1, r + 1)) - u * u, pivots[r + 1]))
+    x, y = (entry(matrix, (r + 1, r + 2)) - u * v) * q, (entry(matrix, (r + 1, r + 3)) - u * w) * q
+    s = 1.0 / math.sqrt(max(entry(matrix, (r + 2, r + 2)) - v * v - x * x, pivots[r + 2]))
+    z = (entry(matrix, (r + 2, r + 3)) - v * w - x * y) * s
+    t = 1.0 / math.sqrt(max(entry(matrix, (r + 3, r + 3)) - w * w - y * y - z * z, pivots[r + 3]))
+    pivots[r], pivots[r + 1], pivots[r + 2], pivots[r + 3] = p, q, s, t
+    for c in range(r - r % LANES, end, LANES):
+        first = load(matrix, (r, c)) * p
+        second = (load(matrix, (r + 1, c)) - first * u) * q
+        third = (load(matrix, (r + 2, c)) - first * v - second * x) * s
+        store(matrix, (r, c), first)
+        store(matrix, (r + 1, c), second)
+        store(matrix, (r + 2, c), third)
+        store(matrix, (r + 3, c), (load(matrix, (r + 3, c)) - first * w - second * y - third * z) * t)
+    for k in range(r, r + 4):
+        store(
+            matrix,
+            (k, r - r % LANES),
+            if_positive(lane_numbers() - float(k % LANES), load(matrix, (k, r - r % LANES)), 0.0),
+        )
 
 
 @kernel
@@ -67,19 +116,6 @@ def _pivot(matrix: Floats, first: int, stop: int, reach: Ints, pivots: Floats) -
             factor = matrix[r, k]
             for c in range(r - r % LANES, reach[r], LANES):
                 store(matrix, (k, c), load(matrix, (k, c)) - load(matrix, (r, c)) * factor)
-
-
-@kernel
-def invert(work: Floats, size: int, reach: Ints, pivots: Floats, inverse: Floats) -> None:
-    """inverse = M^-1, as minus the Schur complement of [M I; I 0]. `work` holds M and zeros, and is left all zeros."""
-    for r in range(size):
-        work[r, size + r], reach[r] = 1.0, size + r + 1
-    partial_cholesky(work, size, 2 * size, reach, pivots)
-    for r in range(size):
-        for c in range(r, size):
-            set_entry(inverse, (r, c), -entry(work, (size + r, size + c)))
-            set_entry(inverse, (c, r), -entry(work, (size + r, size + c)))
-    clear(work, 2 * size)
 
 
 @kernel

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from msplan.problem.arrays import Floats, Ints
 from msplan.solvers.compiler import kernel
-from msplan.solvers.simd import LANES, entry, load, set_entry, splat, store, total
+from msplan.solvers.simd import LANES, entry, if_positive, lane_numbers, load, set_entry, splat, store, total
+from msplan.solvers.tree.batched import packed
 from msplan.solvers.tree.dense import add_outer, clear, partial_cholesky
 from msplan.solvers.tree.symbolic import Fronts, LocalCapacity, LocalRows
 
@@ -45,7 +48,7 @@ def factorise(
             front[r, r] += quadratic[fronts.variable[first + r]]
         for row in range(plain.first_row[n], plain.first_row[n + 1]):
             _add_row(front, plain, row, dual_over_slack[plain.source[row]], work.vectors)
-        _add_node(front, size, capacity, ceilings, n, inverse[ceilings.source[n]], work.vectors)
+        _add_node(front, size, capacity, ceilings, n, inverse, work.vectors)
         partial_cholesky(front, own, size, reach, factor.pivots[first:])
         at = fronts.first_factor[n]
         for r in range(own):
@@ -53,11 +56,27 @@ def factorise(
                 store(factor.rows, (at,), load(front, (r, c)))
                 at += LANES
         parent = work.matrices[work.first[t] : work.first[t + 1]].reshape((work.width[t], work.width[t]))
-        place = fronts.in_parent[first:]
-        for r in range(own, size):
-            for c in range(r, size):
-                set_entry(parent, (place[r], place[c]), entry(parent, (place[r], place[c])) + entry(front, (r, c)))
+        _extend_add(front, own, size, fronts.in_parent[first:], parent)
         clear(front, size)
+
+
+@kernel
+def _extend_add(front: Floats, own: int, size: int, place: Ints, parent: Floats) -> None:
+    """Add the Schur complement to the parent's front, by whole vectors where the places run on without a gap."""
+    run = size - 1
+    while run > own and place[run - 1] + 1 == place[run]:
+        run -= 1
+    for r in range(own, size):
+        c, to = r, np.int64(place[r])
+        while c < size:
+            if c >= run and size - run >= LANES:
+                at = min(c, size - LANES)  # the last vector overlaps the one before
+                new = if_positive(lane_numbers() + float(at + 1 - c), load(front, (r, at)), 0.0)
+                store(parent, (to, place[at]), load(parent, (to, place[at])) + new)
+                c += LANES
+            else:
+                set_entry(parent, (to, place[c]), entry(parent, (to, place[c])) + entry(front, (r, c)))
+                c += 1
 
 
 @kernel
@@ -84,19 +103,22 @@ def _add_node(
 
     K' M^-1[:last, :last] K + g h' + h g',  where h = K' M^-1[:last, last] + g M^-1[last, last] / 2.
     """
-    span, last = slice(capacity.first_entry[n], capacity.first_entry[n + 1]), len(inverse) - 1
+    span, last = slice(capacity.first_entry[n], capacity.first_entry[n + 1]), capacity.rows - 1
+    b, lane = ceilings.source[n] // LANES, ceilings.source[n] % LANES
     place, supplier, value = capacity.place[span], capacity.supplier[span], capacity.value[span]
     for p in range(len(place)):
-        r, i, factor = place[p], supplier[p], value[p]
-        for q in range(p, len(place)):
-            term = factor * entry(value, (q,)) * entry(inverse, (i, supplier[q]))
+        r, i, factor = place[p], np.int64(supplier[p]), value[p]
+        row = packed(last + 1, i, i) - i
+        for q in range(np.uint64(p), np.uint64(len(place))):
+            k = np.int64(supplier[q])
+            term = factor * value[q] * entry(inverse, (b, row + k if k >= i else packed(last + 1, k, i), lane))
             set_entry(front, (r, place[q]), entry(front, (r, place[q])) + term)
     if ceilings.first_entry[n + 1] > ceilings.first_entry[n]:
         g, h = vectors[0], vectors[1]
         for p in range(ceilings.first_entry[n], ceilings.first_entry[n + 1]):
-            g[ceilings.place[p]], h[ceilings.place[p]] = ceilings.value[p], ceilings.value[p] * inverse[last, last] / 2
+            g[ceilings.place[p]], h[ceilings.place[p]] = ceilings.value[p], ceilings.value[p] * inverse[b, -1, lane] / 2
         for p in range(len(place)):
-            h[place[p]] += value[p] * inverse[last, supplier[p]]
+            h[place[p]] += value[p] * inverse[b, packed(last + 1, np.int64(supplier[p]), last), lane]
         stop = size
         while stop > 0 and g[stop - 1] == 0 and h[stop - 1] == 0:
             stop -= 1

@@ -16,11 +16,12 @@ from msplan.model.program import Program
 from msplan.problem.arrays import Floats, Ints, starts
 from msplan.solvers.simd import LANES, aligned, padded
 
+GROUP = 24  # customers whose links are summed in one sweep
 EASED = 1e-9  # every plain row is eased by this, so that fixed variables keep an interior
 
 
 class Arcs(NamedTuple):
-    """The list of arcs. A group is one customer, or four neighbours that have the same suppliers."""
+    """The list of arcs. A group is up to GROUP neighbouring customers that have the same suppliers."""
 
     supplier: np.ndarray  # (arcs,)
     first: np.ndarray  # (customers + 1,) each customer's arcs start here
@@ -112,7 +113,8 @@ def _arcs(program: Program) -> Arcs:
     service = program.service
     first = starts(service.customer, service.demand.shape[1])
     lists, groups = [each.tobytes() for each in np.split(service.supplier, first[1:-1])], [0]
-    while (j := groups[-1]) < len(lists):
-        groups.append(j + (4 if lists[j : j + 4] == [lists[j]] * 4 else 1))
+    for j in range(1, len(lists) + 1):
+        if j == len(lists) or j - groups[-1] == GROUP or lists[j] != lists[j - 1]:
+            groups.append(j)
     cost = np.ascontiguousarray(np.where(np.isfinite(service.cost), service.cost, 0))
     return Arcs(service.supplier.astype(np.uint32), first.astype(np.uint32), np.array(groups), cost)

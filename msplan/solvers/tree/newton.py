@@ -6,15 +6,16 @@ where e = usage + target / u - r on the coupling rows, and each row's product s 
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from msplan.problem.arrays import Floats
-from msplan.solvers.simd import LANES, aligned, padded
-from msplan.solvers.tree import flows
-from msplan.solvers.tree.flows import NodeSystems, Scratch, Step
+from msplan.solvers.simd import LANES, aligned
+from msplan.solvers.tree import flows, rows
 from msplan.solvers.tree.iterate import Iterate
 from msplan.solvers.tree.multifrontal import Cholesky, Pool
+from msplan.solvers.tree.systems import NodeSystems, Step, make_scratch
 from msplan.workers import Workers
 
 TASK = 200_000  # array entries that repay handing a task to a thread
@@ -23,87 +24,77 @@ TASK = 200_000  # array entries that repay handing a task to a thread
 class Newton:
     def __init__(self, iterate: Iterate, workers: Workers) -> None:
         self.iterate, self.workers, self.cholesky = iterate, workers, Cholesky(iterate, workers)
-        slots, rows = iterate.shape
-        self.d_values, (self.d_slack, self.d_dual, self.ratio) = (
-            np.zeros(len(iterate.values)),
-            np.zeros((3, len(iterate.rows))),
-        )
-        self.activity = np.zeros(len(iterate.rows))
+        (slots, size), blocks = iterate.shape, iterate.shape[0] // LANES
+        self.d_values, self._transpose = np.zeros(len(iterate.values)), rows.compress(iterate.transpose)
+        activity, ratio, d_slack, d_dual = np.zeros((4, len(iterate.rows)))
+        self.rows = rows.RowState(
+            rows.compress(iterate.rows.matrix), iterate.rows.constant, iterate.of_risk,
+            iterate.plain.start + len(iterate.plain_rows) * np.arange(blocks + 1) // blocks,
+            iterate.centre, iterate.slack, iterate.dual, activity, ratio, d_slack, d_dual, np.zeros((blocks, 8)),
+        )  # fmt: skip
         self.nodes = NodeSystems(
-            dual=np.zeros((slots, rows)),
+            dual=np.zeros((slots, size)),
             next_dual=iterate.by_slot(iterate.dual),
-            d_dual=np.zeros((2, slots, rows)),
-            slack_over_dual=iterate.by_slot(self.ratio),
-            inverse=aligned(slots, rows, padded(rows)),
-            usage=np.zeros((3, slots, rows)),
+            d_dual=np.zeros((2, slots, size)),
+            slack_over_dual=iterate.by_slot(self.rows.ratio),
+            inverse=aligned(blocks, size * (size + 1) // 2, LANES),
+            usage=np.zeros((3, slots, size)),
             report=aligned(4, slots),
             occupied=np.bincount(iterate.slot // LANES),
         )
-        degree, twice = int(np.diff(iterate.arcs.first).max()), padded(2 * rows)
-        self._spaces = Pool(
-            lambda: Scratch(
-                aligned(4, rows, LANES), aligned(2, rows, LANES), aligned(8, degree, LANES), aligned(rows, rows, LANES),
-                aligned(twice, twice), np.zeros(rows, np.int64), aligned(twice),
-            )
-        )  # fmt: skip
+        self._spaces = Pool(partial(make_scratch, size, int(np.diff(iterate.arcs.first).max())))
 
-    def eliminate(self, pending: Step) -> None:
-        """Move the flows by the step that the rest of the iterate has taken, and eliminate them."""
-        iterate, coupling, plain = self.iterate, self.iterate.coupling, self.iterate.plain
-        np.divide(iterate.slack[coupling], iterate.dual[coupling], out=self.ratio[coupling])
-        np.divide(iterate.dual[plain], iterate.slack[plain], out=self.ratio[plain])
-        self._on_flows(flows.eliminate, pending)
-        self.nodes.dual[:] = self.nodes.next_dual
-        self.activity = iterate.rows(iterate.values)
+    def advance(self, step: Step) -> None:
+        """Take the step along the latest direction, and eliminate the flows at the new iterate."""
+        iterate, nodes = self.iterate, self.nodes
+        if step.primal:
+            iterate.values += step.primal * self.d_values
 
-    def factorise(self, linear: Floats, quadratic: Floats) -> None:
-        """For the objective `linear . v + quadratic . v**2 / 2`."""
-        self.cholesky.factorise(quadratic, self.ratio, self.nodes.inverse)
-        self._gradient = linear + quadratic * self.iterate.values
+        def work(start: int, stop: int) -> None:
+            rows.move(self.rows, iterate.values, step, start, stop)
+            with self._spaces.borrow() as space:
+                flows.eliminate(iterate.arcs, iterate.flows, nodes, step, space, start, stop)
+            nodes.dual[start * LANES : stop * LANES] = nodes.next_dual[start * LANES : stop * LANES]
+
+        self._on_blocks(work)
+
+    def priced(self, duals: Floats, gradient: Floats) -> Floats:
+        """rows' duals - gradient."""
+        out = np.empty(len(gradient))
+        self.workers.map(partial(rows.multiply, self._transpose, duals, gradient, out), range(len(out)), TASK // 4)
+        return out
+
+    def factorise(self, gradient: Floats, quadratic: Floats) -> None:
+        """For an objective with this gradient, and with `quadratic` on the diagonal of its Hessian."""
+        self.cholesky.factorise(quadratic, self.rows.ratio, self.nodes.inverse)
+        self._gradient = gradient
 
     def predict(self) -> None:
         """The affine direction, which aims every product at 0."""
-        self._solve(np.zeros_like(self.d_dual), self.nodes.usage[0], self.nodes.d_dual[0])
-        self._on_flows(flows.predict)
-
-    def correct(self, aim: float, second: float) -> None:
-        target = aim * self.iterate.centre - second * self.d_slack * self.d_dual
-        self._solve(target, np.tensordot([1.0, aim, second], self.nodes.usage, 1), self.nodes.d_dual[1])
-        self._on_flows(flows.correct, Step(aim, second))
-
-    def _solve(self, target: Floats, usage: Floats, d_coupling: Floats) -> None:
-        iterate, coupling, plain, ratio = self.iterate, self.iterate.coupling, self.iterate.plain, self.ratio
-        slack, dual, d_slack, d_dual = iterate.slack, iterate.dual, self.d_slack, self.d_dual
-        target[coupling] /= dual[coupling]
-        target[plain] /= slack[plain]
-        excess = usage + iterate.by_slot(target) - iterate.by_slot(self.activity)
-        residual = self.activity[plain] - slack[plain]
-
-        # First the duals that a full step would reach if the variables stood still.
-        self._apply_inverse(excess, iterate.by_slot(d_dual))
-        d_dual[coupling] += dual[coupling]
-        np.subtract(target[plain], ratio[plain] * residual, out=d_dual[plain])
-        self.d_values = self.cholesky.solve(iterate.transpose @ d_dual - self._gradient)
-
-        moved = iterate.rows.matrix @ self.d_values
-        self._apply_inverse(excess - iterate.by_slot(moved), d_coupling)
-        d_dual[coupling] = d_coupling.ravel()
-        d_slack[coupling] = target[coupling] - ratio[coupling] * d_dual[coupling] - slack[coupling]
-        np.add(moved[plain], residual, out=d_slack[plain])
-        d_dual[plain] -= ratio[plain] * moved[plain] + dual[plain]
-
-    def _apply_inverse(self, vectors: Floats, out: Floats) -> None:
-        self._spread(flows.apply_inverse, (self.nodes, vectors, out), self.nodes.inverse[0].size // 4)
-
-    def _on_flows(self, kernel: Callable[..., None], *step: Step) -> None:
-        arcs = self.iterate.arcs
-        self._spread(
-            kernel, (arcs, self.iterate.flows, self.nodes, *step), len(arcs.supplier) + self.nodes.inverse[0].size
+        self._solve(
+            Step(), self.nodes.d_dual[0], partial(flows.predict, self.iterate.arcs, self.iterate.flows, self.nodes)
         )
 
-    def _spread(self, kernel: Callable[..., None], arguments: tuple[object, ...], entries: int) -> None:
-        def work(start: int, stop: int) -> None:
-            with self._spaces.borrow() as space:
-                kernel(*arguments, space, start, stop)
+    def correct(self, aim: float, second: float) -> None:
+        step = Step(aim, second)
+        self._solve(
+            step, self.nodes.d_dual[1], partial(flows.correct, self.iterate.arcs, self.iterate.flows, self.nodes, step)
+        )
 
-        self.workers.map(work, range(len(self.nodes.occupied)), TASK // (LANES * max(entries, 1)))
+    def _solve(self, step: Step, d_coupling: Floats, on_flows: Callable[..., None]) -> None:
+        def prepare(start: int, stop: int) -> None:
+            with self._spaces.borrow() as space:
+                rows.prepare(self.rows, self.nodes, step, space, start, stop)
+
+        def finish(start: int, stop: int) -> None:
+            with self._spaces.borrow() as space:
+                rows.finish(self.rows, self.nodes, step, self.d_values, d_coupling, space, start, stop)
+                on_flows(space, start, stop)
+
+        self._on_blocks(prepare)
+        self.d_values = self.cholesky.solve(self.priced(self.rows.d_dual, self._gradient))
+        self._on_blocks(finish)
+
+    def _on_blocks(self, work: Callable[[int, int], None]) -> None:
+        entries = LANES * len(self.iterate.arcs.supplier) + self.nodes.inverse[0].size
+        self.workers.map(work, range(len(self.nodes.occupied)), TASK // entries)

@@ -15,15 +15,16 @@ from threadpoolctl import threadpool_limits
 from msplan.model.program import Duals, Penalty, Program, Relaxed
 from msplan.problem.arrays import Floats
 from msplan.solvers.tree.dense import LARGE
-from msplan.solvers.tree.flows import FLOOR, Step
 from msplan.solvers.tree.iterate import Iterate
 from msplan.solvers.tree.newton import Newton
+from msplan.solvers.tree.rows import PRODUCTS, SLACKS
 from msplan.solvers.tree.start import start
+from msplan.solvers.tree.systems import FLOOR, Step
 from msplan.workers import SERIAL, Workers
 
 MOST_ITERATIONS = 300
 # How many times the textbook's step may be taken, for each kind of variable that blocks it.
-PAST_FLOWS, PAST_SLACKS, PAST_PRICES, PAST_DUALS = 40.0, 4.0, 10.0, 3.0
+PAST_FLOWS, PAST_SLACKS, PAST_PRICES, PAST_DUALS = 40.0, 10.0, 10.0, 3.0
 LEAST_CENTRING = 0.1
 MOST_DAMAGE = 0.2  # what clipping reduced costs may add to the complementarity, as a share of it
 GOOD_ENOUGH = 1e-6  # an error that stalls below this is arithmetic's, and a second attempt would meet it too
@@ -36,7 +37,6 @@ class TreeSolver:
         self.program, self.iterate = program, Iterate(program)
         self.newton = Newton(self.iterate, workers)
         self.error = np.inf
-        self._risk_rows = np.flatnonzero(self.iterate.of_risk)
         # Clipping duals is the riskier half, and pays only from a few hundred nodes.
         self._dual_overshoot = float(np.clip(np.log10(len(program.tree) / 100), 0, 1))
 
@@ -81,21 +81,22 @@ class TreeSolver:
         ordered = iterate.rows.matrix[orders].maximum(0)
         size = iterate.slack[orders] / np.maximum(ordered @ program.guess.volume, 1)
         worth = ordered @ program.tree.probability[program.variables.owner]
-        falling = self.newton.d_slack[orders] < -0.1 * iterate.slack[orders]
+        falling = self.newton.rows.d_slack[orders] < -0.1 * iterate.slack[orders]
         vanishing = ordered.T @ (falling & (size * worth < iterate.dual[orders]) & (size < 0.01)) > 0
         return Relaxed(iterate.values.copy(), duals, self.error, vanishing)
 
     def _attempt(self, linear: Floats, quadratic: Floats, most_overshoot: float) -> Iterator[float]:
         """An `overshoot` of 0 takes the textbook's steps, and one of 1 the longest allowed."""
         iterate, newton, report = self.iterate, self.newton, self.newton.nodes.report
-        mass, magnitude = start(iterate)
+        mass, magnitude = start(iterate, newton.workers)
         step, untaken, overshoot, self.error = Step(), 1.0, most_overshoot, np.inf
         while True:
             with np.errstate(all="ignore"):  # a breakdown shows in the error
-                newton.eliminate(step)
+                newton.advance(step)
                 on_flows = report[0].sum()
-                products = on_flows + iterate.slack @ iterate.dual
-                stationarity = linear + quadratic * iterate.values - iterate.transpose @ iterate.dual
+                products = on_flows + newton.rows.report[:, PRODUCTS].sum()
+                gradient = linear + quadratic * iterate.values
+                stationarity = newton.priced(iterate.dual, gradient)
                 error = products + report[2].sum() + abs(stationarity) @ abs(iterate.values)
                 # `untaken` is what is left of the first primal residuals.
                 error = float(max(error / max(self._cost(), 1e-9 * magnitude), 0.1 * untaken))
@@ -105,11 +106,11 @@ class TreeSolver:
             self.error = error
             yield error
             with np.errstate(all="ignore"):
-                newton.factorise(linear, quadratic)
+                newton.factorise(gradient, quadratic)
                 newton.predict()
                 primal, dual = self._lengths(1.0, overshoot / 2)
                 reached = on_flows * (1 - primal) + report[2:].sum(1) @ [dual - primal, primal * dual]
-                reached += (iterate.slack + primal * newton.d_slack) @ (iterate.dual + dual * newton.d_dual)
+                reached += newton.rows.report[:, :SLACKS].sum(0) @ [1, primal, dual, primal * dual]
                 aim = float(np.clip((reached / products) ** 3, LEAST_CENTRING, 1) * products / mass)
                 newton.correct(aim, min(primal, dual))
                 step = Step(aim, min(primal, dual), *self._lengths(1 - FLOOR, overshoot))
@@ -118,9 +119,8 @@ class TreeSolver:
                 step = step._replace(
                     dual=float(min(step.dual, safe + (1 - safe) * MOST_DAMAGE * products / (report[2].sum() + 1e-300)))
                 )
-                if not np.isfinite(step).all():
+                if not np.isfinite([*step, newton.rows.report.sum()]).all():
                     return
-                self._move(step)
                 untaken *= 1 - step.primal
 
     def _cost(self) -> float:
@@ -130,19 +130,9 @@ class TreeSolver:
 
     def _lengths(self, fraction: float, overshoot: float) -> tuple[float, float]:
         """The primal and the dual step. The risk's duals must keep their sums, so they are never clipped."""
-        iterate, newton, on_duals = self.iterate, self.newton, overshoot * self._dual_overshoot
+        newton, on_duals = self.newton, overshoot * self._dual_overshoot
         flows, costs = newton.nodes.report[:2].max(1) / PAST_FLOWS**overshoot
-        slacks = -(newton.d_slack / iterate.slack).min() / PAST_SLACKS**overshoot
-        changes = newton.d_dual / iterate.dual
-        prices, others, risks = (
-            -changes[rows].min(initial=0) for rows in (iterate.coupling, iterate.plain, self._risk_rows)
-        )
+        slacks, prices, others, risks = newton.rows.report[:, SLACKS:].max(0)
+        slacks /= PAST_SLACKS**overshoot
         duals = [costs, prices / PAST_PRICES**on_duals, others / PAST_DUALS**on_duals, risks, fraction]
         return float(fraction / np.max([flows, slacks, fraction])), float(fraction / np.max(duals))
-
-    def _move(self, step: Step) -> None:
-        """Take the step in all but the flows."""
-        iterate, newton = self.iterate, self.newton
-        np.maximum(iterate.slack + step.primal * newton.d_slack, FLOOR * iterate.slack, out=iterate.slack)
-        np.maximum(iterate.dual + step.dual * newton.d_dual, FLOOR * iterate.dual, out=iterate.dual)
-        iterate.values += step.primal * newton.d_values

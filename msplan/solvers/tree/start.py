@@ -1,18 +1,21 @@
 """The first iterate, and the weights of the central path."""
 
+from functools import partial
+
 import numpy as np
 
 from msplan.model.guess import SPARE, even_service, usual_volume
-from msplan.problem.arrays import Floats, ratio, sum_by
+from msplan.problem.arrays import Floats, Ints, ratio, sum_by
 from msplan.solvers.simd import LANES
-from msplan.solvers.tree.iterate import Iterate
+from msplan.solvers.tree.iterate import FlowState, Iterate
+from msplan.workers import Workers
 
 # The weight of each kind of row on the central path, against all the flows of one facility.
 ON_UNITS, ON_RISK, ON_SUMS = 0.1, 2.0, 0.3
 ON_ABSENT = 1e-9  # the same for the rows that stand as 1 >= 0
 
 
-def start(iterate: Iterate) -> tuple[float, float]:
+def start(iterate: Iterate, workers: Workers) -> tuple[float, float]:
     """Take the program's guess, give every row a slack, and centre the duals.
 
     Weighting the path by probability and by demand makes the iteration blind to both. Returns the sum of the weights,
@@ -43,7 +46,7 @@ def start(iterate: Iterate) -> tuple[float, float]:
     centre[iterate.of_risk] *= ON_RISK / ON_UNITS
     iterate.dual[:] = rate * centre / iterate.slack
     _weigh_by_probability(iterate)
-    return float(centre.sum() + _start_flows(iterate, chance, float(rate))), float(rate * (chance @ volume))
+    return float(centre.sum() + _start_flows(iterate, chance, float(rate), workers)), float(rate * (chance @ volume))
 
 
 def _weigh_by_probability(iterate: Iterate) -> None:
@@ -61,7 +64,7 @@ def _weigh_by_probability(iterate: Iterate) -> None:
     np.maximum(dual, least, out=dual)
 
 
-def _start_flows(iterate: Iterate, chance: Floats, rate: float) -> float:
+def _start_flows(iterate: Iterate, chance: Floats, rate: float, workers: Workers) -> float:
     """Spread each demand over its arcs, evenly unless one is prohibitive. Returns the flows' weight on the path."""
     program, state, service = iterate.program, iterate.flows, iterate.program.service
     duals, customers = iterate.by_slot(iterate.dual)[iterate.slot], service.demand.shape[1]
@@ -81,8 +84,8 @@ def _start_flows(iterate: Iterate, chance: Floats, rate: float) -> float:
         if (supplies[level] == supplies[level.start]).all():
             liking *= supplies[level.start, service.supplier]
             share = ratio(liking, sum_by(service.customer, liking, customers)[service.customer])
-            for b, block in zip(blocks, flow, strict=True):
-                np.multiply(np.repeat(demand[b], count, 0), share[:, None], out=block)
+            spread = partial(_spread, state, service.customer, np.repeat(share[:, None], LANES, 1))
+            workers.map(spread, range(blocks[0], blocks[-1] + 1), 16)
             continue
         for b, block in zip(blocks, flow, strict=True):
             block[:] = supplying[b, service.supplier] * liking[:, None]
@@ -91,3 +94,8 @@ def _start_flows(iterate: Iterate, chance: Floats, rate: float) -> float:
     centre = chance / (degree.mean() or 1)
     state.centre[iterate.slot // LANES, iterate.slot % LANES] = centre
     return float(centre @ (service.demand * degree).sum(1))
+
+
+def _spread(state: FlowState, customer: Ints, share: Floats, start: int, stop: int) -> None:
+    for b in range(start, stop):
+        np.multiply(state.demand[b].take(customer, 0), share, out=state.flow[b])

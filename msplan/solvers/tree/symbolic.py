@@ -43,6 +43,7 @@ class LocalRows(NamedTuple):
 class LocalCapacity(NamedTuple):
     """The entries of each node's capacity rows, by rising place in its front."""
 
+    rows: int  # of a node's M
     first_entry: Ints  # (nodes + 1,)
     supplier: np.ndarray
     place: np.ndarray
@@ -114,6 +115,7 @@ def analyse(iterate: Iterate) -> Structure:
         np.arange(len(capacity_node)) % program.service.facilities, np.diff(program.capacity.matrix.indptr)
     )
     capacity = LocalCapacity(
+        iterate.shape[1],
         program.capacity.matrix.indptr[:: program.service.facilities].astype(np.int64),
         supplier[by_place].astype(np.uint32),
         capacity_place[by_place].astype(np.uint32),
