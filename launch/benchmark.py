@@ -16,17 +16,25 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import msplan
+from msplan.methods.steps.relax import load_tree_solver
+from msplan.methods.steps.rounds import load_kernels
 from msplan.model.decisions import decision_map
-from msplan.model.matrix import extensive_matrix
 from msplan.model.model import build_model
 from msplan.model.program import Program, build_program
 from msplan.runtime.launcher import usable_cores
 from msplan.runtime.threads import Threads
-from msplan.solvers import highs
 from msplan.solvers.tree.solver import TreeSolver
 
 BIN = Path(sys.executable).parent
 PLAIN = ("--method", "ef", "--plain")
+NETWORKS = (
+    "--routes 30 --units 0.7",
+    "--routes 10 --units 0.7 --shortage",
+    "--facilities 300 --customers 3000 --units 12",
+    "--facilities 1000 --customers 5000 --units 8",
+    "--facilities 50 --customers 200 --stages 5 --lead-time 1 --lifetime 3 --budget --nested",
+    "--units 2 --site-costs --lead-time 1 --lifetime 2 --budget --nested",
+)
 Table = Iterator[Iterable[object]]
 # A child inherits its parent's peak memory, so a small process in between does the measuring.
 METER = """
@@ -42,6 +50,7 @@ class Timing(NamedTuple):
     gap: float
     mebibytes: float  # of the largest process
     iterations: int
+    improved: bool  # on the plan that every method starts with
 
 
 def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: int = 1) -> Timing:
@@ -56,35 +65,72 @@ def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: 
             started = time.perf_counter()
             peak = subprocess.check_output([sys.executable, "-S", "-c", METER, *map(str, words)])
             seconds, summary = time.perf_counter() - started, json.loads((out / "summary.json").read_text())
-            iterations = int((out / "progress.csv").read_text().split()[-1].split(",")[1])
-            timings.append(Timing(seconds, summary["seconds"], summary["gap"], float(peak), iterations))
+            steps = [line.split(",") for line in (out / "progress.csv").read_text().split()[1:]]
+            progress = int(steps[-1][1]), steps[-1][3] != steps[0][3]
+            timings.append(Timing(seconds, summary["seconds"], summary["gap"], float(peak), *progress))
     return sorted(timings)[repeats // 2]
+
+
+def own_gap(run: Timing) -> str:
+    return f"{run.gap:.3%}" if run.improved else "no plan of its own"
+
+
+def yardstick(instance: msplan.Instance, *options: object) -> tuple[float, str]:
+    """The seconds that HiGHS takes, and its gap."""
+    with tempfile.TemporaryDirectory() as folder:
+        msplan.write_instance(instance, folder)
+        words, started = [Path(__file__).with_name("yardstick.py"), folder, *options], time.perf_counter()
+        found = json.loads(subprocess.check_output([sys.executable, *map(str, words)]))
+    gap = f"{1 - found['lower_bound'] / found['objective']:.3%}" if np.isfinite(found["objective"]) else "no plan"
+    return time.perf_counter() - started, gap
 
 
 def program_of(instance: msplan.Instance) -> Program:
     return build_program(build_model(instance, decision_map(instance.tree, "multistage")))
 
 
+def peers() -> Table:
+    instance = msplan.generate_ev(stages=8)
+    ours, (relaxation, _) = timed(instance, repeats=5), yardstick(instance, "--relax")
+    yield "solver", "seconds", "gap", "time over msplan's"
+    yield "`msplan solve`", f"{ours.seconds:.1f}", own_gap(ours), 1
+    yield "the yardstick, on the relaxation alone", f"{relaxation:.1f}", "no plan", f"{relaxation / ours.seconds:.0f}"
+    for options in (("--method", "ef"), PLAIN):
+        run = timed(instance, *options, "--time-limit", 90)
+        ratio = "over " * (run.gap > 1e-4) + f"{run.seconds / ours.seconds:.0f}"
+        yield f"`{' '.join(options)}`", f"{run.seconds:.1f}", own_gap(run), ratio
+
+
 def trees() -> Table:
-    small, large = msplan.generate_ev(stages=8), msplan.generate_ev(stages=8, branches=3)
-    started, program = time.perf_counter(), program_of(small)
-    highs.relax(program, extensive_matrix(program), lambda: False)
-    yardstick = time.perf_counter() - started
-    yield "nodes", "command", "seconds", "gap", "MiB", "yardstick's time over this"
-    yield 255, "the yardstick", f"{yardstick:.1f}", "no plan", "", "1"
-    for instance, options, ranks, repeats in (
-        (small, (*PLAIN, "--time-limit", 60), 1, 1),
-        (small, (), 1, 5),
-        (msplan.generate_ev(stages=6, branches=3), (), 1, 5),
-        (large, (), 1, 3),
-        (large, ("--model", "two-stage"), 1, 1),
-        (large, ("--threads", 1), 2, 1),
-        (msplan.generate_ev(stages=10, branches=3), (), 1, 1),
+    yield "nodes", "model", "seconds", "gap", "MiB"
+    for stages, model, repeats in (
+        (6, "multistage", 5),
+        (8, "multistage", 3),
+        (8, "two-stage", 1),
+        (10, "multistage", 1),
     ):
-        run = timed(instance, *options, ranks=ranks, repeats=repeats)
-        command = " ".join(map(str, [*["mpiexec -n 2"] * (ranks > 1), "msplan solve", *options]))
-        figures = f"{run.seconds:.1f}", f"{run.gap:.4%}", f"{run.mebibytes:,.0f}", f"{yardstick / run.seconds:.2g}"
-        yield f"{len(instance.tree):,}", f"`{command}`", *figures
+        instance = msplan.generate_ev(stages=stages, branches=3)
+        run = timed(instance, "--model", model, repeats=repeats)
+        yield f"{len(instance.tree):,}", model, f"{run.seconds:.1f}", f"{run.gap:.4%}", f"{run.mebibytes:,.0f}"
+
+
+def networks() -> Table:
+    limit = "--time-limit", 30
+    yield "options of `generate network`", "msplan's gap", "seconds", "MiB", "the yardstick's gap"
+    for options in NETWORKS:
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run(
+                [BIN / "msplan", "generate", "network", "--out", folder, "--quiet", *options.split()], check=True
+            )
+            instance = msplan.read_instance(folder)
+        run = timed(instance, *limit)
+        yield (
+            f"`{options}`",
+            f"{run.gap:.3%}",
+            f"{run.seconds:.1f}",
+            f"{run.mebibytes:,.0f}",
+            yardstick(instance, *limit)[1],
+        )
 
 
 def grids() -> Table:
@@ -93,30 +139,25 @@ def grids() -> Table:
         instance = msplan.generate_grid(stages=stages, branches=branches, independent=independent)
         ours, plain = timed(instance, repeats=3), timed(instance, *PLAIN, "--time-limit", 10)
         kind = "independent" if independent else "dependent"
-        yield kind, stages, branches, f"{ours.solving:.2f}", f"{ours.gap:.4%}", f"{plain.gap:.3%}"
+        yield kind, stages, branches, f"{ours.solving:.2f}", f"{ours.gap:.4%}", own_gap(plain)
 
 
 def mixed() -> Table:
-    yield "nodes", "facilities", "seed", "limit, s", "`direct`", "`auto`", "`ef --plain`", "`auto`'s gap over that"
-    for stages, facilities, seed, limit in ((5, 10, 1, 30), (5, 12, 2, 30), (5, 15, 3, 30), (7, 12, 1, 60)):
+    yield "nodes", "facilities", "seed", "`direct`", "`auto`", "the yardstick"
+    for stages, facilities, seed in ((5, 10, 1), (5, 15, 3), (7, 12, 1)):
         instance = msplan.generate_grid(stages=stages, branches=3, facilities=facilities, mixed=True, seed=seed)
-        gaps = [timed(instance, "--time-limit", limit, *options).gap for options in (("--method", "direct"), (), PLAIN)]
-        yield (
-            f"{len(instance.tree):,}",
-            facilities,
-            seed,
-            limit,
-            *(f"{gap:.3%}" for gap in gaps),
-            f"{gaps[1] / gaps[2]:.2f}",
-        )
+        gaps = [own_gap(timed(instance, "--time-limit", 20, "--method", method)) for method in ("direct", "auto")]
+        yield f"{len(instance.tree):,}", facilities, seed, *gaps, yardstick(instance, "--time-limit", 20)[1]
 
 
 def limits() -> Table:
     """The tree solver's rates, from counts of its work, beside the best that NumPy gets from the same cores."""
     instance, cores = msplan.generate_ev(stages=8, branches=3), len(usable_cores())
     nodes, (_, sites, clients) = len(instance.tree), instance.cost.shape
+    # For each node: forming M, inverting it and factoring a front, three passes over the flows, and the solves.
     operations = clients * sites**2 + 2 * sites**3 + 100 * clients * sites + 26 * sites**2
-    traffic = 8 * (-(-sites // 8) * 8) * (4 * clients + 12 * sites)
+    # The flows are read three times and written once, half of M^-1 moves six times, and the factor five times.
+    traffic = 8 * sites * (4 * clients + 3 * sites + 6 * sites)
     with threadpool_limits(1):
         times = [
             time.perf_counter()
@@ -163,13 +204,14 @@ def bundles() -> Table:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (trees, grids, mixed, limits, ranks, bundles)}
+    tables = {table.__name__: table for table in (peers, trees, networks, grids, mixed, limits, ranks, bundles)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(tables)} (default: all)")
     chosen = parser.parse_args().tables or list(tables)
     if unknown := set(chosen) - set(tables):
         parser.error(f"there is no table {min(unknown)}")
-    timed(msplan.generate_ev())  # compiles the kernels, if need be
+    load_tree_solver()  # compiles the kernels, if need be
+    load_kernels()
     print(f"msplan {msplan.__version__} on {len(usable_cores())} cores, load {os.getloadavg()[0]:.1f}")
     for name in chosen:
         print(f"\n{name}\n")

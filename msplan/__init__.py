@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from msplan.api.solve import solve
     from msplan.generate.ev import generate_ev
     from msplan.generate.grid import generate_grid
+    from msplan.generate.network import generate_network
     from msplan.io.instance.frames import instance_from_frames
     from msplan.io.instance.reader import read_instance
     from msplan.io.instance.writer import write_instance
@@ -43,6 +44,7 @@ __all__ = [
     "export",
     "generate_ev",
     "generate_grid",
+    "generate_network",
     "instance_from_frames",
     "node_names",
     "read_instance",
@@ -64,6 +66,7 @@ _HOMES = {
     "evaluate": "api.evaluate",
     "generate_ev": "generate.ev",
     "generate_grid": "generate.grid",
+    "generate_network": "generate.network",
     "instance_from_frames": "io.instance.frames",
     "node_names": "methods.hedging.scenarios",
     "read_instance": "io.instance.reader",

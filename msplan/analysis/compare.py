@@ -17,6 +17,7 @@ from msplan.problem.errors import InputError, SolverError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.runtime.agreement import anywhere
+from msplan.runtime.log import BriefLog, Log
 from msplan.runtime.options import Options
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.world import ONE_PROCESS, World
@@ -62,7 +63,7 @@ def compare_on(
                 outcomes[name] = "stopped on request before its turn."
                 continue
             say(f"Running {name}")
-            work = partial(_outcome, instance=instance, model=model, name=name, options=options)
+            work = partial(_outcome, instance=instance, model=model, name=name, options=options, log=BriefLog(say))
             shared = name.removesuffix(PLAIN) in ON_ALL_RANKS
             outcomes[name] = work(job) if shared else job.from_first(partial(work, ONE_PROCESS))
         return Comparison(outcomes, anywhere(job, stop.requested))
@@ -80,7 +81,9 @@ def check_methods(methods: Sequence[str]) -> None:
             raise InputError(f'the method "{name}" is named twice.')
 
 
-def timed_solve(job: World, instance: Instance, model: str, name: str, options: Options) -> Result:
+def timed_solve(
+    job: World, instance: Instance, model: str, name: str, options: Options, log: Log | None = None
+) -> Result:
     """A solve whose clock holds no importing or compiling, and no work left over from the solve before it."""
     method, options = name.removesuffix(PLAIN), replace(options, plain=name.endswith(PLAIN))
     with stop_on_signals() as stop:
@@ -100,12 +103,12 @@ def timed_solve(job: World, instance: Instance, model: str, name: str, options: 
         while background.stragglers() and not stop.requested:
             pass  # `stragglers` itself waits a moment
         anywhere(job, False)  # the ranks start their clocks together
-        return solve_on(job, instance, model, method, options)
+        return solve_on(job, instance, model, method, options, log=log)
 
 
-def _outcome(job: World, instance: Instance, model: str, name: str, options: Options) -> Result | str:
+def _outcome(job: World, instance: Instance, model: str, name: str, options: Options, log: Log) -> Result | str:
     try:
         with job.together():
-            return timed_solve(job, instance, model, name, options)
+            return timed_solve(job, instance, model, name, options, log)
     except (InputError, SolverError) as refusal:
         return str(refusal)

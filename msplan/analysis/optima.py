@@ -8,6 +8,7 @@ from msplan.api.solve import solve_on
 from msplan.problem.errors import InfeasibleError, NoPlanError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
+from msplan.runtime.log import Log
 from msplan.runtime.options import Options
 from msplan.runtime.world import World
 
@@ -33,11 +34,13 @@ class Span(NamedTuple):
     high: float
 
 
-def attempt(job: World, instance: Instance, model: str, method: str, options: Options) -> Result | NoPlan:
+def attempt(
+    job: World, instance: Instance, model: str, method: str, options: Options, log: Log | None = None
+) -> Result | NoPlan:
     """A solve that reports, and does not raise, that it has no plan. Every rank calls this."""
     try:
         with job.together():
-            return solve_on(job, instance, model, method, options)
+            return solve_on(job, instance, model, method, options, None, log)
     except InfeasibleError as error:
         return NoPlan(instance, model, "infeasible", math.inf, str(error))
     except NoPlanError as error:

@@ -17,6 +17,7 @@ from msplan.methods.approximation.scope import beyond_the_paper
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
+from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.threads import Threads
@@ -77,7 +78,7 @@ def value_on(
     turns = _turns(options, 2 + len(stages) + (not beyond and not bounds_only) + extras)
 
     def solved(model: str, method: str = "auto", **changes: Any) -> Result | NoPlan:
-        outcome = attempt(job, instance, model, method, replace(next(turns), **changes))
+        outcome = attempt(job, instance, model, method, replace(next(turns), **changes), BriefLog(say))
         if model == "multistage" and _infeasible(outcome):
             raise InfeasibleError(outcome.reason)
         name = f"{model} model" + "".join(f" revised at stage {stage}" for stage in changes.get("revise", ()))

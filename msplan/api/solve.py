@@ -83,7 +83,7 @@ def solve(
             cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,
             revise=revise,
         )  # fmt: skip
-        return solve_on(job, instance, model, method, options, out, log)
+        return solve_on(job, instance, model, method, options, out, Log(log if job.rank == 0 else None))
 
 
 def solve_on(
@@ -93,7 +93,7 @@ def solve_on(
     method: str,
     options: Options,
     out: Folder | None = None,
-    write: Callable[[str], object] | None = None,
+    log: Log | None = None,
 ) -> Result:
     """`solve` on the given processes."""
     started = time.monotonic()
@@ -101,7 +101,7 @@ def solve_on(
     # The approximation is the paper's, as published.
     options = replace(options.for_instance(instance), plain=options.plain or method == "approx")
     threads = options.threads or job.cores
-    log, result = Log(write if job.rank == 0 else None), None
+    log, result = log or Log(None), None
     if job.rank < ranks:
         check_memory(instance, method, options.solver, ranks, min(ranks, job.neighbours))
     saver, checkpoint = _open_folder(job, instance, model, options, out)

@@ -1,4 +1,4 @@
-"""Write a random instance of one of the paper's two families."""
+"""Write a random instance of one of the paper's two families, or a planner's network."""
 
 import argparse
 import os
@@ -10,19 +10,21 @@ from msplan.cli.options import count, seed
 from msplan.cli.output import say
 from msplan.problem.errors import InputError
 
-HELP = "write a random grid or charging instance"
+HELP = "write a random instance"
+AMOUNT = number("a number, 0 or more", lambda value: value >= 0)
 COLUMNS = ("name", "latitude", "longitude", "population")
-SHARED = ("stages", "branches", "facilities", "customers", "sigma", "independent", "seed")
+SHARED = ("stages", "branches", "facilities", "customers", "sigma", "seed")
+NETWORK = ("routes", "units", "shortage", "lead_time", "lifetime", "site_costs", "budget", "nested")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     families = parser.add_subparsers(title="families", dest="family", metavar="FAMILY", required=True)
-    add = _family(families, "grid", "facilities and customers on a 100 x 100 grid", 3).add_argument
+    add = _papers_family(families, "grid", "facilities and customers on a 100 x 100 grid", 3).add_argument
     add("--facilities", type=count, default=5, metavar="M", help="how many facilities (default: 5)")
     add("--customers", type=count, default=10, metavar="N", help="how many customers (default: 10)")
     add("--mixed", action="store_true", help="unequal unit sizes and dearer transport, which is harder to solve")
 
-    ev = _family(families, "ev", "chargers for electric vehicles, in the US or on your own network", 5)
+    ev = _papers_family(families, "ev", "chargers for electric vehicles, in the US or on your own network", 5)
     add = ev.add_argument
     add("--facilities", type=count, metavar="M", help="keep only the first M sites")
     add("--customers", type=count, metavar="N", help="keep only the first N cities")
@@ -33,6 +35,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what grows by stage: I nothing, II the spread, III the mean (the default), IV both",
     )
     add_network_arguments(ev)
+
+    add = _family(families, "network", "many candidate sites, few routes and few units at a site", 4, 3).add_argument
+    add("--facilities", type=count, default=30, metavar="M", help="how many candidate sites (default: 30)")
+    add("--customers", type=count, default=100, metavar="N", help="how many towns (default: 100)")
+    add("--routes", type=count, default=8, metavar="K", help="routes to each town, from its nearest sites (default: 8)")
+    add("--units", type=AMOUNT, default=5.0, metavar="U", help="units at the average site in the end (default: 5)")
+    add("--sigma", type=AMOUNT, default=0.2, help="the spread of a town's growth in one stage (default: 0.2)")
+    add("--shortage", action="store_true", help="give every town a shortage cost")
+    stages = number("a whole number, 0 or more", lambda value: value >= 0 and value % 1 == 0)
+    add("--lead-time", type=stages, default=0, metavar="L", help="stages from order to service (default: 0)")
+    add("--lifetime", type=count, metavar="L", help="stages that a unit serves, with salvage and discounting")
+    add("--site-costs", action="store_true", help="charge for opening a site and for keeping it")
+    add("--budget", action="store_true", help="limit the spend at every node")
+    add("--nested", action="store_true", help="measure risk on all cost to come")
 
 
 def add_network_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,6 +79,7 @@ def run(args: argparse.Namespace) -> int:
 def _generate(args: argparse.Namespace) -> None:
     from msplan.generate.ev import generate_ev
     from msplan.generate.grid import generate_grid
+    from msplan.generate.network import generate_network
     from msplan.io.atomic import check_writable
     from msplan.io.instance.assemble import OPTIONAL_TABLES, REQUIRED_TABLES
     from msplan.io.instance.writer import write_instance
@@ -74,27 +91,35 @@ def _generate(args: argparse.Namespace) -> None:
             raise InputError(f"{args.out} already holds {name}. Choose another folder, or replace it with --force.")
     shared = {name: getattr(args, name) for name in SHARED}
     if args.family == "grid":
-        instance = generate_grid(**shared, mixed=args.mixed)
+        instance = generate_grid(**shared, independent=args.independent, mixed=args.mixed)
+    elif args.family == "ev":
+        instance = generate_ev(**shared, independent=args.independent, pattern=args.pattern, **network(args))
     else:
-        instance = generate_ev(**shared, pattern=args.pattern, **network(args))
+        instance = generate_network(**shared, **{name: getattr(args, name) for name in NETWORK})
     write_instance(instance, args.out)
     if not args.quiet:
         say("\n".join([*describe(instance), "", f"Wrote the instance to {args.out}"]))
 
 
-def _family(families: Any, name: str, about: str, stages: int) -> argparse.ArgumentParser:
+def _family(families: Any, name: str, about: str, stages: int, branches: int) -> argparse.ArgumentParser:
     parser = families.add_parser(name, help=about, description=f"Write an instance: {about}.", allow_abbrev=False)
     add = parser.add_argument
     add("--out", type=folder, required=True, metavar="DIR", help="the instance folder")
     add("--force", action="store_true", help="replace an instance that is already there")
     add("--quiet", action="store_true", help="print nothing but errors")
-    add("--seed", type=seed, default=1, metavar="N", help="the random seed (default: 1, the paper's draws)")
+    add("--seed", type=seed, default=1, metavar="N", help="the random seed (default: 1)")
     add("--stages", type=count, default=stages, metavar="T", help=f"how many stages (default: {stages})")
-    add("--branches", type=count, default=2, metavar="C", help="children of each node (default: 2)")
+    add("--branches", type=count, default=branches, metavar="C", help=f"children of each node (default: {branches})")
+    return parser
+
+
+def _papers_family(families: Any, name: str, about: str, stages: int) -> argparse.ArgumentParser:
+    parser = _family(families, name, about, stages, 2)
+    add = parser.add_argument
     add("--independent", action="store_true", help="give every node of a stage the same children")
     add(
         "--sigma",
-        type=number("a number, 0 or more", lambda value: value >= 0),
+        type=AMOUNT,
         default=0.8,
         help="the standard deviation of demand, as a share of its mean (default: 0.8)",
     )

@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import NoReturn
 
 from msplan.cli import (
@@ -23,8 +24,9 @@ from msplan.cli import (
     value,
 )
 from msplan.cli.arguments import Parser
-from msplan.cli.output import complain, pin_streams
+from msplan.cli.output import complain, pin_streams, signs_of_life
 from msplan.problem.errors import MsplanError, exit_code, explain
+from msplan.runtime.launcher import launched
 from msplan.runtime.signals import ignore_signals
 from msplan.version import __version__
 
@@ -63,7 +65,8 @@ def build_parser() -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = build_parser().parse_args(argv)
-        return args.run(args)
+        with nullcontext() if getattr(args, "quiet", False) or launched()[2] else signs_of_life():
+            return args.run(args)
     except (Exception, KeyboardInterrupt) as error:
         return _fail(explain(error), exit_code(error))
 
@@ -84,7 +87,6 @@ def command() -> NoReturn:
 
 
 def _fail(text: str, code: int) -> int:
-    from msplan.runtime.launcher import launched
     from msplan.runtime.world import world
 
     try:

@@ -2,10 +2,15 @@
 
 import os
 import sys
-from contextlib import suppress
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
+SILENCE = 7.0  # seconds; a solve's own log speaks sooner
 _pinned: dict[int, TextIO] = {}
+_spoken = threading.Event()
 
 
 def pin_streams() -> None:
@@ -17,7 +22,32 @@ def pin_streams() -> None:
 
 def say(text: str = "") -> None:
     """Print a line, whatever the terminal's encoding, and carry on if nobody is reading any more."""
+    _spoken.set()
     _print(text, _pinned.get(1, sys.stdout))
+
+
+@contextmanager
+def signs_of_life() -> Iterator[None]:
+    """Break any long silence, whatever the command is doing. The pauses grow with the time that it has run."""
+    started, done = time.monotonic(), threading.Event()
+
+    def watch() -> None:
+        latest = started
+        while not done.wait(SILENCE / 20):
+            now = time.monotonic()
+            if not _spoken.is_set() and now - latest > max(SILENCE, (now - started) / 50):
+                say(f"  Still working, after {now - started:.0f} s.")
+            if _spoken.is_set():
+                _spoken.clear()
+                latest = now
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()
 
 
 def complain(text: str) -> None:

@@ -22,13 +22,14 @@ def check_request(seed: int, sigma: float, **counts: int) -> None:
         raise InputError(f"sigma is {sigma!r}; it must be a number from 0 to {LARGEST_SIGMA}.")
 
 
-def check_size(stages: int, branches: int, facilities: int, customers: int) -> None:
+def check_size(stages: int, branches: int, facilities: int, customers: int, routes: int = 0) -> None:
+    """Each customer has so many `routes`, or one to every facility."""
     stages, branches, facilities, customers = map(int, (stages, branches, facilities, customers))
     nodes, shape = count_nodes(stages, branches), f"a tree with stages = {stages:,} and branches = {branches:,}"
     if nodes > BEYOND_ANY_MEMORY:
         raise InputError(f"{shape} has over 10^15 nodes, too large to hold. Use fewer stages or branches.")
     needed = nodes * (NODE_BYTES + DEMAND_BYTES * customers)
-    needed += facilities * customers * (ROUTE_BYTES + COST_BYTES * stages)
+    needed += (int(routes) or facilities) * customers * (ROUTE_BYTES + COST_BYTES * stages)
     if needed > (available := available_memory()):
         raise InputError(
             f"{shape} has {nodes:,} nodes. With {facilities:,} facilities and {customers:,} customers it is too large "

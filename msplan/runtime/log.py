@@ -90,5 +90,20 @@ class Log:
         self.line(f"  {text}")
 
 
+class BriefLog(Log):
+    """For a solve that is one step of a longer command: only a line every few seconds."""
+
+    def __init__(self, write: Callable[[str], object] | None) -> None:
+        super().__init__(None)
+        self._write, self._shown = write or self.line, Step(0.0, 0, 0.0, np.inf)
+
+    def row(self, step: Step, always: bool = False) -> None:
+        if self.is_due(step.seconds):
+            gap = relative_gap(step.objective, step.lower_bound)
+            plan = f"plan cost {money(step.objective)}, gap {gap:.4%}" if step.objective < np.inf else "no plan yet"
+            self._write(f"  after {step.seconds:.0f} s: lower bound {money(step.lower_bound)}, {plan}")
+            self._shown = step
+
+
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"

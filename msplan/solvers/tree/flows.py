@@ -11,7 +11,19 @@ Each d_value_j follows from sum(y + dy) = demand_j. Directions of flows are reco
 """
 
 from msplan.solvers.compiler import kernel
-from msplan.solvers.simd import LANES, any_positive, entry, if_positive, larger, load, smaller, splat, store
+from msplan.solvers.simd import (
+    LANES,
+    any_positive,
+    entry,
+    if_positive,
+    larger,
+    load,
+    prefetch,
+    reciprocal,
+    smaller,
+    splat,
+    store,
+)
 from msplan.solvers.tree import schur
 from msplan.solvers.tree.iterate import Arcs, FlowState
 from msplan.solvers.tree.systems import (
@@ -27,6 +39,8 @@ from msplan.solvers.tree.systems import (
     from_lanes,
     to_lanes,
 )
+
+AHEAD = 128  # arcs, by which fetching the flows leads their use
 
 
 @kernel
@@ -67,11 +81,12 @@ def _advance(arcs: Arcs, state: FlowState, nodes: NodeSystems, step: Step, work:
         for a in range(arcs.first[j], arcs.first[j + 1]):
             c, i, y = entry(arcs.cost, (t, a)), arcs.supplier[a], load(state.flow, (b, a, 0))
             z = larger(weight * c + load(duals, (PRICE, i, 0)) - value, TINY)
-            over_z = if_positive(y, 1.0 / z, 0.0)
+            over_z = if_positive(y, reciprocal(z), 0.0)
             first_dz = first_weight * c + load(duals, (PREDICTED, i, 0)) - first_value
             dz = d_weight * c + load(duals, (CORRECTED, i, 0)) - d_value
             goal = (target + y * ((first_dz * over_z + 1.0) * first_dz * step.second - dz)) * over_z
             store(state.flow, (b, a, 0), larger(y + (goal - y) * step.primal, y * FLOOR))
+            prefetch(state.flow, (b, a + AHEAD, 0))
             highest = next_weight * c + load(duals, (NEXT, i, 0)) - z * FLOOR
             next_value = smaller(next_value, if_positive(y, highest, 1 / TINY))
         store(state.value, (b, j, 0), next_value)
@@ -101,7 +116,7 @@ def predict(arcs: Arcs, state: FlowState, nodes: NodeSystems, work: Scratch, sta
             mass, moved, reciprocals, seconds = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
             for a in range(first, arcs.first[j + 1]):
                 c, i, y = entry(arcs.cost, (t, a)), arcs.supplier[a], load(state.flow, (b, a, 0))
-                over_z = if_positive(y, 1.0 / larger(weight * c + load(duals, (PRICE, i, 0)) - value, TINY), 0.0)
+                over_z = if_positive(y, reciprocal(larger(weight * c + load(duals, (PRICE, i, 0)) - value, TINY)), 0.0)
                 dearer = d_weight * c + load(duals, (PREDICTED, i, 0))
                 store(held, (0, a - first, 0), over_z)
                 store(held, (1, a - first, 0), dearer)
@@ -127,6 +142,7 @@ def predict(arcs: Arcs, state: FlowState, nodes: NodeSystems, work: Scratch, sta
             target = load(state.centre, (b, 0)) * demand
             for a in range(first, arcs.first[j + 1]):
                 c, i, over_z = entry(arcs.cost, (t, a)), arcs.supplier[a], load(held, (0, a - first, 0))
+                prefetch(state.flow, (b, a + AHEAD, 0))
                 share = load(state.flow, (b, a, 0)) * over_z * over_mass
                 centring, second = (
                     (over_z - share * reciprocals) * target,
@@ -168,7 +184,7 @@ def correct(arcs: Arcs, state: FlowState, nodes: NodeSystems, step: Step, work: 
             for a in range(first, arcs.first[j + 1]):
                 c, i, y = entry(arcs.cost, (t, a)), arcs.supplier[a], load(state.flow, (b, a, 0))
                 z = larger(weight * c + load(duals, (PRICE, i, 0)) - value, TINY)
-                over_z = if_positive(y, 1.0 / z, 0.0)
+                over_z = if_positive(y, reciprocal(z), 0.0)
                 first_dz = first_weight * c + load(duals, (PREDICTED, i, 0)) - first_value
                 dearer = d_weight * c + load(duals, (CORRECTED, i, 0))
                 goal = (target + y * ((first_dz * over_z + 1.0) * first_dz * step.second - dearer)) * over_z
@@ -183,6 +199,7 @@ def correct(arcs: Arcs, state: FlowState, nodes: NodeSystems, step: Step, work: 
             deepest = splat(0.0)
             for a in range(first, arcs.first[j + 1]):
                 y, over_z = load(state.flow, (b, a, 0)), load(held, (0, a - first, 0))
+                prefetch(state.flow, (b, a + AHEAD, 0))
                 drop = y - load(held, (1, a - first, 0)) - y * over_z * d_value
                 if any_positive(drop - primal * y):  # seldom, which saves a division
                     primal = larger(primal, drop / larger(y, TINY))

@@ -6,11 +6,12 @@ import numpy as np
 
 from msplan.problem.arrays import Floats, Ints
 from msplan.solvers.compiler import kernel
-from msplan.solvers.simd import LANES, entry, if_positive, lane_numbers, load, set_entry, splat, store, total
+from msplan.solvers.simd import LANES, entry, if_positive, lane_numbers, load, prefetch, set_entry, splat, store, total
 from msplan.solvers.tree.batched import packed
 from msplan.solvers.tree.dense import add_outer, clear, partial_cholesky
 from msplan.solvers.tree.symbolic import Fronts, LocalCapacity, LocalRows
 
+AHEAD = 512  # entries, by which fetching the factor leads its use
 SHORT = 8  # entries up to which a row is added one entry at a time
 
 
@@ -48,6 +49,8 @@ def factorise(
             front[r, r] += quadratic[fronts.variable[first + r]]
         for row in range(plain.first_row[n], plain.first_row[n + 1]):
             _add_row(front, plain, row, dual_over_slack[plain.source[row]], work.vectors)
+        for at in range(fronts.first_factor[n], fronts.first_factor[n + 1], LANES):
+            prefetch(factor.rows, (at,))
         _add_node(front, size, capacity, ceilings, n, inverse, work.vectors)
         partial_cholesky(front, own, size, reach, factor.pivots[first:])
         at = fronts.first_factor[n]
@@ -144,6 +147,7 @@ def forward(fronts: Fronts, factor: Factor, vector: Floats, start: int, stop: in
             solved = w[r] * factor.pivots[first + r]
             for c in range(r - r % LANES, fronts.reach[first + r], LANES):
                 store(w, (c,), load(w, (c,)) - load(factor.rows, (at,)) * solved)
+                prefetch(factor.rows, (at + AHEAD,))
                 at += LANES
 
 
@@ -160,6 +164,7 @@ def backward(fronts: Fronts, factor: Factor, vector: Floats, start: int, stop: i
             known = splat(0.0)
             for c in range((fronts.reach[first + r] - 1) // LANES * LANES, r - r % LANES - 1, -LANES):
                 at -= LANES
+                prefetch(factor.rows, (at - AHEAD,))
                 known += load(factor.rows, (at,)) * load(w, (c,))
             pivot = factor.pivots[first + r]
             w[r] = vector[fronts.variable[first + r]] = (w[r] * pivot - total(known)) * pivot

@@ -1,7 +1,18 @@
 """Kernels that form and invert M, the matrix that eliminating its flows leaves of a node, for one block of nodes."""
 
 from msplan.solvers.compiler import kernel
-from msplan.solvers.simd import LANES, entry, if_positive, larger, load, set_entry, splat, square_root, store
+from msplan.solvers.simd import (
+    LANES,
+    entry,
+    if_positive,
+    larger,
+    load,
+    reciprocal,
+    set_entry,
+    splat,
+    square_root,
+    store,
+)
 from msplan.solvers.tree import batched, dense
 from msplan.solvers.tree.batched import TILE, packed
 from msplan.solvers.tree.iterate import Arcs, FlowState
@@ -32,7 +43,7 @@ def form(arcs: Arcs, state: FlowState, nodes: NodeSystems, work: Scratch, b: int
             for a in range(first, arcs.first[j + 1]):
                 c, y = entry(arcs.cost, (t, a)), load(state.flow, (b, a, 0))
                 z = larger(weight * c + load(duals, (PRICE, arcs.supplier[a], 0)) - value, TINY)
-                theta = y / z
+                theta = y * reciprocal(z)
                 store(work.arcs, (member, a - first, 0), theta)
                 mass += theta
                 moment += theta * c
