@@ -107,3 +107,14 @@ def test_the_cache_is_neither_stale_nor_fatal(tmp_path):
     for saved in (tmp_path / "cache").rglob("*.nb?"):
         saved.write_bytes(saved.read_bytes()[:40])
     assert answer(20) == "21"
+
+
+def test_the_quick_reciprocal_has_eleven_digits_at_every_magnitude():
+    @numba.njit
+    def reciprocals(given, out):
+        for at in range(0, len(given), LANES):
+            simd.store(out, (at,), simd.reciprocal(simd.load(given, (at,))))
+
+    given, out = 10 ** np.random.default_rng(0).uniform(-300, 300, 8000), np.zeros(8000)
+    reciprocals(given, out)
+    np.testing.assert_allclose(out * given, 1, rtol=1e-11)
