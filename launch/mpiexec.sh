@@ -20,4 +20,18 @@ if ! mpiexec=$(command -v "${MSPLAN_MPIEXEC:-$(dirname "$msplan")/mpiexec}" || c
     echo "mpiexec.sh: there is no ${MSPLAN_MPIEXEC:-mpiexec}. Run 'pip install mpich', or load your cluster's MPI." >&2
     exit 2
 fi
-exec "$mpiexec" -n "$ranks" "$msplan" "$@"
+case $("$mpiexec" --version 2>&1 || true) in
+*OpenRTE* | *"Open MPI"*) ;;
+*) exec "$mpiexec" -n "$ranks" "$msplan" "$@" ;;
+esac
+
+# Open MPI answers Ctrl-C and SIGTERM by killing its ranks, but passes SIGUSR1 on. So it runs in a process group of
+# its own, where only this script's signals reach it. A second Ctrl-C does kill the ranks.
+set +e -m
+"$mpiexec" -n "$ranks" "$msplan" "$@" </dev/null &
+launcher=$!
+set +m
+trap 'kill -USR1 "$launcher" 2>/dev/null' TERM USR1 HUP
+trap 'kill -USR1 "$launcher" 2>/dev/null; trap "kill $launcher 2>/dev/null" INT' INT
+while kill -0 "$launcher" 2>/dev/null; do wait "$launcher"; done
+wait "$launcher"

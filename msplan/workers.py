@@ -37,6 +37,10 @@ class Workers:
         """The sum over ranks, on every rank."""
         return values
 
+    def largest(self, values: np.ndarray) -> np.ndarray:
+        """The maximum over ranks, on every rank."""
+        return values
+
     def collect(self, part: T) -> list[T]:
         """Every rank's part on the first rank, and nothing on the others."""
         return [part]

@@ -5,6 +5,7 @@
 #
 # msplan must be on PATH. Options of sbatch override the lines below, and these variables are read:
 #     MSPLAN_LAUNCHER       srun (the default) or mpiexec
+#     MSPLAN_MPIEXEC        which mpiexec (default: the one beside msplan, or else the one on PATH)
 #     MSPLAN_MAX_REQUEUES   how often the job may requeue itself (default: 20)
 #     SLURM_MPI_TYPE        srun's --mpi, if the one chosen from the MPI library is wrong for your site
 #
@@ -46,7 +47,7 @@ srun)
 mpiexec)
     mpiexec=$(dirname "$msplan")/mpiexec
     if [ ! -x "$mpiexec" ]; then mpiexec=mpiexec; fi
-    launch=("$mpiexec" -n "${SLURM_NTASKS:-${SLURM_JOB_NUM_NODES:-1}}")
+    launch=("${MSPLAN_MPIEXEC:-$mpiexec}" -n "${SLURM_NTASKS:-${SLURM_JOB_NUM_NODES:-1}}")
     ;;
 *)
     echo "solve.sbatch: MSPLAN_LAUNCHER is \"$MSPLAN_LAUNCHER\"; it must be srun or mpiexec." >&2

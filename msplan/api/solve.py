@@ -14,7 +14,7 @@ from msplan.heuristics.feasibility import check_feasible
 from msplan.io.atomic import check_writable
 from msplan.io.result.checkpoint import Checkpoint
 from msplan.methods.approximation.scope import check_request as check_scope
-from msplan.methods.steps.relax import explain_no_plan
+from msplan.methods.steps import relax
 from msplan.model.decisions import decision_map
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -132,7 +132,7 @@ def solve_on(
                 module, function = engine
                 getattr(import_module(f"msplan.methods.{module}"), function)(run)
                 if not run.finished() and not run.plan:
-                    explain_no_plan(run)
+                    relax.explain_no_plan(run)
             run.record(always=True)
 
         def deliver() -> dict[str, Any]:
@@ -183,10 +183,10 @@ def _choose(job: World, instance: Instance, model: str, method: str, options: Op
     if method != "ph":
         if hedging:
             raise InputError(f"a solver and a number of bundles are options of the method ph, not of {method}.")
-        return method, 1
+        return method, job.size if method == "direct" and instance.flow_count > relax.SMALL else 1
     load_mpi()
     if options.solver is not None:
-        from msplan.solvers.pyomo.solver import pyomo_solver
+        from msplan.solvers.pyomo.plugin import check_solver
 
-        pyomo_solver(options.solver)
+        check_solver(options.solver)
     return method, ranks

@@ -41,7 +41,7 @@ def lagrangian(model: Model, weight: Floats, capacity: Floats, rows: Floats, wor
     design, rent = model.design, (capacity * model.service.size).ravel()
     gross = abs(design.cost.matrix).T @ weight + abs(design.units.matrix).T @ rent + abs(design.rows.matrix).T @ rows
     service = _cheapest_service(model.service, weight, capacity, workers)
-    stock = cheapest_stock(design, reduced_costs(design, weight, rent, rows))
+    stock = cheapest_stock(design, design.reduced_costs(weight, rent, rows))
     constants = (
         weight @ design.cost.constant,
         -rent @ design.units.constant,
@@ -50,12 +50,6 @@ def lagrangian(model: Model, weight: Floats, capacity: Floats, rows: Floats, wor
     terms = np.array([service, stock, *constants])
     bound = terms.sum() - ROUNDING * (abs(terms).sum() + gross @ design.ceiling.ravel() / 4)
     return float(bound) if 0 < bound < np.inf else 0.0
-
-
-def reduced_costs(design: Design, weight: Floats, rent: Floats, rows: Floats) -> Floats:
-    """What one more of each entry of the stock adds to the Lagrangian; `rent` is paid for each unit in service."""
-    price = design.cost.matrix.T @ weight - design.units.matrix.T @ rent.ravel() - design.rows.matrix.T @ rows
-    return price.reshape(design.shape)
 
 
 def cheapest_stock(design: Design, price: Floats) -> float:
@@ -78,8 +72,8 @@ def _lowered(model: Model, weight: Floats, capacity: Floats, rows: Floats) -> tu
     margin = income = None
     for level in reversed(decisions.levels):
         if margin is None or income is None:
-            margin = decisions.subtree_sums(reduced_costs(design, weight, capacity * size, rows))
-            income = decisions.subtree_sums(-reduced_costs(design, 0 * weight, capacity * size, 0 * rows))
+            margin = decisions.subtree_sums(design.reduced_costs(weight, capacity * size, rows))
+            income = decisions.subtree_sums(-design.reduced_costs(0 * weight, capacity * size, 0 * rows))
         loss = np.maximum(-margin[level], 0) * free
         if not loss.any():
             continue

@@ -80,7 +80,7 @@ def command() -> NoReturn:
     gc.freeze()  # as does collecting them at exit
     ignore_signals()  # a launcher repeats them, and the exit code is settled
     if (background := sys.modules.get("msplan.solvers.background")) and background.stragglers():
-        if mpi := sys.modules.get("mpi4py.MPI"):
+        if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized():
             mpi.Finalize()
         os._exit(code)
     sys.exit(code)

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", type=_method, default="auto", help="auto (the default), direct, ef, ph, approx or sddip")
     add("--seed", type=seed, default=0, metavar="N", help="the random seed (default: 0)")
     add("--solver", metavar="NAME", help="a Pyomo solver for the subproblems of ph, such as highs")
-    add("--bundles", type=count, metavar="N", help="the number of subproblems of ph (default: one for each rank)")
+    add("--bundles", type=count, metavar="N", help="the number of subproblems of ph (default: one a rank, 2 at least)")
     add(
         "--cuts",
         metavar="A,B",

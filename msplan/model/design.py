@@ -118,6 +118,16 @@ class Design:
         """The rules, cuts apart, that the stock breaks; (rows,)."""
         return (self.rows(stock) < -self.slack) & ~self.is_cut
 
+    def reduced_costs(self, weight: Floats, rent: Floats, rows: Floats) -> Floats:
+        """What one more of each entry of the stock adds to the Lagrangian; `rent` is paid for each unit in service."""
+        price = self.cost.matrix.T @ weight - self.units.matrix.T @ rent.ravel() - self.rows.matrix.T @ rows
+        return price.reshape(self.shape)
+
+    @cached_property
+    def hosts(self) -> Ints:
+        """For each row, the latest node that decides one of its variables."""
+        return self.rows.largest(self.decisions.owner[self.rows.matrix.indices // len(self.origin)])
+
     @cached_property
     def slack(self) -> Floats:
         """What the rule for fitting forgives each row."""

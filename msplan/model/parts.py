@@ -1,4 +1,4 @@
-"""A part of the tree as a program of its own: a bundle of scenarios, one scenario, or the first stages."""
+"""A part of the tree as a program of its own: a bundle of scenarios, or one scenario."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from msplan.model.guess import Guess
 from msplan.model.program import Program, Variables
-from msplan.problem.arrays import Floats, Ints, ratio
+from msplan.problem.arrays import Floats, Ints, positions, ratio
 from msplan.problem.tree import Tree
 
 
@@ -32,7 +32,7 @@ def restrict(program: Program, ends: Ints) -> Part:
     mass, inside = np.zeros((2, len(whole)))
     mass[ends], inside[ends] = whole.probability[ends], 1
     nodes = np.flatnonzero(whole.subtree_sums(inside))
-    mass, place = whole.subtree_sums(mass)[nodes], _positions(nodes, len(whole))
+    mass, place = whole.subtree_sums(mass)[nodes], positions(nodes, len(whole))
     parent = np.r_[-1, place[whole.parent[nodes[1:]]]]
     conditional = 1 / np.bincount(parent + 1)[parent + 1]
     np.divide(mass[1:], mass[parent[1:]], out=conditional[1:], where=mass[parent[1:]] > 0)
@@ -40,17 +40,21 @@ def restrict(program: Program, ends: Ints) -> Part:
     factor = ratio(tree.probability, whole.probability[nodes])
 
     kept, rows = np.flatnonzero(place[program.variables.owner] >= 0), np.flatnonzero(place[program.host] >= 0)
-    position, variables = _positions(kept, len(program)), Variables._make(part[kept] for part in program.variables)
+    position, variables = positions(kept, len(program)), Variables._make(part[kept] for part in program.variables)
     owner = place[variables.owner]
     part = replace(
         program,
         tree=tree,
+        nodes=program.nodes[nodes],
+        owned=program.owned[nodes],
+        shared=program.shared[nodes],
         service=program.service.at(nodes),
         variables=variables._replace(owner=owner, objective=variables.objective * factor[owner]),
         variable_labels=program.variable_labels.take(kept),
         rows=program.rows[rows].renumbered(position, len(kept)),
         row_labels=program.row_labels.take(rows),
         row_scale=program.row_scale[rows],
+        rules=program.rules[rows[rows < len(program.rules)]],
         host=place[program.host[rows]],
         capacity=program.capacity[(nodes[:, None] * count + np.arange(count)).ravel()].renumbered(position, len(kept)),
         ceiling=program.ceiling[nodes].renumbered(position, len(kept)),
@@ -60,9 +64,3 @@ def restrict(program: Program, ends: Ints) -> Part:
     )
     share = np.where(whole.probability[nodes] > 0, ratio(mass, whole.probability[nodes]), 1)
     return Part(part, nodes, kept, rows, share, float(mass[0]))
-
-
-def _positions(chosen: Ints, count: int) -> Ints:
-    position = np.full(count, -1)
-    position[chosen] = np.arange(len(chosen))
-    return position

@@ -16,7 +16,8 @@ from msplan.model.affine import Affine, Labels
 from msplan.model.guess import Guess, first_guess
 from msplan.model.model import Model, Scale
 from msplan.model.service import Service
-from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.model.split import Region
+from msplan.problem.arrays import Bools, Floats, Ints, positions
 from msplan.problem.tree import Tree
 
 PROHIBITIVE = 1e3  # times a whole plan's cost, for one unit's worth of demand
@@ -35,6 +36,7 @@ class Relaxed(NamedTuple):
     duals: Duals
     error: float  # the solver's own estimate of its relative distance from the optimum
     vanishing: Bools | None = None  # for each variable: only an unfinished solver still adds to it
+    mass: Floats | None = None  # each variable's weight, where several ranks' values are to be averaged
 
 
 class Penalty(NamedTuple):
@@ -54,12 +56,15 @@ class Variables(NamedTuple):
     whole: Bools  # these are the design's
     needs_lower: Bools  # the bounds that neither the rows nor the objective imply
     needs_upper: Bools
-    source: Ints  # the position in the flat stock, or among the risk's variables
+    source: Ints  # rising: the position in the flat stock, which the risk's variables follow
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
     tree: Tree
+    nodes: Ints  # their places in the whole tree, to which the labels refer
+    owned: Bools  # (nodes,) as in Region
+    shared: Bools
     scale: Scale
     service: Service  # scaled
     variables: Variables
@@ -68,6 +73,7 @@ class Program:
     rows: Affine  # the design's own, "keep" for a stock that never falls, and the risk's "tail"
     row_labels: Labels
     row_scale: Floats  # what each was divided by
+    rules: Ints  # the places in the design of the first rows
     host: Ints  # (rows,)
     capacity: Affine  # (nodes x facilities,)
     ceiling: Affine  # (nodes,)
@@ -83,65 +89,79 @@ class Program:
         return replace(self, service=self.service.capped(PROHIBITIVE * plan_cost / self.scale.money or np.inf))
 
 
-def build_program(model: Model, stages: int | None = None, complete: bool = False) -> Program:
+def build_program(
+    model: Model, stages: int | None = None, complete: bool = False, region: Region | None = None
+) -> Program:
     """Only the first `stages` count in the objective. `complete` keeps the risk's variables that have no weight."""
     design, service, tree, (money, amount) = model.design, model.service, model.instance.tree, model.scale
-    decisions, width = design.decisions, len(design.origin)
+    decisions, width, (holds, owns, shares) = design.decisions, len(design.origin), region or Region.of(tree.stage >= 0)
     risk = model.risk.rows((tree.probability > 0) & (tree.stage < (stages or tree.stages)), complete)
-    free = np.flatnonzero(design.movable[decisions.stage])
+    nodes, kept = np.flatnonzero(holds), np.flatnonzero(holds[risk.owner])
+    free = np.flatnonzero(design.movable[decisions.stage] & holds[decisions.owner, None])
     decision, column = np.divmod(free, width)
-    stage, count = decisions.stage[decision], len(free) + len(risk.owner)
-    position = np.full(len(decisions) * width, -1)
-    position[free] = np.arange(len(free))
+    stage, count, others = decisions.stage[decision], len(free) + len(kept), np.zeros(len(kept))
+    place, position = positions(nodes, len(tree)), positions(free, len(decisions) * width)
+    risk_labels, owner = risk.labels.take(kept), np.r_[decisions.owner[decision], risk.owner[kept]]
 
-    def of_design(rows: Affine) -> Affine:
-        return rows.renumbered(position, count)
+    def of_design(rows: Affine, chosen: Ints) -> Affine:
+        return (rows if len(chosen) == len(rows) else rows[chosen]).renumbered(position, count)
 
-    def of_risk(rows: Affine) -> Affine:
-        return rows.renumbered(np.arange(len(free), count), count)
+    def of_risk(rows: Affine, chosen: Ints) -> Affine:
+        return rows[chosen].renumbered(positions(kept, len(risk.owner)) + len(free), count)
 
-    cost, others = of_design(design.cost) * (1 / money), np.zeros(len(risk.owner))
     rises_later = np.vstack([design.movable[1:], np.zeros(width, bool)])
-    tops_out = ~rises_later | (design.upper < np.roll(design.upper, -1, 0))
+    tops_out, mine = ~rises_later | (design.upper < np.roll(design.upper, -1, 0)), owns[owner]
     variables = Variables(
-        owner=np.r_[decisions.owner[decision], risk.owner],
+        owner=place[owner],
         lower=np.r_[design.origin[column], others],
         upper=np.r_[design.upper[stage, column], others + np.inf],
-        objective=cost.matrix.T @ risk.on_cost + np.r_[np.zeros(len(free)), risk.objective],
+        objective=np.r_[(design.cost.matrix.T @ risk.on_cost)[free] / money, risk.objective[kept]] * mine,
         whole=np.arange(count) < len(free),
-        needs_lower=np.r_[stage == 0, risk.labels.are("excess", "child_excess")],
-        needs_upper=np.r_[tops_out[stage, column], others > 0],
-        source=np.r_[free, np.arange(len(others))],
+        needs_lower=np.r_[stage == 0, risk_labels.are("excess", "child_excess")] & mine,
+        needs_upper=np.r_[tops_out[stage, column], others > 0] & mine,
+        source=np.r_[free, len(position) + kept],
     )
     is_gate, node = column >= design.facilities, decisions.first_node[decision]
     labels = Labels(("units" if design.immediate else "stock", "open"), is_gate.astype(np.int64), node, column)
 
-    later = np.flatnonzero(stage > 0)
+    later = np.flatnonzero((stage > 0) & mine[: len(free)])
     before = position[decisions.parent[decision[later]] * width + column[later]]
     keep = Affine.variables(later, count) - Affine.variables(before, count)
     tail = risk.labels.take(risk.labels.are("child_excess"))
-    rows = Affine.stack([of_design(design.rows), keep, of_risk(risk.rows)], count)
+    rules, tails = np.flatnonzero(owns[design.hosts]), np.flatnonzero(owns[tree.parent[tail.node]])
+    rows = Affine.stack([of_design(design.rows, rules), keep, of_risk(risk.rows, tails)], count)
     row_scale = rows.largest(abs(rows.matrix.data))
     row_scale[row_scale == 0] = 1
+
+    local, owned = service.at(nodes), owns[nodes]
     scaled = replace(
-        service, demand=service.demand / amount, size=service.size / amount, cost=service.cost * (amount / money)
+        local,
+        demand=local.demand / amount * owned[:, None],
+        size=local.size / amount,
+        cost=local.cost * (amount / money),
     )
+    units = of_design(design.units, (nodes[:, None] * design.facilities + np.arange(design.facilities)).ravel())
+    has_ceiling, idle = risk.has_ceiling[nodes] & owned, np.repeat(~owned, design.facilities)
     return Program(
-        tree=tree,
+        tree=tree.part(nodes),
+        nodes=nodes,
+        owned=owned,
+        shared=shares[nodes],
         scale=model.scale,
         service=scaled,
         variables=variables,
-        variable_labels=labels.join(risk.labels),
-        offset=float(risk.on_cost @ cost.constant),
+        variable_labels=labels.join(risk_labels),
+        offset=float((risk.on_cost * owns) @ design.cost.constant / money),
         rows=rows * (1 / row_scale),
-        row_labels=design.labels.join(
-            Labels.of({"keep": (node[later], column[later]), "tail": (tail.node, tail.item)})
+        row_labels=design.labels.take(rules).join(
+            Labels.of({"keep": (node[later], column[later]), "tail": (tail.node[tails], tail.item[tails])})
         ),
         row_scale=row_scale,
+        rules=rules,
         host=rows.largest(variables.owner[rows.matrix.indices]),
-        capacity=of_design(design.units) * scaled.size,
-        ceiling=of_risk(risk.ceiling) - cost * risk.has_ceiling,
-        has_ceiling=risk.has_ceiling,
-        on_service=risk.on_cost,
-        guess=first_guess(model, free, risk.labels),
+        capacity=units * (scaled.size.ravel() * ~idle) + idle,
+        ceiling=(of_risk(risk.ceiling, nodes) - of_design(design.cost, nodes) * (1 / money)) * has_ceiling,
+        has_ceiling=has_ceiling,
+        on_service=risk.on_cost[nodes] * owned,
+        guess=first_guess(model, free, risk_labels),
     )

@@ -1,30 +1,43 @@
-"""Between the model's stock and prices, and the values and duals of its whole program."""
+"""Between the model's stock and prices, and the values and duals of a program."""
 
 import numpy as np
 
 from msplan.model.model import Model, Prices
-from msplan.model.program import Duals, Program
-from msplan.problem.arrays import Bools, Floats, ratio
+from msplan.model.program import Duals, Program, Relaxed
+from msplan.problem.arrays import Floats, ratio
+from msplan.workers import SERIAL, Workers
 
 
 def stock_of(model: Model, program: Program, values: Floats) -> Floats:
-    """The program's `values`, or the design's alone, as a stock (decisions, columns) that never falls."""
+    """The whole program's `values`, or the design's alone, as a stock (decisions, columns) that never falls."""
     design, variables = model.design, program.variables
-    stock = np.tile(design.origin, (len(design.decisions), 1))
+    stock = np.zeros(design.shape)
     stock.reshape(-1)[variables.source[variables.whole]] = values[: variables.whole.sum()]
+    return _rising(model, stock)
+
+
+def _rising(model: Model, stock: Floats) -> Floats:
+    design = model.design
     return design.decisions.along_paths(np.maximum, np.clip(stock, design.origin, design.ceiling))
 
 
-def stock_to_round(model: Model, program: Program, values: Floats, vanishing: Bools | None) -> Floats:
-    """The stock without its `vanishing` orders, whose capacity goes to the decision's other orders.
+def stock_to_round(model: Model, program: Program, relaxed: Relaxed, workers: Workers = SERIAL) -> Floats:
+    """The stock of all `workers`' programs without its vanishing orders, whose capacity goes to the other orders.
 
     They cost next to nothing, but would have a planner open sites for a unit or two.
     """
-    design, stock, variables = model.design, stock_of(model, program, values), program.variables
-    if vanishing is None:
+    design, variables = model.design, program.variables
+    mass = (program.owned[variables.owner] if relaxed.mass is None else relaxed.mass)[variables.whole]
+
+    def total(values: np.ndarray) -> Floats:
+        flat = np.zeros(design.ceiling.size)
+        flat[variables.source[variables.whole]] = mass * values[variables.whole]
+        return workers.total(flat).reshape(design.shape)
+
+    stock = _rising(model, ratio(total(relaxed.values), total(variables.whole)))
+    if relaxed.vanishing is None:
         return stock
-    gone = np.zeros(design.shape, bool)
-    gone.reshape(-1)[variables.source[variables.whole]] = vanishing[variables.whole]
+    gone = total(~relaxed.vanishing) == 0
     facilities, sizes = slice(design.facilities), model.service.size[design.decisions.first_node]
     for level in design.decisions.levels:
         held = stock[design.decisions.parent[level], facilities] if level.start else design.origin[facilities]
@@ -46,31 +59,35 @@ def values_of(model: Model, program: Program, stock: Floats, node_cost: Floats) 
     ]
 
 
-def prices_of(model: Model, program: Program, duals: Duals) -> Prices:
-    """The program's duals in the instance's units."""
-    (money, amount), tail, own = program.scale, duals.ceiling.copy(), slice(len(model.design.rows))
-    passed = program.row_labels.are("tail")
-    tail[program.row_labels.node[passed]] = duals.rows[passed]
-    return Prices(tail, duals.capacity * (money / amount), duals.rows[own] / program.row_scale[own] * money)
+def prices_of(model: Model, program: Program, duals: Duals, elsewhere: Prices | None = None) -> Prices:
+    """The duals in the instance's units. Where the program owns no row, they are those of `elsewhere`, or 0."""
+    (money, amount), labels, own = program.scale, program.row_labels, slice(len(program.rules))
+    none = Prices(
+        np.zeros(len(model.instance.tree)), np.zeros(model.service.size.shape), np.zeros(len(model.design.rows))
+    )
+    tail, capacity, rows = map(np.array, elsewhere) if elsewhere else none
+    direct = program.has_ceiling & ~(model.risk.nested & (program.tree.stage > 1))
+    tail[program.nodes[direct]] = duals.ceiling[direct]
+    tail[labels.node[labels.are("tail")]] = duals.rows[labels.are("tail")]
+    capacity[program.nodes[program.owned]] = duals.capacity[program.owned] * (money / amount)
+    rows[program.rules] = duals.rows[own] / program.row_scale[own] * money
+    return Prices(tail, capacity, rows)
 
 
 def duals_of(model: Model, program: Program, prices: Prices) -> Duals:
     """The duals that prove the bound of `prices`: those of the rows "keep" take up the stock's reduced costs."""
-    design, (money, amount), labels, variables = model.design, program.scale, program.row_labels, program.variables
-    tail, rows, own = model.risk.allowed(prices.tail), np.zeros(len(program.rows)), slice(len(design.rows))
-    ceiling = np.maximum(model.risk.weights(tail) - program.on_service, 0) * program.has_ceiling
-    rows[own] = prices.rows * program.row_scale[own] / money
+    design, (money, amount), labels, nodes = model.design, program.scale, program.row_labels, program.nodes
+    tail, rows, own = model.risk.allowed(prices.tail), np.zeros(len(program.rows)), slice(len(program.rules))
+    weight = model.risk.weights(tail)
+    rows[own] = prices.rows[program.rules] * program.row_scale[own] / money
     rows[labels.are("tail")] = tail[labels.node[labels.are("tail")]]
-    duals = Duals(rows, prices.capacity * (amount / money), ceiling)
-    reduced = np.zeros(design.shape)
-    reduced.reshape(-1)[variables.source[variables.whole]] = (variables.objective - charges(program, duals))[
-        variables.whole
-    ]
+    reduced = design.reduced_costs(weight, prices.capacity * model.service.size, prices.rows) / money
     for stage, level in reversed(list(enumerate(design.decisions.levels))):
         reduced[level] += design.decisions.from_children(np.maximum(reduced, 0), stage)  # the upper bound pays a loss
     keep = labels.are("keep")
     rows[keep] = np.maximum(reduced[design.decisions.of_node[labels.node[keep]], labels.item[keep]], 0)
-    return duals
+    ceiling = np.maximum(weight[nodes] - program.on_service, 0) * program.has_ceiling
+    return Duals(rows, prices.capacity[nodes] * (amount / money), ceiling)
 
 
 def charges(program: Program, duals: Duals) -> Floats:

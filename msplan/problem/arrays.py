@@ -42,3 +42,10 @@ def places_in(keys: Ints, wanted: Ints) -> Ints:
     """Where each of `wanted` stands among rising `keys` from 0 up, or some other place if it is not there."""
     complete = keys[-1] == len(keys) - 1
     return np.minimum(wanted if complete else np.searchsorted(keys, wanted), len(keys) - 1)
+
+
+def positions(chosen: Ints, count: int) -> Ints:
+    """For each of `count` items its place among the `chosen`, or -1."""
+    position = np.full(count, -1)
+    position[chosen] = np.arange(len(chosen))
+    return position

@@ -51,6 +51,13 @@ class Tree:
             probability[level] = probability[self.parent[level]] * self.conditional[level]
         return probability
 
+    def part(self, nodes: Ints) -> "Tree":
+        """Some nodes in rising order, with their ancestors among them. They keep their probabilities."""
+        if len(nodes) == len(self):
+            return self
+        parent = np.r_[-1, np.searchsorted(nodes, self.parent[nodes[1:]])]
+        return Tree(tuple(self.nodes[n] for n in nodes), parent, self.stage[nodes], self.conditional[nodes])
+
     def path_sums(self, values: Floats) -> Floats:
         """The sum along the path from the root to each node; (nodes, ...) in and out."""
         total = values.copy()

@@ -17,6 +17,7 @@ from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, Status
+from msplan.runtime.launcher import kills_at_once
 from msplan.runtime.log import labelled
 from msplan.runtime.run import Run
 
@@ -71,7 +72,8 @@ class Saver:
             SECONDS_PER_ROW * len(instance.tree) * (2 * len(instance.facilities) + len(instance.customers))
         )
         if run.workers.rank == 0:
-            wait = 0 if run.method in PROMPT else min(self.every, 2 + 20 * run.closing_seconds)
+            prompt = run.method in PROMPT or kills_at_once()
+            wait = 0 if prompt else min(self.every, 2 + 20 * run.closing_seconds)
             self._due, run.on_report = time.monotonic() + wait, partial(self._save_if_due, run)
 
     def finish(self, run: Run, result: Result) -> None:

@@ -20,10 +20,7 @@ MOST_RANKS_LISTED = 16
 
 def mpi_library() -> str:
     """The library that mpi4py loads, without starting MPI."""
-    import mpi4py
-
-    mpi4py.rc.initialize = False
-    return library_name(load_mpi())
+    return library_name(load_mpi(start=False))
 
 
 def diagnose(job: World) -> Iterator[tuple[str, str]]:

@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib import import_module
@@ -29,18 +30,33 @@ def launched() -> tuple[str, int, int]:
     return "", 1, 0
 
 
-def load_mpi() -> Any:
-    """mpi4py's MPI module; importing it starts MPI."""
+def load_mpi(start: bool = True) -> Any:
+    """mpi4py's MPI module. Importing it starts MPI, unless `start` is false."""
+    if loaded := sys.modules.get("mpi4py.MPI"):
+        return loaded
+    by_pmix = start and "PMIX_RANK" in os.environ
     try:
-        if {"SLURM_STEP_NUM_TASKS", "PMI_FD"} <= set(os.environ) and "mpi4py.MPI" not in sys.modules:
-            # MPICH 5.0 sends SLURM 4,096 bytes for a shorter address. What the heap holds beyond it can overrun
-            # SLURM's limit on a line, and the job then hangs at its start. A new thread has a clean heap.
-            with ThreadPoolExecutor(1) as fresh:
-                fresh.submit(import_module, "mpi4py.MPI").result()
-        from mpi4py import MPI
+        import mpi4py
+
+        if by_pmix or not start:
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        # MPICH 5.0 sends SLURM 4,096 bytes for a shorter address. What the heap holds beyond it can overrun
+        # SLURM's limit on a line, and the job then hangs at its start. A new thread has a clean heap.
+        fresh = {"SLURM_STEP_NUM_TASKS", "PMI_FD"} <= set(os.environ)
+        with ThreadPoolExecutor(1) as pool, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI execution")  # `mismatch` says more
+            mpi = pool.submit(import_module, "mpi4py.MPI").result() if fresh else import_module("mpi4py.MPI")
     except (ImportError, RuntimeError, OSError) as error:
         raise SolverError(NO_MPI) from error
-    return MPI
+    if by_pmix and not lacks_pmix(mpi):
+        mpi.Init_thread()
+    return mpi
+
+
+def lacks_pmix(mpi: Any) -> bool:
+    """Whether this is a library that would abort on starting under the launcher, before anything could be said."""
+    version = mpi.Get_library_version().lower()
+    return "PMIX_RANK" in os.environ and "mpich configure" in version and "pmix" not in version
 
 
 def library_name(mpi: Any) -> str:
@@ -48,15 +64,22 @@ def library_name(mpi: Any) -> str:
 
 
 def mismatch(mpi: Any) -> str:
-    """Why the processes did not find each other, and the remedy."""
+    """Why the processes cannot find each other, and the remedy."""
     variable, count, _ = launched()
     remedy = "Start msplan with the mpiexec of that library; `pip install mpich` puts one beside the msplan command."
+    if variable.startswith("OMPI"):
+        remedy += " To use Open MPI instead, run `pip uninstall mpich` or set MPI4PY_LIBMPI to its libmpi."
     if variable.startswith("SLURM"):
         remedy = "Use `srun --mpi=pmi2` for MPICH or `srun --mpi=pmix` for Open MPI, or the library's own mpiexec."
     return (
-        f"the launcher started {count} processes ({variable}), but each is alone in its MPI world: "
+        f"the launcher started {count} processes ({variable or 'PMIX_RANK'}), but each is alone in its MPI world: "
         f"the launcher does not match the MPI library, {library_name(mpi)}. {remedy}"
     )
+
+
+def kills_at_once() -> bool:
+    """Open MPI's launcher follows SIGTERM with SIGKILL after about a second."""
+    return "OMPI_COMM_WORLD_SIZE" in os.environ
 
 
 def usable_cores() -> set[int]:

@@ -15,6 +15,7 @@ from msplan.heuristics.planning import Planner
 from msplan.model.decisions import Decisions
 from msplan.model.model import Model, Prices, build_model
 from msplan.model.program import Duals, Program, Relaxed, build_program
+from msplan.model.split import Region
 from msplan.model.translation import prices_of, stock_to_round
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InfeasibleError, NoPlanError, SolverError
@@ -68,8 +69,8 @@ class Run:
     def program(self) -> Program:
         return build_program(self.model)
 
-    def capped_program(self) -> Program:
-        return self.program.capped(self.cost)
+    def capped_program(self, region: Region | None = None, stages: int | None = None) -> Program:
+        return (build_program(self.model, stages, region=region) if region else self.program).capped(self.cost)
 
     @property
     def cost(self) -> float:
@@ -106,6 +107,10 @@ class Run:
     def interrupted(self) -> bool:
         return self._halt is Status.INTERRUPTED
 
+    @property
+    def urgent(self) -> bool:
+        return self._stop.urgent
+
     def offer(self, plan: Plan | None) -> None:
         """Keep a plan from the run's planner, which has checked it, if it is the best."""
         if plan and plan.objective < self.cost:
@@ -123,8 +128,9 @@ class Run:
             if self.proven:
                 return
 
-    def offer_relaxed(self, relaxed: Relaxed) -> None:
-        self.offer_rounded(stock_to_round(self.model, self.program, relaxed.values, relaxed.vanishing))
+    def offer_relaxed(self, program: Program, relaxed: Relaxed) -> None:
+        """The ranks' programs together cover the tree."""
+        self.offer_rounded(stock_to_round(self.model, program, relaxed, self.workers))
 
     def certify(self, prices: Prices) -> float:
         """Work out the bound that `prices` prove, and keep it if it is the best."""
@@ -138,9 +144,13 @@ class Run:
         """Keep a bound that rests on no library's tolerances, if it is the best."""
         self._certified = max(self._certified, bound)
 
-    def certify_duals(self, duals: Duals) -> float:
+    def certify_duals(self, program: Program, duals: Duals) -> float:
         self.relaxed = True
-        return self.certify(prices_of(self.model, self.program, duals))
+        return self.certify(self.prices_from(program, duals))
+
+    def prices_from(self, program: Program, duals: Duals) -> Prices:
+        """The ranks' duals add up to the whole tree's."""
+        return Prices._make(map(self.workers.total, prices_of(self.model, program, duals)))
 
     def claim(self, bound: float) -> None:
         """Take a bound from a solver whose status has been checked, if the data suit its tolerances."""
@@ -171,8 +181,9 @@ class Run:
         return self._halt is not None
 
     def overdue(self) -> bool:
-        """Whether even a plan that is being served must be given up, to keep the time limit."""
-        return bool(self.plan) and self.seconds_left < -max(GRACE, 0.03 * (self.options.time_limit or 0))
+        """Whether even a plan that is being served must be given up, to keep the time limit or to save in time."""
+        late = self.seconds_left < -max(GRACE, 0.03 * (self.options.time_limit or 0))
+        return bool(self.plan) and (late or self.urgent)
 
     def finished(self) -> bool:
         """Whether the gap is proven or any rank must halt. Every rank calls it, and gets the same answer."""

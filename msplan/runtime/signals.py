@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from msplan.runtime.launcher import kills_at_once
+
 SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
 ECHO = 1.0  # seconds within which a second Ctrl-C is the launcher passing on the first
 
@@ -14,9 +16,11 @@ ECHO = 1.0  # seconds within which a second Ctrl-C is the launcher passing on th
 class StopRequest:
     def __init__(self) -> None:
         self.requested = False
+        self.urgent = False  # the process is about to be killed
         self._first = 0.0
 
     def handle(self, number: int, _: FrameType | None) -> None:
+        self.urgent |= number == signal.SIGTERM and kills_at_once()
         if not self.requested:
             self.requested, self._first = True, time.monotonic()
         elif number == signal.SIGINT and time.monotonic() - self._first > ECHO:

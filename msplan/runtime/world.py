@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from msplan.problem.errors import InputError, MsplanError, exit_code, explain
-from msplan.runtime.launcher import core_share, launched, load_mpi, mismatch, usable_cores
+from msplan.runtime.launcher import core_share, lacks_pmix, launched, load_mpi, mismatch, usable_cores
 from msplan.runtime.threads import Threads
 from msplan.workers import Workers
 
@@ -68,6 +68,11 @@ class MpiWorkers(Threads):
         self.comm.Reduce(np.ascontiguousarray(values), total)
         self.comm.Bcast(total)
         return total
+
+    def largest(self, values: np.ndarray) -> np.ndarray:
+        largest = np.empty_like(values, order="C")
+        self.comm.Allreduce(np.ascontiguousarray(values), largest, load_mpi().MAX)
+        return largest
 
     def collect(self, part: T) -> list[T]:
         from mpi4py.util.pkl5 import Intracomm  # for parts over 2 GB
@@ -172,6 +177,8 @@ def world() -> World:
     if launched()[1] == 1 and "mpi4py.MPI" not in sys.modules and "PMIX_RANK" not in os.environ:
         return ONE_PROCESS
     mpi = load_mpi()
+    if not mpi.Is_initialized() and lacks_pmix(mpi):
+        raise InputError(mismatch(mpi))
     if mpi.COMM_WORLD.size > 1:
         return MpiWorld(mpi)
     if launched()[1] > 1:

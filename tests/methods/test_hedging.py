@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from samples import MODELS, grid_instance, random_instance
 
 import msplan
-from msplan.methods.hedging.bundles import split_scenarios
+from msplan.model.split import split_scenarios
 from msplan.problem.plan import Schedule, added_units, retired_units
 
 
@@ -116,17 +117,19 @@ def test_scenarios_carry_the_trees_names_and_conditional_probabilities():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_weights_from_optimal_prices_give_the_optimal_bound_on_any_split(model, monkeypatch):
-    from msplan.methods.hedging import method
+    from msplan.methods.hedging import method, rounds
     from msplan.methods.steps.relax import relax_by_simplex
 
     bounds = []
 
     def first_round_only(hedging, hub):
-        bounds.append((hedging.run.certify_duals(hedging.parts.merge().duals), hedging.run.bound))
+        bounds.append(
+            (hedging.run.certify_duals(hedging.parts.program, hedging.parts.merge().duals), hedging.run.bound)
+        )
         return True
 
     monkeypatch.setattr(method, "kernels_ready", relax_by_simplex)
-    monkeypatch.setattr(method.Hedging, "_review", first_round_only)
+    monkeypatch.setattr(rounds.Hedging, "_review", first_round_only)
     for seed in range(8):
         msplan.solve(random_instance(seed, 4, 3, 4, 5, units=20), model, "ph", gap=1e-7, bundles=2 + seed)
     assert len(bounds) > 3
@@ -139,3 +142,56 @@ def test_hedging_prints_nothing_and_leaves_no_files(tmp_path, monkeypatch, capfd
     assert msplan.solve(grid_instance(), method="ph", bundles=4).details["bundles"] == 4
     assert capfd.readouterr() == ("", "")
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("solver", [None, "highs"])
+def test_solves_in_threads_of_one_program_give_what_they_give_alone(solver, monkeypatch, capfd):
+    from msplan.methods.hedging import method
+
+    monkeypatch.setattr(method, "progressive_hedging", method.hedge)
+
+    def hedged(seed):
+        instance = msplan.generate_grid(stages=3, seed=seed)
+        result = msplan.solve(instance, method="ph", bundles=4, threads=1, gap=1e-3, solver=solver)
+        return result.objective, result.lower_bound, result.details["weight_updates"]
+
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(hedged, range(3)))
+    assert together == [pytest.approx(hedged(seed), rel=1e-9) for seed in range(3)]
+    assert sum(updates for *_, updates in together) > 0
+    print("still heard")
+    assert capfd.readouterr() == ("still heard\n", "")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_hedging_reaches_the_bound_of_the_relaxation_on_small_instances(seed, monkeypatch):
+    from msplan.methods import direct
+    from msplan.methods.hedging import method
+    from msplan.methods.steps.relax import relax_by_simplex
+
+    monkeypatch.setattr(method, "progressive_hedging", method.hedge)
+    monkeypatch.setattr(direct, "direct", relax_by_simplex)
+    instance, model = random_instance(seed, 4, 3, 4, 5, units=3), MODELS[seed % 2]
+    hedged, relaxed = msplan.solve(instance, model, "ph", bundles=8), msplan.solve(instance, model, "direct")
+    assert hedged.lower_bound == pytest.approx(relaxed.lower_bound, rel=5e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["glpk", "cbc", "appsi_highs", "gurobi_persistent", "cplex_persistent"])
+def test_solvers_with_each_of_pyomos_interfaces_work(solver, monkeypatch):
+    import pyomo.environ as pyo
+
+    from msplan.methods.hedging import method
+
+    if not pyo.SolverFactory(solver).available(exception_flag=False):
+        pytest.skip(f"needs {solver}")
+    monkeypatch.setattr(method, "progressive_hedging", method.hedge)
+    instance = msplan.generate_grid(stages=3, facilities=2, customers=3)
+    assert msplan.solve(instance, solver=solver, bundles=2, gap=1e-3).gap <= 1e-3
+
+
+@pytest.mark.parametrize(("solver", "cause"), [("nonesuch", "cannot find"), ("scipy.fsolve", "on a trial")])
+def test_a_solver_that_will_not_do_is_refused_before_the_solve(solver, cause):
+    with pytest.raises(msplan.InputError, match=cause):
+        msplan.solve(grid_instance(), solver=solver)

@@ -5,68 +5,85 @@ import signal
 from pathlib import Path
 
 import pytest
-from jobs import MSPLAN, mpiexec, patched, run, start, wait_for
-from samples import assert_feasible, grid_instance
+from jobs import MSPLAN, holding_command, mpiexec, open_mpi, patched, planners_network, run, start, wait_for
 
 import msplan
 from msplan.runtime import launcher
 
 pytestmark = pytest.mark.slow
 
-INSTANCE = grid_instance(stages=4)
+INSTANCE = planners_network()
 ROOT = Path(__file__).parents[2]
-# Holds every rank in its second round until it is told to stop.
-STUCK = """
-import time
-from msplan.methods.hedging.subproblems import Subproblems
-solve = Subproblems.solve
-def stuck(self, *arguments):
-    while self.run.iteration and not self.run.must_halt():
-        time.sleep(0.01)
-    return solve(self, *arguments)
-Subproblems.solve = stuck
-"""
+GAP = 5e-3
+BOTH = pytest.mark.parametrize("method", ["ph", "direct"])
 
 
 @pytest.fixture
 def solve(tmp_path):
     msplan.write_instance(INSTANCE, tmp_path / "in")
-    return ["solve", tmp_path / "in", "--out", tmp_path / "out", "--bundles", 8, "--checkpoint-every", 0]
+    return ["solve", tmp_path / "in", "--out", tmp_path / "out", "--checkpoint-every", 0]
 
 
-def resumes_correctly(solve, ranks):
+def resumes_correctly(solve, ranks, check_plan):
     before = msplan.read_result(solve[3], INSTANCE)
-    assert_feasible(before)
-    done = run(*mpiexec(ranks), *MSPLAN, *solve, "--resume", "--gap", 3e-4)
+    check_plan(solve[1], solve[3])
+    done = run(*mpiexec(ranks), *MSPLAN, *solve, "--resume", "--gap", GAP)
     assert done.returncode == 0, done.stderr
-    after = msplan.read_result(solve[3], INSTANCE)
-    assert_feasible(after)
+    check_plan(solve[1], solve[3])
     assert "Resuming" in done.stdout
-    assert after.gap <= min(before.gap, 3e-4)
+    assert msplan.read_result(solve[3], INSTANCE).gap <= min(before.gap, GAP)
 
 
-@pytest.mark.parametrize(("number", "ranks_after"), [(signal.SIGTERM, 3), (signal.SIGUSR1, 1)])
-def test_a_signal_to_the_launcher_checkpoints_and_other_ranks_resume(number, ranks_after, solve):
-    with start(*mpiexec(2), *patched(STUCK), *solve) as job:
-        wait_for((solve[3] / "checkpoint.npz").exists)
-        job.send_signal(number)
+def signalled(words, number, folder, **variables):
+    with start(*words, **holding_command(folder), **variables) as job:
+        wait_for(lambda: (folder / "held").exists() or job.poll() is not None)
+        os.killpg(job.pid, number) if number == signal.SIGINT else job.send_signal(number)  # as a terminal does
         output, errors = job.communicate(timeout=150)
-    assert (job.returncode, errors) == (75, ""), output
-    resumes_correctly(solve, ranks_after)
+    assert "on 2 of 2 ranks" in output, errors
+    return job.returncode, errors
 
 
-def test_a_killed_rank_ends_the_job_which_then_resumes(solve):
-    fault = """
-import os
-from msplan.methods.hedging.subproblems import Subproblems
-solve = Subproblems.solve
-Subproblems.solve = lambda s, *a: os.kill(os.getpid(), 9) if s.run.workers.rank and s.run.iteration else solve(s, *a)
-"""
-    assert run(*mpiexec(2), *patched(fault), *solve).returncode not in (0, 75)
-    resumes_correctly(solve, 2)
+@BOTH
+@pytest.mark.parametrize(("number", "ranks_after"), [(signal.SIGTERM, 3), (signal.SIGUSR1, 1)])
+def test_a_signal_checkpoints_and_other_ranks_resume(number, ranks_after, method, solve, check_plan, tmp_path):
+    solve += ["--method", method]
+    assert signalled([*mpiexec(2), "msplan", *solve], number, tmp_path) == (75, "")
+    resumes_correctly(solve, ranks_after, check_plan)
 
 
-def test_sigkill_in_the_middle_of_a_write_leaves_one_whole_plan(solve):
+@pytest.mark.parametrize(("method", "number"), [("ph", signal.SIGINT), ("direct", signal.SIGTERM)])
+def test_the_launcher_script_stops_open_mpi_gently(method, number, solve, check_plan, tmp_path):
+    solve += ["--method", method]
+    assert signalled([ROOT / "launch/mpiexec.sh", 2, *solve], number, tmp_path, **open_mpi())[0] == 75
+    resumes_correctly(solve, 2, check_plan)
+
+
+@BOTH
+def test_open_mpis_own_sigterm_leaves_a_plan(method, solve, check_plan, tmp_path):
+    variables = open_mpi()
+    words = [variables["MSPLAN_MPIEXEC"], "-n", 2, "msplan", *solve[:4], "--method", method]
+    signalled(words, signal.SIGTERM, tmp_path, **variables)
+    assert msplan.read_result(solve[3], INSTANCE).status == "interrupted"
+    check_plan(solve[1], solve[3])
+
+
+def test_open_mpis_launcher_and_mpich_refuse_each_other_with_the_remedy(solve):
+    variables = open_mpi()
+    done = run(*mpiexec(2), *MSPLAN, *solve, **variables)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    del variables["MPI4PY_LIBMPI"]
+    done = run(variables["MSPLAN_MPIEXEC"], "-n", 2, *MSPLAN, *solve, **variables)
+    assert (done.returncode, done.stderr.count("pip uninstall mpich")) == (2, 1)
+
+
+@BOTH
+def test_a_killed_rank_ends_the_job_which_then_resumes(method, solve, check_plan, tmp_path):
+    solve += ["--method", method]
+    assert run(*mpiexec(2), "msplan", *solve, KILL="1", **holding_command(tmp_path)).returncode not in (0, 75)
+    resumes_correctly(solve, 2, check_plan)
+
+
+def test_sigkill_in_the_middle_of_a_write_leaves_one_whole_plan(solve, check_plan):
     fault = """
 import os
 from msplan.io.result import writer as result_writer
@@ -74,11 +91,11 @@ write, calls = result_writer._write_progress, []
 result_writer._write_progress = lambda *a: os.kill(os.getpid(), 9) if calls else calls.append(write(*a))
 """
     assert run(*patched(fault), *solve).returncode == -9
-    resumes_correctly(solve, 2)
+    resumes_correctly(solve, 2, check_plan)
 
 
 def test_a_truncated_checkpoint_gets_one_message(solve):
-    msplan.solve(INSTANCE, out=solve[3])
+    msplan.solve(INSTANCE, gap=0.5, out=solve[3])
     os.truncate(solve[3] / "checkpoint.npz", 1000)
     done = run(*mpiexec(2), *MSPLAN, *solve, "--resume")
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
@@ -108,7 +125,7 @@ def test_a_launcher_of_another_library_is_refused_once(variables, message, solve
 
 
 def test_a_batch_script_without_a_launcher_is_one_process(solve):
-    assert run(*MSPLAN, *solve[:4], SLURM_NTASKS="8").returncode == 0
+    assert run(*MSPLAN, *solve[:4], "--gap", 0.5, SLURM_NTASKS="8").returncode == 0
 
 
 def test_many_solves_do_not_use_up_communicators():

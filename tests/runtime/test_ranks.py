@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 from jobs import MSPLAN, mpiexec, patched, run
@@ -83,3 +84,47 @@ def test_one_process_needs_no_mpi_and_ph_says_what_to_install(folder, tmp_path):
     done = run(*patched(NO_MPI), "solve", folder, "--out", tmp_path / "out", "--method", "ph")
     assert done.returncode == 1
     assert "pip install mpich" in done.stderr
+
+
+@pytest.mark.parametrize("ranks", [2, 5])
+def test_the_ranks_eliminate_their_subtrees_to_the_bound_of_one_process(ranks):
+    script = """
+from samples import MODELS, model_of, random_instance
+from msplan.bounds.lagrangian import dual_bound
+from msplan.model.model import Prices
+from msplan.model.program import build_program
+from msplan.model.split import rank_region
+from msplan.model.translation import prices_of
+from msplan.runtime.world import world
+from msplan.solvers.tree.solver import TreeSolver
+import msplan
+
+def bound(model, program, workers):
+    duals = TreeSolver(program, workers).solve(None, 1e-8, lambda: False).duals
+    return dual_bound(model, Prices._make(map(workers.total, prices_of(model, program, duals))), workers)
+
+drawn = [random_instance(seed, 2 + seed % 3, 3, 5, 4) for seed in range(8)]
+drawn += [
+    msplan.generate_network(facilities=5, customers=9, seed=seed, lead_time=seed % 2, lifetime=2, budget=True,
+                            site_costs=seed > 1, nested=seed % 3 > 0)
+    for seed in range(4)
+]
+with world().workers(world().size, 1) as workers:
+    for model in (model_of(instance, name) for instance in drawn for name in MODELS):
+        region = rank_region(model.instance.tree, workers.rank, workers.ranks)
+        together = bound(model, build_program(model, region=region), workers)
+        alone = bound(model, build_program(model), workers.local())
+        assert abs(together - alone) <= 1e-5 * alone, (together, alone)
+"""
+    done = run(*mpiexec(ranks), MSPLAN[0], "-m", "mpi4py", "-c", script, PYTHONPATH=str(Path(__file__).parents[1]))
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_demo_updates_its_weights_several_times(tmp_path):
+    root = Path(__file__).parents[2]
+    line = next(line for line in (root / "Makefile").read_text().splitlines() if "msplan solve" in line)
+    done = run(*line.replace("$(BIN)/", "").replace("--out plan", "--out").split(), tmp_path, cwd=root)
+    assert done.returncode == 0, done.stderr
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["method"], summary["ranks"], summary["status"]) == ("ph", 2, "optimal")
+    assert summary["details"]["weight_updates"] >= 3

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from jobs import patched, run, wait_for
+from jobs import holding_command, open_mpi, patched, planners_network, run, wait_for
 
 import msplan
 
@@ -70,16 +70,21 @@ def test_srun_without_an_mpi_plugin_is_refused(cluster):
     assert done.stderr.count("srun --mpi=pmi2") == 1
 
 
-def test_the_warning_signal_checkpoints_requeues_and_resumes(cluster, check_plan, tmp_path):
-    instance, out = msplan.generate_ev(stages=6), tmp_path / "out"
-    msplan.write_instance(instance, tmp_path / "in")
-    words = [SCRIPTS / "solve.sbatch", tmp_path / "in", "--out", out, "--model", "two-stage", "--gap", 2e-4]
-    job = submit(cluster, tmp_path, "--nodes=2", "--ntasks=2", *words)
-    wait_for((out / "checkpoint.npz").exists)
-    assert cluster("scancel", "--batch", "--signal=USR1", job).returncode == 0
+@pytest.mark.parametrize(
+    ("method", "library", "launcher"),
+    [("ph", "mpich", "srun"), ("direct", "mpich", "srun"), ("ph", "open", "mpiexec"), ("direct", "open", "srun")],
+)
+def test_the_warning_signal_checkpoints_requeues_and_resumes(method, library, launcher, cluster, check_plan, tmp_path):
+    out, variables = tmp_path / "out", holding_command(tmp_path) | (open_mpi() if library == "open" else {})
+    msplan.write_instance(planners_network(), tmp_path / "in")
+    words = [SCRIPTS / "solve.sbatch", tmp_path / "in", "--out", out, "--method", method, "--gap", 5e-3]
+    job = submit(cluster, tmp_path, "--nodes=2", "--ntasks=2", *words, MSPLAN_LAUNCHER=launcher, **variables)
+    wait_for(lambda: (tmp_path / "held").exists() or not cluster("squeue", "-h", "--jobs", job).stdout, every=0.3)
+    assert cluster("scancel", "--batch", "--signal=USR1", job).returncode == 0, logs(tmp_path)
     finish(cluster, job, tmp_path)
     text = logs(tmp_path)
     assert 0 < text.index("interrupted") < text.index("requeueing") < text.index("Resuming") < text.index("optimal")
+    assert text.count("on 2 of 2 ranks") == 2
     check_plan(tmp_path / "in", out)
 
 

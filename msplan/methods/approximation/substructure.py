@@ -38,7 +38,7 @@ def relaxed_usage(run: Run) -> Usage | None:
     """Solve the run's relaxation and certify its bound. None if the run must halt first."""
     if (relaxed := _relax(run)) is None:
         return None
-    run.certify_duals(relaxed.duals)
+    run.certify_duals(run.program, relaxed.duals)
     model, stock = run.model, stock_of(run.model, run.program, relaxed.values)
     units = model.design.in_service(stock)
     flows, service, _ = Transport(run.model.service).serve(np.arange(len(units)), units, run.workers)

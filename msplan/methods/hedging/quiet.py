@@ -2,14 +2,30 @@
 
 import io
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
+
+_lock = threading.Lock()
+_muted: list[object] = []  # the timer's own stream, once for each solve that is running
 
 
 def import_quietly() -> None:
-    if "mpisppy" not in sys.modules:
-        with redirect_stdout(io.StringIO()):
-            import mpisppy  # noqa: F401
+    """Its timer keeps the stream that it is made with, so the standard output of other threads is left alone."""
+    from pyomo.common import timing
+
+    class Timer(timing.TicTocTimer):
+        def __init__(self) -> None:
+            super().__init__(ostream=io.StringIO())
+
+    with _lock:
+        if "mpisppy" not in sys.modules:
+            usual, timing.TicTocTimer = timing.TicTocTimer, Timer
+            try:
+                import mpisppy
+            finally:
+                timing.TicTocTimer = usual
+            mpisppy.tt_timer.ostream = usual().ostream
 
 
 @contextmanager
@@ -18,8 +34,12 @@ def silenced() -> Iterator[None]:
     import mpisppy
 
     timer = mpisppy.tt_timer
-    before, timer.ostream = timer.ostream, io.StringIO()
+    with _lock:
+        _muted.append(_muted[0] if _muted else timer.ostream)
+        timer.ostream = io.StringIO()
     try:
         yield
     finally:
-        timer.ostream = before
+        with _lock:
+            own = _muted.pop()
+            timer.ostream = timer.ostream if _muted else own

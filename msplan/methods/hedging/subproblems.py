@@ -1,15 +1,15 @@
-"""This rank's bundles with their solvers, and all ranks' solutions merged into one over the whole tree."""
+"""This rank's bundles with their solvers, and their solutions merged into one."""
 
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
-from msplan.methods.hedging.bundles import shared_variables, split_scenarios
 from msplan.methods.steps.relax import rounding_seconds
 from msplan.model.parts import restrict
 from msplan.model.program import Duals, Penalty, Program, Relaxed
-from msplan.problem.arrays import Floats, ratio
+from msplan.model.split import Region, bundle_span, split_scenarios
+from msplan.problem.arrays import Bools, Floats, Ints, ratio
 from msplan.problem.errors import SolverError
 from msplan.runtime.run import Run
 
@@ -19,20 +19,28 @@ class Solver(Protocol):
 
 
 class Subproblems:
+    """The *shared* nodes are the root and those that several bundles hold."""
+
     def __init__(self, run: Run) -> None:
-        self.run, tree, self.program = run, run.instance.tree, run.capped_program()
-        self.owner = owner = split_scenarios(tree, run.options.bundles or run.workers.ranks)
-        leaves = np.arange(len(tree))[tree.leaves]
-        self.count, self.shared = int(owner.max()) + 1, shared_variables(self.program, owner)
-        self.bundles = {b: restrict(self.program, leaves[owner == b]) for b in run.workers.share(self.count)}
-        # For each shared variable, its place among a bundle's own, or -1.
-        self.places = {
-            b: np.where(np.isin(self.shared, part.variables), np.searchsorted(part.variables, self.shared), -1)
-            for b, part in self.bundles.items()
-        }
+        self.run, tree, workers = run, run.instance.tree, run.workers
+        self.owner = split_scenarios(tree, run.options.bundles or max(workers.ranks, 2))
+        self.count, (self.first, self.last) = int(self.owner.max()) + 1, bundle_span(tree, self.owner)
+        self.shared, mine = (self.last > self.first) | (tree.stage == 0), workers.share(self.count)
+        self.program = program = run.capped_program(Region.of((self.last >= mine.start) & (self.first < mine.stop)))
+        leaves = np.arange(len(program.tree))[program.tree.leaves]
+        self.bundles = {b: restrict(program, leaves[self.first[program.nodes[leaves]] == b]) for b in mine}
+        self.places = {b: hedged_variables(part.program, self.shared) for b, part in self.bundles.items()}
         self.failure = ""
         self._solvers = {b: self._solver(part.program) for b, part in self.bundles.items()}
         self._solutions: dict[int, Relaxed] = {}
+
+    def spans(self) -> dict[int, range]:
+        """The ranks of each node that spans several, in the order of a walk from left to right."""
+        ranks = self.run.workers.ranks
+        rank_of = np.searchsorted(self.count * np.arange(ranks) // ranks, np.arange(self.count), "right") - 1
+        low, high = rank_of[self.first], rank_of[self.last]
+        nodes = sorted(np.flatnonzero(high > low).tolist(), key=lambda node: (self.first[node], node))
+        return {node: range(low[node], high[node] + 1) for node in nodes}
 
     def _solver(self, program: Program) -> Solver:
         run = self.run
@@ -45,10 +53,8 @@ class Subproblems:
         return TreeSolver(program, run.workers)
 
     def solve(self, b: int, weights: Floats, centre: Floats, rho: Floats, tolerance: float) -> Floats:
-        """Bundle `b`'s hedged vector, which is `centre` wherever the bundle has no say."""
-        places, reserve = self.places[b], rounding_seconds(self.run)
-        held = places >= 0
-        penalty = Penalty(places[held], weights[held], centre[held], rho[held])
+        """Bundle `b`'s hedged variables, or `centre` if the solve fails."""
+        penalty, reserve = Penalty(self.places[b], weights, centre, rho), rounding_seconds(self.run)
         try:
             solution = self._solvers[b].solve(penalty, tolerance, lambda: self.run.must_halt(reserve))
         except SolverError as error:
@@ -56,14 +62,13 @@ class Subproblems:
         if solution is None:
             self._solutions.pop(b, None)
             return centre.copy()
-        self._solutions[b], vector = solution, centre.copy()
-        vector[held] = solution.values[places[held]]
-        return vector
+        self._solutions[b] = solution
+        return solution.values[self.places[b]]
 
     def merge(self) -> Relaxed | None:
-        """The average of the latest values and the expectation of the duals; None if a solve failed or was cut off."""
-        program, workers = self.program, self.run.workers
-        if workers.any(len(self._solutions) < len(self.bundles)):
+        """The latest values, averaged, and this rank's terms of the duals; None if a solve failed or was cut off."""
+        program = self.program
+        if self.run.workers.any(len(self._solutions) < len(self.bundles)):
             return None
         values, mass, wanted = np.zeros((3, len(program)))
         duals = Duals(np.zeros(len(program.rows)), np.zeros(program.service.size.shape), np.zeros(len(program.tree)))
@@ -74,5 +79,9 @@ class Subproblems:
             wanted[part.variables] += 1 if solution.vanishing is None else ~solution.vanishing
             for whole, places, own in zip(duals, (part.rows, part.nodes, part.nodes), solution.duals, strict=True):
                 whole[places] += share * own
-        values, mass, wanted = map(workers.total, (values, mass, wanted))
-        return Relaxed(ratio(values, mass), Duals._make(map(workers.total, duals)), 0.0, wanted == 0)
+        return Relaxed(ratio(values, mass), duals, 0.0, wanted == 0, mass)
+
+
+def hedged_variables(program: Program, shared: Bools) -> Ints:
+    """The variables of the `shared` nodes. Bundles need not agree on an excess, which follows from the rest."""
+    return np.flatnonzero(shared[program.nodes[program.variables.owner]] & ~program.variable_labels.are("excess"))

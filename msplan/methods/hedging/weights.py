@@ -7,24 +7,19 @@ from msplan.model.program import Duals, Program
 from msplan.model.translation import charges
 from msplan.problem.arrays import Floats, Ints, sum_by
 
-ON_UNITS, ON_RISK = 3.0, 10.0  # penalties over the estimated curvature
+ON_UNITS, ON_RISK = 12.0, 3.0  # penalties over the estimated curvature
+LOOSE = 1e-6  # of the usual penalty: what keeps the risk's variables from running off in a solve without penalties
 
 
-def weights_from_duals(program: Program, duals: Duals, part: Part) -> Floats:
-    """For each of a bundle's variables, the weight under which its share of the whole tree's `duals` is its own.
+def own_charges(duals: Duals, part: Part) -> Floats:
+    """What a bundle's share of the whole tree's `duals` pays for each of its variables.
 
-    Its optimum is then at least its share of their bound. Duals belong to the tree, not to a split, so a solve resumes
-    on any ranks.
+    Less its share of all the bundles' charges, this is the weight under which its optimum is at least its share of the
+    duals' bound. Duals belong to the tree, not to a split, so a solve resumes on any ranks.
     """
     share, own = part.share, part.program
-    mine = Duals(
-        duals.rows[part.rows] * share[own.host],
-        duals.capacity[part.nodes] * share[:, None],
-        duals.ceiling[part.nodes] * share,
-    )
-    return (
-        charges(own, mine) - share[own.variables.owner] * charges(program, duals)[part.variables]
-    ) / part.probability
+    rows, capacity, ceiling = duals.rows[part.rows], duals.capacity[part.nodes], duals.ceiling[part.nodes]
+    return charges(own, Duals(rows * share[own.host], capacity * share[:, None], ceiling * share))
 
 
 def penalties(program: Program, shared: Ints, centre: Floats) -> Floats:

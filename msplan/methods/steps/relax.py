@@ -1,17 +1,24 @@
 """Solve the relaxation, certify its prices and round its solution."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from msplan.model.matrix import extensive_matrix
-from msplan.model.program import Relaxed
-from msplan.model.translation import prices_of
+from msplan.model.model import Prices
+from msplan.model.split import rank_region
 from msplan.problem.errors import SolverError
 from msplan.runtime.run import Run
 from msplan.solvers import background
 
+if TYPE_CHECKING:
+    from msplan.solvers.tree.solver import TreeSolver
+
 SMALL = 20_000  # flows up to which simplex is done before the compiled kernels are loaded
 SECONDS_PER_FLOW = 1.5e-7  # of rounding, to keep it within a time limit
 FIRST_PLAN_SECONDS = 10  # a solve this long rounds once on the way, to have a good plan in hand
+NEARLY = 10  # times the error at which it rounds anyway; from there on it waits for that
 REPORT_SECONDS = 4  # between bounds that only show progress
 FINEST = 1e-9
 
@@ -29,8 +36,8 @@ def relax_by_simplex(run: Run) -> None:
         return relax_by_tree(run)
     if relaxed:
         run.iteration += 1
-        run.certify_duals(relaxed.duals)
-        run.offer_relaxed(relaxed)
+        run.certify_duals(program, relaxed.duals)
+        run.offer_relaxed(program, relaxed)
         run.record()
     return None
 
@@ -55,51 +62,63 @@ def explain_no_plan(run: Run) -> None:
 
 
 def relax_by_tree(run: Run) -> None:
-    from msplan.solvers.tree.solver import TreeSolver
-
-    building = background.start(lambda: TreeSolver(run.capped_program(), run.workers))
-    if not kernels_ready(run) or not background.finishes(building, run.must_halt):
+    """On several ranks, each holds and eliminates its own subtrees."""
+    if not (solver := _tree_solver(run)):
         return
-    solver, reserve, started = building.result(), rounding_seconds(run), run.seconds
+    program, workers, reserve, started = solver.program, run.workers, rounding_seconds(run), run.seconds
     # The solver's estimate runs a few times above the gap that rounding leaves.
     bound_at, round_at = 1e-2, 3.5 * run.target
     best, rounded, reported = None, None, run.seconds
     for error in solver.errors():
         run.iteration += 1
-        halt = run.must_halt(reserve)
-        due = error <= bound_at and run.seconds - reported > REPORT_SECONDS
-        if error <= round_at or due or (halt and (best is None or error < best.error)):
+        clock = (
+            run.must_halt(reserve),
+            run.seconds - reported > max(REPORT_SECONDS, 2 * reserve),
+            run.seconds - started > max(FIRST_PLAN_SECONDS, 10 * reserve),
+        )
+        halt, due, overdue = map(bool, workers.total(np.array(clock, float)))
+        if error <= round_at or (due and error <= bound_at) or (halt and (best is None or error < best.error)):
             best, bound_at = solver.solution(), error / 5
-            run.certify_duals(best.duals)
-            overdue = rounded is None and run.seconds - started > FIRST_PLAN_SECONDS
+            run.certify_duals(program, best.duals)
+            overdue &= rounded is None and error > NEARLY * round_at
             if (error <= round_at or overdue) and not run.proven:
-                run.offer_relaxed(best)
+                run.offer_relaxed(program, best)
                 rounded, round_at = best, min(round_at, error / 3)
                 # Going on can win back twice the error at best: once in the bound, once in the plan.
                 halt |= run.gap - 4 * error > run.target and error < min(run.gap, 0.01) / 50
             run.record()
             reported = run.seconds
         if not run.plan and run.iteration % 5 == 0:
-            _refuse_divergence(run, solver.solution())
+            _refuse_divergence(run, run.prices_from(program, solver.solution().duals))
         if halt or run.finished() or error < FINEST:
             break
     best = best or solver.solution()
-    if best is not rounded and worth_rounding(run):
-        run.offer_relaxed(best)
+    if best is not rounded and not workers.any(not worth_rounding(run)):
+        run.offer_relaxed(program, best)
 
 
-def _refuse_divergence(run: Run, relaxed: Relaxed) -> None:
+def _tree_solver(run: Run) -> "TreeSolver | None":
+    from msplan.solvers.tree.solver import TreeSolver
+
+    workers = run.workers
+    if workers.ranks > 1:
+        program = run.capped_program(rank_region(run.instance.tree, workers.rank, workers.ranks))
+        return None if workers.any(not kernels_ready(run)) else TreeSolver(program, workers)
+    building = background.start(lambda: TreeSolver(run.capped_program(), workers))
+    return building.result() if kernels_ready(run) and background.finishes(building, run.must_halt) else None
+
+
+def _refuse_divergence(run: Run, prices: Prices) -> None:
     """The duals of an infeasible relaxation grow without end, and so does the bound that they prove."""
     from msplan.heuristics.conflict import conflict_from_prices
 
-    prices = prices_of(run.model, run.program, relaxed.duals)
     if error := conflict_from_prices(run.model, prices, run.certify(prices)):
         raise error
 
 
 def worth_rounding(run: Run) -> bool:
     """Not once the gap is proven, nor if it would hold up a request to stop."""
-    return not run.proven and (rounding_seconds(run) < 2 or not run.interrupted)
+    return not run.proven and (rounding_seconds(run) < (0.2 if run.urgent else 2) or not run.interrupted)
 
 
 def rounding_seconds(run: Run) -> float:

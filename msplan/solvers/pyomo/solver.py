@@ -1,18 +1,17 @@
 """A program with hedging's penalty as a Pyomo model, for any solver of linear programs that reports duals."""
 
-import logging
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
 
 from msplan.model.matrix import program_duals
 from msplan.model.program import Penalty, Program, Relaxed
-from msplan.problem.errors import InputError, SolverError
+from msplan.problem.errors import SolverError
 from msplan.solvers import background
 from msplan.solvers.pyomo.model import pyomo_form
+from msplan.solvers.pyomo.plugin import Plugin
 
 # Few free solvers take a quadratic term, so the penalty is piecewise linear. These are its breakpoints,
 # as shares of a variable's range.
@@ -20,37 +19,24 @@ BREAKS = np.r_[0.0, np.geomspace(1e-7, 1, 28)]
 WIDE = 100  # times the largest cost in sight, as a bound on the risk's variables; the proof does not rest on it
 
 
-def pyomo_solver(name: str) -> Any:
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        try:
-            solver = pyo.SolverFactory(name)
-            available = solver.available(exception_flag=False)
-        except Exception:  # each plug-in has its own way to be missing
-            available = False
-    if not available:
-        raise InputError(f'Pyomo cannot find the solver "{name}". The solver "highs" comes with msplan.')
-    return solver
-
-
 class PyomoSolver:
     def __init__(self, program: Program, solver: str) -> None:
-        self.program, self.name, self.solver = program, solver, pyomo_solver(solver)
+        self.program, self.plugin = program, Plugin(solver)
         self.model: Any = None
 
     def solve(self, penalty: Penalty, tolerance: float, halt: Callable[[], bool]) -> Relaxed | None:
         """The optimum, or None if halted first."""
-        if halt() or (answer := background.unless(halt, lambda: self._solve(penalty))) is None:
+        if halt() or not background.unless(halt, lambda: self._solve(penalty)):
             return None
         model, program, form = self.model, self.program, self.form
-        model.solutions.load_from(answer)
         if form.rows and not len(model.dual):
-            raise SolverError(f"{self.name} reports no duals, which the bound needs.")
+            raise SolverError(f"{self.plugin.name} reports no duals, which the bound needs.")
         values = np.array([variable.value or 0.0 for variable in form.columns[: len(program)]])
         duals = np.zeros(len(form.matrix.row_lower))
         duals[list(form.rows)] = [model.dual.get(row, 0.0) for row in form.rows.values()]
         return Relaxed(values, program_duals(program, form.matrix, duals), 0.0)
 
-    def _solve(self, penalty: Penalty) -> Any:
+    def _solve(self, penalty: Penalty) -> bool:
         if self.model is None:
             program = self.program
             largest = WIDE * max(
@@ -60,12 +46,8 @@ class PyomoSolver:
             self.model, self.variables = self.form.model, self.form.columns
             self.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         self._penalise(penalty)
-        for _ in range(2):
-            answer = self.solver.solve(self.model, load_solutions=False)
-            if pyo.check_optimal_termination(answer):
-                return answer
-            self.solver = pyomo_solver(self.name)  # the last round's basis can be what trips a solver
-        raise SolverError(f"{self.name} ended a subproblem with the status {answer.solver.termination_condition}.")
+        self.plugin.solve(self.model)
+        return True
 
     def _penalise(self, penalty: Penalty) -> None:
         model, entries, pieces = self.model, range(len(penalty.places)), range(len(BREAKS) - 1)

@@ -12,6 +12,7 @@ from msplan.solvers.tree.dense import add_outer, clear, partial_cholesky
 from msplan.solvers.tree.symbolic import Fronts, LocalCapacity, LocalRows
 
 AHEAD = 512  # entries, by which fetching the factor leads its use
+ASSEMBLE, ELIMINATE = 1, 2  # flags
 SHORT = 8  # entries up to which a row is added one entry at a time
 
 
@@ -33,9 +34,9 @@ class Frontal(NamedTuple):
 @kernel
 def factorise(
     fronts: Fronts, plain: LocalRows, ceilings: LocalRows, capacity: LocalCapacity, quadratic: Floats,
-    dual_over_slack: Floats, inverse: Floats, factor: Factor, work: Frontal, start: int, stop: int,
+    dual_over_slack: Floats, inverse: Floats, factor: Factor, work: Frontal, steps: int, start: int, stop: int,
 ) -> None:  # fmt: skip
-    """At each node: add its own terms, eliminate its own variables, and pass the Schur complement up."""
+    """At each node: ASSEMBLE its own terms; ELIMINATE its own variables, and pass the Schur complement up."""
     for n in fronts.postorder[start:stop]:
         t, first, own, size = (
             fronts.stage[n],
@@ -45,13 +46,16 @@ def factorise(
         )
         front = work.matrices[work.first[t] : work.first[t + 1]].reshape((work.width[t], work.width[t]))
         reach, t = fronts.reach[first:], max(t - 1, 0)
-        for r in range(own):
-            front[r, r] += quadratic[fronts.variable[first + r]]
-        for row in range(plain.first_row[n], plain.first_row[n + 1]):
-            _add_row(front, plain, row, dual_over_slack[plain.source[row]], work.vectors)
-        for at in range(fronts.first_factor[n], fronts.first_factor[n + 1], LANES):
-            prefetch(factor.rows, (at,))
-        _add_node(front, size, capacity, ceilings, n, inverse, work.vectors)
+        if steps & ASSEMBLE:
+            for r in range(own):
+                front[r, r] += quadratic[fronts.variable[first + r]]
+            for row in range(plain.first_row[n], plain.first_row[n + 1]):
+                _add_row(front, plain, row, dual_over_slack[plain.source[row]], work.vectors)
+            for at in range(fronts.first_factor[n], fronts.first_factor[n + 1], LANES):
+                prefetch(factor.rows, (at,))
+            _add_node(front, size, capacity, ceilings, n, inverse, work.vectors)
+        if not steps & ELIMINATE:
+            continue
         partial_cholesky(front, own, size, reach, factor.pivots[first:])
         at = fronts.first_factor[n]
         for r in range(own):

@@ -3,8 +3,8 @@
 The *coupling rows* hold flows: J v + j - usage(y) >= 0. A node has one for each supplier's capacity and, last, its
 ceiling. The *plain rows* G v + g >= 0 hold none: they are the program's rows and the variables' bounds.
 
-Nodes are worked on LANES at a time, so each stage is padded to whole blocks; a node's place among them is its *slot*.
-Whatever a slot lacks, its rows stand as 1 >= 0.
+Nodes are worked on LANES at a time, so each stretch of stages with the same costs is padded to whole blocks.
+A node's place among them is its *slot*. Whatever a slot lacks, its rows stand as 1 >= 0.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,9 @@ import numpy as np
 
 from msplan.model.affine import Affine
 from msplan.model.program import Program
-from msplan.problem.arrays import Floats, Ints, starts
+from msplan.problem.arrays import Floats, Ints, runs, starts
 from msplan.solvers.simd import LANES, aligned, padded
+from msplan.workers import Workers
 
 GROUP = 24  # customers whose links are summed in one sweep
 EASED = 1e-9  # every plain row is eased by this, so that fixed variables keep an interior
@@ -46,14 +47,15 @@ class FlowState(NamedTuple):
 
 
 class Iterate:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, workers: Workers) -> None:
+        self.workers = workers if program.shared.any() else workers.local()
+        self.shared = np.flatnonzero(program.shared[program.variables.owner])  # every rank has these variables
         self.program, service, variables, count = program, program.service, program.variables, len(program)
-        sizes = np.bincount(service.stage)
+        changes = np.r_[True, (service.cost[1:] != service.cost[:-1]).any(1)][: program.tree.stages]
+        stretch = (np.cumsum(changes) - 1)[service.stage]
+        self.stretches, sizes = runs(stretch), np.bincount(stretch)
         blocks = np.array([padded(size) for size in sizes]) // LANES
-        self.slot = (
-            np.arange(len(service.stage))
-            + (np.cumsum(blocks * LANES - sizes) - (blocks * LANES - sizes))[service.stage]
-        )
+        self.slot = np.arange(len(stretch)) + np.r_[0, np.cumsum(blocks * LANES - sizes)][stretch]
         self.suppliers = service.facilities + int(not service.mandatory.all())
         self.shape = int(blocks.sum()) * LANES, self.suppliers + 1  # of the coupling rows
         self.coupling, self.plain = slice(0, self.shape[0] * self.shape[1]), slice(self.shape[0] * self.shape[1], None)
@@ -74,7 +76,7 @@ class Iterate:
         self.values = np.zeros(count)
         self.slack, self.dual, self.centre = np.zeros((3, len(self.rows)))
         self.arcs = _arcs(program)
-        customers, stage = service.demand.shape[1], np.repeat(np.arange(len(blocks)), blocks)
+        customers, stage = service.demand.shape[1], np.repeat(np.flatnonzero(changes), blocks)
         self.flows = FlowState(
             stage=stage,
             demand=self.in_lanes(service.demand),
@@ -85,6 +87,11 @@ class Iterate:
             on_service=self.in_lanes(program.on_service),
             has_ceiling=self.in_lanes(program.has_ceiling),
         )
+
+    def summed(self, vector: Floats) -> Floats:
+        """From each rank's terms for the variables to their sums, in place."""
+        vector[self.shared] = self.workers.total(vector[self.shared])
+        return vector
 
     def by_slot(self, rows: np.ndarray) -> np.ndarray:
         """A view of the coupling rows' entries; (slots, suppliers + 1)."""

@@ -16,14 +16,13 @@ from msplan.solvers.tree import flows, rows
 from msplan.solvers.tree.iterate import Iterate
 from msplan.solvers.tree.multifrontal import Cholesky, Pool
 from msplan.solvers.tree.systems import NodeSystems, Step, make_scratch
-from msplan.workers import Workers
 
 TASK = 200_000  # array entries that repay handing a task to a thread
 
 
 class Newton:
-    def __init__(self, iterate: Iterate, workers: Workers) -> None:
-        self.iterate, self.workers, self.cholesky = iterate, workers, Cholesky(iterate, workers)
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate, self.workers, self.cholesky = iterate, iterate.workers, Cholesky(iterate)
         (slots, size), blocks = iterate.shape, iterate.shape[0] // LANES
         self.d_values, self._transpose = np.zeros(len(iterate.values)), rows.compress(iterate.transpose)
         activity, ratio, d_slack, d_dual = np.zeros((4, len(iterate.rows)))
@@ -59,7 +58,7 @@ class Newton:
         self._on_blocks(work)
 
     def priced(self, duals: Floats, gradient: Floats) -> Floats:
-        """rows' duals - gradient."""
+        """rows' duals - gradient, of this rank's rows."""
         out = np.empty(len(gradient))
         self.workers.map(partial(rows.multiply, self._transpose, duals, gradient, out), range(len(out)), TASK // 4)
         return out

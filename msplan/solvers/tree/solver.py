@@ -26,19 +26,26 @@ MOST_ITERATIONS = 300
 # How many times the textbook's step may be taken, for each kind of variable that blocks it.
 PAST_FLOWS, PAST_SLACKS, PAST_PRICES, PAST_DUALS = 40.0, 10.0, 10.0, 3.0
 LEAST_CENTRING = 0.1
+RECENTRING = 0.1  # after a change of penalty, the complementarity is kept above this share of the residuals
 MOST_DAMAGE = 0.2  # what clipping reduced costs may add to the complementarity, as a share of it
 GOOD_ENOUGH = 1e-6  # an error that stalls below this is arithmetic's, and a second attempt would meet it too
 
 
 class TreeSolver:
-    """Solves one program's relaxation, as often as wanted and with any penalty."""
+    """Solves one program's relaxation, as often as wanted and with any penalty.
+
+    If the program shares nodes, every rank solves its own together with the others, and makes the same calls.
+    """
 
     def __init__(self, program: Program, workers: Workers = SERIAL) -> None:
-        self.program, self.iterate = program, Iterate(program)
-        self.newton = Newton(self.iterate, workers)
-        self.error = np.inf
+        self.program, self.iterate = program, Iterate(program, workers)
+        self.newton, self.workers = Newton(self.iterate), self.iterate.workers
+        self.error, self.iterations = np.inf, 0
+        self._scales: tuple[float, float] | None = None  # of `start`, while the iterate is fit to go on from
+        self._untaken = 1.0  # what is left of the first primal residuals
+        nodes = self.workers.total(np.array([program.owned.sum()]))[0]
         # Clipping duals is the riskier half, and pays only from a few hundred nodes.
-        self._dual_overshoot = float(np.clip(np.log10(len(program.tree) / 100), 0, 1))
+        self._dual_overshoot = float(np.clip(np.log10(nodes / 100), 0, 1))
 
     def errors(self, penalty: Penalty | None = None) -> Iterator[float]:
         """Iterate, and yield the estimated relative error of each iterate until they stop improving."""
@@ -48,9 +55,9 @@ class TreeSolver:
             quadratic[penalty.places] = penalty.rho
         uses_blas = max(self.newton.cholesky.width.max(), 2 * self.iterate.shape[1]) >= LARGE
         with threadpool_limits(1) if uses_blas else nullcontext():
-            for overshoot, patience in ((1.0, 12), (0.0, 25)):
+            for warm, overshoot, patience in ((True, 1.0, 6), (False, 1.0, 12), (False, 0.0, 25))[not self._scales :]:
                 milestone, idle = np.inf, 0
-                for iteration, error in enumerate(self._attempt(linear, quadratic, overshoot)):
+                for iteration, error in enumerate(self._attempt(linear, quadratic, overshoot, warm)):
                     milestone, idle = (error, 0) if error < 0.9 * milestone or iteration < 5 else (milestone, idle + 1)
                     if idle > patience or iteration > MOST_ITERATIONS:
                         break
@@ -85,21 +92,18 @@ class TreeSolver:
         vanishing = ordered.T @ (falling & (size * worth < iterate.dual[orders]) & (size < 0.01)) > 0
         return Relaxed(iterate.values.copy(), duals, self.error, vanishing)
 
-    def _attempt(self, linear: Floats, quadratic: Floats, most_overshoot: float) -> Iterator[float]:
+    def _attempt(self, linear: Floats, quadratic: Floats, most_overshoot: float, warm: bool) -> Iterator[float]:
         """An `overshoot` of 0 takes the textbook's steps, and one of 1 the longest allowed."""
-        iterate, newton, report = self.iterate, self.newton, self.newton.nodes.report
-        mass, magnitude = start(iterate, newton.workers)
-        step, untaken, overshoot, self.error = Step(), 1.0, most_overshoot, np.inf
+        iterate, newton = self.iterate, self.newton
+        if not (warm and self._scales):
+            self._scales, self._untaken = start(iterate), 1.0
+        (mass, magnitude), step, overshoot, self.error = self._scales, Step(), most_overshoot, np.inf
         while True:
             with np.errstate(all="ignore"):  # a breakdown shows in the error
                 newton.advance(step)
-                on_flows = report[0].sum()
-                products = on_flows + newton.rows.report[:, PRODUCTS].sum()
                 gradient = linear + quadratic * iterate.values
-                stationarity = newton.priced(iterate.dual, gradient)
-                error = products + report[2].sum() + abs(stationarity) @ abs(iterate.values)
-                # `untaken` is what is left of the first primal residuals.
-                error = float(max(error / max(self._cost(), 1e-9 * magnitude), 0.1 * untaken))
+                on_flows, products, residuals, cost = self._measures(gradient)
+                error = float(max((products + residuals) / max(abs(cost), 1e-9 * magnitude), 0.1 * self._untaken))
             if not np.isfinite(error):
                 return
             overshoot = overshoot / 4 if 0.1 > error > self.error else min(most_overshoot, 1.5 * overshoot)
@@ -107,32 +111,54 @@ class TreeSolver:
             yield error
             with np.errstate(all="ignore"):
                 newton.factorise(gradient, quadratic)
-                newton.predict()
-                primal, dual = self._lengths(1.0, overshoot / 2)
-                reached = on_flows * (1 - primal) + report[2:].sum(1) @ [dual - primal, primal * dual]
-                reached += newton.rows.report[:, :SLACKS].sum(0) @ [1, primal, dual, primal * dual]
-                aim = float(np.clip((reached / products) ** 3, LEAST_CENTRING, 1) * products / mass)
-                newton.correct(aim, min(primal, dual))
-                step = Step(aim, min(primal, dual), *self._lengths(1 - FLOOR, overshoot))
-                # The damage is convex in the dual step, and starts where the first reduced cost is clipped.
-                safe = min((1 - FLOOR) / report[1].max(), 1)
-                step = step._replace(
-                    dual=float(min(step.dual, safe + (1 - safe) * MOST_DAMAGE * products / (report[2].sum() + 1e-300)))
-                )
-                if not np.isfinite([*step, newton.rows.report.sum()]).all():
-                    return
-                untaken *= 1 - step.primal
+                step = self._step(on_flows, products, mass, overshoot, warm * RECENTRING * residuals)
+            if not np.isfinite(step).all():
+                return
+            self._untaken, self.iterations = self._untaken * (1 - step.primal), self.iterations + 1
 
-    def _cost(self) -> float:
-        program, iterate = self.program, self.iterate
-        service = iterate.flows.on_service.ravel() @ self.newton.nodes.report[1]
-        return abs(float(program.variables.objective @ iterate.values + service + program.offset))
+    def _measures(self, gradient: Floats) -> Floats:
+        """The flows' complementarity, all complementarity, the worth of the residuals, and the cost."""
+        program, iterate, newton = self.program, self.iterate, self.newton
+        on_flows, service, unbalanced = newton.nodes.report[:3]
+        stationarity = iterate.summed(newton.priced(iterate.dual, gradient))
+        residuals = unbalanced.sum() + abs(stationarity * iterate.values) @ program.owned[program.variables.owner]
+        cost = (
+            program.variables.objective @ iterate.values + iterate.flows.on_service.ravel() @ service + program.offset
+        )
+        products = on_flows.sum() + newton.rows.report[:, PRODUCTS].sum()
+        return self.workers.total(np.array([on_flows.sum(), products, residuals, cost]))
 
-    def _lengths(self, fraction: float, overshoot: float) -> tuple[float, float]:
-        """The primal and the dual step. The risk's duals must keep their sums, so they are never clipped."""
+    def _step(self, on_flows: float, products: float, mass: float, overshoot: float, least: float) -> Step:
+        """Predict and correct."""
+        newton, report = self.newton, self.newton.nodes.report
+        newton.predict()
+        primal, dual, _ = self._lengths(1.0, overshoot / 2)
+        reached = report[2:].sum(1) @ [dual - primal, primal * dual]
+        reached += newton.rows.report[:, :SLACKS].sum(0) @ [1, primal, dual, primal * dual]
+        reached = self.workers.total(np.array([reached]))[0] + on_flows * (1 - primal)
+        aim, second = (
+            float(max(np.clip((reached / products) ** 3, LEAST_CENTRING, 1) * products, least) / mass),
+            min(primal, dual),
+        )
+        newton.correct(aim, second)
+        primal, dual, safe = self._lengths(1 - FLOOR, overshoot)
+        damage, finite = self.workers.total(np.array([report[2].sum(), 0 * newton.rows.report.sum()]))
+        # The damage is convex in the dual step, and starts where the first reduced cost is clipped.
+        dual = float(np.minimum(dual, safe + (1 - safe) * MOST_DAMAGE * products / (damage + 1e-300)))
+        return Step(aim, second, primal + float(finite), dual)
+
+    def _lengths(self, fraction: float, overshoot: float) -> tuple[float, float, float]:
+        """The primal and the dual step, and the dual step that clips no reduced cost.
+
+        The risk's duals must keep their sums, so they are never clipped.
+        """
         newton, on_duals = self.newton, overshoot * self._dual_overshoot
-        flows, costs = newton.nodes.report[:2].max(1) / PAST_FLOWS**overshoot
-        slacks, prices, others, risks = newton.rows.report[:, SLACKS:].max(0)
-        slacks /= PAST_SLACKS**overshoot
-        duals = [costs, prices / PAST_PRICES**on_duals, others / PAST_DUALS**on_duals, risks, fraction]
-        return float(fraction / np.max([flows, slacks, fraction])), float(fraction / np.max(duals))
+        falls = np.r_[newton.nodes.report[:2].max(1), newton.rows.report[:, SLACKS:].max(0)]
+        flows, costs, slacks, prices, others, risks = self.workers.largest(np.where(np.isnan(falls), np.inf, falls))
+        primal = max(flows / PAST_FLOWS**overshoot, slacks / PAST_SLACKS**overshoot)
+        dual = max(costs / PAST_FLOWS**overshoot, prices / PAST_PRICES**on_duals, others / PAST_DUALS**on_duals, risks)
+        return (
+            float(fraction / max(primal, fraction)),
+            float(fraction / max(dual, fraction)),
+            float(fraction / max(costs, fraction)),
+        )

@@ -8,14 +8,13 @@ from msplan.model.guess import SPARE, even_service, usual_volume
 from msplan.problem.arrays import Floats, Ints, ratio, sum_by
 from msplan.solvers.simd import LANES
 from msplan.solvers.tree.iterate import FlowState, Iterate
-from msplan.workers import Workers
 
 # The weight of each kind of row on the central path, against all the flows of one facility.
 ON_UNITS, ON_RISK, ON_SUMS = 0.1, 2.0, 0.3
 ON_ABSENT = 1e-9  # the same for the rows that stand as 1 >= 0
 
 
-def start(iterate: Iterate, workers: Workers) -> tuple[float, float]:
+def start(iterate: Iterate) -> tuple[float, float]:
     """Take the program's guess, give every row a slack, and centre the duals.
 
     Weighting the path by probability and by demand makes the iteration blind to both. Returns the sum of the weights,
@@ -24,9 +23,12 @@ def start(iterate: Iterate, workers: Workers) -> tuple[float, float]:
     program, rows, slot, by_slot = iterate.program, iterate.rows, iterate.slot, iterate.by_slot
     tree, service, guess, facilities = program.tree, program.service, program.guess, program.service.facilities
     (load, carrying), volume = even_service(service), usual_volume(service)
-    chance = np.maximum(tree.probability, 1e-2 / np.bincount(tree.stage)[tree.stage])
+    chance = np.maximum(tree.probability, 1e-2 / (np.bincount(tree.stage)[tree.stage] * iterate.workers.ranks))
     size = service.size[service.size > 0]
-    rate = chance @ carrying / (chance @ volume) + ((1 / size).mean() if len(size) else 1)  # money for each amount
+    cost, amount, units, sizes = iterate.workers.total(
+        np.array([chance @ carrying, chance @ volume, (1 / size).sum(), len(size)])
+    )
+    rate = float(cost / amount + (units / sizes if sizes else 1))  # money for each amount
 
     iterate.values[:] = guess.value
     usage, entries = np.zeros(len(rows)), rows.matrix
@@ -46,7 +48,8 @@ def start(iterate: Iterate, workers: Workers) -> tuple[float, float]:
     centre[iterate.of_risk] *= ON_RISK / ON_UNITS
     iterate.dual[:] = rate * centre / iterate.slack
     _weigh_by_probability(iterate)
-    return float(centre.sum() + _start_flows(iterate, chance, float(rate), workers)), float(rate * (chance @ volume))
+    mass = iterate.workers.total(np.array([centre.sum() + _start_flows(iterate, chance, rate)]))
+    return float(mass[0]), float(rate * amount)
 
 
 def _weigh_by_probability(iterate: Iterate) -> None:
@@ -58,13 +61,13 @@ def _weigh_by_probability(iterate: Iterate) -> None:
     # A row "tail" takes up the reduced cost of the value that it subtracts, and a bound then that of its excess.
     entries = iterate.rows.matrix[rows]
     for single in (False, True):
-        reduced = program.variables.objective - iterate.transpose @ dual
+        reduced = iterate.summed(program.variables.objective - iterate.transpose @ dual)
         chosen = (np.diff(entries.indptr) == 1) == single
         dual[rows[chosen]] = (entries if single else entries.minimum(0))[chosen] @ reduced
     np.maximum(dual, least, out=dual)
 
 
-def _start_flows(iterate: Iterate, chance: Floats, rate: float, workers: Workers) -> float:
+def _start_flows(iterate: Iterate, chance: Floats, rate: float) -> float:
     """Spread each demand over its arcs, evenly unless one is prohibitive. Returns the flows' weight on the path."""
     program, state, service = iterate.program, iterate.flows, iterate.program.service
     duals, customers = iterate.by_slot(iterate.dual)[iterate.slot], service.demand.shape[1]
@@ -73,7 +76,8 @@ def _start_flows(iterate: Iterate, chance: Floats, rate: float, workers: Workers
     lowest = np.where(supplies, duals[:, :-1], duals.max()).min(1)
     value, degree = np.zeros(service.demand.shape), np.zeros(service.demand.shape)
     demand, supplying, first = state.demand, iterate.in_lanes(supplies), iterate.arcs.first.astype(np.int64)
-    for t, level in enumerate(program.tree.levels):
+    for level in iterate.stretches:
+        t = service.stage[level.start]
         listed, blocks = np.isfinite(service.cost[t]), np.flatnonzero(state.stage == t)
         nearest = np.full(customers, iterate.arcs.cost[t].max(initial=0))
         np.minimum.at(nearest, service.customer, service.cost[t])
@@ -85,7 +89,7 @@ def _start_flows(iterate: Iterate, chance: Floats, rate: float, workers: Workers
             liking *= supplies[level.start, service.supplier]
             share = ratio(liking, sum_by(service.customer, liking, customers)[service.customer])
             spread = partial(_spread, state, service.customer, np.repeat(share[:, None], LANES, 1))
-            workers.map(spread, range(blocks[0], blocks[-1] + 1), 16)
+            iterate.workers.map(spread, range(blocks[0], blocks[-1] + 1), 16)
             continue
         for b, block in zip(blocks, flow, strict=True):
             block[:] = supplying[b, service.supplier] * liking[:, None]

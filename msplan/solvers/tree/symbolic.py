@@ -73,6 +73,8 @@ def analyse(iterate: Iterate) -> Structure:
 
     used = keys(plain, host), keys(program.ceiling, nodes), keys(program.capacity, capacity_node)
     entries = _fill_in(tree, np.concatenate([*used, owner * count + rank]), owner[order])
+    if program.shared.any():
+        entries = _with_shared_fronts(iterate, entries, np.sort(rank[iterate.shared]))
     node, ranks = np.divmod(entries, max(count, 1))
     first, own = starts(node, len(tree)), np.bincount(owner, minlength=len(tree))
 
@@ -95,6 +97,7 @@ def analyse(iterate: Iterate) -> Structure:
         np.minimum.at(low, clique, columns)
         np.maximum.at(high, clique, columns)
         np.maximum.at(reach, (first[hosts] + low)[high >= 0], high[high >= 0] + 1)
+    reach[program.shared[node]] = iterate.workers.largest(reach[program.shared[node]])
     reach = np.maximum.accumulate(reach + first[node]) - first[node]
     stored = np.where(on_boundary, 0, -(-reach // LANES) - place // LANES) * LANES
 
@@ -139,6 +142,15 @@ def _fill_in(tree: Tree, keys: Ints, owner_by_rank: Ints) -> Ints:
         node, rank = np.divmod(levels[-1], count)
         passed = (tree.parent[node] * count + rank)[owner_by_rank[rank] != node]
     return np.concatenate(levels[::-1])
+
+
+def _with_shared_fronts(iterate: Iterate, entries: Ints, shared_ranks: Ints) -> Ints:
+    """A shared node's front has the same variables on every rank: all that any rank needs in it."""
+    workers, shared, count = iterate.workers, iterate.program.shared, max(len(iterate.program), 1)
+    (node, rank), nodes = np.divmod(entries, count), np.flatnonzero(shared)
+    mine = np.c_[np.searchsorted(nodes, node[shared[node]]), np.searchsorted(shared_ranks, rank[shared[node]])]
+    node, rank = workers.broadcast(np.unique(np.vstack([mine[:0], *workers.collect(mine)]), axis=0)).T
+    return np.sort(np.r_[entries[~shared[entries // count]], nodes[node] * count + shared_ranks[rank]])
 
 
 def _postorder(tree: Tree) -> Ints:
