@@ -1,18 +1,14 @@
-"""Print the tables of docs/benchmarks.md and docs/cluster.md. Every ratio is between commands of the same run."""
+"""Print the tables of the pages on benchmarks, clusters and SDDiP. Every ratio is between commands of the same run."""
 
 import argparse
-import json
+import dataclasses
 import os
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from measuring import Table, generated, own_gap, timed, traffic, yardstick
 from threadpoolctl import threadpool_limits
 
 import msplan
@@ -21,11 +17,12 @@ from msplan.methods.steps.rounds import load_kernels
 from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
 from msplan.model.program import Program, build_program
+from msplan.model.split import rank_region
 from msplan.runtime.launcher import usable_cores
 from msplan.runtime.threads import Threads
 from msplan.solvers.tree.solver import TreeSolver
 
-BIN = Path(sys.executable).parent
+ONE_THREAD = ("--threads", 1)
 PLAIN = ("--method", "ef", "--plain")
 NETWORKS = (
     "--routes 30 --units 0.7",
@@ -35,54 +32,6 @@ NETWORKS = (
     "--facilities 50 --customers 200 --stages 5 --lead-time 1 --lifetime 3 --budget --nested",
     "--units 2 --site-costs --lead-time 1 --lifetime 2 --budget --nested",
 )
-Table = Iterator[Iterable[object]]
-# A child inherits its parent's peak memory, so a small process in between does the measuring.
-METER = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
-"""
-
-
-class Timing(NamedTuple):
-    seconds: float  # of the whole command
-    solving: float
-    gap: float
-    mebibytes: float  # of the largest process
-    iterations: int
-    improved: bool  # on the plan that every method starts with
-
-
-def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: int = 1) -> Timing:
-    """The median of `repeats` runs of the command."""
-    launcher = [BIN / "mpiexec" if (BIN / "mpiexec").exists() else "mpiexec", "-n", ranks] if ranks > 1 else []
-    timings = []
-    with tempfile.TemporaryDirectory() as folder:
-        msplan.write_instance(instance, Path(folder, "in"))
-        for repeat in range(repeats):
-            out = Path(folder, f"out{repeat}")
-            words = [*launcher, BIN / "msplan", "solve", Path(folder, "in"), "--out", out, "--quiet", *options]
-            started = time.perf_counter()
-            peak = subprocess.check_output([sys.executable, "-S", "-c", METER, *map(str, words)])
-            seconds, summary = time.perf_counter() - started, json.loads((out / "summary.json").read_text())
-            steps = [line.split(",") for line in (out / "progress.csv").read_text().split()[1:]]
-            progress = int(steps[-1][1]), steps[-1][3] != steps[0][3]
-            timings.append(Timing(seconds, summary["seconds"], summary["gap"], float(peak), *progress))
-    return sorted(timings)[repeats // 2]
-
-
-def own_gap(run: Timing) -> str:
-    return f"{run.gap:.3%}" if run.improved else "no plan of its own"
-
-
-def yardstick(instance: msplan.Instance, *options: object) -> tuple[float, str]:
-    """The seconds that HiGHS takes, and its gap."""
-    with tempfile.TemporaryDirectory() as folder:
-        msplan.write_instance(instance, folder)
-        words, started = [Path(__file__).with_name("yardstick.py"), folder, *options], time.perf_counter()
-        found = json.loads(subprocess.check_output([sys.executable, *map(str, words)]))
-    gap = f"{1 - found['lower_bound'] / found['objective']:.3%}" if np.isfinite(found["objective"]) else "no plan"
-    return time.perf_counter() - started, gap
 
 
 def program_of(instance: msplan.Instance) -> Program:
@@ -118,11 +67,7 @@ def networks() -> Table:
     limit = "--time-limit", 30
     yield "options of `generate network`", "msplan's gap", "seconds", "MiB", "the yardstick's gap"
     for options in NETWORKS:
-        with tempfile.TemporaryDirectory() as folder:
-            subprocess.run(
-                [BIN / "msplan", "generate", "network", "--out", folder, "--quiet", *options.split()], check=True
-            )
-            instance = msplan.read_instance(folder)
+        instance = generated("network", options)
         run = timed(instance, *limit)
         yield (
             f"`{options}`",
@@ -188,23 +133,49 @@ def limits() -> Table:
 
 
 def ranks() -> Table:
-    instance = msplan.generate_ev(stages=8, branches=3)
-    yield "ranks", "seconds", "rounds", "peak MiB of a rank"
-    for count in (1, 2, 4):
-        run = timed(instance, "--method", "ph", "--threads", 1, ranks=count, repeats=3)
-        yield count, f"{run.seconds:.1f}", run.iterations, f"{run.mebibytes:,.0f}"
+    """Time on p ranks is taken as serial + parallel / p + communication * log2(p), fitted to one rank and two."""
+    instance, direct = msplan.generate_ev(stages=9, branches=3), ("--method", "direct", *ONE_THREAD)
+    runs = {count: timed(instance, *direct, ranks=count, repeats=3 if count < 8 else 1) for count in (1, 2, 8)}
+    hedged = timed(instance, "--method", "ph", *ONE_THREAD, ranks=2, repeats=3)
+    yield "method", "ranks", "seconds", "gap", "peak MiB of a rank"
+    for method, count, run in (*(("direct", *each) for each in runs.items()), ("ph", 2, hedged)):
+        yield f"`{method}`", count, f"{run.seconds:.1f}", f"{run.gap:.4%}", f"{run.mebibytes:,.0f}"
+    talk = traffic(instance, *direct)
+    parallel = 2 * (runs[1].seconds - runs[2].seconds + talk)
+    serial = runs[1].seconds - parallel
+    print(f"\nparallel {parallel:.1f} s, serial {serial:.1f} s, communication {talk:.2f} s; projected:\n")
+    for count in (8, 32, 128, 1024):
+        shared = rank_region(instance.tree, 0, count).shares.sum()
+        seconds = serial + parallel * (1 / count + shared / len(instance.tree)) + talk * np.log2(count)
+        yield count, f"{shared:,} shared nodes", f"{seconds:.1f} s", f"{runs[1].seconds / seconds:.1f} times as fast"
 
 
 def bundles() -> Table:
-    instance, counts = msplan.generate_ev(stages=8), (2, 4, 8, 16, 32)
-    yield "bundles", *counts
-    for model, gap in (("multistage", 1e-4), ("two-stage", 1e-3)):
-        runs = [timed(instance, "--model", model, "--gap", gap, "--bundles", count, ranks=2) for count in counts]
-        yield f"{model}, to {gap:.2%}", *(f"{r.iterations}" + f" (ends at {r.gap:.3%})" * (r.gap > gap) for r in runs)
+    instance = msplan.generate_ev(stages=7, branches=3)
+    direct = timed(instance, "--method", "direct", *ONE_THREAD, repeats=3)
+    yield "method", "bundles", "weight updates", "seconds", "gap", "time over `direct`'s"
+    yield "`direct`", "", "", f"{direct.seconds:.1f}", f"{direct.gap:.4%}", 1
+    for count in (2, 8, 32, 128):
+        run = timed(instance, "--method", "ph", "--bundles", count, *ONE_THREAD, repeats=3 if count < 128 else 1)
+        ratio = f"{run.seconds / direct.seconds:.1f}"
+        yield "`ph`", count, run.details["weight_updates"], f"{run.seconds:.1f}", f"{run.gap:.4%}", ratio
+
+
+def sddip() -> Table:
+    """Small instances with a few units a site, where linear cuts leave a gap, and then deep trees."""
+    few = msplan.generate_grid(stages=4, branches=3, facilities=3, customers=6, independent=True)
+    few = dataclasses.replace(few, unit_capacity=few.unit_capacity * 12 * np.array([0.7, 1, 1.6]))
+    few = dataclasses.replace(few, maintenance_cost=few.maintenance_cost * 12 * np.array([0.75, 1, 1.5]))
+    methods = ("direct", "ph", "sddip --cuts benders", "sddip", "sddip --binary")
+    deep = [msplan.generate_grid(stages=stages, branches=3, independent=True) for stages in (9, 11)]
+    yield "instance", "nodes", *(f"`{method}`" for method in methods)
+    for name, instance, count in (("large units", few, 5), *(("deep", each, 4) for each in deep)):
+        runs = [timed(instance, "--method", *each.split(), "--time-limit", 30, *ONE_THREAD) for each in methods[:count]]
+        yield name, f"{len(instance.tree):,}", *(f"{run.gap:.3%} in {run.seconds:.1f} s" for run in runs)
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (peers, trees, networks, grids, mixed, limits, ranks, bundles)}
+    tables = {table.__name__: table for table in (peers, trees, networks, grids, mixed, limits, ranks, bundles, sddip)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(tables)} (default: all)")
     chosen = parser.parse_args().tables or list(tables)

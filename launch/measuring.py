@@ -1,0 +1,83 @@
+"""Time whole commands, for the benchmark."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import msplan
+
+BIN, HERE = Path(sys.executable).parent, Path(__file__).parent
+Table = Iterator[Iterable[object]]
+# A child inherits its parent's peak memory, so a small process in between does the measuring.
+METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+"""
+
+
+class Timing(NamedTuple):
+    seconds: float  # of the whole command
+    solving: float
+    gap: float
+    mebibytes: float  # of the largest process
+    details: dict[str, Any]
+    improved: bool  # on the plan that every method starts with
+
+
+def launcher(ranks: int) -> list[object]:
+    return [BIN / "mpiexec" if (BIN / "mpiexec").exists() else "mpiexec", "-n", ranks] if ranks > 1 else []
+
+
+def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: int = 1) -> Timing:
+    """The median of `repeats` runs of the command."""
+    timings = []
+    with tempfile.TemporaryDirectory() as folder:
+        msplan.write_instance(instance, Path(folder, "in"))
+        for repeat in range(repeats):
+            out = Path(folder, f"out{repeat}")
+            words = [*launcher(ranks), BIN / "msplan", "solve", Path(folder, "in"), "--out", out, "--quiet", *options]
+            started = time.perf_counter()
+            peak = subprocess.check_output([sys.executable, "-S", "-c", METER, *map(str, words)])
+            seconds, summary = time.perf_counter() - started, json.loads((out / "summary.json").read_text())
+            steps = [line.split(",") for line in (out / "progress.csv").read_text().split()[1:]]
+            progress = summary["details"], steps[-1][3] != steps[0][3]
+            timings.append(Timing(seconds, summary["seconds"], summary["gap"], float(peak), *progress))
+    return sorted(timings)[repeats // 2]
+
+
+def own_gap(run: Timing) -> str:
+    return f"{run.gap:.3%}" if run.improved else "no plan of its own"
+
+
+def yardstick(instance: msplan.Instance, *options: object) -> tuple[float, str]:
+    """The seconds that HiGHS takes, and its gap."""
+    with tempfile.TemporaryDirectory() as folder:
+        msplan.write_instance(instance, folder)
+        words, started = [HERE / "yardstick.py", folder, *options], time.perf_counter()
+        found = json.loads(subprocess.check_output([sys.executable, *map(str, words)]))
+    gap = f"{1 - found['lower_bound'] / found['objective']:.3%}" if np.isfinite(found["objective"]) else "no plan"
+    return time.perf_counter() - started, gap
+
+
+def traffic(instance: msplan.Instance, *options: object) -> float:
+    """The seconds that a solve on two ranks spends in sending and summing."""
+    with tempfile.TemporaryDirectory() as folder:
+        msplan.write_instance(instance, Path(folder, "in"))
+        solve = ["solve", Path(folder, "in"), "--out", Path(folder, "out"), "--quiet", *options]
+        return float(
+            subprocess.check_output(list(map(str, [*launcher(2), sys.executable, HERE / "traffic.py", *solve])))
+        )
+
+
+def generated(family: str, options: str) -> msplan.Instance:
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([BIN / "msplan", "generate", family, "--out", folder, "--quiet", *options.split()], check=True)
+        return msplan.read_instance(folder)
