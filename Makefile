@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo bench test test-slow lint format
 
 demo: .venv/.run
-	$(BIN)/mpiexec -n 2 $(BIN)/msplan solve scenarios/us-charging --out plan
+	$(BIN)/mpiexec -n 2 $(BIN)/msplan solve scenarios/us-charging --bundles 6 --out plan
 
 bench: .venv/.run
 	$(BIN)/python launch/benchmark.py

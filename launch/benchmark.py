@@ -155,8 +155,8 @@ def bundles() -> Table:
     direct = timed(instance, "--method", "direct", *ONE_THREAD, repeats=3)
     yield "method", "bundles", "weight updates", "seconds", "gap", "time over `direct`'s"
     yield "`direct`", "", "", f"{direct.seconds:.1f}", f"{direct.gap:.4%}", 1
-    for count in (2, 8, 32, 128):
-        run = timed(instance, "--method", "ph", "--bundles", count, *ONE_THREAD, repeats=3 if count < 128 else 1)
+    for count in (2, 8, 32):
+        run = timed(instance, "--method", "ph", "--bundles", count, *ONE_THREAD, repeats=3)
         ratio = f"{run.seconds / direct.seconds:.1f}"
         yield "`ph`", count, run.details["weight_updates"], f"{run.seconds:.1f}", f"{run.gap:.4%}", ratio
 

@@ -1,4 +1,4 @@
-"""Run an msplan command on ranks, and print the first rank's seconds in collectives, without waiting for slower ranks."""
+"""Run an msplan command on ranks, and print the first rank's seconds in collectives, less any wait for the others."""
 
 import sys
 import time

@@ -57,6 +57,7 @@ def open_mpi():
         pytest.skip("needs Open MPI")
     allowed = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     local = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_btl": "self,tcp", "OMPI_MCA_btl_tcp_if_include": "lo"}
+    local["OMPI_MCA_oob_tcp_if_include"] = "lo"
     return allowed | local | {"MSPLAN_MPIEXEC": launcher, "MPI4PY_LIBMPI": "libmpi.so.40"}
 
 

@@ -188,10 +188,21 @@ def test_solvers_with_each_of_pyomos_interfaces_work(solver, monkeypatch):
         pytest.skip(f"needs {solver}")
     monkeypatch.setattr(method, "progressive_hedging", method.hedge)
     instance = msplan.generate_grid(stages=3, facilities=2, customers=3)
-    assert msplan.solve(instance, solver=solver, bundles=2, gap=1e-3).gap <= 1e-3
+    assert msplan.solve(instance, method="ph", solver=solver, bundles=2, gap=1e-3).gap <= 1e-3
 
 
 @pytest.mark.parametrize(("solver", "cause"), [("nonesuch", "cannot find"), ("scipy.fsolve", "on a trial")])
 def test_a_solver_that_will_not_do_is_refused_before_the_solve(solver, cause):
     with pytest.raises(msplan.InputError, match=cause):
         msplan.solve(grid_instance(), solver=solver)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("stages", "branches", "bundles"), [(5, 2, 8), (7, 3, 32)])
+def test_hedging_alone_proves_the_gap_with_many_bundles(stages, branches, bundles, monkeypatch):
+    from msplan.methods.hedging import method
+
+    monkeypatch.setattr(method, "progressive_hedging", method.hedge)
+    result = msplan.solve(msplan.generate_ev(stages=stages, branches=branches), method="ph", bundles=bundles)
+    assert result.gap <= 1e-4
+    assert result.details["weight_updates"] > 0

@@ -78,7 +78,8 @@ def test_the_warning_signal_checkpoints_requeues_and_resumes(method, library, la
     out, variables = tmp_path / "out", holding_command(tmp_path) | (open_mpi() if library == "open" else {})
     msplan.write_instance(planners_network(), tmp_path / "in")
     words = [SCRIPTS / "solve.sbatch", tmp_path / "in", "--out", out, "--method", method, "--gap", 5e-3]
-    job = submit(cluster, tmp_path, "--nodes=2", "--ntasks=2", *words, MSPLAN_LAUNCHER=launcher, **variables)
+    nodes = 1 if library == "open" else 2  # Open MPI cannot tell apart two nodes that are one host
+    job = submit(cluster, tmp_path, f"--nodes={nodes}", "--ntasks=2", *words, MSPLAN_LAUNCHER=launcher, **variables)
     wait_for(lambda: (tmp_path / "held").exists() or not cluster("squeue", "-h", "--jobs", job).stdout, every=0.3)
     assert cluster("scancel", "--batch", "--signal=USR1", job).returncode == 0, logs(tmp_path)
     finish(cluster, job, tmp_path)

@@ -32,7 +32,8 @@ def preview(run: Run) -> Preview | None:
     top = run.capped_program(Region.of(tree.stage < stages), stages)
     found = run.workers.broadcast(TreeSolver(top, run.workers).solve(None, 0.3 * run.target, run.must_halt))
     run.certify(prices_of(run.model, top, found.duals, run.prices))
-    settled = top.variables.whole | (top.variable_labels.node < top.tree.parents)  # the last stage has no tail yet
+    # Of the risk's variables only the thresholds keep their places in a shorter tree, and nested ones look to its end.
+    settled = top.variables.whole | (top.variable_labels.are("threshold") & (not run.model.risk.nested))
     return Preview(top.variables.source[settled], found.values[settled])
 
 

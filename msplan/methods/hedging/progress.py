@@ -1,5 +1,6 @@
 """How far hedging is from the relaxation's optimum, and what follows from that."""
 
+import math
 from dataclasses import dataclass, field
 
 PATIENCE = 20  # rounds in which the error must fall by a fifth, or the bound rise
@@ -17,8 +18,8 @@ class Progress:
 
     @property
     def tolerance(self) -> float:
-        """For the bundles' solves. Early rounds are far from the optimum anyway."""
-        return max(self.target * max(2 * 0.85 ** len(self.errors), 0.05), 1e-8)
+        """For the bundles' solves."""
+        return self._tolerance(len(self.errors))
 
     @property
     def wants_review(self) -> bool:
@@ -31,8 +32,15 @@ class Progress:
     def is_over(self, gap: float) -> bool:
         """Whether the relaxation is solved as closely as matters beside the `gap`, or the rounds have stalled."""
         errors, bounds = self.errors, self.bounds
-        if errors and errors[-1] < max(self.target / 10, self.enough * min(gap, 0.01)):
+        # Bundles that were solved loosely can agree, and still be short of the optimum.
+        reached = max(errors[-1], self._tolerance(len(errors) - 1) / 2) if errors else math.inf
+        if reached < max(self.target / 10, self.enough * min(gap, 0.01)):
             return True
         if len(errors) <= PATIENCE or min(errors[-PATIENCE:]) < 0.8 * min(errors[:-PATIENCE]):
             return False
         return bounds[-1] <= bounds[-PATIENCE] * (1 + max(self.target, 1e-5) / 5)
+
+    def _tolerance(self, rounds: int) -> float:
+        """Loose while the bundles are far from agreeing, as they are early on."""
+        early = min([self.target * 2 * 0.85**rounds, *(10 * error for error in self.errors[:rounds][-1:])])
+        return max(early, 0.05 * self.target, 1e-8)

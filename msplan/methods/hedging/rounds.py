@@ -105,9 +105,10 @@ class Hedging:
             self._recentre(hub) if self.penalised else self._begin_penalties(hub)
             for b, held in self.held.items():
                 hub.set_penalties(b, self.rho[held])
-        over = alone or run.workers.any(self.progress.is_over(run.gap))
-        if thorough or over:
+        if thorough or alone or run.workers.any(self.progress.is_over(run.gap)):
             self._harvest(merged)
+        # A better plan narrows the gap, beside which the error may then matter again.
+        over = alone or run.workers.any(self.progress.is_over(run.gap))
         run.iteration += 1
         run.record()
         return run.finished() or over
