@@ -6,16 +6,21 @@ Names are imported on first use, so that the command starts fast and MPI starts 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from msplan.problem.errors import InfeasibleError, InputError, MsplanError, SolverError
+from msplan.problem.errors import InfeasibleError, InputError, MsplanError, NoPlanError, SolverError
 from msplan.version import __version__
 
 if TYPE_CHECKING:
+    from msplan.analysis.rolling import advance
     from msplan.analysis.simulation import Simulation, simulate
     from msplan.analysis.value import value_of_multistage
     from msplan.analysis.verdict import Value
+    from msplan.analysis.whatif.answers import WhatIf
+    from msplan.analysis.whatif.solving import what_if
     from msplan.api.evaluate import evaluate
     from msplan.api.export import export
     from msplan.api.solve import solve
+    from msplan.forecast.product import Forecast
+    from msplan.forecast.sources import fit, tree_from_paths
     from msplan.generate.ev import generate_ev
     from msplan.generate.grid import generate_grid
     from msplan.generate.network import generate_network
@@ -30,18 +35,23 @@ if TYPE_CHECKING:
     from msplan.report.writer import write_report
 
 __all__ = [
+    "Forecast",
     "InfeasibleError",
     "InputError",
     "Instance",
     "MsplanError",
+    "NoPlanError",
     "Result",
     "Simulation",
     "SolverError",
     "Status",
     "Value",
+    "WhatIf",
     "__version__",
+    "advance",
     "evaluate",
     "export",
+    "fit",
     "generate_ev",
     "generate_grid",
     "generate_network",
@@ -53,13 +63,21 @@ __all__ = [
     "scenario_names",
     "simulate",
     "solve",
+    "tree_from_paths",
     "value_of_multistage",
+    "what_if",
     "write_instance",
     "write_report",
     "write_result",
 ]
 
 _HOMES = {
+    "Forecast": "forecast.product",
+    "WhatIf": "analysis.whatif.answers",
+    "advance": "analysis.rolling",
+    "fit": "forecast.sources",
+    "tree_from_paths": "forecast.sources",
+    "what_if": "analysis.whatif.solving",
     "Instance": "problem.instance",
     "Result": "problem.result",
     "Status": "problem.result",

@@ -1,13 +1,8 @@
 """Paths of demand to try a plan on, as an array (paths, stages, customers)."""
 
-from pathlib import Path
-
 import numpy as np
 
-from msplan.io.tables.table import Table
-from msplan.io.tables.text import read_table
 from msplan.problem.arrays import Floats, Ints, sum_by
-from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.tree import Tree
 
@@ -32,39 +27,6 @@ def sample_paths(instance: Instance, count: int, seed: int) -> Floats:
     return np.maximum(paths, 0)
 
 
-def read_paths(path: Path, instance: Instance) -> Floats:
-    """A table with `path`, `stage` and a column for each customer, or `customer` and `demand`.
-
-    A path that leaves out the first stage starts from the instance's demand.
-    """
-    table = read_table(path, ("path", "stage"))
-    if not len(table):
-        raise table.error(None, "there are no rows below the header.")
-    names, stages, customers = _path_names(table), instance.tree.stages, instance.customers
-    row_path = table.lookup("path", names, table.source)
-    stage = table.numbers("stage", low=1, high=stages, whole=True).astype(np.int64) - 1
-    if len(names) * max(stages - 1, 1) > len(table):
-        short = int(np.bincount(row_path).argmin())
-        raise table.error(int(np.argmax(row_path == short)), f'path "{names[short]}" lacks some of {stages} stages.')
-    paths = np.full((len(names), stages, len(customers)), np.nan)
-    paths[:, 0] = instance.demand[0]
-    if "customer" in table and "demand" in table and not set(customers) <= set(table.header):
-        customer = table.lookup("customer", customers, "the instance")
-        table.refuse_repeats((row_path * stages + stage) * len(customers) + customer, "path", "stage", "customer")
-        paths[row_path, stage, customer] = table.numbers("demand")
-    else:
-        table.refuse_repeats(row_path * stages + stage, "path", "stage")
-        keys = {table.position("path"), table.position("stage")}
-        columns = {heading: k for k, heading in enumerate(table.header) if k not in keys}
-        for j, name in enumerate(customers):
-            if name not in columns or sum(h == name for k, h in enumerate(table.header) if k not in keys) > 1:
-                raise table.error(None, f'the customer "{name}" must have exactly one column.')
-            paths[row_path, stage, j] = table.numbers(columns[name], label=f'the demand of "{name}"')
-    for p, t, j in np.argwhere(np.isnan(paths))[:1]:
-        raise InputError(f'{table.source}: path "{names[p]}" has no demand for "{customers[j]}" at stage {t + 1}.')
-    return paths
-
-
 def nearest_branches(instance: Instance, paths: Floats, seed: int = 0) -> Ints:
     """At each stage, the child of the path's last node whose demand is nearest; (paths, stages).
 
@@ -76,9 +38,7 @@ def nearest_branches(instance: Instance, paths: Floats, seed: int = 0) -> Ints:
         least, tied = np.full(len(paths), np.inf), np.zeros(len(paths))  # the probability of the nearest so far
         for offset in range(int((stop - first).max())):
             child = np.minimum(first + offset, stop - 1)
-            apart = instance.demand[child] - paths[:, t]
-            # Capacity is pooled over customers, so a miss in the total counts beside the misses one by one.
-            distance = (apart**2).sum(1) + apart.sum(1) ** 2
+            distance = distances(instance.demand[child], paths[:, t])
             taken = distance < least
             if instance.by_node:
                 chance = tree.conditional[child] * (distance <= least) * (first + offset < stop)
@@ -88,10 +48,10 @@ def nearest_branches(instance: Instance, paths: Floats, seed: int = 0) -> Ints:
     return nodes
 
 
-def _path_names(table: Table) -> list[str]:
-    table.position("path")
-    table.position("stage")
-    return table.distinct("path")
+def distances(demand: Floats, other: Floats) -> Floats:
+    """Capacity is pooled over customers, so a miss in the total counts beside the misses one by one."""
+    apart = demand - other
+    return (apart**2).sum(1) + apart.sum(1) ** 2
 
 
 def _draw(random: np.random.Generator, tree: Tree, level: slice, count: int) -> Ints:

@@ -1,24 +1,28 @@
 """Run plans on paths of demand that they were not made for."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from msplan.analysis.intervals import mean_interval, share_interval, tail_interval
-from msplan.analysis.paths import nearest_branches, read_paths, sample_paths
+from msplan.analysis.paths import nearest_branches, sample_paths
+from msplan.analysis.replanning import Course, follow, replan
 from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.paths import HEADINGS, parse_paths
+from msplan.io.tables.csv_writer import write_frame
+from msplan.io.tables.text import TableLike, given_table
 from msplan.model.service import build_service
-from msplan.problem.arrays import Floats, Ints, sum_by
+from msplan.problem.arrays import Floats, sum_by
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import capacity_cost
 from msplan.problem.result import Result, counted, money
 from msplan.runtime.memory import available_memory
 from msplan.runtime.options import Options
@@ -27,6 +31,8 @@ from msplan.runtime.world import ONE_PROCESS
 from msplan.solvers.transport import Transport
 from msplan.workers import Workers
 
+POLICIES = ("follow", "replan")
+REPLAN_GAP, REPLAN_SECONDS = 1e-3, 2.0  # of each solve
 GROUP = 500  # paths served at a time
 
 
@@ -54,7 +60,7 @@ class Simulation:
             for measure, *figures in rows[["measure", "estimate", "low", "high"]].itertuples(index=False):
                 value, low, high = (f"{x:.1%}" if measure == "share_short" else money(x) for x in figures)
                 lines.append(
-                    f"  {labels[measure]:<27}{value:>18}" + f"   ({low} to {high})" * bool(np.isfinite(figures[1]))
+                    f"  {labels[measure]:<27} {value:>17}" + f"   ({low} to {high})" * bool(np.isfinite(figures[1]))
                 )
         if self.outcomes["unpriced"].any():
             lines += ["", "Unmet mandatory demand has no price, so it is not in the costs: weigh it beside them."]
@@ -63,34 +69,48 @@ class Simulation:
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write simulation.csv and outcomes.csv into the folder `path`."""
         replace_files(path, {
-            "outcomes.csv": lambda file: self.outcomes.to_csv(file, index=False),
-            "simulation.csv": lambda file: self.statistics.to_csv(file, index=False),
+            "outcomes.csv": lambda file: write_frame(self.outcomes, file),
+            "simulation.csv": lambda file: write_frame(self.statistics, file),
         })  # fmt: skip
 
 
 def simulate(
     plans: Mapping[str, Result] | Result,
-    paths: int | str | os.PathLike[str] | ArrayLike = 1000,
+    paths: "int | TableLike | ArrayLike" = 1000,
     *,
     tail: float = 0.05,
     seed: int = 0,
     threads: int | None = None,
+    policy: str | Sequence[str] = "follow",
+    gap: float = REPLAN_GAP,
+    time_limit: float | None = REPLAN_SECONDS,
+    log: Callable[[str], object] | None = None,
 ) -> Simulation:
-    """Run each of `plans`, by name, on the same paths: a count to sample, a file, or (paths, stages, customers).
+    """Run each of `plans`, by name, on the same paths: a count to sample, a file or a data frame, or an array
+    (paths, stages, customers). Costs are discounted.
 
-    A path takes the orders and openings of the nearest branch, and its prices and capacities. Costs are discounted.
+    Under the `policy` "follow", a path takes the orders and openings of the nearest branch. Under "replan" it is
+    planned again at each stage, to `gap` or for `time_limit` seconds. A list of both compares them.
     """
     named = {plans.model: plans} if isinstance(plans, Result) else dict(plans)
-    options = Options(threads=threads, seed=seed)
+    options = Options(gap, time_limit, threads, seed)
+    policies = list(dict.fromkeys(policy.split(",") if isinstance(policy, str) else policy))
+    if not policies or not set(policies) <= set(POLICIES):
+        raise InputError(f'policy is {policy!r}; it must be "follow", "replan" or both.')
     if len({fingerprint(result.instance) for result in named.values()}) != 1:
         raise InputError("simulate needs one plan or more, all of the same instance.")
     if not 0 < tail <= 1:
         raise InputError(f"tail is {tail!r}; it must be a share above 0, such as 0.05 for the worst 5%.")
     instance = next(iter(named.values())).instance
     demand = _paths(instance, paths, seed)
-    nodes = nearest_branches(instance, demand, seed)
-    with closing(Threads(options.threads or ONE_PROCESS.cores)) as workers:
-        runs = {name: _outcomes(result, demand, nodes, workers) for name, result in named.items()}
+    nodes, runs = nearest_branches(instance, demand, seed), {}
+    with threadpool_limits(1), closing(Threads(options.threads or ONE_PROCESS.cores)) as workers:
+        for (name, result), rule in product(named.items(), policies):
+            if rule == "follow":
+                course = follow(result, nodes)
+            else:
+                course = replan(result, demand, nodes, options, workers, log or (lambda text: None))
+            runs[f"{name} ({rule})" if len(policies) > 1 else name] = _outcomes(instance, course, demand, workers)
     first, rows = next(iter(runs.values())), []
     for name, run in runs.items():
         measures = {
@@ -108,10 +128,10 @@ def simulate(
     return Simulation(pd.concat(outcomes, ignore_index=True), statistics, tail)
 
 
-def _paths(instance: Instance, paths: int | str | os.PathLike[str] | ArrayLike, seed: int) -> Floats:
+def _paths(instance: Instance, paths: "int | TableLike | ArrayLike", seed: int) -> Floats:
     shape = instance.tree.stages, len(instance.customers)
-    if isinstance(paths, str | os.PathLike):
-        return read_paths(Path(paths), instance)
+    if isinstance(paths, str | os.PathLike | pd.DataFrame):
+        return parse_paths(given_table(paths, "paths", HEADINGS), instance).demand
     if isinstance(paths, int | np.integer):
         if not 0 < int(paths) * shape[0] * (40 * shape[1] + 200) < available_memory():
             raise InputError(f"cannot sample {paths:,} paths: there must be at least one, and memory for them all.")
@@ -122,20 +142,17 @@ def _paths(instance: Instance, paths: int | str | os.PathLike[str] | ArrayLike, 
     return demand
 
 
-def _outcomes(result: Result, demand: Floats, nodes: Ints, workers: Workers) -> dict[str, Floats]:
+def _outcomes(instance: Instance, course: Course, demand: Floats, workers: Workers) -> dict[str, Floats]:
     """Each path's discounted cost, its unmet demand, and the part of that which has no shortage cost."""
-    instance, parts, whole = result.instance, [], build_service(result.instance)
+    nodes, parts, whole = course.nodes, [], build_service(instance)
     for start in range(0, len(demand), GROUP):
         visited = nodes[start : start + GROUP].ravel()
         trial = replace(whole.at(visited), demand=demand[start : start + GROUP].reshape(len(visited), -1))
-        flows, service, _ = Transport(trial).serve(np.arange(len(visited)), result.plan.units[visited], workers)
+        units = course.units(slice(start, start + GROUP)).reshape(len(visited), -1)
+        flows, service, _ = Transport(trial).serve(np.arange(len(visited)), units, workers)
         served = sum_by(flows.node * trial.demand.shape[1] + flows.customer, flows.amount, trial.demand.size)
         unmet = trial.demand - served.reshape(trial.demand.shape)
         unmet[unmet <= 1e-9 * trial.demand.sum(1, keepdims=True)] = 0
         parts.append(np.c_[service, unmet.sum(1), unmet[:, trial.mandatory].sum(1)])
     service, unmet, unpriced = np.vstack(parts).reshape(*nodes.shape, 3).sum(1).T
-    return {
-        "cost": capacity_cost(instance, result.plan.schedule)[nodes].sum(1) + service,
-        "unmet": unmet,
-        "unpriced": unpriced,
-    }
+    return {"cost": course.capacity_cost + service, "unmet": unmet, "unpriced": unpriced}

@@ -18,10 +18,12 @@ from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
 from msplan.runtime.log import BriefLog
-from msplan.runtime.options import DEFAULT_GAP, Options
+from msplan.runtime.options import DEFAULT_GAP, Options, Unstated
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.threads import Threads
 from msplan.runtime.world import World, world
+
+DELTA1, DELTA2 = Unstated(0.1), Unstated(0.3)  # the paper's, which only `Value.case` uses
 
 
 def value_of_multistage(
@@ -30,15 +32,16 @@ def value_of_multistage(
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     threads: int | None = None,
-    delta1: float = 0.1,
-    delta2: float = 0.3,
+    delta1: float = DELTA1,
+    delta2: float = DELTA2,
     bounds_only: bool = False,
     revisions: bool = False,
     log: Callable[[str], object] | None = None,
 ) -> Value:
     """Prove an interval for the two-stage optimum less the multistage one, and work out the paper's bounds on it.
 
-    `delta1` and `delta2` are the guideline's thresholds, as shares of the two-stage cost. `bounds_only` skips the
+    `delta1` and `delta2` are the guideline's thresholds, as shares of the two-stage cost; the words cite only those
+    that are given. `bounds_only` skips the
     multistage solve, and the yardsticks of perfect information and mean demand. `revisions` also solves the adaptive
     model with one revision at each stage in turn. `time_limit` is for all the solves. Unless they are given, it and
     `gap` are the instance's own if it has any.
@@ -58,8 +61,8 @@ def value_on(
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     threads: int | None = None,
-    delta1: float = 0.1,
-    delta2: float = 0.3,
+    delta1: float = DELTA1,
+    delta2: float = DELTA2,
     bounds_only: bool = False,
     revisions: bool = False,
     extras: bool = True,

@@ -14,6 +14,8 @@ from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.settings import FORMAT, risk_settings
 from msplan.problem.result import Result, money
+from msplan.problem.words import priced
+from msplan.runtime.options import Unstated
 
 CASES = {"i": "solve the multistage model", "ii": "the two-stage plan will do", "iii": "these bounds cannot say"}
 
@@ -60,32 +62,40 @@ class Value:
 
     @property
     def recommendation(self) -> str:
-        """What to do, from the proven interval and the threshold `delta1`."""
+        """The saving in words, and what to do if the user has set the threshold `delta1`."""
         if self.vms_low == math.inf:
             return "Use the multistage plan: no plan that is fixed now is feasible on every branch."
         if self.two_stage.status == "infeasible":
             return "No plan that is fixed now is feasible, and no multistage plan was found. Allow more time."
         low, high = self._share(self.vms_low), self._share(self.vms_high)
-        threshold = f"your threshold of {100 * self.delta1:g}%"
-        if low > self.delta1:
-            return f"Use the multistage plan: adapting capacity to demand saves at least {low:.2%}, above {threshold}."
+        least, most = (priced(self.two_stage.instance, money(end)) for end in (self.vms_low, self.vms_high))
         if isinstance(self.two_stage, NoPlan):
-            return "Undecided: no two-stage plan was found, so the saving has no proven upper end. Allow more time."
+            saves = f"at least {least}"
+        elif least == most:
+            saves = f"{least}, which is {low:.2%} of the two-stage cost"
+        else:
+            saves = f"between {least} and {most}, which is {low:.2%} to {high:.2%} of the two-stage cost"
+        saving, threshold = f"Adapting orders to demand saves {saves}.", f"your threshold of {100 * self.delta1:g}%"
+        stated = not isinstance(self.delta1, Unstated)
+        if stated and low > self.delta1:
+            return f"{saving} Use the multistage plan: that is above {threshold}."
+        if isinstance(self.two_stage, NoPlan):
+            return f"{saving} Undecided: no two-stage plan was found, so the saving has no upper end. Allow more time."
+        if not stated:
+            return saving
         if high <= self.delta1:
-            return (
-                f"The two-stage plan will do: adapting capacity to demand saves at most {high:.2%} "
-                f"({money(self.vms_high)}), within {threshold}."
-            )
+            return f"{saving} The two-stage plan will do: that is within {threshold}."
         remedy = "Allow more time or a smaller gap" if self.multistage else "Solve the multistage model"
-        return f"Undecided: adapting saves between {low:.2%} and {high:.2%}, either side of {threshold}. {remedy}."
+        return f"{saving} Undecided: that is either side of {threshold}. {remedy}."
 
     def summary(self) -> str:
         rows = {f"{one.model.capitalize()} plan": in_words(one) for one in (self.two_stage, self.multistage) if one}
         rows["Value of multistage"] = f"{self._span(self.vms_low, self.vms_high)}, proven"
-        if self.paper_bounds and self.case:
+        if self.paper_bounds:
             for label, bound in zip(("Theorem 1", "Corollary 1", "Theorem 2"), self.paper_bounds, strict=True):
                 side = "most" if "2" in label else "least"
                 rows[f"  by {label}"] = f"at {side} {money(bound)} ({self._share(bound):.2%})"
+        if self.case and not any(isinstance(delta, Unstated) for delta in (self.delta1, self.delta2)):
             thresholds = f"thresholds of {100 * self.delta1:g}% and {100 * self.delta2:g}%"
             rows["  paper's guideline"] = f"case {self.case} at {thresholds}: {CASES[self.case]}"
         rows |= {f"Revising at stage {one.stage}": self._revision_in_words(one) for one in self.revisions}
@@ -93,11 +103,12 @@ class Value:
             rows["Perfect information"] = f"would save a further {self._span(*self.perfect_information)}"
         if self.mean_demand:
             rows["Planning for the mean"] = self._mean_demand_in_words(self.mean_demand)
-        lines = [*(f"{label:<23}{text}" for label, text in rows.items()), ""]
+        lines = [self.recommendation, ""]
+        lines += [*(f"{label:<23}{text}" for label, text in rows.items()), ""]
         lines += [textwrap.fill(note, 120, break_on_hyphens=False) for note in self.notes]
         if isinstance(self.two_stage, Result):
             lines.append("Percentages in brackets are of the two-stage plan's risk-adjusted cost.")
-        return "\n".join([*lines, self.recommendation])
+        return "\n".join(lines).rstrip()
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write value.json into the folder `path`, leaving its other files alone. An infinite figure is null."""

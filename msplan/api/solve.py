@@ -127,6 +127,8 @@ def solve_on(
                 elif options.resume:
                     log.line(labelled("Note", f"{out} has no checkpoint, so the solve starts afresh."))
                 saver.watch(run)
+            for schedule in options.starts:
+                run.offer_stock(parts.stock(schedule))
             run.record()
             if not run.finished() or (method == "approx" and not run.must_halt()):
                 module, function = engine

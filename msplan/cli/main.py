@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from typing import NoReturn
 
 from msplan.cli import (
+    advance,
     check,
     compare,
     doctor,
@@ -21,7 +22,9 @@ from msplan.cli import (
     simulate,
     solve,
     study,
+    tree,
     value,
+    what_if,
 )
 from msplan.cli.arguments import Parser
 from msplan.cli.output import complain, pin_streams, signs_of_life
@@ -31,16 +34,19 @@ from msplan.runtime.signals import ignore_signals
 from msplan.version import __version__
 
 COMMANDS = {
-    "solve": solve,
-    "check": check,
     "init": init,
     "fit": fit,
-    "value": value,
+    "tree": tree,
+    "check": check,
+    "solve": solve,
     "report": report,
+    "what-if": what_if,
+    "value": value,
+    "simulate": simulate,
+    "advance": advance,
     "compare": compare,
     "generate": generate,
     "study": study,
-    "simulate": simulate,
     "export": export,
     "doctor": doctor,
     "scripts": scripts,

@@ -1,6 +1,9 @@
 """Write a plan as one HTML page to take to a meeting, and as a workbook."""
 
 import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 from msplan.cli.arguments import folder
 from msplan.cli.output import complain, say
@@ -16,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = "the folder for report.html and plan.xlsx, or a name for the page that ends in .html"
     add("--out", type=folder, required=True, metavar="DIR", help=where)
     add("--value", type=folder, metavar="DIR", help="the folder of a value.json (default: PLAN, if it holds one)")
+    add("--what-if", type=folder, metavar="DIR", help="the folder of a cases.json (default: PLAN, if it holds one)")
     add("--quiet", action="store_true", help="print nothing but errors and warnings")
 
 
@@ -29,16 +33,25 @@ def run(args: argparse.Namespace) -> int:
 def _report(args: argparse.Namespace) -> None:
     from msplan.io.instance.reader import read_instance
     from msplan.io.result.reader import read_result
-    from msplan.report.saving import saving_beside
+    from msplan.report.cases import cases_from
+    from msplan.report.saving import saving_from
     from msplan.report.writer import report_paths, write_report
 
     _, workbook = report_paths(args.out)
     if workbook.resolve() == args.instance.resolve():
         raise InputError(f"cannot write to {workbook}: it is the instance. Give --out another folder.")
     result = read_result(args.plan, read_instance(args.instance))
-    value, warning = (args.value, "") if args.value else saving_beside(args.plan, result.instance)
-    if warning:
-        complain(f"msplan: {warning}")
-    page, workbook = write_report(result, args.out, value=value)
+    value = args.value or _if_it_fits(args.plan / "value.json", lambda file: saving_from(file, result.instance))
+    cases = args.what_if or _if_it_fits(args.plan / "cases.json", lambda file: cases_from(file, result))
+    page, workbook = write_report(result, args.out, value=value, what_if=cases)
     if not args.quiet:
         say(f"Wrote {page} and {workbook}")
+
+
+def _if_it_fits(file: Path, read: Callable[[Path], Any]) -> Any:
+    """An analysis that lies beside the plan may be an earlier plan's, which is worth only a warning."""
+    try:
+        return read(file) if file.exists() else None
+    except InputError as error:
+        complain(f"msplan: {error} The report leaves it out.")
+        return None

@@ -3,7 +3,7 @@
 import argparse
 
 from msplan.cli.arguments import folder, number
-from msplan.cli.options import count, seed
+from msplan.cli.options import count, seconds, seed, share
 from msplan.cli.output import say
 
 HELP = "try plans on unseen demand"
@@ -20,6 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     either(
         "--samples", type=count, metavar="N", help=f"sample N paths around the tree (default without a file: {SAMPLES})"
     )
+    add(
+        "--policy",
+        default="follow",
+        choices=("follow", "replan", "follow,replan"),
+        metavar="P",
+        help="follow the nearest branch (the default), replan at each stage, or follow,replan to compare both",
+    )
+    add("--gap", type=share, help="the gap to prove in each replanning (default: 0.001)")
+    add("--time-limit", type=seconds, metavar="S", help="seconds for each replanning (default: 2)")
     worst = number("a share above 0, up to 1", lambda value: 0 < value <= 1)
     add("--tail", type=worst, default=0.05, metavar="SHARE", help="the worst share of paths to average (default: 0.05)")
     add("--seed", type=seed, default=0, metavar="N", help="the random seed (default: 0)")
@@ -37,14 +46,16 @@ def run(args: argparse.Namespace) -> int:
 def _simulate(args: argparse.Namespace) -> None:
     from msplan.analysis.simulation import simulate
     from msplan.io.atomic import check_writable
-    from msplan.io.instance.reader import read_instance
+    from msplan.io.instance.reader import own_paths, read_instance
     from msplan.io.result.reader import read_result
 
     check_writable(args.out)
-    instance, own = read_instance(args.instance), args.instance / "paths.csv"
+    instance, own = read_instance(args.instance), own_paths(args.instance)
     plans = {str(plan): read_result(plan, instance) for plan in args.plans}
-    file = args.paths or (own if args.samples is None and own.is_file() else None)
-    simulation = simulate(plans, file or args.samples or SAMPLES, tail=args.tail, seed=args.seed, threads=args.threads)
+    file = args.paths or (own if args.samples is None else None)
+    names = ("tail", "seed", "threads", "policy", "gap", "time_limit")
+    options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    simulation = simulate(plans, file or args.samples or SAMPLES, log=None if args.quiet else say, **options)
     simulation.write(args.out)
     if not args.quiet:
         source = (

@@ -59,6 +59,8 @@ def run(args: argparse.Namespace) -> int:
         result = solve(instance, args.model, args.method, log=log, **keywords)
         if log:
             log(f"\n{result.summary()}\n\nWrote the plan to {args.out}")
+            if args.out.suffix.lower() == ".xlsx":
+                log("That is a folder of CSV files. For a workbook, run msplan report on it.")
     return INTERRUPTED if result.status is Status.INTERRUPTED else 0
 
 

@@ -12,8 +12,8 @@ HELP = "find out whether the multistage model is worth it"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=folder, required=True, metavar="DIR", help="the folder for value.json")
-    add("--delta1", type=share, default=0.1, metavar="D", help="a saving above this share is worth it (default: 0.1)")
-    add("--delta2", type=share, default=0.3, metavar="D", help="an upper bound below this share is not (default: 0.3)")
+    add("--delta1", type=share, metavar="D", help="your threshold: a saving above this share is worth it")
+    add("--delta2", type=share, metavar="D", help="for the paper's guideline: an upper bound below this share is not")
     add("--bounds-only", action="store_true", help="skip the multistage solve")
     add("--revisions", action="store_true", help="also find what one revision at each stage would capture")
     add("--quiet", action="store_true", help="print nothing but errors")
@@ -32,7 +32,8 @@ def run(args: argparse.Namespace) -> int:
     log = say if job.rank == 0 and not args.quiet else lambda text: None
     log("\n".join(describe(instance)) + "\n")
     names = ("delta1", "delta2", "bounds_only", "revisions")
-    value = value_of_multistage(instance, log=log, **limits_from(args), **{name: getattr(args, name) for name in names})
+    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    value = value_of_multistage(instance, log=log, **limits_from(args), **given)
     job.from_first(lambda: value.write(args.out))
     log(f"\n{value.summary()}\n\nWrote {args.out / 'value.json'}")
     return INTERRUPTED if value.interrupted else 0

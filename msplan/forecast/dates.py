@@ -53,7 +53,7 @@ def parse_date(text: str, order: str) -> date | None:
     if re.search(r"[^a-z0-9\s,./'-]", bare):
         return None
     try:
-        day = _assemble(re.findall(r"[a-z]+|[0-9]+", re.sub(r"^(\d{4,})\.0$", r"\1", bare)), order)
+        day = _assemble(re.findall(r"[a-z]+|[0-9]+", re.sub(r"^(?:(\d{4,})\.0|(\d{5})\.\d+)$", r"\1\2", bare)), order)
     except (ValueError, KeyError, OverflowError):
         return None
     return day if 1800 <= day.year < 2200 else None

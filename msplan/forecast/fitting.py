@@ -5,7 +5,7 @@ import numpy as np
 from msplan.forecast.growth import Growth, fit_growth, stages_seen
 from msplan.forecast.history import History
 from msplan.forecast.levels import level_notes, listed, stage_levels
-from msplan.forecast.outcome import QUANTILES, BackTest, Fit, Forecast, within
+from msplan.forecast.outcome import QUANTILES, BackTest, Bands, Fit, within
 from msplan.forecast.periods import YEAR, stage_days
 from msplan.forecast.reduction import PATHS_PER_BRANCH, grow_tree
 from msplan.forecast.request import Request
@@ -24,7 +24,7 @@ ERRATIC = 0.5  # standard deviation of a stage's change in the logarithm
 def fit(history: History, request: Request) -> Fit:
     lag = history.calendar.periods_in(request.stage_length)
     count = _sample_size(request, len(history.customers))
-    levels = _levels(history.demand, lag, request)
+    levels = _levels(history, len(history.demand), lag, request)
     _check_length(history, levels, lag, request)
     growth = _growth(history, levels, lag, request, request.stages)
     for_sample, for_tree, for_paths, for_test = np.random.default_rng(request.seed).spawn(4)
@@ -44,15 +44,16 @@ def fit(history: History, request: Request) -> Fit:
         tree,
         demand,
         paths,
-        Forecast(len(levels) - 1 + lag * np.arange(request.stages), np.quantile(sample.sum(2), QUANTILES, axis=0)),
+        Bands(len(levels) - 1 + lag * np.arange(request.stages), np.quantile(sample.sum(2), QUANTILES, axis=0)),
         tuple(kept(demand[at], tree.probability[at], sample[:, t]) for t, at in enumerate(tree.levels) if t),
         _back_test(history, levels, lag, request, count, for_test),
         (*history.notes, *notes, *_cautions(history, growth, stages_seen(levels, lag), lag, request)),
     )
 
 
-def _levels(demand: Floats, lag: int, request: Request) -> Floats:
-    return request.scale * stage_levels(demand, lag, request.measure, request.missing)
+def _levels(history: History, end: int, lag: int, request: Request) -> Floats:
+    readings = None if history.readings is None else history.readings[:end]
+    return request.scale * stage_levels(history.demand[:end], lag, request.measure, request.missing, readings)
 
 
 def _totals(levels: Floats) -> Floats:
@@ -105,7 +106,7 @@ def _back_test(
     """Hold out as many stages as the tree looks ahead, but no more than a third of the history."""
     held = min(max(request.stages - 1, 1), int(stages_seen(levels, lag) / 3))
     end = len(levels) - held * lag
-    earlier = _levels(history.demand[:end], lag, request)  # filled afresh, or a bridged gap would leak the future
+    earlier = _levels(history, end, lag, request)  # filled afresh, or a bridged gap would leak the future
     if not held or stages_seen(earlier, lag) < LEAST_STAGES:
         return None
     begun, periods = ~np.isnan(earlier[-1]), end - 1 + lag * np.arange(held + 1)

@@ -10,11 +10,11 @@ MEASURES = ("last", "sum", "mean", "peak")
 MISSING = ("gap", "zero")
 
 
-def stage_levels(demand: Floats, lag: int, measure: str, missing: str) -> Floats:
+def stage_levels(demand: Floats, lag: int, measure: str, missing: str, readings: Floats | None = None) -> Floats:
     """(periods, customers) in and out. NaN until a customer has begun and, unless `measure` is "last", for a stage.
 
     A gap is bridged by a straight line. A customer whose rows stop keeps its last value if they stop within the last
-    stage, and otherwise has left.
+    stage, and otherwise has left. A mean weighs the periods by their numbers of `readings`.
     """
     filled = np.full(demand.shape, np.nan)
     for j, series in enumerate(demand.T):
@@ -31,9 +31,17 @@ def stage_levels(demand: Floats, lag: int, measure: str, missing: str) -> Floats
         return filled
     import pandas as pd
 
+    def windows(values: Floats, least: int) -> Floats:
+        return getattr(pd.DataFrame(values).rolling(lag, least), "max" if measure == "peak" else "mean")().to_numpy()
+
+    def measured(least: int) -> Floats:
+        if readings is None or measure != "mean":
+            return windows(filled, least)
+        weight = np.where(readings > 0, readings, np.maximum(readings.max(0), 1)) + 0 * filled
+        return windows(filled * weight, least) / windows(weight, least)
+
     # A customer that began within the last stage has only part of one, which is all there is to start from.
-    windows = (pd.DataFrame(filled).rolling(lag, least) for least in (lag, 1))
-    whole, part = (getattr(window, "max" if measure == "peak" else "mean")().to_numpy() for window in windows)
+    whole, part = measured(lag), measured(1)
     return np.maximum(np.vstack([whole[:-1], part[-1:]]), 0) * (lag if measure == "sum" else 1)
 
 

@@ -6,15 +6,16 @@ import numpy as np
 
 from msplan.forecast.growth import Growth
 from msplan.forecast.history import History
-from msplan.forecast.spread import Kept
+from msplan.forecast.spread import Kept, amount, kept_table
 from msplan.problem.arrays import Floats, Ints
+from msplan.problem.result import counted
 from msplan.problem.tree import Tree
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Bands:
     """Sampled total demand, from a root onwards."""
 
     periods: Ints  # of each stage
@@ -22,7 +23,7 @@ class Forecast:
 
 
 @dataclass(frozen=True)
-class BackTest(Forecast):
+class BackTest(Bands):
     """A forecast from earlier data alone, for the customers that had begun by then."""
 
     truth: Floats  # their total at every period
@@ -41,42 +42,32 @@ class Fit:
     tree: Tree
     demand: Floats  # (nodes, customers)
     paths: Floats  # (paths, stages, customers), drawn apart from the tree
-    forecast: Forecast
+    forecast: Bands
     kept: tuple[Kept, ...]  # for the stages after the first
     back_test: BackTest | None
     notes: tuple[str, ...]
 
     def summary(self) -> str:
         label, growth, last = self.history.calendar.label, self.growth, len(self.totals) - 1
-        rate = np.average(np.expm1(growth.trend), weights=growth.root + growth.offset)
+        rate = np.average(np.expm1(growth.damping * growth.trend), weights=growth.root + growth.offset) + 0.0
+        pace = "a stage" if growth.damping == 1 else "in the next stage after damping"
+        dates = list(map(label, self.forecast.periods))
+        stages = kept_table(self.tree, self.demand, dates, self.forecast.quantiles[[0, -1]], self.kept)
         lines = [
-            f"History  {len(growth.root):,} customers in {last + 1:,} periods, {label(0)} to {label(last)}",
-            f"Root     total demand {_amount(growth.root.sum())} at {label(last)}",
-            f"Trend    {rate:+.1%} a stage, from the equivalent of {growth.observations:.1f} independent stages",
+            f"History  {counted(len(growth.root), 'customer')} in {last + 1:,} periods, {label(0)} to {label(last)}",
+            f"Root     total demand {amount(growth.root.sum())} at {label(last)}",
+            f"Trend    {rate:+.1%} {pace}, from the equivalent of {growth.observations:.1f} independent stages",
             f"Tree     {len(self.tree):,} nodes, {len(self.tree) - self.tree.parents:,} scenarios",
         ]
         notes = ["", *(f"Note: {note}" for note in self.notes)] if self.notes else []
-        return "\n".join([*lines, *self._stages(), "", *self._back_test(), *notes])
-
-    def _stages(self) -> list[str]:
-        row = "{:>5}  {:<11}{:>12}{:>25}{:>8}{:>11}{:>8}{:>11}".format
-        lines = [
-            "",
-            f"{'total demand':>41}{'spread kept':>33}{'top 5%':>8}{'paths over':>11}",
-            row("stage", "date", "mean", "90% band", "total", "customers", "kept", "top node"),
-        ]
-        for t, (level, kept) in enumerate(zip(self.tree.levels[1:], self.kept, strict=True), 1):
-            mean = self.tree.probability[level] @ self.demand[level].sum(1)
-            date = self.history.calendar.label(self.forecast.periods[t])
-            lines.append(row(t + 1, date, _amount(mean), _band(self.forecast, t), *(f"{one:.0%}" for one in kept)))
-        return lines if self.kept else []
+        return "\n".join([*lines, *stages, "", *self._back_test(), *notes])
 
     def _back_test(self) -> list[str]:
         test, label = self.back_test, self.history.calendar.label
         if test is None:
             return ["No back-test: it needs three stages of history."]
         return [f"Back-test, fitted on the history up to {label(test.periods[0])}:"] + [
-            f"  {label(period)}: the truth, {_amount(test.truth[period])}, is "
+            f"  {label(period)}: the truth, {amount(test.truth[period])}, is "
             f"{'inside' if test.inside[t] else 'OUTSIDE'} the 90% band, {_band(test, t)}; "
             f"{test.customers_inside[t]:.0%} of customers are inside their own"
             for t, period in enumerate(test.periods[1:], 1)
@@ -88,9 +79,5 @@ def within(truth: Floats, low: Floats, high: Floats) -> np.ndarray:
     return (truth >= low * (1 - 1e-9)) & (truth <= high * (1 + 1e-9))
 
 
-def _band(forecast: Forecast, stage: int) -> str:
-    return f"{_amount(forecast.quantiles[0, stage])} to {_amount(forecast.quantiles[-1, stage])}"
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def _band(forecast: Bands, stage: int) -> str:
+    return f"{amount(forecast.quantiles[0, stage])} to {amount(forecast.quantiles[-1, stage])}"

@@ -44,6 +44,33 @@ def grow_tree(
     return tree, demand
 
 
+def gather_paths(paths: Floats, weight: Floats, branches: Sequence[int]) -> tuple[Tree, Floats, Ints]:
+    """A tree, its demand, and how many of `paths` pass through each node; (paths, stages, customers) in.
+
+    A node's paths are clustered on their next stage alone, so paths that are alike so far stay together.
+    """
+    names, parent, stage, chance = ["now"], [-1], [0], [1.0]
+    members, demand = [np.arange(len(paths))], [np.average(paths[:, 0], 0, weight)]
+    exact = [True] * paths.shape[1]
+    for node, own in enumerate(members):
+        if (t := stage[node] + 1) == paths.shape[1]:
+            break
+        points, which = np.unique(paths[own, t], axis=0, return_inverse=True)
+        for k, group in enumerate(cluster(points, min(branches[t - 1], len(points)))):
+            members.append(held := own[np.isin(which.ravel(), group)])
+            names.append(f"{names[node]}-{k + 1}" if node else f"b{k + 1}")
+            demand.append(points[group[0]] if len(group) == 1 else np.average(paths[held, t], 0, weight[held]))
+            parent.append(node)
+            stage.append(t)
+            chance.append(weight[held].sum() / weight[own].sum())
+            exact[t] &= len(group) == 1
+    tree, nodes = Tree(tuple(names), np.array(parent), np.array(stage), np.array(chance)), np.array(demand)
+    for t, level in enumerate(tree.levels):
+        if not exact[t]:
+            nodes[level] = widen(nodes[level], tree.probability[level], paths[:, t], weight)
+    return tree, nodes, np.array(list(map(len, members)))
+
+
 def cluster(points: Floats, count: int) -> list[Ints]:
     """The members of `count` k-means clusters, none empty, by rising total demand.
 

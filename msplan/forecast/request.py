@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 
 from msplan.forecast.levels import MEASURES, MISSING
 from msplan.forecast.periods import stage_days
@@ -32,11 +33,7 @@ class Request:
                 raise InputError(f"{name} is {getattr(self, name)!r}; it must be one of {', '.join(choices)}.")
         if not (0 < self.scale <= LARGEST and 0 <= self.damping <= 1):
             raise InputError(f"scale must be above 0 and at most {LARGEST:g}, and damping from 0 to 1.")
-        if len(self.branches) not in (1, self.stages - 1):
-            raise InputError(
-                f"--branches lists {len(self.branches)} counts. Give one, or {self.stages - 1}: "
-                "one for each stage after the first."
-            )
+        branching(self.branches, self.stages)
         if self.stages > MOST_STAGES or max(self.branches) > MOST_BRANCHES or self.nodes > MOST_NODES:
             raise InputError(
                 f"the tree is too large: the limits are {MOST_STAGES} stages, {MOST_BRANCHES} branches and "
@@ -45,8 +42,19 @@ class Request:
 
     @property
     def branching(self) -> list[int]:
-        return list(self.branches) * (self.stages - 1 if len(self.branches) == 1 else 1)
+        return branching(self.branches, self.stages)
 
     @property
     def nodes(self) -> int:
         return sum(math.prod(self.branching[:stage]) for stage in range(self.stages))
+
+
+def branching(branches: Sequence[int], stages: int) -> list[int]:
+    """A count for each stage after the first, from those or from one for all."""
+    if not all(isinstance(count, Integral) and count >= 1 for count in branches):
+        raise InputError(f"branches is {branches!r}; it must hold whole numbers, 1 or more.")
+    if len(branches) not in (1, stages - 1):
+        raise InputError(
+            f"--branches lists {len(branches)} counts. Give one, or {stages - 1}: one for each stage after the first."
+        )
+    return list(branches) * (stages - 1 if len(branches) == 1 else 1)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msplan.io.tables.headings import standard
 from msplan.io.tables.numerals import plain_number
-from msplan.io.tables.table import Table, standard
+from msplan.io.tables.table import Table
 from msplan.io.tables.text import read_table
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Floats

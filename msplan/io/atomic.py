@@ -15,12 +15,14 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
-from msplan.problem.errors import InputError, MsplanError
+from msplan.problem.errors import InputError, LockedError, MsplanError
 
 Writer = Callable[[Path], object]
 SWAP = ".msplan-swap"
+LOCKED = {errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY}
 UNSUPPORTED = {errno.EPERM, errno.EACCES, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
 
 
@@ -43,10 +45,13 @@ def check_writable(folder: str | os.PathLike[str]) -> None:
         raise InputError(f"cannot write to {path}: {error.strerror or error}.") from None
 
 
-def replace_files(folder: str | os.PathLike[str], writers: Mapping[str, Writer], remove: Iterable[str] = ()) -> None:
+def replace_files(
+    folder: str | os.PathLike[str], writers: Mapping[str, Writer], remove: Iterable[str] = (), keep: bool = True
+) -> None:
     """Call each writer with a path to fill, then show the new files and drop those in `remove`, in one step.
 
     Where the file system has no symbolic links, the finished files are renamed one by one, in the order given.
+    If a file is locked, none changes; with `keep`, the error then names a folder that holds the new ones.
     """
     path = Path(folder)
     created = _missing_folders(path)
@@ -55,7 +60,7 @@ def replace_files(folder: str | os.PathLike[str], writers: Mapping[str, Writer],
         with _locked(path):
             _settle(path)
             try:
-                _swap(path, writers, [name for name in remove if name not in writers])
+                _swap(path, writers, [name for name in remove if name not in writers], keep)
             finally:
                 with suppress(OSError):  # the visible set is whole either way, and the next write tidies up
                     _settle(path)
@@ -67,7 +72,7 @@ def replace_files(folder: str | os.PathLike[str], writers: Mapping[str, Writer],
                 made.rmdir()
 
 
-def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str]) -> None:
+def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str], keep: bool) -> None:
     swap = folder / SWAP
     new, old = swap / "new", swap / "old"
     for made in (swap, new, old):
@@ -77,23 +82,52 @@ def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str]) -> Non
         _sync(new / name)
     _sync(new)
     names = [*(name for name in remove if os.path.lexists(folder / name)), *writers]
-    if not _try_symlink("old", swap / "current"):
+    try:
         for name in names:
-            if name in writers:
-                os.replace(new / name, folder / name)
-            else:
-                os.unlink(folder / name)
-        return
-    for name in names:
-        if (folder / name).exists():
-            _keep((folder / name).resolve(), old / name)
-    for made in (old, swap, folder):
+            if (folder / name).exists():
+                _keep((folder / name).resolve(), old / name)
+        (_switch if _try_symlink("old", swap / "current") else _rename_each)(folder, names)
+    except OSError as error:
+        if error.errno not in LOCKED:
+            raise
+        files = (Path(file).name for file in (error.filename2, error.filename) if file)
+        cause = f"cannot replace {folder / next((name for name in files if name in names), '')}: {error.strerror}."
+        if not keep:
+            raise LockedError(cause) from error
+        kept = next(path for n in count(1) if not os.path.lexists(path := folder / f"new-{n}"))
+        os.rename(new, kept)
+        raise LockedError(
+            f"{cause} Another program, such as a spreadsheet, may have it open. "
+            f"The earlier files are unchanged, and the new ones are all in {kept}"
+        ) from error
+
+
+def _switch(folder: Path, names: list[str]) -> None:
+    swap = folder / SWAP
+    for made in (swap / "old", swap, folder):
         _sync(made)
     for name in names:
         _point(folder / name, _through_current(name), swap)
     _sync(folder)
     _point(swap / "current", "new", swap)
     _sync(swap)
+
+
+def _rename_each(folder: Path, names: list[str]) -> None:
+    """If one file cannot be replaced, those before it are put back."""
+    new, old = folder / SWAP / "new", folder / SWAP / "old"
+    with ExitStack() as undo:
+        for name in names:
+            fresh = (new / name).exists()
+            if fresh:
+                os.replace(new / name, folder / name)
+            else:
+                os.unlink(folder / name)
+            if (old / name).exists():
+                undo.callback(os.replace, old / name, folder / name)
+            if fresh:
+                undo.callback(os.replace, folder / name, new / name)
+        undo.pop_all()
 
 
 def _settle(folder: Path) -> None:

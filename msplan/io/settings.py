@@ -22,7 +22,8 @@ NEWEST_FORMAT = 2
 RISK_KEYS = ("risk_weight", "confidence")
 REQUIRED = ("format", *RISK_KEYS)
 TEXT_KEYS = ("name", "decimal", "encoding")
-KEYS = (*REQUIRED, *TEXT_KEYS, "cost_per_mile")
+DISTANCE_RATES = {"cost_per_mile": 1.0, "cost_per_km": 1.609344}  # with a mile in the unit of each
+KEYS = (*REQUIRED, *TEXT_KEYS, *DISTANCE_RATES)
 WORDS = ("currency", "unit", "demand_unit")
 FORMAT_2 = {  # its further keys, with their defaults
     "discount_rate": 0.0,
@@ -103,11 +104,11 @@ class Settings:
             raise self.error("encoding", f'encoding is {name!r}; it must name a code page, such as "cp1252".')
         return name
 
-    def cost_per_mile(self) -> float | None:
-        rate = self.values.get("cost_per_mile")
+    def distance_rate(self, key: str) -> float:
+        rate = self.values.get(key)
         if rate is not None and not (_is_number(rate) and 0 <= rate <= LARGEST):
-            raise self.error("cost_per_mile", f"cost_per_mile is {rate!r}; it must be a number from 0 to {LARGEST:g}.")
-        return rate
+            raise self.error(key, f"{key} is {rate!r}; it must be a number from 0 to {LARGEST:g}.")
+        return rate or 0.0
 
     def apply_risk(self, instance: Instance) -> Instance:
         for key in RISK_KEYS:

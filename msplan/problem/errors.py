@@ -27,6 +27,10 @@ class NoPlanError(SolverError):
         self.lower_bound = lower_bound
 
 
+class LockedError(MsplanError):
+    """A file could not be replaced, most likely because another program has it open."""
+
+
 class TreeError(InputError):
     """A fault in a scenario tree; `position` is the offending node's place in the order given."""
 

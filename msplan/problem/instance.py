@@ -267,15 +267,16 @@ class Instance:
             demand_unit=str(demand_unit),
             stage_names=arguments.names("stage", stage_names, tree.stages) if len(stage_names) else (),
         )
-        for i in np.flatnonzero(instance.initial_units > instance.max_units)[:1]:
-            raise InputError(
-                f'facility "{instance.facilities[i]}" has initial_units {instance.initial_units[i]:g}, '
-                f"above its max_units {instance.max_units[i]:g}."
-            )
-        instance._check_planners_data()
+        instance.check_units_and_sites()
         return instance
 
-    def _check_planners_data(self) -> None:
+    def check_units_and_sites(self) -> None:
+        """Raise InputError if a facility owns more than it may hold, or a site's facilities disagree on its costs."""
+        for i in np.flatnonzero(self.initial_units > self.max_units)[:1]:
+            raise InputError(
+                f'facility "{self.facilities[i]}" has initial_units {self.initial_units[i]:g}, '
+                f"above its max_units {self.max_units[i]:g}."
+            )
         for t, i in np.argwhere(self.owned_units > self.max_units)[:1]:
             raise InputError(
                 f'facility "{self.facilities[i]}" has {self.owned_units[t, i]:g} initial and existing units at stage '

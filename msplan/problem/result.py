@@ -10,6 +10,7 @@ import numpy as np
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Plan, added_units, retired_units
 from msplan.problem.risk import risk_in_words
+from msplan.problem.triggers import next_triggers, triggers_in_words
 from msplan.problem.words import (
     listing,
     opening_now,
@@ -115,6 +116,20 @@ class Result:
         """Columns seconds, iteration, lower_bound and objective."""
         return _frame({name: [getattr(step, name) for step in self.steps] for name in Step._fields})
 
+    @property
+    def triggers(self) -> "pd.DataFrame":
+        """What to order at the next stage: columns demand_from, demand_to, probability, facility and ordered.
+
+        The range is of total demand. One in which nothing is ordered has a row without a facility.
+        """
+        rows = [
+            (one.low, one.high, one.probability, *order)
+            for one in next_triggers(self.instance, self.plan.schedule)
+            for order in one.orders or [(None, 0)]
+        ]
+        names = ("demand_from", "demand_to", "probability", "facility", "ordered")
+        return _frame({name: [row[k] for row in rows] for k, name in enumerate(names)})
+
     def capacity_columns(self) -> dict[str, np.ndarray]:
         tree, facilities = self.instance.tree, np.array(self.instance.facilities, object)
         return {
@@ -146,7 +161,7 @@ class Result:
         }
 
     def summary(self) -> str:
-        """How the solve ended, what the plan costs, and what to order now."""
+        """How the solve ended, what the plan costs, and what to order now and at the next stage."""
         ending = {
             Status.OPTIMAL: "the gap asked for is proven",
             Status.FEASIBLE: "the method ended short of the gap asked for",
@@ -161,7 +176,8 @@ class Result:
             "Lower bound": f"{self._money(self.lower_bound)} (gap {self.gap:.4%})",
             "Expected cost": self._money(self.expected_cost),
         }
-        return "\n".join([*(f"{label:<20}{text}" for label, text in rows.items()), "", *self._order_now()])
+        orders = [*self._order_now(), *triggers_in_words(self.instance, self.plan.schedule)]
+        return "\n".join([*(f"{label:<20}{text}" for label, text in rows.items()), "", *orders])
 
     def _money(self, value: float) -> str:
         return priced(self.instance, money(value))

@@ -130,7 +130,10 @@ def _breadth_first(nodes: Sequence[str], parent: Ints) -> tuple[Ints, Ints]:
 
 def _rescale(names: Sequence[str], parent: Ints, given: Floats, order: Ints) -> tuple[Floats, list[str]]:
     for n in np.flatnonzero(~((given >= 0) & (given <= 1 + EXACT)))[:1]:
-        raise TreeError(f'node "{names[n]}" has probability {given[n]:g}, which is not between 0 and 1.', order[n])
+        hint = f" Write {given[n]:g}% or {given[n] / 100:g}." * bool(1 < given[n] <= 100)
+        raise TreeError(
+            f'node "{names[n]}" has probability {given[n]:g}, which is not between 0 and 1.{hint}', order[n]
+        )
     if abs(given[0] - 1) > EXACT:
         raise TreeError(f'the root "{names[0]}" has probability {given[0]:g}, not 1.', order[0])
     total = sum_by(parent[1:], given[1:], len(names))
@@ -138,18 +141,24 @@ def _rescale(names: Sequence[str], parent: Ints, given: Floats, order: Ints) -> 
     for n in inexact:
         family = slice(*np.searchsorted(parent, [n, n + 1]))
         if abs(total[n] - 1) > _rounding_error(given[family]) + EXACT:
-            listed = [f"{p:g}" for p in given[family][:8]] + ["more"] * (len(given[family]) > 8)
-            shown = f"{', '.join(listed[:-1])} and {listed[-1]}" if len(listed) > 1 else listed[0]
-            raise TreeError(
-                f'the children of node "{names[n]}" have probabilities {shown}, which sum to {total[n]:.10g}, not 1.',
-                order[family.start],
-            )
+            cause = f"have probabilities {_listed(given[family])}, which sum to {total[n]:.10g}, not 1."
+            if total[n] > 0 and np.allclose(total[parent[1:]], given[parent[1:]], rtol=MOST_ROUNDING, atol=1e-3):
+                cause += (
+                    " The tree's probabilities seem to be unconditional. Divide each by its parent's, to make it "
+                    f"conditional on the parent: these become {_listed(given[family] / total[n])}."
+                )
+            raise TreeError(f'the children of node "{names[n]}" {cause}', order[family.start])
     notes = [
         f'The probabilities under node "{names[n]}" sum to {total[n]:.10g} and were rescaled to 1'
         + (f", as were those under {len(inexact) - 1:,} more." if len(inexact) > 1 else ".")
         for n in inexact[:1]
     ]
     return np.r_[1.0, given[1:] / total[parent[1:]]], notes
+
+
+def _listed(shares: Floats) -> str:
+    listed = [f"{p:g}" for p in shares[:8]] + ["more"] * (len(shares) > 8)
+    return f"{', '.join(listed[:-1])} and {listed[-1]}" if len(listed) > 1 else listed[0]
 
 
 def _rounding_error(shares: Floats) -> float:

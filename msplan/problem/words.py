@@ -13,7 +13,14 @@ def priced(instance: Instance, number: str) -> str:
     """A sign such as $ goes before the number, and a word such as EUR after it."""
     if not instance.currency:
         return number
-    return f"{number} {instance.currency}" if instance.currency[-1].isalnum() else f"{instance.currency}{number}"
+    sign, digits = (number[0], number[1:]) if number[0] in "+-" else ("", number)
+    return f"{number} {instance.currency}" if instance.currency[-1].isalnum() else f"{sign}{instance.currency}{digits}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """So many significant digits, written out, as in 12,300 and 0.0123."""
+    near = float(f"{value:.{digits}g}") + 0.0
+    return f"{near:,.{digits if abs(near) < 1e-4 else 15}g}" if abs(near) < 1e15 else f"{near:,.0f}"
 
 
 def unit_name(instance: Instance, count: float = 2) -> str:
@@ -37,6 +44,16 @@ def listing(items: Sequence[str], most: int = 10) -> str:
     """As in "A, B and C", with a count for those beyond the first `most`."""
     shown = list(items) if len(items) <= most + 1 else [*items[:most], f"{len(items) - most:,} others"]
     return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
+
+
+def aligned(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:
+    """Lines whose columns are as wide as their cells need. Those in `left` are flush left."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = [str.ljust if k in left else str.rjust for k in range(len(widths))]
+    return [
+        "  ".join(side(cell, width) for cell, side, width in zip(row, sides, widths, strict=True) if width).rstrip()
+        for row in rows
+    ]
 
 
 def order_verb(instance: Instance) -> str:

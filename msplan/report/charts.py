@@ -41,7 +41,7 @@ class Panel(NamedTuple):
 
 
 @contextmanager
-def figure(path: Path, title: str, panels: int = 1, columns: int = 2) -> Iterator[list[Any]]:
+def figure(path: Path, title: str, panels: int = 1, columns: int = 2, height: float = 3.3) -> Iterator[list[Any]]:
     """Axes to draw on. Their labelled lines and bars share one legend."""
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -50,7 +50,7 @@ def figure(path: Path, title: str, panels: int = 1, columns: int = 2) -> Iterato
     rows = -(-panels // columns)
     with style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        sheet = Figure(figsize=(max(8, 4.6 * columns), 1.4 + 3.3 * rows), layout="constrained")
+        sheet = Figure(figsize=(max(8, 4.6 * columns), 1.4 + height * rows), layout="constrained")
         axes = [sheet.add_subplot(rows, columns, k + 1) for k in range(panels)]
         yield axes
         entries = {label: mark for one in axes for mark, label in zip(*one.get_legend_handles_labels(), strict=True)}
@@ -68,6 +68,17 @@ def log_axis(axis: Any) -> None:
     axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else range(1, 10)))
     axis.set_major_formatter(lambda value, _: np.format_float_positional(value, 10, trim="-"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def short_numbers(axis: Any, unit: str = "", ticks: int = 6) -> None:
+    """Count in thousands or millions, and say so in the axis's label, with any `unit`."""
+    largest = abs(axis.get_view_interval()).max()
+    sizes = ((1e12, "trillions"), (1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
+    size, word = next(((size, word) for size, word in sizes if largest >= (10 if size < 1e6 else 2) * size), (1, ""))
+    axis.get_major_locator().set_params(nbins=ticks)
+    axis.set_major_formatter(lambda value, _: f"{value / size + 0.0:,.10g}")
+    if word or unit:
+        axis.set_label_text(f"{axis.get_label_text()} ({', '.join(filter(None, (unit, word)))})")
 
 
 def draw_panels(path: Path, title: str, panels: Sequence[Panel], columns: int = 2) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from msplan.analysis.compare import Comparison
 from msplan.io.atomic import replace_files
+from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.result import Step
 from msplan.report.gap_chart import draw_gaps
 
@@ -14,8 +15,8 @@ from msplan.report.gap_chart import draw_gaps
 def write_comparison(comparison: Comparison, out: Path, title: str, target: float) -> None:
     steps = [(name, *step) for name, result in comparison.results.items() for step in result.steps]
     writers = {
-        "comparison.csv": partial(comparison.table().to_csv, index=False),
-        "gaps.csv": partial(pd.DataFrame(steps, columns=["method", *Step._fields]).to_csv, index=False),
+        "comparison.csv": partial(write_frame, comparison.table()),
+        "gaps.csv": partial(write_frame, pd.DataFrame(steps, columns=["method", *Step._fields])),
         "gaps.png": partial(draw_gaps, title=title, results=comparison.results, target=target),
     }
     replace_files(out, writers)

@@ -5,18 +5,35 @@ from typing import Any
 
 import numpy as np
 
-from msplan.forecast.outcome import Fit, Forecast
+from msplan.forecast.outcome import QUANTILES, Bands, Fit
+from msplan.forecast.product import Forecast
 from msplan.problem.arrays import Floats
+from msplan.problem.tree import Tree
 from msplan.report.charts import COLOURS, figure
+from msplan.report.words import visible
 
 MOST_BRANCHES = 300  # drawn in each stage
 
 
-def draw_fan(fit: Fit, path: Path) -> None:
+def draw_fan(forecast: Forecast, path: Path) -> None:
+    if forecast.fitted:
+        return _draw_fit(forecast.fitted, path)
+    stages = np.arange(forecast.scenarios.stages) + 1
+    with figure(path, "Total demand of the paths and the tree; likelier branches are heavier") as (axes,):
+        _bands(axes, stages, np.quantile(forecast.path_demand.sum(2), QUANTILES, axis=0))
+        _tree(axes, forecast.scenarios, forecast.node_demand.sum(1), stages)
+        axes.set_xticks(stages, list(map(visible, forecast.stage_names)) or stages)
+        axes.set(xlabel="stage", ylim=(0, None))
+    return None
+
+
+def _draw_fit(fit: Fit, path: Path) -> None:
+    from matplotlib.dates import date2num
+
     test, calendar = fit.back_test, fit.history.calendar
     with figure(path, f"Total demand, from {fit.history.source}", 2 if test else 1, columns=1) as axes:
         _fan(axes[0], fit, fit.totals, fit.forecast)
-        _tree(axes[0], fit)
+        _tree(axes[0], fit.tree, fit.demand.sum(1), date2num(calendar.dates(fit.forecast.periods)))
         axes[0].set_title("Forecast and tree; likelier branches are heavier")
         if test:
             _fan(axes[1], fit, test.truth, test)
@@ -31,25 +48,27 @@ def draw_fan(fit: Fit, path: Path) -> None:
             one.set_ylim(bottom=0)
 
 
-def _fan(axes: Any, fit: Fit, totals: Floats, forecast: Forecast) -> None:
+def _fan(axes: Any, fit: Fit, totals: Floats, forecast: Bands) -> None:
     from matplotlib.dates import ConciseDateFormatter
 
     calendar = fit.history.calendar
-    dates, (lowest, low, median, high, highest) = calendar.dates(forecast.periods), forecast.quantiles
     axes.plot(calendar.dates(np.arange(len(totals))), totals, color="black", lw=1.3, label="history")
+    _bands(axes, calendar.dates(forecast.periods), forecast.quantiles)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+
+
+def _bands(axes: Any, dates: np.ndarray, quantiles: Floats) -> None:
+    lowest, low, median, high, highest = quantiles
     axes.fill_between(dates, lowest, highest, color=COLOURS[0], alpha=0.15, lw=0, label="90% of paths")
     axes.fill_between(dates, low, high, color=COLOURS[0], alpha=0.3, lw=0, label="50% of paths")
     axes.plot(dates, median, "--", color=COLOURS[0], lw=1.2, label="median")
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
 
 
-def _tree(axes: Any, fit: Fit) -> None:
+def _tree(axes: Any, tree: Tree, totals: Floats, places: np.ndarray) -> None:
     from matplotlib.collections import LineCollection
-    from matplotlib.dates import date2num
 
-    tree, totals = fit.tree, fit.demand.sum(1)
-    points = np.column_stack([date2num(fit.history.calendar.dates(fit.forecast.periods))[tree.stage], totals])
+    points = np.column_stack([places[tree.stage], totals])
     for level in tree.levels[1:]:
         ranked = level.start + np.argsort(totals[level])
         shown = ranked[np.linspace(0, len(ranked) - 1, min(len(ranked), MOST_BRANCHES)).astype(int)]

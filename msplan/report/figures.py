@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msplan.analysis.outcomes import scenario_totals
 from msplan.problem.arrays import Floats, sum_by
-from msplan.problem.instance import Instance
 from msplan.problem.plan import newly_open, unmet_demand
 from msplan.problem.result import Result
 from msplan.problem.tree import Tree
 
-DEFAULT_TAIL = 0.05
 NOISE = 1e-9  # of a node's demand: a smaller shortfall is rounding error
 
 
@@ -20,27 +19,6 @@ class Spread(NamedTuple):
     mean: Floats
     low: Floats
     high: Floats
-
-
-class Outcomes(NamedTuple):
-    """The total cost of each scenario that can occur, dearest first."""
-
-    cost: Floats
-    probability: Floats
-    in_tail: Floats  # the part of each probability that lies in the tail
-    tail: float
-
-    @property
-    def mean(self) -> float:
-        return float(self.probability @ self.cost)
-
-    @property
-    def tail_mean(self) -> float:
-        return float(self.in_tail @ self.cost / self.in_tail.sum())
-
-    @property
-    def vary(self) -> bool:
-        return bool(self.cost[0] - self.cost[-1] > 1e-9 * self.cost[0])
 
 
 class Shortage(NamedTuple):
@@ -53,24 +31,23 @@ class Shortage(NamedTuple):
     share: float  # the mean, of the mean demand
 
 
+class Spending(NamedTuple):
+    """By stage, as paid: without discounting or salvage."""
+
+    spend: Spread  # on building and on opening sites
+    running: Spread  # all other costs
+    ordered: Spread
+
+
+class Unserved(NamedTuple):
+    now: float
+    share: float  # of the expected demand of all stages
+
+
 def spread(tree: Tree, values: Floats) -> Spread:
     low, high = (np.array([edge(values[level], axis=0) for level in tree.levels]) for edge in (np.min, np.max))
     mean = sum_by(tree.stage, (values.T * tree.probability).T, tree.stages)
     return Spread(np.clip(mean, low, high), low, high)
-
-
-def scenario_totals(tree: Tree, values: Floats) -> Floats:
-    """The sum along the path to each leaf; (nodes, ...) in, (leaves, ...) out."""
-    return tree.path_sums(values)[tree.leaves]
-
-
-def outcomes(result: Result) -> Outcomes:
-    tree, tail = result.instance.tree, _tail_share(result.instance)
-    cost, chance = scenario_totals(tree, result.plan.node_cost), tree.probability[tree.leaves]
-    order = np.argsort(-cost)
-    order = order[chance[order] > 0]
-    cost, chance = cost[order], chance[order]
-    return Outcomes(cost, chance, np.clip(tail - (chance.cumsum() - chance), 0, chance), tail)
 
 
 def cost_parts(result: Result) -> dict[str, float]:
@@ -93,6 +70,22 @@ def cost_parts(result: Result) -> dict[str, float]:
     }
 
 
+def spending(result: Result) -> Spending:
+    instance, schedule, tree = result.instance, result.plan.schedule, result.instance.tree
+    opening = newly_open(instance, schedule) @ instance.sites.opening_cost
+    paid, charged = (
+        (price * schedule.ordered).sum(1) for price in (instance.at_nodes("build_cost"), instance.charged_build_cost)
+    )
+    whole = result.plan.node_cost / instance.discount[tree.stage]
+    running = np.where((rest := whole - charged - opening) > NOISE * whole, rest, 0)
+    return Spending(*(spread(tree, values) for values in (paid + opening, running, schedule.ordered.sum(1))))
+
+
+def unserved(result: Result) -> Unserved:
+    unmet, chance = _unmet(result).sum(1), result.instance.tree.probability
+    return Unserved(float(unmet[0]), float(chance @ unmet / (chance @ result.instance.demand.sum(1) or 1)))
+
+
 def shortages(result: Result) -> list[Shortage]:
     """The customers who go short somewhere in the tree, the largest expected shortfall first."""
     instance, tree = result.instance, result.instance.tree
@@ -109,9 +102,3 @@ def _unmet(result: Result) -> Floats:
     instance = result.instance
     unmet = unmet_demand(instance, result.plan.flows)
     return unmet * (np.isfinite(instance.shortage_cost) & (unmet > NOISE * instance.demand.sum(1, keepdims=True)))
-
-
-def _tail_share(instance: Instance) -> float:
-    """The plan's own tail, if the stages that weigh one agree on it."""
-    levels = set(instance.confidence[(instance.risk_weight > 0) & (instance.confidence > 0)].tolist())
-    return 1 - levels.pop() if len(levels) == 1 else DEFAULT_TAIL

@@ -9,6 +9,7 @@ from msplan.problem.arrays import Bools, Floats, Ints, sum_by
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.report.figures import spread
+from msplan.report.outlines import outlines
 from msplan.report.projection import Sheet
 from msplan.report.words import visible
 
@@ -51,6 +52,7 @@ class Layer(NamedTuple):
 
 class Atlas(NamedTuple):
     sheet: Sheet
+    outlines: dict[str, str]
     layers: list[Layer]
     unplaced_sites: int
     unplaced_customers: int
@@ -77,7 +79,7 @@ def atlas(result: Result) -> Atlas | None:
         thinned = len(lines) > MOST_FLOWS or max(keep.sum() for keep in known) > MOST_PLACES
         flows = list(map(tuple, lines[:MOST_FLOWS].tolist()))
         layers.append(Layer(t + 1, sites, customers, flows, _labels(sheet, sites, customers), thinned))
-    return Atlas(sheet, layers, int((~known[0]).sum()), int((~known[1]).sum()))
+    return Atlas(sheet, outlines(sheet), layers, int((~known[0]).sum()), int((~known[1]).sum()))
 
 
 def _site_coordinates(instance: Instance) -> Floats:

@@ -1,40 +1,51 @@
 """The report as one HTML page that needs no other file, no script and no network."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import jinja2
 from markupsafe import Markup
 
+from msplan.analysis.outcomes import outcomes
+from msplan.analysis.whatif.answers import Answer
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, Status, counted
 from msplan.problem.risk import risk_in_words
+from msplan.problem.triggers import next_triggers
 from msplan.problem.words import listing, opening_now, order_verb, priced, spend_now, stage_name, unit_name
 from msplan.report import figures, plots, rules, tables, words
+from msplan.report.case_charts import by_weight, frontier
 from msplan.report.gap_chart import SMALLEST_GAP
 from msplan.report.maps import atlas
 from msplan.report.saving import Saving
 from msplan.version import __version__
 
 
-def render_page(result: Result, saving: Saving | None, workbook: str) -> str:
-    instance, costs = result.instance, figures.outcomes(result)
+def render_page(result: Result, saving: Saving | None, workbook: str, cases: Sequence[Answer] = ()) -> str:
+    instance, costs = result.instance, outcomes(result)
     demand = instance.demand.sum(1)
     leaves = plots.drawn_scenarios(instance.tree, demand)
-    charts = {}
+    charts, names = {}, list(map(words.visible, instance.stage_names))
     if instance.tree.stages > 1:
         for key, label, values in (
-            ("demand", "total demand", demand),
-            ("units", "units held", result.plan.units.sum(1)),
+            ("demand", instance.demand_unit or "total demand", demand),
+            ("units", f"{unit_name(instance)} in service", result.plan.units.sum(1)),
         ):
-            charts[key] = plots.chart(f"The tree by {label}", plots.fan, instance.tree, leaves, values, label)
+            charts[key] = plots.chart(
+                f"The tree by its {key}", plots.fan, instance.tree, leaves, values, words.visible(label), names
+            )
     if costs.vary:
-        charts["cost"] = plots.chart("The distribution of total cost", plots.histogram, costs)
+        charts["cost"] = plots.chart(
+            "The distribution of total cost", plots.histogram, costs, words.visible(instance.currency)
+        )
+    if weights := by_weight(cases):
+        charts["frontier"] = plots.chart("Expected cost against tail cost", frontier, instance, weights)
     steps = plots.history(result)
     if len({(step.lower_bound, step.objective) for step in steps}) > 1:
         charts["bounds"] = plots.chart("The best plan and the lower bound over time", plots.bounds, steps)
         charts["gaps"] = plots.chart("The proven gap over time", plots.gaps, steps)
-    capacity = tables.capacity(result)
+    capacity, spending = tables.capacity(result), figures.spending(result)
     return _template(instance).render(
         result=result,
         instance=instance,
@@ -49,6 +60,15 @@ def render_page(result: Result, saving: Saving | None, workbook: str) -> str:
         verb=order_verb(instance),
         opening=listing(opening_now(instance, result.plan.schedule)),
         spend=spend_now(instance, result.plan.schedule),
+        running=spending.running.mean,
+        spending=spending if instance.tree.stages > 1 else None,
+        unserved=figures.unserved(result),
+        triggers=next_triggers(instance, result.plan.schedule),
+        binding=rules.binding(result),
+        full=rules.full_facilities(result),
+        cases=cases,
+        listing=listing,
+        unit_word=unit_name(instance, 1),
         place=words.places(instance),
         units_word=unit_name(instance),
         revisions=words.revisions(result),
@@ -84,6 +104,9 @@ def _template(instance: Instance) -> jinja2.Template:
     environment.filters |= {
         "amount": words.amount,
         "money": lambda value: priced(instance, words.amount(value)),
+        "change": lambda value: priced(instance, "+" * (value > 0) + words.amount(value)),
+        "whole": words.whole,
+        "at_least": words.at_least,
         "stage": partial(stage_name, instance),
         "heading": partial(words.stage_heading, instance),
         "sentence": words.sentence,

@@ -1,8 +1,9 @@
-"""The page's charts, as SVG to place inline. None holds a name from the instance."""
+"""The page's charts, as SVG to place inline."""
 
 import io
 import re
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from markupsafe import Markup
 from matplotlib import style
 from matplotlib.figure import Figure
 
+from msplan.analysis.outcomes import Outcomes
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.result import Result, Step, relative_gap
 from msplan.problem.tree import Tree
-from msplan.report.charts import COLOURS, STYLE, log_axis
-from msplan.report.figures import Outcomes, spread
+from msplan.report.charts import COLOURS, STYLE, log_axis, short_numbers
+from msplan.report.figures import spread
 from msplan.report.gap_chart import SMALLEST_GAP
 from msplan.report.words import percent
 
@@ -27,7 +29,8 @@ INLINE = {"svg.fonttype": "none", "font.size": 10, "font.sans-serif": ["Helvetic
 def chart(title: str, draw: Callable[..., None], *data: Any) -> Markup:
     """Call `draw(axes, *data)`. The title describes the chart to a screen reader and keeps its ids apart."""
     text = io.StringIO()
-    with style.context(["default", STYLE, INLINE | {"svg.hashsalt": title}]):
+    with style.context(["default", STYLE, INLINE | {"svg.hashsalt": title}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser chooses the font
         sheet = Figure(figsize=(4.8, 3.2), layout="constrained")
         draw(axes := sheet.add_subplot(), *data)
         if axes.get_legend_handles_labels()[0]:
@@ -35,7 +38,7 @@ def chart(title: str, draw: Callable[..., None], *data: Any) -> Markup:
         sheet.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     body = text.getvalue().partition("<svg ")[2].partition(">")[2]
     body = re.sub(r'<g id="[^"]*"', "<g", body)
-    body = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), body)
+    body = re.sub(r'(?<=<path) d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), body)
     return Markup('<svg viewBox="0 0 345.6 230.4" role="img" aria-label="{}">').format(title) + Markup(body)
 
 
@@ -46,7 +49,7 @@ def drawn_scenarios(tree: Tree, demand: Floats) -> Ints:
     return leaves[np.linspace(0, len(leaves) - 1, count).round().astype(int)]
 
 
-def fan(axes: Any, tree: Tree, leaves: Ints, values: Floats, label: str) -> None:
+def fan(axes: Any, tree: Tree, leaves: Ints, values: Floats, label: str, names: Sequence[str]) -> None:
     """A line from each node to its parent, heavier where it is more likely."""
     nodes = np.unique(tree.paths(leaves))[1:]
     weight = np.ceil(8 * np.sqrt(tree.probability[nodes]))
@@ -58,18 +61,22 @@ def fan(axes: Any, tree: Tree, leaves: Ints, values: Floats, label: str) -> None
     axes.set(xlabel="stage", ylabel=label)
     axes.set_ylim(0, 1.05 * values.max() or 1)
     axes.xaxis.get_major_locator().set_params(integer=True)
+    if names:
+        every = -(-len(names) * (2 + min(max(map(len, names)), 16)) // 48)
+        axes.set_xticks(range(1, len(names) + 1, every), [name[:16] for name in names[::every]])
+        axes.set_xlabel("")
     axes.yaxis.get_major_locator().set_params(integer=bool((values == values.round()).all()))
-    _short_numbers(axes.yaxis)
+    short_numbers(axes.yaxis)
 
 
-def histogram(axes: Any, costs: Outcomes) -> None:
+def histogram(axes: Any, costs: Outcomes, currency: str) -> None:
     weights = [costs.probability - costs.in_tail, costs.in_tail]
     labels = ["scenarios", f"worst {percent(costs.tail)}"]
     axes.hist([costs.cost] * 2, 30, weights=weights, stacked=True, color=[BLUE, ORANGE], rwidth=0.9, label=labels)
     axes.axvline(costs.mean, color="black", linestyle="--", linewidth=1, label="expected cost")
     axes.set(xlabel="total cost over all stages", ylabel="probability")
     axes.yaxis.set_major_formatter(lambda share, _: percent(share))
-    _short_numbers(axes.xaxis)
+    short_numbers(axes.xaxis, currency)
 
 
 def history(result: Result) -> list[Step]:
@@ -87,7 +94,7 @@ def bounds(axes: Any, steps: list[Step]) -> None:
         axes.step(seconds, values, "o-", where="post", color=colour, markersize=3, label=label)
     axes.set(xlabel="seconds", ylabel="risk-adjusted cost")
     axes.xaxis.get_major_locator().set_params(nbins=5)
-    _short_numbers(axes.yaxis)
+    short_numbers(axes.yaxis)
 
 
 def gaps(axes: Any, steps: list[Step]) -> None:
@@ -98,13 +105,3 @@ def gaps(axes: Any, steps: list[Step]) -> None:
     axes.set(xlabel="seconds", ylabel="gap (%)", yscale="log", ylim=(min(shares) / 2, max(shares) * 2))
     axes.xaxis.get_major_locator().set_params(nbins=5)
     log_axis(axes.yaxis)
-
-
-def _short_numbers(axis: Any) -> None:
-    largest = abs(axis.get_view_interval()).max()
-    units = ((1e12, "trillions"), (1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
-    size, word = next(((size, word) for size, word in units if largest >= 10 * size), (1, ""))
-    axis.get_major_locator().set_params(nbins=6)
-    axis.set_major_formatter(lambda value, _: f"{value / size + 0.0:,.10g}")
-    if word:
-        axis.set_label_text(f"{axis.get_label_text()} ({word})")

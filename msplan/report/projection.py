@@ -31,6 +31,11 @@ class Projection:
         world = 360 - empty[widest] > WIDEST_REGION and north.min() < POLAR and north.max() > -POLAR
         return cls((north.min() + north.max()) / 2, (east[widest] + empty[widest] / 2) % 360 - 180, bool(world))
 
+    @property
+    def circuit(self) -> float:
+        """The miles once around the centre's parallel."""
+        return 2 * math.pi * EARTH_MILES * math.cos(math.radians(self.latitude))
+
     def east_of_centre(self, longitude: Floats) -> Floats:
         return (longitude - self.longitude + 180) % 360 - 180
 
@@ -59,7 +64,10 @@ class Sheet:
         self.width, self.height = WIDTH, max(round(np.ptp(miles[:, 1]) * self.zoom) + 2 * MARGIN, 240)
 
     def pixels(self, places: Floats) -> Floats:
-        offset = (self.projection.miles(places) - self.middle) * self.zoom * [1, -1]
+        return self.placed(self.projection.miles(places))
+
+    def placed(self, miles: Floats) -> Floats:
+        offset = (miles - self.middle) * self.zoom * [1, -1]
         return (offset + np.array([self.width, self.height]) / 2).round(1)
 
     def scale_bar(self) -> tuple[float, float]:

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.problem.arrays import Floats
+from msplan.problem.instance import Instance
 from msplan.problem.plan import limited_amount
 from msplan.problem.result import Result
 from msplan.problem.rules import Limit
 from msplan.problem.tolerance import TOLERANCE
+from msplan.problem.words import listing, stage_name
 from msplan.report.figures import spread
+from msplan.report.words import percent
 
 TURNOVER = {"ordered": "Ordered", "added": "Entering service", "retired": "Retired"}
 
@@ -34,6 +37,45 @@ class Usage(NamedTuple):
     @property
     def binds(self) -> bool:
         return self.room == 0
+
+
+class Binding(NamedTuple):
+    """A limit that leaves no room for one unit more, or for one fewer."""
+
+    limit: Limit
+    above: bool
+    chances: dict[int, float]  # of that, at each stage where it occurs
+
+    def when(self, instance: Instance) -> str:
+        return listing([
+            stage_name(instance, stage) + f" (with a chance of {percent(chance)})" * (chance < 1 - 1e-9)
+            for stage, chance in self.chances.items()
+        ])  # fmt: skip
+
+
+def binding(result: Result) -> list[Binding]:
+    instance, tree, found = result.instance, result.instance.tree, []
+    for limit in instance.limits:
+        nodes, amount = instance.nodes_of(limit), limited_amount(instance, result.plan.schedule, limit)
+        rate, covered = {"spend": "build_cost", "capacity": "unit_capacity"}.get(limit.of), instance.covered_by(limit)
+        steps = instance.at_nodes(rate)[np.ix_(nodes, covered)] if rate else np.ones((len(nodes), 1))
+        least = steps.min(1, where=steps > 0, initial=np.inf)
+        least = np.where(np.isfinite(least), least * (1 - TOLERANCE), TOLERANCE * amount)
+        for above, room in ((True, limit.max - amount), (False, amount - (limit.min or -np.inf))):
+            tight = nodes[room < least]
+            chance = np.bincount(tree.stage[tight], tree.probability[tight])
+            if chance.any():
+                found.append(Binding(limit, above, {int(t) + 1: float(chance[t]) for t in np.flatnonzero(chance)}))
+    return found
+
+
+def full_facilities(result: Result) -> list[str]:
+    """Those that order up to their max_units somewhere in the tree."""
+    instance, schedule = result.instance, result.plan.schedule
+    return [
+        instance.facilities[i]
+        for i in np.flatnonzero((schedule.units >= instance.max_units).any(0) & schedule.ordered.any(0))
+    ]
 
 
 def turnover(result: Result, stages: list[int]) -> list[tuple[str, list[list[float]]]]:

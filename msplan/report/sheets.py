@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
+from msplan.io.tables.csv_writer import Names
+from msplan.report.long_sheets import Data, fill_sheets, length
 from msplan.report.words import visible
 
 MOST_ROWS = 1_048_576  # Excel's limit, the header included
@@ -24,15 +26,17 @@ class Column(NamedTuple):
 
 
 @contextmanager
-def new_workbook(path: Path) -> Iterator[Any]:
-    """A workbook whose rows go to the disk as they come, so they must come in order."""
+def new_workbook(path: Path) -> Iterator[tuple[Any, dict[int, Data]]]:
+    """A workbook whose rows must come in order, and a place for the columns of `add_long_table`."""
     with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
-        book = Workbook(str(path), {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
-        yield book
+        draft, waiting = Path(scratch, "draft.xlsx"), dict[int, Data]()
+        book = Workbook(str(draft), {"constant_memory": True, "tmpdir": scratch})
+        yield book, waiting
         try:
             book.close()
         except FileCreateError as error:
             raise error.args[0] from None  # the OSError that it wraps
+        fill_sheets(draft, path, waiting)
 
 
 def sheet_names(title: str, rows: int) -> list[str]:
@@ -49,6 +53,18 @@ def add_table(book: Any, title: str, columns: Sequence[Column], rows: Iterable[S
             for column, value in enumerate(values):
                 put(sheet, row, column, value, formats[column])
         sheet.autofilter(0, 0, row, len(columns) - 1)
+
+
+def add_long_table(book: Any, waiting: dict[int, Data], title: str, columns: Sequence[Column], data: Data) -> None:
+    """As `add_table`, but the rows are filled in when the workbook is closed."""
+    for k, name in enumerate(sheet_names(title, length(data[0]))):
+        rows, sheet = slice(k * (MOST_ROWS - 1), (k + 1) * (MOST_ROWS - 1)), add_sheet(book, name, columns)
+        part = [one._replace(positions=one.positions[rows]) if isinstance(one, Names) else one[rows] for one in data]
+        sheet.autofilter(0, 0, length(part[0]), len(columns) - 1)
+        if length(part[0]):
+            waiting[len(book.worksheets())] = part
+            for place, column in enumerate(columns):
+                put(sheet, 1, place, 0, book.add_format({"num_format": column.format}))
 
 
 def add_sheet(book: Any, title: str, columns: Sequence[Column]) -> Any:

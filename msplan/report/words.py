@@ -2,10 +2,11 @@
 
 import math
 import re
+from decimal import ROUND_FLOOR, Context
 
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, Status, counted
-from msplan.problem.words import listing, order_verb, ordering_now, stage_name, unit_name
+from msplan.problem.words import listing, order_verb, ordering_now, rounded, stage_name, unit_name
 
 # What XML forbids, what shows as nothing, and what reverses the text that follows.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -23,17 +24,27 @@ def visible(text: str) -> str:
 
 
 def amount(value: float) -> str:
-    """Whole from 1,000 up, where decimals only distract, and four significant digits below."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:,.4g}".replace("1e+03", "1,000")
+    """Three significant digits, as in 0.0123, 12,300 and 4.56M."""
+    return brief(value) if abs(value) >= 999_500 else rounded(value)
 
 
 def brief(value: float) -> str:
-    """As `amount`, but three significant digits from 10,000 up, as in 12.3k and 4.56M."""
-    rounded = float(f"{value:.3g}")
+    """As `amount`, but short from 10,000 up, as in 12.3k."""
+    near = float(f"{value:.3g}")
     for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
-        if value >= 10_000 and rounded >= size:
-            return f"{rounded / size:g}{letter}"
-    return amount(value)
+        if abs(value) >= 10_000 and abs(near) >= size:
+            return f"{near / size:,g}{letter}"
+    return rounded(value)
+
+
+def whole(count: float) -> str:
+    """A count of things is never rounded."""
+    return f"{count:,.12g}"
+
+
+def at_least(value: float) -> float:
+    """Rounded down to three significant digits, so that a lower bound stays true."""
+    return float(Context(3, ROUND_FLOOR).create_decimal(repr(float(value))))
 
 
 def percent(share: float) -> str:
@@ -86,6 +97,7 @@ def headline(result: Result) -> str:
 
 
 def guarantee(result: Result) -> str:
+    rival = "no plan" if result.model == "multistage" else f"no {result.model} plan"
     if result.gap <= 0:
-        return f"No {result.model} plan has a lower risk-adjusted cost."
-    return f"No {result.model} plan can lower the risk-adjusted cost by more than {percent_at_most(result.gap)}."
+        return f"It is proven that {rival} has a lower risk-adjusted cost."
+    return f"It is proven that {rival} can lower the risk-adjusted cost by more than {percent_at_most(result.gap)}."

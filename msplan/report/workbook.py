@@ -1,16 +1,20 @@
 """The whole plan as an Excel workbook."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from msplan.analysis.whatif.answers import Answer
+from msplan.io.result.writer import capacity_table, flow_table, site_table
+from msplan.io.tables.csv_writer import Names
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_in_words
 from msplan.problem.words import listing, opening_now, spend_now
 from msplan.report import rules, words
 from msplan.report.figures import cost_parts
+from msplan.report.long_sheets import length
 from msplan.report.saving import Saving
 from msplan.report.sheets import (
     DECIMAL,
@@ -18,6 +22,7 @@ from msplan.report.sheets import (
     TEXT,
     WHOLE,
     Column,
+    add_long_table,
     add_sheet,
     add_table,
     new_workbook,
@@ -42,13 +47,23 @@ LIMITS = [
 ]
 
 
-def write_workbook(path: Path, result: Result, saving: Saving | None) -> None:
-    flows, stage = result.flow_columns(), result.instance.tree.stage[result.plan.flows.node] + 1
-    tables = {"Capacity": result.capacity_columns(), "Flows": {"node": flows["node"], "stage": stage} | flows}
-    if result.instance.site or result.instance.sites.undecided.any():
-        tables["Sites"] = result.site_columns()
-    counts, builds = {title: len(table["node"]) for title, table in tables.items()}, build_now(result)
-    with new_workbook(path) as book:
+TRIGGERS = [
+    *(Column(title, DECIMAL) for title in ("demand from", "demand to")),
+    Column("probability", SHARE),
+    Column("facility", TEXT, NAME_WIDTH),
+    Column("ordered", WHOLE),
+]
+CASES = [
+    Column("case", TEXT, NAME_WIDTH),
+    *(Column(key.replace("_", " "), WHOLE if key == "ordered_now" else DECIMAL) for key in Answer._fields[1:8]),
+    *(Column(key.replace("_", " "), TEXT) for key in Answer._fields[8:]),
+]
+
+
+def write_workbook(path: Path, result: Result, saving: Saving | None, cases: Sequence[Answer] = ()) -> None:
+    tables, builds = _long_tables(result), build_now(result)
+    counts = {title: length(table["node"]) for title, table in tables.items()}
+    with new_workbook(path) as (book, waiting):
         book.set_properties({"author": f"msplan {__version__}"})
         sheet = add_sheet(book, "Summary", [Column("item", TEXT, 36), Column("value", TEXT, 72)])
         for row, (label, value, number_format) in enumerate(_summary(result, saving, counts), 1):
@@ -57,10 +72,29 @@ def write_workbook(path: Path, result: Result, saving: Saving | None) -> None:
         columns = BUILD + ORDER * result.extended
         add_table(book, "Build now", columns, (build[: len(columns)] for build in builds), len(builds))
         for title, table in tables.items():
-            rows = zip(*(values.tolist() for values in table.values()), strict=True)
-            add_table(book, title, [_column(*column) for column in table.items()], rows, counts[title])
+            add_long_table(book, waiting, title, [_column(*column) for column in table.items()], list(table.values()))
         if usages := rules.usages(result, by_stage=True):
             add_table(book, "Limits", LIMITS, map(_limit_row, usages), len(usages))
+        triggers = result.triggers.fillna({"facility": ""}).to_numpy().tolist()
+        if triggers:
+            add_table(book, "Next stage", TRIGGERS, triggers, len(triggers))
+        if cases:
+            add_table(book, "What if", CASES, (list(map(_cell, case)) for case in cases), len(cases))
+
+
+def _long_tables(result: Result) -> dict[str, dict[str, Names | np.ndarray]]:
+    instance, tables = result.instance, {"Capacity": capacity_table(result)}
+    flows = flow_table(result)
+    node = flows["node"]
+    assert isinstance(node, Names)
+    tables["Flows"] = {"node": node, "stage": instance.tree.stage[node.positions] + 1, **flows}
+    if instance.site or instance.sites.undecided.any():
+        tables["Sites"] = site_table(result)
+    return tables
+
+
+def _cell(value: Any) -> str | float:
+    return np.nan if value is None else ("no", "yes")[value] if isinstance(value, bool) else value
 
 
 def _limit_row(usage: rules.Usage) -> tuple[str | float, ...]:
@@ -69,8 +103,8 @@ def _limit_row(usage: rules.Usage) -> tuple[str | float, ...]:
     return *allowed, usage.low, usage.high, usage.room, usage.node
 
 
-def _column(title: str, values: np.ndarray) -> Column:
-    if values.dtype == object:
+def _column(title: str, values: Names | np.ndarray) -> Column:
+    if isinstance(values, Names):
         return Column(title, TEXT, NAME_WIDTH)
     return Column(title, WHOLE, 10) if values.dtype.kind == "i" else Column(title, DECIMAL)
 

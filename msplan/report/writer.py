@@ -11,26 +11,34 @@ from msplan.report.saving import Saving, saving_from
 
 if TYPE_CHECKING:
     from msplan.analysis.verdict import Value
+    from msplan.report.cases import Cases
 
 PAGE, WORKBOOK = "report.html", "plan.xlsx"
 
 
 def write_report(
-    result: Result, path: str | os.PathLike[str], *, value: "Value | Saving | str | os.PathLike[str] | None" = None
+    result: Result,
+    path: str | os.PathLike[str],
+    *,
+    value: "Value | Saving | str | os.PathLike[str] | None" = None,
+    what_if: "Cases | None" = None,
 ) -> tuple[Path, Path]:
     """Write report.html and plan.xlsx into the folder `path`, both or neither, and return their paths.
 
     A `path` that ends in .html names the page, and the workbook goes beside it. `value` adds the value of multistage:
-    a `Value`, or the folder of a value.json, for the same data and risk settings as `result`.
+    a `Value`, or the folder of a value.json, for the same data and risk settings as `result`. `what_if` adds
+    cases likewise: a `WhatIf`, or the folder of a cases.json, whose base has the first orders of `result`.
     """
+    from msplan.report.cases import cases_from
     from msplan.report.page import render_page
     from msplan.report.workbook import write_workbook
 
     page, workbook = report_paths(path)
     saving = None if value is None else saving_from(value, result.instance)
-    text = render_page(result, saving, workbook.name)
+    cases = () if what_if is None else cases_from(what_if, result)
+    text = render_page(result, saving, workbook.name, cases)
     writers = {
-        workbook.name: lambda file: write_workbook(file, result, saving),
+        workbook.name: lambda file: write_workbook(file, result, saving, cases),
         page.name: lambda file: file.write_text(text, encoding="utf-8"),
     }
     replace_files(page.parent, writers)

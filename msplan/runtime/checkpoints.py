@@ -10,10 +10,10 @@ import numpy as np
 
 from msplan.io.atomic import replace_files
 from msplan.io.result.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from msplan.io.result.writer import CHECKPOINT, UNFINISHED, write_result
+from msplan.io.result.writer import CHECKPOINT, UNFINISHED, save_result
 from msplan.model.model import Model, Prices
 from msplan.problem.arrays import Floats
-from msplan.problem.errors import InputError
+from msplan.problem.errors import InputError, LockedError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, Status
@@ -76,18 +76,22 @@ class Saver:
             wait = 0 if prompt else min(self.every, 2 + 20 * run.closing_seconds)
             self._due, run.on_report = time.monotonic() + wait, partial(self._save_if_due, run)
 
-    def finish(self, run: Run, result: Result) -> None:
-        write_result(result, self.folder, extra={CHECKPOINT: _writer(run, result)})
+    def finish(self, run: Run, result: Result, keep: bool = True) -> None:
+        save_result(result, self.folder, {CHECKPOINT: _writer(run, result)}, keep)
 
     def _save_if_due(self, run: Run) -> None:
         state = run.iteration, run.bound, run.cost
         if time.monotonic() < self._due or state == self._saved or run.proven or not run.plan:
             return
         result = replace(run.result(), status=Status.INTERRUPTED)  # which it will be, if this save is the last
-        if self._beside:
-            replace_files(self.folder, {UNFINISHED: _writer(run, result)})
-        else:
-            self.finish(run, result)
+        try:
+            if self._beside:
+                replace_files(self.folder, {UNFINISHED: _writer(run, result)}, keep=False)
+            else:
+                self.finish(run, result, keep=False)
+        except LockedError as error:
+            self._beside = True
+            run.log.event(f"This checkpoint is skipped: {error}")
         self._due, self._saved = time.monotonic() + self.every, state
 
 

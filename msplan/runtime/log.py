@@ -82,8 +82,8 @@ class Log:
         if not self._shown:
             self.line(f"\n{'seconds':>9}{'iteration':>11}{'lower bound':>22}{'plan cost':>22}{'gap':>11}")
         gap = relative_gap(step.objective, step.lower_bound)
-        plan = f"{money(step.objective):>22}{gap:11.4%}" if step.objective < np.inf else f"{'none yet':>22}"
-        self.line(f"{step.seconds:9.2f}{step.iteration:11}{money(step.lower_bound):>22}{plan}")
+        plan = f" {money(step.objective):>21}{gap:11.4%}" if step.objective < np.inf else f"{'none yet':>22}"
+        self.line(f"{step.seconds:9.2f}{step.iteration:11} {money(step.lower_bound):>21}{plan}")
         self._rows, self._shown = self._rows + 1, step
 
     def event(self, text: str) -> None:

@@ -8,13 +8,14 @@ from typing import Any
 
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.plan import Schedule
 
 
-class _Unstated(float):
-    """A default that an instance's own setting may replace."""
+class Unstated(float):
+    """A default that can be told from the same value given by the user."""
 
 
-DEFAULT_GAP = _Unstated(1e-4)
+DEFAULT_GAP = Unstated(1e-4)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Options:
     binary: bool = field(default=False, kw_only=True)
     iterations: int | None = field(default=None, kw_only=True)
     revise: Sequence[int] = field(default=(), kw_only=True)
+    starts: Sequence[Schedule] = field(default=(), kw_only=True)  # plans to try first, which need not be feasible
 
     def for_instance(self, instance: Instance) -> "Options":
         """With the instance's own gap and time limit where none was stated."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from msplan.io.atomic import Writer, replace_files
+from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.errors import InputError
 from msplan.problem.result import counted
 from msplan.studies.catalogue import study_named
@@ -37,7 +38,7 @@ def merge(store: Store) -> Merged:
     rows = pd.DataFrame([row for row in stored.values() if row])
     report = study.report(rows)
     tables = {"instances.csv": rows, "summary.csv": report.summary}
-    writers: dict[str, Writer] = {name: partial(table.to_csv, index=False) for name, table in tables.items()}
+    writers: dict[str, Writer] = {name: partial(write_frame, table) for name, table in tables.items()}
     replace_files(store.folder, writers | report.charts)
     notes = []
     if late := int((rows.filter(like="status") == "time_limit").to_numpy().sum()):

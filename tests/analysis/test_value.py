@@ -34,7 +34,11 @@ def test_example_2(maintenance, cost, lb, ub, case, advice):
     value = msplan.value_of_multistage(example(maintenance), bounds_only=True)
     assert [value.two_stage.objective, value.paper_bounds.lb, value.paper_bounds.ub] == pytest.approx([cost, lb, ub])
     assert (value.case, value.multistage) == (case, None)
-    assert value.recommendation.startswith(advice)
+    assert value.summary().startswith("Adapting orders to demand saves")
+    assert "threshold" not in value.summary()
+    told = msplan.value_of_multistage(example(maintenance), bounds_only=True, delta1=0.1, delta2=0.3)
+    assert advice in told.recommendation
+    assert f"case {case} at thresholds of 10% and 30%" in told.summary()
 
 
 def test_case_iii_when_neither_threshold_is_met():

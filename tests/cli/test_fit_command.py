@@ -52,7 +52,7 @@ def test_rows_are_summed_and_chosen(capsys):
     more = ["2023-04-01,NA,100,y", "2023-04-01,NA,1000,z", "never,,1,z"]
     assert fit(rows() + more, "--where", "kind=x", "--where", "kind=y") == 0
     assert root() == {"007": 53, "NA": 153}
-    assert "Add facilities.csv" in capsys.readouterr().out
+    assert "Fill in facilities.csv" in capsys.readouterr().out
     paths = pd.read_csv("out/paths.csv")
     assert list(paths) == ["path", "stage", "007", "NA"]
     assert paths.groupby("stage").path.nunique().to_dict() == {1: 1000, 2: 1000}

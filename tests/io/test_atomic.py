@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import msplan
 from msplan import InputError, MsplanError
 from msplan.io.atomic import check_writable, replace_files
 
@@ -69,6 +70,25 @@ def folder(tmp_path, monkeypatch):
     for name, text in OLD.items():
         (tmp_path / "out" / name).write_text(text)
     return tmp_path / "out"
+
+
+@pytest.fixture
+def lock(monkeypatch):
+    """As Windows treats a file that is open in a spreadsheet."""
+
+    def lock(*files):
+        def guarded(real):
+            def call(*paths, **options):
+                if set(map(str, paths)) & set(map(str, files)):
+                    raise PermissionError(errno.EACCES, "Access is denied", str(paths[0]), None, str(paths[-1]))
+                return real(*paths, **options)
+
+            return call
+
+        for name in ("replace", "rename", "unlink"):
+            monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+
+    return lock
 
 
 @pytest.mark.parametrize("hard_links", [True, False])
@@ -148,3 +168,26 @@ def test_an_unusable_folder_is_refused_early(folder, name):
         check_writable(folder / name)
     assert visible(folder) == OLD
     assert is_tidy(folder)
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("locked", ["a", "b", "stale"])
+def test_a_locked_file_leaves_the_old_set_whole_and_the_new_one_beside_it(folder, monkeypatch, lock, locked, links):
+    if not links:
+        monkeypatch.setattr(os, "symlink", refuse)
+    lock(folder / locked)
+    for kept in (folder / "new-1", folder / "new-2"):
+        with pytest.raises(MsplanError, match=f"cannot replace .*{locked}.* are all in .*{kept.name}"):
+            write_new(folder)
+        assert visible(folder) == OLD
+        assert visible(kept) | {"job.log": "log"} == NEW
+
+
+def test_a_solve_outlives_a_locked_result(depots, tmp_path, lock):
+    instance, out = msplan.read_instance(depots), tmp_path / "plan"
+    first = msplan.solve(instance.with_risk(0), out=out)
+    lock(out / "flows.csv", out / "unfinished.npz")
+    with pytest.raises(MsplanError, match="new-1"):
+        msplan.solve(instance, out=out, checkpoint_every=0)
+    assert msplan.read_result(out, instance).objective == first.objective
+    assert msplan.read_result(out / "new-1", instance).objective == pytest.approx(msplan.solve(instance).objective)

@@ -25,7 +25,7 @@ FAULTS = [
     ("facilities.csv", "47.38", "147.38", 2, "latitude is 147.38"),
     ("customers.csv", "Tacoma", "Tacomma", 3, 'Did you mean "Tacoma"?'),
     ("customers.csv", "Tacoma", "Seattle", 3, "duplicate of row 2"),
-    ("customers.csv", "customer", "client", 1, '"customer" is missing'),
+    ("customers.csv", "customer", "town", 1, '"customer" is missing'),
     ("customers.csv", ",45,", ",nan,", 5, "not a finite number"),
     ("costs.csv", "Kent,Tacoma", "Kant,Tacoma", 4, 'facility "Kant" is not in facilities.csv'),
     ("costs.csv", "Kent,Tacoma", "Kent,Tacomma", 4, 'customer "Tacomma" is not in demand.csv'),

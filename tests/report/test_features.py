@@ -54,8 +54,9 @@ def test_the_cost_parts_are_discounted_and_add_up(result):
 
 def test_the_page_tells_orders_from_arrivals_and_retirements(page):
     assert page.root.findtext(".//h1") == "Order 2 vans at 1 site now"
-    assert "Open <i>New. The first stage costs <b>$950 after salvage; the spend is <b>$2,300." in page.text("decision")
-    assert page.rows("decision") == [["New fast", "2", "", "0", "<s>2031"]]
+    assert "Open <i>New." in page.text("decision")
+    assert "To spend now<b>$2,300" in page.text("decision")
+    assert page.rows("decision") == [["New fast", "2", "", "<b>$2,000", "0", "<s>2031"]]
     counts = [["2", "0"], ["0", "2"], ["0", "1"], ["1", "2"], ["0", "2"], ["1", "0"]]
     assert [row[1:] for row in page.rows("capacity")] == counts
     assert "revises them at <s>2031" in page.text("capacity")
@@ -75,7 +76,7 @@ def test_the_page_shows_sites_and_limits_as_text(page):
 
 def test_the_workbook_has_the_orders_the_sites_and_the_limits(written):
     book = openpyxl.load_workbook(written[1])
-    assert book.sheetnames == ["Summary", "Build now", "Capacity", "Flows", "Sites", "Limits"]
+    assert book.sheetnames == ["Summary", "Build now", "Capacity", "Flows", "Sites", "Limits", "Next stage"]
     assert list(book["Build now"].values)[1:] == [("New fast", 0, 0, 0, 0, 2000, 0, 2, 2)]
     assert list(book["Limits"].values)[1][3:] == (1, None, 2500, 2300, 2300, 200, "now")
     assert dict(book["Summary"].values)["Stage 1"] == "=2030"
@@ -83,10 +84,12 @@ def test_the_workbook_has_the_orders_the_sites_and_the_limits(written):
 
 
 def test_the_summary_says_what_to_order_and_when_it_serves(result):
-    assert result.summary().splitlines()[-3:] == [
+    assert result.summary().splitlines()[-5:] == [
         "Order now: 2 vans at 1 facility. The first stage costs <b>$950.00 after salvage; the spend is <b>$2,300.00.",
         "           2  New fast, in service from <s>2031",
         "Open now: <i>New.",
+        "",
+        "In <s>2031, whatever the demand, order nothing.",
     ]
 
 

@@ -1,7 +1,11 @@
+import re
+
 import numpy as np
 import pytest
+from matplotlib.path import Path
 
 from msplan.report.maps import atlas
+from msplan.report.outlines import outlines
 from msplan.report.projection import Sheet
 
 PLACES = {
@@ -41,3 +45,25 @@ def test_places_without_coordinates_are_counted_and_their_flows_left_out(planned
     (site,), hill = last.sites, next(mark for mark in last.customers if mark.name == "Hill")
     assert (site.name, site.amount) == ("North", 1.5)
     assert [flow[:4] for flow in last.flows] == [(site.x, site.y, hill.x, hill.y)]
+
+
+@pytest.mark.parametrize(
+    ("places", "on_land"),
+    [
+        ([[47.6, -122.3], [46.5, -125.5], [47.7, -117.4]], [True, False, True]),
+        ([[48.9, 2.4], [45, -5], [40.4, -3.7], [57, 3]], [True, False, True, False]),
+        ([[66, 175], [62, -176], [65, -155]], [True, False, True]),
+        ([[40, -100], [0, -30], [60, 100], [-25, 135], [0, -170]], [True, False, True, True, False]),
+    ],
+)
+def test_land_is_drawn_where_land_is(places, on_land):
+    sheet = Sheet(places := np.array(places, float))
+    rings = (
+        np.array(re.findall(r"-?\d+", ring), int).reshape(-1, 2) for ring in outlines(sheet)["land"].split("M")[1:]
+    )
+    inside = [Path(ring.cumsum(0)).contains_points(sheet.pixels(places)) for ring in rings]
+    assert np.any(inside, axis=0).tolist() == on_land
+
+
+def test_a_town_is_too_small_for_coasts():
+    assert outlines(Sheet(np.array(PLACES["street"]))) == {}

@@ -26,14 +26,44 @@ def awkward_page(show, awkward):
     return show(awkward)
 
 
-def test_the_page_leads_with_the_decision_and_keeps_the_three_costs_apart(page):
-    assert list(page.sections()) == ["decision", "capacity", "tree", "cost", "unmet", "convergence"]
+def test_the_page_opens_with_the_order_its_price_and_the_demand_unserved(page):
+    assert list(page.sections()) == [
+        "decision",
+        "spend",
+        "triggers",
+        "capacity",
+        "unmet",
+        "tree",
+        "cost",
+        "convergence",
+    ]
     assert page.root.findtext(".//h1") == "Build 2 units at 1 site now"
-    assert page.rows("decision") == [["South", "2", "", "0", "20"]]
-    cards = {card[0].text: card[1].text for card in page.root.findall(".//dl/div")}
-    assert cards == {"Risk-adjusted cost": "4,512", "Expected cost": "3,895", "Lower bound": "4,467"}
+    assert page.rows("decision") == [["South", "2", "", "2,000", "0", "20"]]
+    assert [(card[0].text, card[1].text) for card in page.root.findall(".//dl/div")] == [
+        ("To spend now", "2,000"), ("Demand left unserved", "3.45%"), ("Expected cost", "3,900"),
+        ("Risk-adjusted cost", "4,510"), ("Lower bound", "4,460"), ("Proven gap", "1%"),
+    ]  # fmt: skip
     assert "by more than 1%." in page.text("decision")
     assert "Unfinished" not in page.text("decision")
+
+
+def test_spend_and_triggers(page):
+    assert page.rows("spend") == [
+        ["Now", "2,000", "", "330", "2"],
+        ["Stage 2", "1,000 0 to 4,000", "", "565 330 to 1,270", "1 0 to 4"],
+    ]
+    assert page.rows("triggers") == [
+        ["up to 55 low", "75%", "nothing", "0"],
+        ["over 55 high", "25%", "4 units: North 2 and South 2", "4,000"],
+    ]
+
+
+def test_a_limit_binds_where_it_leaves_no_room_for_a_whole_unit(show, planned):
+    text = show(
+        planned(limits=[("budget", "spend", "", None, -np.inf, 4999), ("crew", "ordered", "", None, 0, 5)])
+    ).text("limits")
+    assert "budget leaves no room for one unit more in stage 2 (with a chance of 25%)." in text
+    assert "crew leaves" not in text
 
 
 def test_capacity_has_the_mean_and_the_range(page):
@@ -42,7 +72,7 @@ def test_capacity_has_the_mean_and_the_range(page):
 
 def test_costs_and_unmet_demand(page):
     assert "between 2,660 and 7,600. The worst 50% of outcomes average 5,130." in page.text("cost")
-    parts = {"Building": "3,000", "Maintenance": "700", "Transport": "70", "Unmet demand": "125", "Total": "3,895"}
+    parts = {"Building": "3,000", "Maintenance": "700", "Transport": "70", "Unmet demand": "125", "Total": "3,900"}
     assert {row[0]: row[1] for row in page.rows("cost")} == parts
     assert page.rows("unmet") == [["Port", "25%", "2.5", "5.26%", "10"]]
     assert page.rows("tree")[-1] == ["high", "2", "25%", "80", "4", "7", "5,270"]
@@ -57,8 +87,8 @@ def test_an_unfinished_solve_is_said_at_the_top(show, planned, status):
 def test_a_single_node_that_costs_nothing(show, planned):
     free = {"cost": np.zeros((2, 2)), "maintenance_cost": 0, "initial_units": [1, 2]}
     page = show(planned(**ONE_NODE, **free, facility_coordinates=[[47, -122], [47, -122]]))
-    assert list(page.sections()) == ["decision", "capacity", "map", "cost", "convergence"]
-    assert "Build nothing now The first stage costs 0. No multistage plan has a lower" in page.text("decision")
+    assert list(page.sections()) == ["decision", "map", "capacity", "cost", "convergence"]
+    assert "Build nothing now It is proven that no plan has a lower" in page.text("decision")
     assert "lack of coordinates: 0 sites and 2 customers" in page.text("map")
     assert not re.search(r"\b(nan|inf)\b", " ".join(f"{e.text} {e.attrib}" for e in page.root.iter()))
 
@@ -115,5 +145,5 @@ def test_a_gap_is_never_rounded_down(gap, shown):
 
 
 def test_amounts():
-    assert list(map(amount, (-0.0, 0.012345678, 999.99, 1234567.8))) == ["0", "0.01235", "1,000", "1,234,568"]
-    assert list(map(brief, (9999, 12345, 999_600, 4.56e9))) == ["9,999", "12.3k", "1M", "4.56B"]
+    assert list(map(amount, (-0.0, 0.012345678, 999.99, 1234567.8))) == ["0", "0.0123", "1,000", "1.23M"]
+    assert list(map(brief, (9984, 12345, 999_600, 4.56e9))) == ["9,980", "12.3k", "1M", "4.56B"]

@@ -17,7 +17,7 @@ def book(tmp_path):
 
 def test_the_sheets_hold_the_plan(book, planned):
     read = book(result := planned())
-    assert read.sheetnames == ["Summary", "Build now", "Capacity", "Flows"]
+    assert read.sheetnames == ["Summary", "Build now", "Capacity", "Flows", "Next stage"]
     assert {sheet.freeze_panes for sheet in read} == {"A2"}
     summary = dict(read["Summary"].values)
     assert (summary["Risk-adjusted cost"], summary["Expected cost"]) == (4512.5, 3895)

@@ -6,13 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from msplan.io import limits
-from msplan.io.instance.costs import parse_costs
+from msplan.io.instance.costs import as_list, parse_costs
 from msplan.io.instance.demand import parse_demand, parse_tree, refuse_stranger
 from msplan.io.instance.facilities import members, parse_facilities
+from msplan.io.instance.foresight import foresight_notes
 from msplan.io.instance.network import great_circle_miles, parse_customers, require_coordinates
 from msplan.io.instance.rules import parse_existing, parse_limits
-from msplan.io.settings import Settings
-from msplan.io.tables.table import Table, standard
+from msplan.io.instance.slips import Places, coordinate_notes
+from msplan.io.settings import DISTANCE_RATES, Settings
+from msplan.io.tables.headings import standard
+from msplan.io.tables.table import Table
 from msplan.io.wording import NEEDS_FORMAT_2, nearest
 from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Floats
@@ -46,6 +49,8 @@ def stray_hint(stem: str, given: Collection[str], version: int, ending: str = ""
 
 def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: Sequence[str] = ()) -> Instance:
     """Check the tables against each other. `name` applies unless the settings give one."""
+    for table in tables.values():
+        table.strict = settings.version > 1
     tree = parse_tree(tables["tree"])
     data = parse_facilities(tables["facilities"], tree, tables["tree"].source, settings.version)
     home, places = tables["facilities"].source, members(data["facilities"], data.get("site", ()), data.get("group", ()))
@@ -54,6 +59,10 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
     if "limits" in tables:
         data["limits"] = parse_limits(tables["limits"], tree.stages, list(places), home)
     data |= settings.planners_settings(tree.stages)
+    if "costs" in tables:
+        tables = {**tables, "costs": as_list(tables["costs"], places)}
+    if "customers" in tables:
+        tables["customers"].recognise("customer")
     mentioned = {key: set(tables[key].cells("customer")) for key in OPTIONAL_TABLES if key in tables}
     known: set[str] = set().union(*mentioned.values())
     if "customers" in tables:
@@ -66,12 +75,15 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
     notes = [*notes, *settings.notes]
     if "costs" in tables:
         data |= parse_costs(tables["costs"], tree.stages, places, customers, (home, tables["demand"].source))
-        if settings.cost_per_mile() is not None:
-            notes.append(f"{settings.source}: cost_per_mile is ignored, because {tables['costs'].source} is given.")
+        settings.distance_rate("cost_per_mile")
+        for key in filter(settings.values.get, DISTANCE_RATES):
+            notes.append(f"{settings.source}: {key} is ignored, because {tables['costs'].source} is given.")
     else:
         sizes = tree.stages, len(data["facilities"]), len(customers)
         limits.ROUTES.check(math.prod(sizes), "{:,} stages, {:,} facilities and {:,} customers".format(*sizes))
         data["cost"] = _cost_by_distance(tables, settings, data)
+        if all(settings.values.get(key) is not None for key in DISTANCE_RATES):
+            notes.append(f"{settings.source}: cost_per_km is ignored, because cost_per_mile is given.")
     if known and mentioned.get("customers") == known:  # the customers table reads as a complete list
         for customer in customers:
             refuse_stranger(tables["demand"], customer, known)
@@ -80,18 +92,23 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
         nodes=tree.nodes, parent=tree.parent, probability=tree.conditional, name=settings.name(name), **data
     )
     notes += [note for table in tables.values() for note in table.notes]
+    located = [Places(tables["facilities"], "facility", instance.facilities, instance.facility_coordinates)]
+    if "customers" in tables:
+        located.append(Places(tables["customers"], "customer", instance.customers, instance.customer_coordinates))
+    notes += [*coordinate_notes(*located), *foresight_notes(instance, tables["tree"].source)]
     return replace(settings.apply_risk(instance), notes=(*notes, *instance.notes))
 
 
 def _cost_by_distance(tables: Mapping[str, Table], settings: Settings, data: Mapping[str, Any]) -> Floats:
-    rate = settings.cost_per_mile()
-    if rate is None:
-        raise settings.error("", "there is no costs table (costs.csv) and no cost_per_mile; give one of them.")
+    key = next((key for key in DISTANCE_RATES if settings.values.get(key) is not None), None)
+    if key is None:
+        raise settings.error("", "there is no costs table (costs.csv) and no cost_per_mile or cost_per_km; give one.")
+    rate = settings.distance_rate(key)
     if "customers" not in tables:
-        raise settings.error("cost_per_mile", "cost_per_mile needs a customers table (customers.csv) with coordinates.")
-    require_coordinates(tables["facilities"], "facility", data["facilities"], data["facility_coordinates"])
-    require_coordinates(tables["customers"], "customer", data["customers"], data["customer_coordinates"])
-    cost = rate * great_circle_miles(data["facility_coordinates"], data["customer_coordinates"])
+        raise settings.error(key, f"{key} needs a customers table (customers.csv) with coordinates.")
+    require_coordinates(tables["facilities"], "facility", data["facilities"], data["facility_coordinates"], key)
+    require_coordinates(tables["customers"], "customer", data["customers"], data["customer_coordinates"], key)
+    cost = rate * DISTANCE_RATES[key] * great_circle_miles(data["facility_coordinates"], data["customer_coordinates"])
     if cost.max() > LARGEST:
-        raise settings.error("cost_per_mile", f"cost_per_mile is {rate:g}, which makes costs above {LARGEST:g}.")
+        raise settings.error(key, f"{key} is {rate:g}, which makes costs above {LARGEST:g}.")
     return cost

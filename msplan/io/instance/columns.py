@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
 from msplan.problem.arrays import Floats, Ints
+from msplan.problem.errors import InputError
 
 COORDINATES = {"latitude": 90.0, "longitude": 180.0}  # with the largest size of each
 
@@ -40,5 +42,23 @@ def constant(
 
 
 def coordinates(table: Table, item: Ints, count: int) -> Floats:
-    given = {name: table.numbers(name, np.nan, low=-limit, high=limit) for name, limit in COORDINATES.items()}
+    """A synonym such as "lat" that does not hold degrees is ignored, as any unknown column is."""
+    try:
+        return _degrees(table, item, count)
+    except InputError as error:
+        if all(standard(table.header[table.position(name)]) == name for name in COORDINATES if name in table):
+            raise
+        table.notes.append(f"{error} The coordinates of this table are ignored.")
+        return np.full((count, 2), np.nan)
+
+
+def _degrees(table: Table, item: Ints, count: int) -> Floats:
+    try:
+        given = {name: table.numbers(name, np.nan, low=-limit, high=limit) for name, limit in COORDINATES.items()}
+    except InputError:
+        first, second = (abs(table.numbers(name, np.nan, low=-360, high=360)) for name in COORDINATES)
+        for row in np.flatnonzero((first > 90) & (first <= 180) & (second <= 90))[:1]:
+            cause = f"latitude is {table.cell('latitude', row)}; it must be from -90 to 90"
+            raise table.error(row, f"{cause}. Latitude and longitude seem to be swapped.") from None
+        raise
     return np.stack([constant(table, name, values, item, count, np.nan) for name, values in given.items()], axis=1)

@@ -1,6 +1,6 @@
 """The costs table, as arguments for `Instance.from_arrays`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -8,9 +8,38 @@ import numpy as np
 
 from msplan.io import limits
 from msplan.io.instance.columns import by_stage, row_stages
+from msplan.io.tables.expectation import REMARK_COLUMNS
+from msplan.io.tables.headings import meaning, standard
+from msplan.io.tables.reshape import content_columns, holds_numbers, melt
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Ints
+
+ENDS = ("facility", "customer")
+
+
+def as_list(table: Table, places: Collection[str]) -> Table:
+    """A table with a row for each route. A matrix, with the `places` down its side or along its top, becomes one."""
+    named = {name: k for k, heading in enumerate(table.header) if (name := meaning(heading, (*ENDS, "cost", "stage")))}
+    if "cost" in named or set(ENDS) <= set(named):
+        table.recognise("facility", "customer")
+        return table
+    columns = [k for k in content_columns(table) if standard(table.header[k]) not in ("stage", *REMARK_COLUMNS)]
+    if len(columns) < 2 or not all(holds_numbers(table, k) or not any(table.cells(k)) for k in columns[1:]):
+        return table
+    side, top = set(table.cells(columns[0])), {table.header[k] for k in columns[1:]}
+    down, across = (len(names.intersection(places)) / max(len(names), 1) for names in (side, top))
+    corner = meaning(table.header[columns[0]], ENDS)
+    if down == across and not corner:
+        if not down:
+            return table
+        cause = "both the rows and the columns of this matrix bear the facilities' names"
+        raise table.error(None, f'{cause}. Head its first column "facility" or "customer", to say what the rows are.')
+    rows, items = ENDS if down > across or (down == across and corner == "facility") else ENDS[::-1]
+    keys = {rows: columns[0]} | ({"stage": table.position("stage")} if "stage" in table else {})
+    routes = melt(table, keys, columns[1:], items, "cost")
+    routes.keep_rows(np.fromiter(map(bool, routes.cells("cost")), bool, len(routes)))
+    return routes
 
 
 def parse_costs(

@@ -3,12 +3,14 @@
 import hashlib
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from msplan.io.tables.formulas import guarded
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
 
@@ -38,8 +40,12 @@ def fingerprint(instance: Instance) -> str:
 
 
 def has_fingerprint(instance: Instance, given: object) -> bool:
-    """Stored results may have hashed the matrix however large it was."""
-    return given == fingerprint(instance) or given == _digest(instance, False)
+    """Stored results may have hashed the matrix however large it was, and names with their guards against formulas."""
+    if given == fingerprint(instance) or given == _digest(instance, False):
+        return True
+    names: dict[str, Any] = {key: tuple(map(guarded, getattr(instance, key))) for key in ("facilities", "customers")}
+    tree = replace(instance.tree, nodes=tuple(map(guarded, instance.tree.nodes)))
+    return given == _digest(replace(instance, tree=tree, **names), False)
 
 
 def _digest(instance: Instance, as_list: bool) -> str:

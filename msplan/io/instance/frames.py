@@ -1,24 +1,21 @@
 """Build an instance from data frames."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from msplan.io.instance.assemble import FORMAT_2_TABLES, assemble
 from msplan.io.instance.facilities import FORMAT_2
 from msplan.io.settings import FORMAT, NEWEST_FORMAT, Settings
-from msplan.io.tables.table import Table, standard
+from msplan.io.tables.frames import frame_table
 from msplan.io.wording import NEEDS_FORMAT_2
-from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 
 if TYPE_CHECKING:
     import pandas as pd
 
-BLOCK_ROWS = 1000
 KEY_COLUMNS = ("node", "facility", "customer", "stage")
 
 
@@ -45,14 +42,16 @@ def instance_from_frames(
     unit: str | None = None,
     demand_unit: str | None = None,
     stage_names: Sequence[str] | None = None,
+    cost_per_km: float | None = None,
 ) -> Instance:
     """Build an instance from frames with the columns of the files of the same names, through the same checks.
 
     A missing value is an empty cell, and an index named node, facility, customer or stage counts as a column.
     Messages count a frame's rows from 1.
 
-    The arguments from `existing` on belong to format 2, and any of them selects it. Without them, pass `format=2` to
-    use the further columns of `facilities`, such as lead_time; otherwise they are ignored, with a warning.
+    The arguments from `existing` to `stage_names` belong to format 2, and any of them selects it. Without them,
+    pass `format=2` to use the further columns of `facilities`, such as lead_time; otherwise they are ignored, with a
+    warning.
     """
     further = {
         "discount_rate": discount_rate, "salvage": salvage, "risk_measure": risk_measure, "gap": gap,
@@ -62,6 +61,7 @@ def instance_from_frames(
     given: dict[str, Any] = {key: value for key, value in further.items() if value is not None}
     implied = NEWEST_FORMAT if given or existing is not None or limits is not None else FORMAT
     given |= {"risk_weight": risk_weight, "confidence": confidence, "cost_per_mile": cost_per_mile, "name": name}
+    given["cost_per_km"] = cost_per_km
     given["format"] = implied if format is None else format
     settings = Settings("settings", {key: _plain(value) for key, value in given.items()})
     settings.check_format()
@@ -70,33 +70,16 @@ def instance_from_frames(
     optional = {"costs": costs, "customers": customers, "existing": existing, "limits": limits}
     frames |= {key: frame for key, frame in optional.items() if frame is not None}
     unused = [key for key in FORMAT_2_TABLES if key in frames and settings.version == FORMAT]
-    tables = {key: Table(key, enumerate(_rows(key, frame))) for key, frame in frames.items() if key not in unused}
+    tables = {
+        key: frame_table(key, frame, (*KEY_COLUMNS, *["limit"] * (key == "limits")))
+        for key, frame in frames.items()
+        if key not in unused
+    }
     ignored = [column for column in FORMAT_2 if column in tables["facilities"]]
     if ignored and format is None and implied == FORMAT:
         advice = "Pass format=2 to use such columns, or format=1 to ignore them without this warning."
         warnings.warn(f"facilities: format 1 ignores {', '.join(ignored)}. {advice}", stacklevel=2)
     return assemble(tables, settings, "instance", [f"{key} is ignored. {NEEDS_FORMAT_2} it." for key in unused])
-
-
-def _rows(source: str, frame: "pd.DataFrame") -> Iterator[Sequence[str]]:
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{source} must be a pandas DataFrame, not {type(frame).__name__}.")
-    columns = (*KEY_COLUMNS, "limit") if source == "limits" else KEY_COLUMNS
-    keys = [key for key in frame.index.names if standard(str(key)) in columns and key not in frame.columns]
-    if keys:
-        frame = frame.reset_index(keys)
-    yield [_text(heading) for heading in frame.columns]
-    for start in range(0, len(frame), BLOCK_ROWS):
-        block = frame.iloc[start : start + BLOCK_ROWS].astype(object)
-        for values, gaps in zip(block.to_numpy().tolist(), block.isna().to_numpy().tolist(), strict=True):
-            yield ["" if gap else _text(value) for value, gap in zip(values, gaps, strict=True)]
-
-
-def _text(value: object) -> str:
-    """pandas turns whole numbers into floats beside a missing value, so the parent 1.0 must name the node 1."""
-    return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
 
 
 def _plain(value: Any) -> Any:

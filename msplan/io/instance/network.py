@@ -22,12 +22,13 @@ def parse_customers(table: Table, names: Sequence[str], home: str) -> dict[str, 
     return {"shortage_cost": shortage_cost, "customer_coordinates": coordinates(table, client, len(names))}
 
 
-def require_coordinates(table: Table, column: str, names: Sequence[str], points: Floats) -> None:
+def require_coordinates(table: Table, column: str, names: Sequence[str], points: Floats, rate: str) -> None:
     for k in np.flatnonzero(np.isnan(points).any(1))[:1]:
+        cause = "".join(f" {note}" for note in table.notes if "coordinates" in note)
         listed = list(table.cells(column))
         raise table.error(
             listed.index(names[k]) if names[k] in listed else None,
-            f'{column} "{names[k]}" needs a latitude and a longitude, because costs come from cost_per_mile.',
+            f'{column} "{names[k]}" needs a latitude and a longitude, because costs come from {rate}.{cause}',
         )
 
 

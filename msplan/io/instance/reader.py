@@ -18,7 +18,8 @@ from msplan.io.wording import suggestion
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 
-RESULT_TABLES = ("capacity.csv", "flows.csv", "progress.csv", "sites.csv")
+# msplan writes these, perhaps beside an instance.
+OWN_TABLES = ("capacity", "flows", "progress", "sites", "paths", "cases", "outcomes", "simulation")
 
 
 def read_instance(path: str | os.PathLike[str]) -> Instance:
@@ -32,12 +33,23 @@ def read_instance(path: str | os.PathLike[str]) -> Instance:
     keys = [*REQUIRED_TABLES, *(key for key in optional if os.path.lexists(folder / f"{key}.csv"))]
     decimal, encoding = settings.decimal(), settings.encoding()
     tables = {key: read_table(folder / f"{key}.csv", HEADINGS[key], decimal=decimal, encoding=encoding) for key in keys}
-    used = {*(f"{key}.csv" for key in keys), *RESULT_TABLES}
+    used = {f"{key}.csv" for key in (*keys, *OWN_TABLES)}
     absent = [f"{key}.csv" for key in OPTIONAL_TABLES if key not in tables]
     strays = [name for name in present if name.lower().endswith(".csv") and name not in used]
     hints = {name: stray_hint(name[:-4], keys, settings.version, ".csv") or suggestion(name, absent) for name in strays}
     notes = [f"{name} is ignored.{hint}" for name, hint in hints.items() if hint]
     return assemble(tables, settings, folder.resolve().name, notes)
+
+
+def own_paths(path: Path) -> Path | None:
+    """The table of paths that `fit` or `tree` left in an instance."""
+    if path.is_dir():
+        return path / "paths.csv" if (path / "paths.csv").is_file() else None
+    from msplan.io.tables.workbook import Workbook
+
+    with open_bytes(path) as file:
+        sheet = Workbook(file, path.name).find("paths")
+    return path.with_name(f"{path.name}#{sheet}") if sheet else None
 
 
 def _read_workbook(path: Path) -> Instance:

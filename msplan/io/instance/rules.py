@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from msplan.io.instance.columns import row_stages
-from msplan.io.tables.table import Table, standard
+from msplan.io.tables.headings import standard
+from msplan.io.tables.table import Table
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.rules import LIMITED, Existing, Limit
 

@@ -14,8 +14,8 @@ from msplan.io.instance.assemble import (
     stray_hint,
 )
 from msplan.io.settings import KEYS, TEXT_KEYS, WORDS, Settings, known_keys
+from msplan.io.tables.headings import standard
 from msplan.io.tables.numerals import readings
-from msplan.io.tables.table import standard
 from msplan.io.tables.workbook import Workbook
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.errors import InputError
@@ -28,7 +28,7 @@ def read_workbook_instance(file: BinaryIO, path: Path) -> Instance:
     settings = _settings(book, sheets["settings"])
     sheets |= {key: sheet for key in optional_tables(settings.version) if (sheet := book.find(key))}
     absent = [key for key in OPTIONAL_TABLES if key not in sheets]
-    strays = [sheet for sheet in book.sheets if sheet not in sheets.values()]
+    strays = [sheet for sheet in book.sheets if sheet not in (*sheets.values(), book.find("paths"))]
     hints = {s: stray_hint(s.removesuffix(".csv"), sheets, settings.version) or suggestion(s, absent) for s in strays}
     notes = [f"{book.place(sheet)} is ignored.{hint}" for sheet, hint in hints.items() if hint]
     del sheets["settings"]

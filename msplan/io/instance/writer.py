@@ -1,27 +1,25 @@
-"""Write an instance folder."""
+"""Write an instance."""
 
-import json
 import os
-from collections.abc import Mapping
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from msplan.io.atomic import Writer, replace_files
 from msplan.io.instance.assemble import FORMAT_2_TABLES
+from msplan.io.instance.destination import Setting, destination
 from msplan.io.instance.facilities import PRICED, members
 from msplan.io.instance.rules import repeated_limit
 from msplan.io.settings import FORMAT, FORMAT_2, NEWEST_FORMAT, risk_settings
-from msplan.io.tables.csv_writer import Columns, Names, write_csv
+from msplan.io.tables.csv_writer import Columns, Names
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.tree import Tree
 
 
 def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """Write a folder that `read_instance` reads back, with costs.csv and the wide form of demand.csv.
+    """Write a folder, or a workbook if `path` ends in .xlsx, that `read_instance` reads back.
 
     It has format 1 unless the instance needs more. An earlier instance's existing.csv and limits.csv are removed.
     """
@@ -34,28 +32,24 @@ def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     ):
         if len({name.strip() for name in names}) < len(names):
             raise InputError("some names differ only by the spaces around them, which files do not keep.")
-    nodes = Names(tree.nodes, np.arange(len(tree)))
-    tables: dict[str, Columns] = {
-        "facilities.csv": _facilities(instance),
-        "customers.csv": _customers(instance),
-        "costs.csv": _costs(instance),
-        "tree.csv": [
-            ("node", nodes),
-            ("parent", Names((*tree.nodes, ""), tree.parent)),
-            ("probability", tree.conditional),
-        ],
-        "demand.csv": [("node", nodes), *zip(instance.customers, instance.demand.T, strict=True)],
-    }
+    tables = {"facilities": _facilities(instance), "customers": _customers(instance), "costs": _costs(instance)}
+    tables |= tree_tables(tree, instance.customers, instance.demand)
     if instance.existing:
-        tables["existing.csv"] = _existing(instance)
+        tables["existing"] = _existing(instance)
     if instance.limits:
-        tables["limits.csv"] = _limits(instance)
-    settings = _settings(instance)
+        tables["limits"] = _limits(instance)
+    settings, place = _settings(instance), destination(path)
     # Beside no instance such tables are the user's own, and format 1 would not read them.
-    stale = settings["format"] > FORMAT or os.path.lexists(Path(path) / "settings.toml")
-    writers: dict[str, Writer] = {name: partial(write_csv, columns=columns) for name, columns in tables.items()}
-    writers["settings.toml"] = partial(_write_settings, settings)
-    replace_files(path, writers, remove=[f"{name}.csv" for name in FORMAT_2_TABLES if stale])
+    stale = settings["format"] > FORMAT or place.holds("settings")
+    place.write(tables, [Setting(*item) for item in settings.items()], remove=FORMAT_2_TABLES * stale)
+
+
+def tree_tables(tree: Tree, customers: Sequence[str], demand: Floats) -> dict[str, Columns]:
+    nodes = ("node", Names(tree.nodes, np.arange(len(tree))))
+    return {
+        "tree": [nodes, ("parent", Names((*tree.nodes, ""), tree.parent)), ("probability", tree.conditional)],
+        "demand": [nodes, *zip(customers, demand.T, strict=True)],
+    }
 
 
 def _settings(instance: Instance) -> dict[str, Any]:
@@ -63,12 +57,6 @@ def _settings(instance: Instance) -> dict[str, Any]:
     risk = {key: value for key, value in risk_settings(instance).items() if key not in FORMAT_2}
     version = NEWEST_FORMAT if further or instance.extensions else FORMAT
     return {"format": version, "name": instance.name, **risk, **further}
-
-
-def _write_settings(values: Mapping[str, Any], path: Path) -> None:
-    # JSON spells numbers, lists and strings as TOML does, except that TOML also escapes DEL.
-    text = "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items())
-    path.write_text(text.replace("\x7f", "\\u007f"), encoding="utf-8")
 
 
 def _facilities(instance: Instance) -> Columns:

@@ -30,15 +30,20 @@ def write_result(result: Result, path: str | os.PathLike[str], *, extra: Mapping
     `extra` maps further file names to functions that write them, given a path; they are part of the same step.
     An earlier checkpoint belongs to the earlier result, so it goes unless `extra` brings a new one.
     """
+    save_result(result, path, extra or {}, keep=True)
+
+
+def save_result(result: Result, path: str | os.PathLike[str], extra: Mapping[str, Writer], keep: bool) -> None:
+    """`keep` is as for `replace_files`."""
     writers: dict[str, Writer] = {
-        "capacity.csv": partial(_write_capacity, result),
-        **({SITES: partial(_write_sites, result)} if result.extended else {}),
-        "flows.csv": partial(_write_flows, result),
+        "capacity.csv": lambda file: write_csv(file, capacity_table(result).items()),
+        **({SITES: lambda file: write_csv(file, site_table(result).items())} if result.extended else {}),
+        "flows.csv": lambda file: write_csv(file, flow_table(result).items()),
         "progress.csv": partial(_write_progress, result),
-        **(extra or {}),
+        **extra,
         "summary.json": partial(_write_summary, result),
     }
-    replace_files(path, writers, remove=[CHECKPOINT, UNFINISHED, *[SITES] * _is_results(Path(path) / SITES)])
+    replace_files(path, writers, [CHECKPOINT, UNFINISHED, *[SITES] * _is_results(Path(path) / SITES)], keep)
 
 
 def _is_results(sites: Path) -> bool:
@@ -52,40 +57,37 @@ def _is_results(sites: Path) -> bool:
         return False
 
 
-def _write_capacity(result: Result, path: Path) -> None:
+def capacity_table(result: Result) -> dict[str, Names | np.ndarray]:
     instance, units = result.instance, result.plan.units
-    node, site = np.divmod(np.arange(units.size), units.shape[1])
-    columns: dict[str, Names | np.ndarray] = {
+    node, facility = np.divmod(np.arange(units.size), units.shape[1])
+    return {
         "node": Names(instance.tree.nodes, node),
         "stage": instance.tree.stage[node] + 1,
-        "facility": Names(instance.facilities, site),
-        **{name: counts.ravel() for name, counts in result.unit_counts().items()},
+        "facility": Names(instance.facilities, facility),
+        **{name: counts.ravel().astype(np.int64) for name, counts in result.unit_counts().items()},
     }
-    write_csv(path, columns.items())
 
 
-def _write_sites(result: Result, path: Path) -> None:
-    instance, is_open = result.instance, result.plan.schedule.open
+def site_table(result: Result) -> dict[str, Names | np.ndarray]:
+    instance, is_open = result.instance, result.plan.schedule.open.astype(np.int64)
     node, site = np.divmod(np.arange(is_open.size), is_open.shape[1])
-    columns: list[Names | np.ndarray] = [
-        Names(instance.tree.nodes, node),
-        Names(instance.sites.names, site),
-        1.0 * is_open.ravel(),
-    ]
-    write_csv(path, zip(SITE_COLUMNS, columns, strict=True))
+    return {
+        "node": Names(instance.tree.nodes, node),
+        "site": Names(instance.sites.names, site),
+        "open": is_open.ravel(),
+    }
 
 
-def _write_flows(result: Result, path: Path) -> None:
+def flow_table(result: Result) -> dict[str, Names | np.ndarray]:
     instance, flows = result.instance, result.plan.flows
     if not flows.amount.all():
         flows = flows.where(flows.amount != 0)
-    columns: dict[str, Names | np.ndarray] = {
+    return {
         "node": Names(instance.tree.nodes, flows.node),
         "facility": Names(instance.facilities, flows.facility),
         "customer": Names(instance.customers, flows.customer),
         "amount": flows.amount,
     }
-    write_csv(path, columns.items())
 
 
 def _write_progress(result: Result, path: Path) -> None:

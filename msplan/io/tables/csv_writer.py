@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import orjson
 
+from msplan.io.tables.formulas import guarded
 from msplan.problem.arrays import Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 BLOCK_CELLS = 200_000
 
@@ -55,5 +59,15 @@ def _formatter(column: Names | np.ndarray, end: bytes) -> Callable[[slice], list
     return shortest_digits
 
 
+def write_frame(frame: "pd.DataFrame", path: Path) -> None:
+    """Write a data frame, whose headings are msplan's own."""
+    texts = {
+        name: column.map(lambda cell: guarded(cell) if isinstance(cell, str) else cell)
+        for name, column in frame.select_dtypes(exclude=("number", "bool")).items()
+    }
+    frame.assign(**texts).to_csv(path, index=False)
+
+
 def _quote(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"' if any(mark in name for mark in ',"\r\n') else name
+    name = guarded(name)
+    return '"' + name.replace('"', '""') + '"' if any(mark in name for mark in ',;\t"\r\n') else name

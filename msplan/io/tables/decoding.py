@@ -99,10 +99,13 @@ def _refuse_excess(file: BinaryIO, source: str) -> None:
     size, lines = file.seek(0, os.SEEK_END), 0
     file.seek(0)
     if size > min(limits.LINE_BYTES.most, limits.ROWS.most):
-        while chunk := file.read(limits.LINE_BYTES.most + 1):
-            ends = chunk.count(b"\n") or chunk.count(b"\r")
-            lines += ends
-            limits.LINE_BYTES.check(0 if ends else len(chunk), f"{source}, row {lines + 1}")
+        begun = 0  # the bytes of the line that the last chunk ended in
+        while chunk := file.read(limits.LINE_BYTES.most):
+            end = b"\n" if b"\n" in chunk else b"\r"
+            first = chunk.find(end)
+            limits.LINE_BYTES.check(begun + (len(chunk) if first < 0 else first), f"{source}, row {lines + 1}")
+            begun = (begun if first < 0 else 0) + len(chunk) - 1 - chunk.rfind(end)
+            lines += chunk.count(end)
             limits.ROWS.check(lines, source)
         file.seek(0)
 

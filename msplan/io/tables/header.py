@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from msplan.io.tables.headings import meaning, standard
 from msplan.io.tables.numerals import plain_number
-from msplan.io.tables.table import standard
 
 SEARCHED_ROWS = 100
 
@@ -20,6 +20,8 @@ def find_header(rows: Sequence[Sequence[str]], expected: Collection[str]) -> Hea
     best, position = (0, True), 0
     for k, row in enumerate(rows if wanted else ()):
         headings = set(map(standard, row)) - {""}
+        if len(headings) > 1 and len(row) < 100 and not wanted <= headings:
+            headings = {meaning(cell, wanted) or standard(cell) for cell in row} - {""}
         if (score := (len(wanted & headings), len(headings) > 1)) > best:
             best, position = score, k
             if best == (len(wanted), True):

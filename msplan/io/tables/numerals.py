@@ -1,7 +1,8 @@
-"""Numbers as people write them: with either decimal mark, thousands separators, a currency or a percent sign."""
+"""Numbers as people write them: with either decimal mark, thousands separators, a currency, a percent or a slash."""
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
@@ -16,6 +17,9 @@ DIGIT_COMMA_DIGIT = re.compile(r",(?<=\d,)\d")  # the comma comes first, which m
 MONTH = re.compile(r"(19|20)\d\d\.\d\d?|\d\d?\.(19|20)\d\d")
 
 _SPELLINGS = str.maketrans("\u2212\u2019\u00a0\u2009\u202f", "-'   ")
+_FRACTION = re.compile(
+    r"(?:([0-9]{1,15}) +)?([0-9]{1,15}) ?[/\u2044] ?(?!(?:19|20)\d\d$)([1-9][0-9]{0,14})"
+)  # no month of a year
 _MONEY = rf"([-+]?){CURRENCY.pattern} ?(.+)|(.+?) ?{CURRENCY.pattern}"
 
 
@@ -25,7 +29,11 @@ def readings(cell: str) -> tuple[float, float]:
         return (plain_number(cell.strip()),) * 2
     text = cell.strip()
     if not text.isascii():
+        text = re.sub("[¼-¾⅐-⅞]", lambda sign: f" {unicodedata.normalize('NFKC', sign[0])}", text).strip()
         text = text.translate(_SPELLINGS)
+    if fraction := _FRACTION.fullmatch(text):
+        whole, above, below = map(int, fraction.groups("0"))
+        return (whole + above / below,) * 2
     if CURRENCY.search(text) and (money := re.fullmatch(_MONEY, text)):
         text = "".join(money.groups(""))
     return _value(_pattern(".").fullmatch(text)), _value(_pattern(",").fullmatch(text))

@@ -3,14 +3,18 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain, compress, islice, repeat
 
 import numpy as np
 
 from msplan.io import limits
 from msplan.io.tables.decimals import Decimals
+from msplan.io.tables.expectation import match_headings, on_ignoring
+from msplan.io.tables.formulas import unguarded
+from msplan.io.tables.headings import is_index, meaning, split_unit, standard
 from msplan.io.tables.numerals import plain_number
-from msplan.io.wording import NEEDS_FORMAT_2, nearest, quoted, suggestion
+from msplan.io.wording import nearest, quoted, suggestion
 from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
@@ -20,13 +24,7 @@ Faults = dict[int, dict[int, str]]  # why a cell of a workbook has no value, by 
 BLOCK_CELLS = 50_000
 SEPARATOR = "\0"
 NAME_COLUMNS = ("node", "parent", "facility", "customer", "path", "name", "site", "city", "date")
-REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs"}
-
-
-def standard(heading: str) -> str:
-    """A heading without its case and spacing: "Unit Capacity" is unit_capacity."""
-    return "_".join(heading.casefold().replace("-", " ").split())
 
 
 class Table:
@@ -49,7 +47,9 @@ class Table:
         self._decimals = Decimals(self, plain, decimal)
         self._faults = {} if faults is None else faults
         self._ignored: set[int] = set()
+        self._headings: np.ndarray | None = None
         self.notes: list[str] = []
+        self.strict = False  # whether an unknown column that nearly matches a cost or a limit is an error
         filled = (row for row in rows if any(map(str.strip, row[1])))
         self.header_row, header = next(filled, (0, ()))
         if not header:
@@ -58,7 +58,7 @@ class Table:
         self._check_text(header, SEPARATOR.join(header), repeat(self.header_row))
         for cause in (column[self.header_row] for column in self._faults.values() if self.header_row in column):
             raise self.error(None, cause)
-        self.header = [heading.strip() for heading in header]
+        self.header = [unguarded(heading.strip()) for heading in header]
         self._keys = list(map(standard, self.header))
         self.blocks: list[list[str]] = [[] for _ in header]
         numbers, count = [np.zeros(0, np.int64)], 0
@@ -68,7 +68,7 @@ class Table:
             numbers.append(np.array([number for number, _ in block]))
             even = (cells if len(cells) == len(header) else self._fit(number, cells) for number, cells in block)
             for blocks, column in zip(self.blocks, zip(*even, strict=True), strict=True):
-                blocks.append(SEPARATOR.join(column))
+                blocks.append(unguarded(SEPARATOR.join(column)))
                 self._check_text(column, blocks[-1], numbers[-1])
         self.row_numbers: Ints = np.concatenate(numbers)
 
@@ -81,14 +81,18 @@ class Table:
     def error(self, row: int | None, cause: str) -> InputError:
         """A fault at a position among the data rows, or in the header."""
         number = self.header_row if row is None else self.row_numbers[row]
-        return InputError(f"{self.source}, {f'row {number}' if number else 'header'}: {cause}")
+        column = "" if row is None or self._headings is None else f", column {quoted(self._headings[row])}"
+        return InputError(f"{self.source}, {f'row {number}' if number else 'header'}{column}: {cause}")
 
     def keep_rows(self, keep: Bools) -> None:
         """Drop the other rows, before any numbers are read."""
-        self.blocks = [[SEPARATOR.join(compress(self.raw(k), keep))] for k in range(len(self.blocks))]
+        self.blocks = [
+            [SEPARATOR.join(compress(self.raw(k), keep))] * bool(keep.any()) for k in range(len(self.blocks))
+        ]
         dropped = set(self.row_numbers[~keep].tolist())
         self._faults = {k: {n: why for n, why in each.items() if n not in dropped} for k, each in self._faults.items()}
         self.row_numbers = self.row_numbers[keep]
+        self._headings = None if self._headings is None else self._headings[keep]
 
     def expect(
         self, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = (), later: Sequence[str] = ()
@@ -97,19 +101,34 @@ class Table:
 
         The `text` columns say nothing about the decimal mark, and the `later` ones belong to a later format.
         """
-        known = (*required, *optional)
-        for name in known:
-            if self._keys.count(name) > 1:
-                raise self.error(None, f'the column "{name}" appears twice.')
-        self._ignored = {k for k in self.columns() if self._keys[k] not in known}
-        unknown = [self.header[k] for k in sorted(self._ignored) if self._keys[k] not in REMARK_COLUMNS]
+        known, refusal = (*required, *optional), partial(self.error, None)
+        header = {k: self.header[k] for k in self.columns()}
+        names, unknown, notes = match_headings(header, required, optional, refusal)
+        self._keys = [names.get(k, key) for k, key in enumerate(self._keys)]
+        self._ignored = {k for k in header if k not in names or names[k] in text}
         for name in required:
             if name not in self:
                 raise self._missing(name, unknown)
-        for heading in unknown:
-            hint = f" {NEEDS_FORMAT_2} it." if standard(heading) in later else suggestion(heading, known)
-            self.notes.append(f"{self.source}: the column {quoted(heading)} is ignored.{hint}")
-        self._ignored |= {k for k, key in enumerate(self._keys) if key in text}
+        absent = [name for name in known if name not in self]
+        notes += [on_ignoring(heading, known, absent, later, refusal if self.strict else None) for heading in unknown]
+        self.notes += [f"{self.source}: {note}" for note in notes]
+
+    def recognise(self, *names: str) -> None:
+        """Let synonyms stand for those of `names` that are absent, where the other headings are the user's own."""
+        for name in (name for name in names if name not in self):
+            found = [k for k, heading in enumerate(self.header) if meaning(heading, (name,))]
+            if len(found) == 1:
+                self._keys[found[0]] = name
+        if names[0] not in self and is_index(self.header[0]):
+            self._keys[0] = names[0]
+
+    def recast(self, header: list[str], blocks: list[list[str]], row_numbers: Ints, headings: np.ndarray) -> "Table":
+        """The same file's cells in another shape. `headings` has the column that each row came from."""
+        table = Table(
+            self.source, [(self.header_row, header)], plain=self._decimals.plain, decimal=self._decimals.stated
+        )
+        table.blocks, table.row_numbers, table._headings, table.notes = blocks, row_numbers, headings, self.notes
+        return table
 
     def columns(self) -> list[int]:
         """The positions of the columns that have a heading or any content."""
@@ -153,6 +172,11 @@ class Table:
         """The position in `names`, which the table `home` defines, of each cell; `empty` stands for an empty one."""
         place = {name.strip(): k for k, name in enumerate(names)} | ({} if empty is None else {"": empty})
         found = np.fromiter(map(place.get, self.cells(column), repeat(-2)), np.int64, len(self))
+        if (found == -2).any():
+            loose = {_respelt(name): k for name, k in place.items()}
+            if len(loose) == len(place):
+                respelt = (loose.get(_respelt(cell), -2) for cell in self.cells(column))
+                found = np.where(found == -2, np.fromiter(respelt, np.int64, len(self)), found)
         for row in np.flatnonzero(found == -2)[:1]:
             name = self.cell(column, row)
             cause = f"{quoted(name)} is not in {home}.{suggestion(name, names)}" if name else "is empty."
@@ -180,6 +204,8 @@ class Table:
     ) -> Floats:
         """A column of finite numbers from `low` to `high`. Empty cells take `default`, and are faults without one."""
         values, empty = self._parse(column, label or str(column), high)
+        if column == "probability" and split_unit(self.header[self.position(column)])[1] in ("%", "percent"):
+            values /= [1 if cell.endswith("%") else 100 for cell in self.cells(column)]
         if default is None:
             empty[:] = False
         good = np.isfinite(values) & (values >= low) & (values <= high)
@@ -228,6 +254,11 @@ class Table:
         else:
             hint = f"The header has {', '.join(map(quoted, self.header[:8]))}{', ...' * (len(self.header) > 8)}."
         return self.error(None, f'the column "{name}" is missing. {hint}')
+
+
+def _respelt(name: str) -> str:
+    """pandas writes the whole number 1 as 1.0 in a column that has an empty cell."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", unguarded(name))
 
 
 def _fault(text: str, value: float, low: float, high: float, optional: bool) -> str:

@@ -2,15 +2,21 @@
 
 import io
 import json
+import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import TYPE_CHECKING, Any, BinaryIO, TextIO, TypeAlias
 
 from msplan.io.tables.decoding import decode, open_bytes
 from msplan.io.tables.delimited import read_delimited
+from msplan.io.tables.frames import frame_table
 from msplan.io.tables.table import Table
 from msplan.problem.errors import InputError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+TableLike: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
 ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files begin
 
@@ -35,6 +41,15 @@ def read_table(
         )
     table.notes += notes
     return table
+
+
+def given_table(
+    given: "TableLike", name: str, expected: Collection[str], decimal: str | None = None, encoding: str | None = None
+) -> Table:
+    """The table in a file, or in a data frame, which messages call `name`."""
+    if isinstance(given, str | os.PathLike):
+        return read_table(Path(given), expected, decimal=decimal, encoding=encoding)
+    return frame_table(name, given, expected)
 
 
 def open_text(path: Path) -> TextIO:

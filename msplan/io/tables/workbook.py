@@ -8,8 +8,9 @@ from typing import BinaryIO
 
 from msplan.io import limits
 from msplan.io.tables.header import SEARCHED_ROWS, find_header
+from msplan.io.tables.headings import standard
 from msplan.io.tables.sheets import Unusable, Xls, Xlsx
-from msplan.io.tables.table import Faults, Table, standard
+from msplan.io.tables.table import Faults, Table
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.errors import InputError
 

@@ -1,0 +1,136 @@
+"""What each case costs beside the base, as a table, as words and as files."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from msplan.analysis.optima import NOISE, NoPlan, Span
+from msplan.analysis.outcomes import outcomes, tail_share
+from msplan.io.atomic import Writer, replace_files
+from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.settings import FORMAT, risk_settings
+from msplan.io.tables.csv_writer import write_frame
+from msplan.problem.instance import Instance
+from msplan.problem.result import Result, money
+from msplan.problem.words import aligned, listing, priced, rounded
+
+FILE = "cases.json"
+COLUMNS = ("case", "objective", "lower_bound", "expected_cost", "ordered_now", "regret")
+
+
+class Answer(NamedTuple):
+    """One case. A figure is None where there is no plan to take it from."""
+
+    case: str
+    objective: float | None = None
+    lower_bound: float | None = None
+    expected_cost: float | None = None
+    ordered_now: int | None = None
+    regret: float | None = None
+    tail_cost: float | None = None
+    difference: float | None = None  # from the base's objective
+    inside_gaps: bool = False  # the proven gaps allow that there is no difference
+    regret_inside_gaps: bool = False
+    changes: str = ""  # to the first orders
+    note: str = ""
+
+
+def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result) -> Answer:
+    """`kept` bounds the case's cost under the base's first orders, or says why there is no plan with them."""
+    if isinstance(own, NoPlan):
+        bound = own.lower_bound if np.isfinite(own.lower_bound) else None
+        return Answer(name, lower_bound=bound, note=" ".join(own.reason.split()))
+    noise, first = NOISE * max(own.objective, base.objective), own.plan.schedule.ordered[0]
+    change = first - base.plan.schedule.ordered[0]
+    moved = np.argsort(-abs(change), kind="stable")[: np.count_nonzero(change)]
+    regret = None if isinstance(kept, str) else 0.0 if kept.high - own.objective <= noise else kept.high - own.objective
+    return Answer(
+        name,
+        own.objective,
+        own.lower_bound,
+        own.expected_cost,
+        int(first.sum()),
+        regret,
+        outcomes(own, tail_share(base.instance)).tail_mean,
+        own.objective - base.objective,
+        own is not base and max(own.lower_bound - base.objective, base.lower_bound - own.objective) <= noise,
+        bool(regret) and not isinstance(kept, str) and kept.low - own.objective <= noise,
+        listing([f"{own.instance.facilities[i]} {change[i]:+,.0f}" for i in moved], 3),
+        " ".join([*(own.instance.notes if own is not base else ()), *([kept] if isinstance(kept, str) else ())]),
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WhatIf:
+    """`results` holds the `Result` of "base" and of each case that has a plan."""
+
+    answers: tuple[Answer, ...]
+    results: Mapping[str, Result]
+    interrupted: bool = False
+
+    def __repr__(self) -> str:
+        return f"<WhatIf: the base and {len(self.answers) - 1} cases>"
+
+    @property
+    def instance(self) -> Instance:
+        return self.results["base"].instance
+
+    @property
+    def cases(self) -> pd.DataFrame:
+        """The columns of cases.csv, then tail_cost, difference, inside_gaps, regret_inside_gaps, changes and note."""
+        figures = dict.fromkeys(Answer._fields[1:8], float) | {"ordered_now": "Int64"}
+        return pd.DataFrame(self.answers, columns=Answer._fields).astype(figures)
+
+    def summary(self) -> str:
+        def shown(value: float | None, unsure: bool = False, signed: bool = False) -> str:
+            if value is None:
+                return "-"
+            return "~" * unsure + priced(self.instance, "+" * (signed and value > 0) + rounded(value))
+
+        rows = [("case", "risk-adjusted cost", "difference", "order now", "regret", "change to the first orders")]
+        for k, one in enumerate(self.answers):
+            cost = "no plan" if one.objective is None else priced(self.instance, money(one.objective))
+            difference = shown(one.difference, one.inside_gaps, signed=True) * bool(k)
+            ordered = "-" if one.ordered_now is None else f"{one.ordered_now:,}"
+            regret = shown(one.regret, one.regret_inside_gaps) * bool(k)
+            rows.append((one.case, cost, difference, ordered, regret, one.changes))
+        lines = [
+            *aligned(rows, left=(0, 5)),
+            "",
+            "Regret is what it costs, in that case, to keep the base's first orders.",
+        ]
+        if any(one.inside_gaps or one.regret_inside_gaps for one in self.answers):
+            lines.append(
+                "~ marks a figure inside the proven gaps: the true one may be 0. A smaller --gap may settle it."
+            )
+        lines += [f"{one.case}: {one.note}" for one in self.answers if one.note]
+        if weighed := [one for one in self.answers if "risk_weight" in one.case]:
+            costs = [
+                (one.case, *(priced(self.instance, money(x or 0)) for x in (one.expected_cost, one.tail_cost)))
+                for one in weighed
+                if one.objective is not None
+            ]
+            worst = f"cost of the worst {100 * tail_share(self.instance):.6g}%"
+            lines += ["", *aligned([("what caution costs", "expected cost", worst), *costs])]
+        return "\n".join(lines)
+
+    def write(self, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None) -> None:
+        """Write cases.csv and cases.json into the folder `path`; `extra` is as for `write_result`."""
+        instance, base = self.instance, self.results["base"]
+        content: dict[str, Any] = {"format": FORMAT, "instance": instance.name, "fingerprint": fingerprint(instance)}
+        content |= risk_settings(instance) | {
+            "model": base.model,
+            "first_orders": base.plan.schedule.ordered[0].tolist(),
+        }
+        text = json.dumps(content | {"cases": [one._asdict() for one in self.answers]}, indent=2) + "\n"
+        writers: dict[str, Writer] = {
+            "cases.csv": partial(write_frame, self.cases[list(COLUMNS)]),
+            FILE: lambda file: file.write_text(text, encoding="utf-8"),
+        }
+        replace_files(path, writers | dict(extra or {}))

@@ -1,0 +1,48 @@
+"""Cases as users write them: `Kent.max_units=0;demand*1.2,1.4`."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+from msplan.io.wording import quoted
+from msplan.problem.errors import InputError
+
+EDIT = re.compile(r"(?:(?P<where>.*)\.)?\s*(?P<datum>[A-Za-z][A-Za-z_ ]*?)\s*(?P<sign>[*=])(?P<values>[^*=]+)", re.S)
+MOST_CASES = 1000
+
+
+class Edit(NamedTuple):
+    where: str  # a name, or empty for all
+    datum: str
+    sign: str  # "*" multiplies and "=" sets
+    value: str
+
+    def __str__(self) -> str:
+        return f"{self.where}{'.' * bool(self.where)}{self.datum}{self.sign}{self.value}"
+
+
+def parse_cases(texts: Sequence[str]) -> dict[str, tuple[Edit, ...]]:
+    """By name. A list of values makes a case of each, and several lists one of each combination."""
+    cases: dict[str, tuple[Edit, ...]] = {}
+    for text in texts:
+        choices = [_choices(part.strip()) for part in str(text).split(";") if part.strip()] or [_choices("")]
+        if len(cases) + math.prod(map(len, choices)) > MOST_CASES:
+            raise InputError(f"the case {quoted(text)} makes more than {MOST_CASES:,} cases in all.")
+        cases |= {";".join(map(str, edits)): edits for edits in product(*choices)}
+    if not cases:
+        raise InputError('what-if needs a case, such as "demand*1.3".')
+    return cases
+
+
+def _choices(text: str) -> list[Edit]:
+    if not (match := EDIT.fullmatch(text)):
+        raise InputError(
+            f"the case {quoted(text)} is not an edit like demand*1.3, risk_weight=0 or Kent.max_units=0. "
+            "In a shell, put quotes around it."
+        )
+    values = [value.strip() for value in match["values"].split(",")]
+    if any(re.fullmatch(r"0\d\d", value) for value in values):
+        raise InputError(f"in the case {quoted(text)}, commas separate values. Write a number like 2000000 or 2e6.")
+    return [Edit((match["where"] or "").strip(), match["datum"], match["sign"], value) for value in values]

@@ -1,0 +1,94 @@
+"""What `fit` and `tree` share: their options for the output, and writing it."""
+
+import argparse
+import os
+import re
+import shlex
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from msplan.cli.arguments import folder
+from msplan.cli.options import count
+from msplan.cli.output import say
+from msplan.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from msplan.forecast.product import Forecast
+
+READING = ("exclude", "decimal", "encoding")
+
+
+def add_common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=folder, required=True, metavar="DIR", help="the instance folder or .xlsx workbook to add to")
+    add("--branches", type=_counts, required=True, metavar="C", help="children of each node, or by stage, like 5,3,2")
+    add(
+        "--fill",
+        type=pair,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="write a whole instance, with a facility at each customer and these values: maintenance_cost, "
+        "unit_capacity, build_cost, initial_units (or enough), max_units, lead_time, lifetime, shortage_cost, "
+        "route_cost, budget, currency, unit, demand_unit",
+    )
+    add("--exclude", action="append", default=[], metavar="NAME", help="leave out this customer, such as a total")
+    add("--decimal", choices=(".", ","), metavar="MARK", help='the decimal mark, "." or ",", if 1.234 could be either')
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250, if the file leaves it open")
+    add("--quiet", action="store_true", help="print nothing but errors")
+
+
+def make_and_write(args: argparse.Namespace, source: Path, kind: str, make: Callable[[], "Forecast"]) -> None:
+    """`source` is the file that is read, and `kind` what it holds."""
+    from msplan.forecast.product import write_forecast
+    from msplan.forecast.template import checked_fill
+    from msplan.io.instance.destination import destination
+    from msplan.problem.words import listing
+    from msplan.report.fan_chart import draw_fan
+
+    place, fill = destination(args.out), checked_fill({name.strip(): value for name, value in args.fill})
+    own = [key for key in ("tree", "demand", "paths") if _same(source, args.out / place.name(key))]
+    if own and own != [kind]:
+        raise InputError(f"writing to {args.out} would replace the {kind}, {source.name}. Rename it.")
+    if _same(Path(str(source).partition("#")[0]), args.out) and any(map(place.holds, ("tree", "demand", "paths"))):
+        raise InputError(f"writing to {args.out} might replace the {kind}, which it holds. Choose another name.")
+    try:
+        forecast = make()
+    except InputError as error:
+        if setting := re.search(r'\b(decimal|encoding) = "', str(error)):
+            raise InputError(f"{error} Here, that setting is the option --{setting[1]}.") from None
+        raise
+    written = write_forecast(forecast, place, fill, {"fan.png": partial(draw_fan, forecast)}, own)
+    if args.quiet:
+        return
+    names = [f"the sheets {listing(written)}"] if args.out.is_file() else list(map(place.name, written))
+    say(f"{forecast.summary()}\n\nWrote {listing([*names, place.beside('fan.png')])} to {args.out}")
+    if "facilities" in written and not {"maintenance_cost", "unit_capacity"} <= set(fill):
+        say(
+            f"Fill in {place.name('facilities')}, which has a facility at each customer. Each needs a "
+            "maintenance_cost and a unit_capacity."
+        )
+    if not place.holds("costs") and not place.holds("customers"):
+        say(
+            f"Add {place.name('costs')}, with facility, customer and cost. Or set cost_per_km or cost_per_mile, and "
+            "give the facilities and the customers a latitude and a longitude."
+        )
+    say(f"Next: msplan check {shlex.quote(str(args.out))}")
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise argparse.ArgumentTypeError(f'"{text}" is not a name, an equals sign and a value')
+    return name, value
+
+
+def _same(one: Path, other: Path) -> bool:
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _counts(text: str) -> list[int]:
+    return [int(count(part)) for part in text.split(",")]

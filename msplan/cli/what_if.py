@@ -1,0 +1,51 @@
+"""Solve variations of an instance beside it: what each costs, and what it costs there to keep today's orders."""
+
+import argparse
+from functools import partial
+
+from msplan.cli.arguments import folder
+from msplan.cli.options import INTERRUPTED, add_instance, add_limits, add_model, instance_from, limits_from
+from msplan.cli.output import say
+from msplan.problem.errors import InputError
+
+HELP = "find out what other data would change"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_instance(parser)
+    add = parser.add_argument
+    add(
+        "cases",
+        nargs="+",
+        metavar="CASE",
+        help='an edit in quotes, such as "demand*1.3", "Kent.max_units=0" or "budget.max=2e6"; several joined by ";"; '
+        'or a list, such as "risk_weight=0,0.5,1"',
+    )
+    add("--out", type=folder, required=True, metavar="DIR", help="the folder for cases.csv, cases.json and cases.png")
+    add("--plan", type=folder, metavar="PLAN", help="a result folder to take as the base, in place of a new solve")
+    add("--quiet", action="store_true", help="print nothing but errors")
+    add_model(parser)
+    add_limits(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from msplan.analysis.whatif.solving import what_if
+    from msplan.io.atomic import check_writable
+    from msplan.io.result.reader import read_result
+    from msplan.report.case_charts import draw_cases
+    from msplan.runtime.world import world
+
+    job, instance = world(), instance_from(args)
+    job.from_first(lambda: check_writable(args.out))
+    if args.plan and (
+        (args.risk_weight, args.confidence, args.revise) != (None, None, ()) or args.model != "multistage"
+    ):
+        raise InputError("--plan brings its own model and risk settings, so give no others.")
+    log = say if job.rank == 0 and not args.quiet else lambda text: None
+    base = read_result(args.plan, instance) if args.plan else instance
+    found = what_if(base, args.cases, model=args.model, revise=args.revise, log=log, **limits_from(args))
+    job.from_first(
+        lambda: found.write(args.out, extra={"cases.png": partial(draw_cases, found.instance, found.answers)})
+    )
+    log(f"\n{found.summary()}\n\nWrote cases.csv, cases.json and cases.png to {args.out}")
+    return INTERRUPTED if found.interrupted else 0

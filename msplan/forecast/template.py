@@ -1,0 +1,72 @@
+"""The tables that complete a forecast to an instance: a facility at each customer, to fill in or to edit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from msplan.io.instance.destination import Setting
+from msplan.io.settings import NEWEST_FORMAT, WORDS
+from msplan.io.tables.csv_writer import Columns, Names
+from msplan.io.tables.numerals import plain_number
+from msplan.io.wording import suggestion
+from msplan.problem.arguments import LARGEST
+from msplan.problem.arrays import Floats
+from msplan.problem.errors import InputError
+
+FACILITIES = ("maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "lead_time", "lifetime")
+FILLS = (*FACILITIES, "shortage_cost", "route_cost", "budget", *WORDS)
+MOST_ROUTES = 4_000_000
+SETTINGS = (
+    Setting("format", NEWEST_FORMAT),
+    Setting("risk_weight", 0.5, "the weight on the worst outcomes at each branching; 0 minimises expected cost"),
+    Setting("confidence", 0.95, "makes those the worst 5%"),
+    Setting(
+        "risk_measure", "nested", 'judges an outcome by all the cost to come; "stagewise" judges it by one stage\'s'
+    ),
+    Setting("gap", 0.001, "a solve ends once no plan can be cheaper by more than this share"),
+    Setting("time_limit", 60, "or after this many seconds, with the best plan so far"),
+)
+
+
+def checked_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
+    checked: dict[str, Any] = {}
+    for key, value in fill.items():
+        if key not in FILLS:
+            raise InputError(f'--fill has no "{key}".{suggestion(key, FILLS)} It takes {", ".join(FILLS)}.')
+        if key in WORDS or (key, value) == ("initial_units", "enough"):
+            checked[key] = str(value)
+            continue
+        checked[key] = number = plain_number(str(value))
+        whole, low = key in FACILITIES[3:], int(key == "lifetime")
+        if not low <= number <= LARGEST or (whole and number != math.floor(number)):
+            kind = f"a {'whole ' * whole}number from {low} to {LARGEST:g}" + ', or "enough"' * (key == "initial_units")
+            raise InputError(f'--fill {key} is "{value}"; it must be {kind}.')
+    if checked.get("initial_units") == "enough" and not checked.get("unit_capacity"):
+        raise InputError("--fill initial_units=enough needs a unit_capacity above 0.")
+    return checked
+
+
+def template_tables(customers: Sequence[str], today: Floats, fill: Mapping[str, Any]) -> dict[str, Columns]:
+    """Without `fill`, only the facilities, with empty cells. With it, each also serves its own customer for free."""
+    count, values = len(customers), dict(fill)
+    if values.get("initial_units") == "enough":
+        values["initial_units"] = np.ceil(today / values["unit_capacity"])
+    own = Names(customers, np.arange(count))
+    tables: dict[str, Columns] = {
+        "facilities": [("facility", own), *((key, np.full(count, values.get(key, np.nan))) for key in FACILITIES)]
+    }
+    if not fill:
+        return tables
+    if "route_cost" in fill and count**2 > MOST_ROUTES:
+        raise InputError(f"--fill route_cost would give {count**2:,} routes. Write costs.csv with the useful ones.")
+    ends = np.divmod(np.arange(count**2), count) if "route_cost" in fill else (np.arange(count),) * 2
+    cost = (ends[0] != ends[1]) * fill.get("route_cost", 0.0)
+    tables["costs"] = [("facility", Names(customers, ends[0])), ("customer", Names(customers, ends[1])), ("cost", cost)]
+    if "shortage_cost" in fill:
+        tables["customers"] = [("customer", own), ("shortage_cost", np.full(count, fill["shortage_cost"]))]
+    if "budget" in fill:
+        name, kind = (Names([text], np.zeros(1, np.int64)) for text in ("budget", "spend"))
+        tables["limits"] = [("limit", name), ("of", kind), ("max", np.array([fill["budget"]]))]
+    return tables

@@ -1,0 +1,114 @@
+"""Where an instance's tables are written: a folder, or a workbook if the name ends in .xlsx."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msplan.io.atomic import Writer, check_writable, replace_files
+from msplan.io.tables.csv_writer import Columns, write_csv
+from msplan.problem.errors import InputError
+
+
+class Setting(NamedTuple):
+    key: str
+    value: Any
+    comment: str = ""
+
+    @property
+    def line(self) -> str:
+        # JSON spells numbers, lists and strings as TOML does, except that TOML also escapes DEL.
+        value = json.dumps(self.value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return f"{self.key} = {value}" + f"  # {self.comment}" * bool(self.comment)
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        check_writable(path)
+
+    def name(self, table: str) -> str:
+        return "settings.toml" if table == "settings" else f"{table}.csv"
+
+    def holds(self, table: str) -> bool:
+        return os.path.lexists(self.path / self.name(table))
+
+    def beside(self, name: str) -> str:
+        return name
+
+    def write(
+        self,
+        tables: Mapping[str, Columns],
+        settings: Sequence[Setting] = (),
+        renewed: Setting | None = None,
+        remove: Sequence[str] = (),
+        extra: Mapping[str, Writer] | None = None,
+    ) -> None:
+        """Replace tables and `extra` files in one step, and any `settings` whole.
+
+        Without those, the setting `renewed` is rewritten where its comment still stands.
+        """
+        writers: dict[str, Writer] = {self.name(key): partial(write_csv, columns=one) for key, one in tables.items()}
+        writers |= extra or {}
+        text = "".join(f"{setting.line}\n" for setting in settings).encode()
+        if renewed and not settings and (file := self.path / "settings.toml").is_file():
+            lines, mark = file.read_bytes().splitlines(keepends=True), renewed.comment.encode()
+            fresh = [f"{renewed.line}\n".encode() if mark in line else line for line in lines]
+            text = b"".join(fresh) * (fresh != lines)
+        if text:
+            writers["settings.toml"] = lambda file: file.write_bytes(text)
+        replace_files(self.path, writers, remove=map(self.name, remove))
+
+
+class Book(Folder):
+    def __init__(self, path: Path) -> None:
+        from msplan.io.tables.book_writer import BookWriter
+
+        self.path = path
+        check_writable(path.parent)
+        self._book = BookWriter(path)
+
+    def name(self, table: str) -> str:
+        return f'the sheet "{table}"'
+
+    def holds(self, table: str) -> bool:
+        return self._book.find(table) is not None
+
+    def beside(self, name: str) -> str:
+        return f"{self.path.stem}-{name}"
+
+    def write(
+        self,
+        tables: Mapping[str, Columns],
+        settings: Sequence[Setting] = (),
+        renewed: Setting | None = None,
+        remove: Sequence[str] = (),
+        extra: Mapping[str, Writer] | None = None,
+    ) -> None:
+        if settings:
+            self._book.put_rows("settings", [row for setting in settings for row in _rows(setting)])
+        elif renewed:
+            self._book.replace_below("settings", *_rows(renewed))
+        for key in (key for key in remove if key not in tables):
+            self._book.remove(key)
+        for key, columns in tables.items():
+            self._book.put_columns(key, columns)
+        beside = {self.beside(name): writer for name, writer in (extra or {}).items()}
+        replace_files(self.path.parent, {self.path.name: self._book.save, **beside})
+
+
+def _rows(setting: Setting) -> list[list[Any]]:
+    values = setting.value if isinstance(setting.value, list | tuple) else [setting.value]
+    return [[setting.comment]] * bool(setting.comment) + [[setting.key, *values]]
+
+
+def destination(given: str | os.PathLike[str]) -> Folder:
+    """Raises `InputError` if nothing could be written there."""
+    path = Path(given)
+    if os.path.isdir(path) or path.suffix.lower() not in (".xlsx", ".xls", ".xlsm"):
+        return Folder(path)
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: msplan writes a folder or an .xlsx workbook, not a {path.suffix} file.")
+    return Book(path)

@@ -1,0 +1,96 @@
+"""Put tables into a new workbook, or into an earlier one whose other sheets stay."""
+
+import math
+import re
+import zipfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+from msplan.io import limits
+from msplan.io.tables.csv_writer import Columns, Names
+from msplan.io.tables.headings import standard
+from msplan.io.tables.sheets import FORMULA
+from msplan.io.wording import quoted
+from msplan.problem.errors import InputError
+
+MOST_COLUMNS = 16_384
+FRAGILE = re.compile(r"xl/(drawings/[^/]*\.xml|charts|media|pivot|slicer|externalLinks|vba)")
+
+
+class BookWriter:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._book = _load(path) if path.exists() else openpyxl.Workbook()
+        if not path.exists():
+            self._book.remove(self._book.active)
+
+    def find(self, name: str) -> Any:
+        return next((s for s in self._book if re.sub(r"\.(csv|toml)$", "", standard(s.title)) == name), None)
+
+    def remove(self, name: str) -> None:
+        if (sheet := self.find(name)) is not None:
+            self._book.remove(sheet)
+
+    def put_columns(self, name: str, columns: Columns) -> None:
+        headings, data = zip(*columns, strict=True)
+        cells = [[one.names[k] for k in one.positions] if isinstance(one, Names) else one.tolist() for one in data]
+        if len(cells) > MOST_COLUMNS or len(cells[0]) >= limits.SHEET_ROWS.most:
+            raise InputError(f'{self.path}: the table "{name}" is too large for a sheet. Write to a folder.')
+        sheet = self.put_rows(name, [headings, *zip(*cells, strict=True)])
+        sheet.freeze_panes = "A2"
+        for cell in sheet[1]:
+            cell.font = Font(bold=True)
+
+    def put_rows(self, name: str, rows: Iterable[Sequence[Any]]) -> Any:
+        place = None if (earlier := self.find(name)) is None else self._book.index(earlier)
+        self.remove(name)
+        sheet = self._book.create_sheet(name, place)
+        for number, row in enumerate(rows, 1):
+            self._fill(sheet, number, row)
+        for k in range(sheet.max_column):
+            sheet.column_dimensions[get_column_letter(k + 1)].width = 18
+        return sheet
+
+    def replace_below(self, name: str, comment: Sequence[str], row: Sequence[Any]) -> None:
+        """Rewrite the row below a comment, if that stands in the sheet."""
+        sheet = self.find(name)
+        for cell in [cell for cell in (() if sheet is None else sheet["A"]) if cell.value == comment[0]]:
+            for old in sheet[cell.row + 1]:
+                old.value = None
+            self._fill(sheet, cell.row + 1, row)
+
+    def save(self, path: Path) -> None:
+        self._book.save(path)
+
+    def _fill(self, sheet: Any, number: int, row: Sequence[Any]) -> None:
+        for k, value in enumerate(row, 1):
+            if not isinstance(value, str):
+                sheet.cell(number, k, value if math.isfinite(value) else None)
+            elif ILLEGAL_CHARACTERS_RE.search(value):
+                raise InputError(f"{self.path}: a workbook cannot hold the control character in {quoted(value)}.")
+            elif value:
+                sheet.cell(number, k, value).data_type = "s"  # even if it starts with "="
+
+
+def _load(path: Path) -> Any:
+    """Saving again would lose the results of formulas, and any charts, so such a workbook is left alone."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            limits.WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()), path.name)
+            sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+            if not any(map(FRAGILE.match, archive.namelist())) and not any(map(FORMULA.search, sheets)):
+                return openpyxl.load_workbook(path, rich_text=True)
+    except (InputError, MemoryError):
+        raise
+    except Exception:  # the libraries fail on damage with errors of every kind
+        raise InputError(f"{path} exists and cannot be read as a workbook. Choose another name.") from None
+    raise InputError(
+        f"{path} holds formulas, charts or pictures, which msplan cannot keep. Write to another name, and copy the "
+        "new sheets across in your spreadsheet."
+    )

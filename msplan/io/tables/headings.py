@@ -1,0 +1,86 @@
+"""What a column's heading means, however it is spelt and whatever unit it carries."""
+
+import re
+from collections.abc import Collection
+from difflib import SequenceMatcher
+
+SYNONYMS = {
+    "latitude": ("lat",),
+    "longitude": ("lon", "long", "lng"),
+    "facility": ("facility_name", "facility_id", "from", "origin", "depot", "warehouse"),
+    "customer": ("customer_name", "customer_id", "to", "destination", "client"),
+    "node": ("node_id", "node_name"),
+    "parent": ("parent_id", "parent_node"),
+    "probability": ("prob",),
+    "cost": ("unit_cost", "cost_per_unit"),
+    "unit_capacity": ("capacity_per_unit",),
+    "path": ("path_id", "scenario"),
+}
+# Ignoring one of these columns changes the plan. Beside each are words that point to it, but do not settle it.
+COSTS_AND_LIMITS = {
+    "build_cost": ("build", "building", "construction", "capital", "capex", "investment"),
+    "opening_cost": ("opening", "open", "setup"),
+    "fixed_cost": ("fixed",),
+    "shortage_cost": ("shortage", "shortfall", "penalty", "unmet", "unserved"),
+    "max_units": ("max", "maximum"),
+    "initial_units": ("initial", "existing", "current"),
+    "lead_time": ("lead",),
+    "lifetime": ("life", "lifespan"),
+    "max": ("max", "maximum", "upper", "cap"),
+    "min": ("min", "minimum", "lower"),
+}
+GENERIC_WORDS = {"cost", "costs", "price", "unit", "units", "per", "time", "limit", "bound"}
+CODES = ("usd", "eur", "gbp", "chf", "jpy", "cad", "aud", "inr", "cny", "sek", "nok", "dkk", "pln")
+MONEY = re.compile(rf"[$€£¥₹]|(?<![a-z])(?:{'|'.join(CODES)})(?![a-z])")
+UNIT = re.compile(  # in brackets, or else a sign or a code at the end
+    r"(.+?)[ _,/]*(?:[(\[](.*)[)\]]|(?:(?<=[ _])in[ _])?"
+    rf"((?:(?<=[ _])[km])?[$€£¥₹%].*|(?<=[ _/,])[km]?(?:{'|'.join(CODES)})))"
+)
+MULTIPLE = re.compile(
+    rf"thousand|million|billion|lakh|crore|000|10\^|1e\d|cents?\b|pence|\b(?:k|m|mm|mn|mio|tsd|bn)(?:{'|'.join(CODES)})?\b"
+)
+PART_OF_A_YEAR = re.compile(r"month|week|day|hour")
+INDEX = re.compile(r"|unnamed:_\d+")
+
+
+def standard(heading: str) -> str:
+    """A heading without its case and spacing: "Unit Capacity" is unit_capacity."""
+    return "_".join(heading.casefold().replace("-", " ").split())
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """ "Build cost ($)" is build_cost, in "$"."""
+    match = UNIT.fullmatch(heading.casefold().strip()) if len(heading) < 200 else None
+    return (standard(match[1]), match[2] or match[3] or "") if match else (standard(heading), "")
+
+
+def meaning(heading: str, known: Collection[str]) -> str | None:
+    """The one of the `known` standard names that a heading stands for."""
+    if (bare := standard(heading)) in known or (bare := split_unit(heading)[0]) in known:
+        return bare
+    squeezed = re.sub(r"[\W_]", "", bare)
+    return next((name for name in known if bare in SYNONYMS.get(name, ()) or squeezed == name.replace("_", "")), None)
+
+
+def unit_fault(name: str, unit: str) -> str:
+    """Why numbers in this `unit` cannot be taken as they stand for the column `name`."""
+    if MULTIPLE.search(unit) and (name.endswith("cost") or MONEY.search(unit) or len(unit) > 2):
+        return "seems to count in multiples, and msplan converts no units. Write the numbers out in full"
+    if name in ("lead_time", "lifetime") and PART_OF_A_YEAR.search(unit):
+        return "is not in stages, and msplan converts no units. Give whole numbers of stages"
+    return ""
+
+
+def nearly(heading: str, absent: Collection[str]) -> str | None:
+    """The cost or limit, among the `absent` columns, that a heading was probably meant to be."""
+    bare = split_unit(heading)[0]
+    telling = set(re.split(r"[\W_]+", bare)) - GENERIC_WORDS - {""}
+    for name in (name for name in COSTS_AND_LIMITS if name in absent):
+        if (telling and telling <= set(COSTS_AND_LIMITS[name])) or SequenceMatcher(None, bare, name).ratio() >= 0.8:
+            return name
+    return None
+
+
+def is_index(heading: str) -> bool:
+    """pandas and R head their row labels with nothing, which pandas reads back as "Unnamed: 0"."""
+    return bool(INDEX.fullmatch(standard(heading)))

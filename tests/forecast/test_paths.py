@@ -1,0 +1,65 @@
+"""A tree from the user's own paths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import msplan
+from msplan.cli.main import main
+
+
+def table(demand, first=1):
+    path, stage = np.indices(np.shape(demand)[:2]).reshape(2, -1)
+    return pd.DataFrame(
+        {"Path": path, "STAGE": stage + first} | dict(zip("AB", np.reshape(demand, (len(path), -1)).T, strict=False))
+    )
+
+
+def walks(count=600):
+    steps = np.random.default_rng(1).normal(0.1, 0.2, (count, 4, 2)) * np.array([0, 1, 1, 1])[:, None]
+    return 100 * np.exp(steps.cumsum(1))
+
+
+def test_paths_that_share_a_history_share_its_nodes():
+    forecast = msplan.tree_from_paths(table([[4, 6, 5], [4, 6, 19], [4, 9, 9], [4, 9, 9]]), 3)
+    assert forecast.tree.probability.tolist() == [1, 0.5, 0.5, 0.5, 0.5, 1]
+    assert forecast.demand.A.tolist() == [4, 6, 9, 5, 19, 9]
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_every_stage_keeps_its_mean_and_most_of_its_spread(weighted):
+    paths = walks()
+    weight = np.random.default_rng(2).uniform(1, 3, len(paths)) ** weighted
+    forecast = msplan.tree_from_paths(table(paths).assign(probability=weight.repeat(4)), [4, 3, 2])
+    tree, demand = forecast.scenarios, forecast.node_demand
+    assert len(tree) == 1 + 4 + 12 + 24
+    for t, level in enumerate(tree.levels[1:], 1):
+        assert tree.probability[level] @ demand[level] == pytest.approx(np.average(paths[:, t], 0, weight))
+        spread = np.cov(demand[level].sum(1), aweights=tree.probability[level], ddof=0)
+        assert spread == pytest.approx(np.cov(paths[:, t].sum(1), aweights=weight, ddof=0), rel=0.1)
+    assert "spread kept" in forecast.summary()
+    assert "knows the future" not in forecast.summary()
+
+
+def test_too_few_paths_get_a_note_and_the_long_form_is_the_same():
+    wide = table(walks(6))
+    forecast = msplan.tree_from_paths(wide, 4)
+    assert "knows the future" in forecast.summary()
+    long = wide.melt(["Path", "STAGE"], var_name="Customer", value_name="Demand")
+    assert msplan.tree_from_paths(long, 4).demand.equals(forecast.demand)
+
+
+def test_the_command_writes_an_instance_on_which_the_same_table_can_be_simulated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (paths := table(walks(40), first=2030)).to_csv("mine.csv")
+    fill = ["--fill", "maintenance_cost=1", "unit_capacity=50", "shortage_cost=1"]
+    assert main(["tree", "mine.csv", "--out", "own", "--branches", "2", *fill]) == 0
+    result = msplan.solve(msplan.read_instance("own"), gap=0.01)
+    assert result.instance.stage_names == ("2030", "2031", "2032", "2033")
+    given = (paths.rename(columns={"A": "a"}), "mine.csv", "own/paths.csv", walks(40))
+    assert np.ptp([msplan.simulate(result, each).outcomes.cost for each in given], axis=0).max() < 1e-9
+
+
+def test_today_is_needed():
+    with pytest.raises(msplan.InputError, match="no row for stage 1"):
+        msplan.tree_from_paths(table(walks(5), first=2), 2)
