@@ -1,4 +1,4 @@
-"""msplan's model for mpi-sppy's generic driver. docs/mpi-sppy.md has the commands.
+"""msplan's model for mpi-sppy's generic driver. docs/guides/mpi-sppy.md has the commands.
 
 python -m mpi4py -m mpisppy.generic_cylinders --module-name scenarios/msplan_model --instance scenarios/depots --EF
 """

@@ -14,8 +14,10 @@ import msplan
 from msplan.cli.main import build_parser, main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", ROOT / "scenarios/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "scenarios/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
+SLOW = ("tutorial.md", "cluster.md")
+LARGE = r"\d{1,3}(?:,\d{3}){2,}(?:\.\d+)?"
 OPTION = r"--[a-z][a-z0-9-]*"
 
 
@@ -32,7 +34,7 @@ def commands(page):
 
 def is_quick(line):
     """Studies take minutes, and placeholders and tables outside scenarios/ stand for the reader's own."""
-    own = re.search(r"\b(INSTANCE|HISTORY|DIR)\b|\$| (?!scenarios/)\S+\.(csv|xls)\b", line)
+    own = re.search(r"\b(INSTANCE|HISTORY|DIR|washington)\b|\$| (?!scenarios/|fitted/)\S+\.(csv|xls)\b", line)
     return re.match(r"(mpiexec -n \d+ )?msplan (?!study \w)", line) and not own
 
 
@@ -67,8 +69,23 @@ def test_python_examples_run_in_order(page, run):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=page_id)
-def test_command_examples_run_in_order(page, run, tmp_path, monkeypatch, capsys):
+def is_shown(line, output):
+    """Large numbers may differ in their last digits, as a solve that stops at a gap does between machines."""
+
+    def parts(text):
+        text = " ".join(text.split())
+        return re.sub(LARGE, "#", text), [float(number.replace(",", "")) for number in re.findall(LARGE, text)]
+
+    words, numbers = parts(line)
+    return any(own == words and found == pytest.approx(numbers, rel=2e-3) for own, found in map(parts, output))
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page.name in SLOW)) for page in PAGES if commands(page)],
+    ids=page_id,
+)
+def test_command_examples_run_in_order_and_print_what_is_shown(page, run, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for words in commands(page):
         if words[0] == "msplan":  # in this process, which loads the solvers only once
@@ -76,14 +93,31 @@ def test_command_examples_run_in_order(page, run, tmp_path, monkeypatch, capsys)
         else:
             done = run(words)
             assert done.returncode == 0, f"{shlex.join(words)}\n{done.stderr}"
-    if page == TUTORIAL:
-        assert {"fan.png", "simulation.csv", "report.html"} <= {path.name for path in tmp_path.glob("*/*")}
+    output = capsys.readouterr().out.splitlines()
+    shown = re.findall(r"^```sh\n[^`]*^```\n\n```text\n([^`]*)", page.read_text(encoding="utf-8"), re.M)
+    assert shown or page not in (TUTORIAL, ROOT / "README.md")
+    assert [line for line in "".join(shown).splitlines() if line != "..." and not is_shown(line, output)] == []
+
+
+@pytest.mark.slow
+def test_the_readme_goes_from_the_washington_history_to_a_report(reference, check_plan, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(reference / "sources/washington_ev_history.csv", "washington.csv")
+    (block,) = (block for block in blocks(ROOT / "README.md", "sh") if "washington" in block)
+    for line in block.replace("\\\n", " ").splitlines():
+        assert main(shlex.split(line)[1:]) == 0, line
+    check_plan("washington", "washington-plan")
+    assert "<b>budget</b> leaves no room" in Path("washington-plan/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_every_option_is_documented(monkeypatch):
@@ -95,5 +129,5 @@ def test_every_option_is_documented(monkeypatch):
 
 
 def test_every_public_name_is_documented():
-    text = (ROOT / "docs/library.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/reference/library.md").read_text(encoding="utf-8")
     assert [name for name in msplan.__all__ if name not in text] == ["__version__"]

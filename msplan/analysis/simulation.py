@@ -81,13 +81,14 @@ def simulate(
     tail: float = 0.05,
     seed: int = 0,
     threads: int | None = None,
+    first: int | None = None,
     policy: str | Sequence[str] = "follow",
     gap: float = REPLAN_GAP,
     time_limit: float | None = REPLAN_SECONDS,
     log: Callable[[str], object] | None = None,
 ) -> Simulation:
     """Run each of `plans`, by name, on the same paths: a count to sample, a file or a data frame, or an array
-    (paths, stages, customers). Costs are discounted.
+    (paths, stages, customers). With `first`, only so many of them count. Costs are discounted.
 
     Under the `policy` "follow", a path takes the orders and openings of the nearest branch. Under "replan" it is
     planned again at each stage, to `gap` or for `time_limit` seconds. A list of both compares them.
@@ -102,7 +103,9 @@ def simulate(
     if not 0 < tail <= 1:
         raise InputError(f"tail is {tail!r}; it must be a share above 0, such as 0.05 for the worst 5%.")
     instance = next(iter(named.values())).instance
-    demand = _paths(instance, paths, seed)
+    if first is not None and not (isinstance(first, int | np.integer) and first > 0):
+        raise InputError(f"first is {first!r}; it must be a whole number, 1 or more.")
+    demand = _paths(instance, paths, seed)[:first]
     nodes, runs = nearest_branches(instance, demand, seed), {}
     with threadpool_limits(1), closing(Threads(options.threads or ONE_PROCESS.cores)) as workers:
         for (name, result), rule in product(named.items(), policies):
@@ -111,7 +114,7 @@ def simulate(
             else:
                 course = replan(result, demand, nodes, options, workers, log or (lambda text: None))
             runs[f"{name} ({rule})" if len(policies) > 1 else name] = _outcomes(instance, course, demand, workers)
-    first, rows = next(iter(runs.values())), []
+    reference, rows = next(iter(runs.values())), []
     for name, run in runs.items():
         measures = {
             "mean_cost": mean_interval(run["cost"], least=0),
@@ -120,8 +123,8 @@ def simulate(
             "mean_unpriced": mean_interval(run["unpriced"], least=0),
             "share_short": share_interval(run["unmet"] > 0),
         }
-        if run is not first:  # on the same paths, so the differences are far surer than the means
-            measures |= {f"extra_{key}": mean_interval(run[key] - first[key]) for key in ("cost", "unmet")}
+        if run is not reference:  # on the same paths, so the differences are far surer than the means
+            measures |= {f"extra_{key}": mean_interval(run[key] - reference[key]) for key in ("cost", "unmet")}
         rows += [(name, measure, *interval) for measure, interval in measures.items()]
     outcomes = [pd.DataFrame({"plan": name, "path": np.arange(len(demand)) + 1, **run}) for name, run in runs.items()]
     statistics = pd.DataFrame(rows, columns=["plan", "measure", "estimate", "low", "high"])

@@ -74,7 +74,8 @@ class Value:
         elif least == most:
             saves = f"{least}, which is {low:.2%} of the two-stage cost"
         else:
-            saves = f"between {least} and {most}, which is {low:.2%} to {high:.2%} of the two-stage cost"
+            shares = " to ".join(dict.fromkeys((f"{low:.2%}", f"{high:.2%}")))
+            saves = f"between {least} and {most}, which is {shares} of the two-stage cost"
         saving, threshold = f"Adapting orders to demand saves {saves}.", f"your threshold of {100 * self.delta1:g}%"
         stated = not isinstance(self.delta1, Unstated)
         if stated and low > self.delta1:

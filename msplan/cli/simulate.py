@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--gap", type=share, help="the gap to prove in each replanning (default: 0.001)")
     add("--time-limit", type=seconds, metavar="S", help="seconds for each replanning (default: 2)")
+    add("--first", type=count, metavar="N", help="use only the first N paths, for a quicker answer")
     worst = number("a share above 0, up to 1", lambda value: 0 < value <= 1)
     add("--tail", type=worst, default=0.05, metavar="SHARE", help="the worst share of paths to average (default: 0.05)")
     add("--seed", type=seed, default=0, metavar="N", help="the random seed (default: 0)")
@@ -53,7 +54,7 @@ def _simulate(args: argparse.Namespace) -> None:
     instance, own = read_instance(args.instance), own_paths(args.instance)
     plans = {str(plan): read_result(plan, instance) for plan in args.plans}
     file = args.paths or (own if args.samples is None else None)
-    names = ("tail", "seed", "threads", "policy", "gap", "time_limit")
+    names = ("tail", "seed", "threads", "first", "policy", "gap", "time_limit")
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     simulation = simulate(plans, file or args.samples or SAMPLES, log=None if args.quiet else say, **options)
     simulation.write(args.out)

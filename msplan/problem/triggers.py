@@ -35,9 +35,10 @@ class Trigger(NamedTuple):
     def action(self, instance: Instance, most: int = 3) -> str:
         if not self.orders:
             return f"open {listing(self.opens, most)}" if self.opens else "nothing"
-        places = listing([f"{name} {count:,}" for name, count in self.orders], most)
+        places = listing([f"{count:,} at {name}" for name, count in self.orders], most, "the rest at {:,} others")
+        places = f": {places}" if len(self.orders) > 1 else f" at {self.orders[0][0]}"
         opening = f"; open {listing(self.opens, most)}" * bool(self.opens)
-        return f"{self.units:,} {unit_name(instance, self.units)}: {places}{opening}"
+        return f"{self.units:,} {unit_name(instance, self.units)}{places}{opening}"
 
     def _shown(self, end: float) -> str:
         """With more digits where three would not tell the ends apart."""

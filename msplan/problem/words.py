@@ -40,9 +40,9 @@ def stage_name(instance: Instance, stage: int) -> str:
     return instance.stage_names[stage - 1] if instance.stage_names else f"stage {stage}"
 
 
-def listing(items: Sequence[str], most: int = 10) -> str:
+def listing(items: Sequence[str], most: int = 10, rest: str = "{:,} others") -> str:
     """As in "A, B and C", with a count for those beyond the first `most`."""
-    shown = list(items) if len(items) <= most + 1 else [*items[:most], f"{len(items) - most:,} others"]
+    shown = list(items) if len(items) <= most + 1 else [*items[:most], rest.format(len(items) - most)]
     return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 

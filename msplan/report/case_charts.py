@@ -46,7 +46,7 @@ def frontier(axes: Any, instance: Instance, weights: dict[str, Answer]) -> None:
     axes.set(xlim=middle[0] + span[0] * np.array([-0.6, 0.85]), ylim=middle[1] + span[1] * np.array([-0.62, 0.7]))
     labels: dict[int, list[str]] = {}
     for k, name in enumerate(weights):
-        near = (j for j in labels if (abs(points[j] - points[k]) < [0.2, 0.08] * span).all())
+        near = (j for j in labels if (abs(points[j] - points[k]) < [0.32, 0.08] * span).all())
         labels.setdefault(next(near, k), []).append(name)
     for k, names in labels.items():
         axes.annotate(f"weight {visible(', '.join(names))}", points[k], (6, 5), textcoords="offset points", fontsize=9)
@@ -65,7 +65,8 @@ def _differences(axes: Any, instance: Instance, answers: list[Answer]) -> None:
         ):
             style = {"color": "white", "edgecolor": "grey", "hatch": "////"} if unsure else {"color": colour}
             axes.barh(row + shift, value or 0, 0.38, label="inside the proven gaps" if unsure else label, **style)
-            text = "no plan" if value is None else "~" * unsure + visible(priced(instance, brief(value)))
+            missing = "no plan" if one.objective is None else "no plan keeps them"
+            text = missing if value is None else "~" * unsure + visible(priced(instance, brief(value)))
             place = max(value or 0, 0), row + shift
             axes.annotate(text, place, (3, 0), textcoords="offset points", va="center", fontsize=8)
     names = (visible(one.case) for one in shown)

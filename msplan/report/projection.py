@@ -94,7 +94,7 @@ class Sheet:
                     name = f"{abs(signed):.8g}°{names[int(signed < 0)] if signed % 180 else ''}"
                     x, y = points[inside[-1] if across else inside[0]]
                     path = " ".join(f"{a:g},{b:g}" for a, b in shown)
-                    lines.append((path, name, x + 3, max(y - 3, 12)))
+                    lines.append((path, name * bool(y < self.height - 30), x + 3, max(y - 3, 12)))
         return lines
 
 

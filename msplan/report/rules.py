@@ -44,11 +44,12 @@ class Binding(NamedTuple):
 
     limit: Limit
     above: bool
+    mixed: bool  # whether its units count unequally, so that a smaller one may still fit
     chances: dict[int, float]  # of that, at each stage where it occurs
 
     def when(self, instance: Instance) -> str:
         return listing([
-            stage_name(instance, stage) + f" (with a chance of {percent(chance)})" * (chance < 1 - 1e-9)
+            f"in {stage_name(instance, stage)}" + f" with a chance of {percent(chance)}" * (chance < 1 - 1e-9)
             for stage, chance in self.chances.items()
         ])  # fmt: skip
 
@@ -59,13 +60,14 @@ def binding(result: Result) -> list[Binding]:
         nodes, amount = instance.nodes_of(limit), limited_amount(instance, result.plan.schedule, limit)
         rate, covered = {"spend": "build_cost", "capacity": "unit_capacity"}.get(limit.of), instance.covered_by(limit)
         steps = instance.at_nodes(rate)[np.ix_(nodes, covered)] if rate else np.ones((len(nodes), 1))
-        least = steps.min(1, where=steps > 0, initial=np.inf)
-        least = np.where(np.isfinite(least), least * (1 - TOLERANCE), TOLERANCE * amount)
+        step, mixed = steps.max(1) * (1 - TOLERANCE), bool(np.ptp(steps, axis=1).any())
         for above, room in ((True, limit.max - amount), (False, amount - (limit.min or -np.inf))):
-            tight = nodes[room < least]
+            tight = nodes[room < np.maximum(step, TOLERANCE * amount)]
             chance = np.bincount(tree.stage[tight], tree.probability[tight])
             if chance.any():
-                found.append(Binding(limit, above, {int(t) + 1: float(chance[t]) for t in np.flatnonzero(chance)}))
+                found.append(
+                    Binding(limit, above, mixed, {int(t) + 1: float(chance[t]) for t in np.flatnonzero(chance)})
+                )
     return found
 
 

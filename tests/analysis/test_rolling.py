@@ -89,7 +89,7 @@ def test_the_command_goes_on_to_the_last_stage_and_keeps_the_instance(tmp_path, 
 def test_triggers_part_halfway_between_the_branches():
     result = msplan.solve(depot())
     assert result.triggers.drop(columns="facility").to_numpy().tolist() == [[0, 20, 0.5, 0], [20, np.inf, 0.5, 3]]
-    assert " ".join(result.summary().split()).endswith("up to 20 50% low nothing over 20 50% high 3 units: depot 3")
+    assert " ".join(result.summary().split()).endswith("up to 20 50% low nothing over 20 50% high 3 units at depot")
     assert len(msplan.solve(depot(), "two-stage").triggers) == 1
 
 

@@ -34,7 +34,7 @@ def random_instance(seed):
         max_units=or_inf(rng.integers(3, 9, size)),
         shortage_cost=or_inf(rng.random(size)),
         risk_weight=rng.random(stages - 1),
-        customer_coordinates=rng.uniform(-90, 90, (size, 2)),
+        customer_coordinates=rng.uniform(-3, 3, (size, 2)),
         nodes=AWKWARD[:nodes],
         facilities=AWKWARD,
         customers=AWKWARD,

@@ -90,9 +90,15 @@ def test_a_frame_may_be_a_matrix_too(read):
         ({"limits": "limit,of,min,maximum\nb,spend,1,9\n"}, 'Did you mean "max"'),
         ({"facilities": "facility,maintenance_cost ($),unit_capacity,build_cost (€)\n"}, "mix the currencies"),
         ({"costs": "facility,Ash,Elm\nEast,1,3\nWest,2,far\n"}, 'row 3, column "Elm": cost is "far"'),
-        ({"tree": "node,parent,probability\n1,0,1\n2,1,0.5\n3,1,0.5\n"}, "parent 0, which is no node. Leave the root's"),
+        (
+            {"tree": "node,parent,probability\n1,0,1\n2,1,0.5\n3,1,0.5\n"},
+            "parent 0, which is no node. Leave the root's",
+        ),
         ({"tree": "node,parent,probability\n1,1,1\n2,1,0.5\n3,1,0.5\n"}, "is its own parent. Leave the root's"),
-        ({"tree": "node,parent,probability\n1,,1\n2,1,0.2\n3,1,0.8\n4,2,0.05\n5,2,0.15\n6,3,0.8\n"}, "unconditional.*0.25 and 0.75"),
+        (
+            {"tree": "node,parent,probability\n1,,1\n2,1,0.2\n3,1,0.8\n4,2,0.05\n5,2,0.15\n6,3,0.8\n"},
+            "unconditional.*0.25 and 0.75",
+        ),
         ({"customers": "customer,latitude,longitude\nAsh,-122.3,47.6\n"}, "row 2: .* seem to be swapped"),
     ],
     ids=str,
@@ -133,9 +139,17 @@ def located(read, facilities, customers, rate="cost_per_mile = 1"):
 @pytest.mark.parametrize(
     ("facilities", "customers", "note"),
     [
-        ([(47.6, -122.3), (45.5, 122.7)], [(47.2, -122.4), (44.9, -123)], 'facilities.csv, row 3: "f1" .* lack a minus'),
+        (
+            [(47.6, -122.3), (45.5, 122.7)],
+            [(47.2, -122.4), (44.9, -123)],
+            'facilities.csv, row 3: "f1" .* lack a minus',
+        ),
         ([(13.4, 52.5), (11.6, 48.1)], [(52.4, 13.1), (48.4, 10.9)], "facilities.csv, rows 2 and 3: .* swapped"),
-        ([(-33.9, 151.2), (-37.8, 145)], [(-34.4, 150.9), (38.1, 144.4)], 'customers.csv, row 3: "Elm" .* latitude may'),
+        (
+            [(-33.9, 151.2), (-37.8, 145)],
+            [(-34.4, 150.9), (38.1, 144.4)],
+            'customers.csv, row 3: "Elm" .* latitude may',
+        ),
         ([(-74, 40.7)], [(-75.2, 40), (-71.1, 42.4)], "near a pole, .* swapped"),
     ],
 )

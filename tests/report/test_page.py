@@ -54,7 +54,7 @@ def test_spend_and_triggers(page):
     ]
     assert page.rows("triggers") == [
         ["up to 55 low", "75%", "nothing", "0"],
-        ["over 55 high", "25%", "4 units: North 2 and South 2", "4,000"],
+        ["over 55 high", "25%", "4 units: 2 at North and 2 at South", "4,000"],
     ]
 
 
@@ -62,7 +62,7 @@ def test_a_limit_binds_where_it_leaves_no_room_for_a_whole_unit(show, planned):
     text = show(
         planned(limits=[("budget", "spend", "", None, -np.inf, 4999), ("crew", "ordered", "", None, 0, 5)])
     ).text("limits")
-    assert "budget leaves no room for one unit more in stage 2 (with a chance of 25%)." in text
+    assert "budget leaves no room for one unit more in stage 2 with a chance of 25%." in text
     assert "crew leaves" not in text
 
 
@@ -72,7 +72,7 @@ def test_capacity_has_the_mean_and_the_range(page):
 
 def test_costs_and_unmet_demand(page):
     assert "between 2,660 and 7,600. The worst 50% of outcomes average 5,130." in page.text("cost")
-    parts = {"Building": "3,000", "Maintenance": "700", "Transport": "70", "Unmet demand": "125", "Total": "3,900"}
+    parts = {"Building": "3,000", "Maintenance": "700", "Transport": "70", "Unserved demand": "125", "Total": "3,900"}
     assert {row[0]: row[1] for row in page.rows("cost")} == parts
     assert page.rows("unmet") == [["Port", "25%", "2.5", "5.26%", "10"]]
     assert page.rows("tree")[-1] == ["high", "2", "25%", "80", "4", "7", "5,270"]

@@ -17,7 +17,7 @@ SLIPS = {  # the matrix that mends each
     "the latitude may lack a minus, or have one too many": ((-1, 0), (0, 1)),
     "both coordinates may have the wrong sign": ((-1, 0), (0, -1)),
 }
-NEAR, FAR = 150.0, 600.0  # miles
+NEAR, FAR, CONTINENT = 150.0, 600.0, 3000.0  # miles
 INHABITED = -60.0, 80.0  # latitudes
 SAMPLE = 400
 
@@ -55,12 +55,16 @@ def coordinate_notes(*tables: Places) -> Iterator[str]:
 
 
 def _main_group(points: Floats, eligible: Bools, weight: Floats) -> Bools:
-    """The places around the most central one, up to the first wide gap beyond half of them."""
+    """The places around the most central one, up to the first wide gap beyond half of them.
+
+    If those span more than a continent, nothing stands out, and the group is all of them.
+    """
     some = _some(np.flatnonzero(eligible))
     centre = points[some[(great_circle_miles(points[some], points[some]) @ weight[some]).argmin()]]
     miles = np.where(eligible, great_circle_miles(points, centre[None])[:, 0], np.inf)
     ranked = np.r_[np.sort(miles[eligible])[(eligible.sum() - 1) // 2 :], np.inf]
-    return miles <= ranked[np.argmax(ranked[1:] > np.maximum(1.8 * ranked[:-1], ranked[:-1] + FAR))]
+    radius = ranked[np.argmax(ranked[1:] > np.maximum(1.8 * ranked[:-1], ranked[:-1] + FAR))]
+    return miles <= radius if radius < CONTINENT else ~np.isnan(points).any(1)
 
 
 def _fits(points: Floats, owner: np.ndarray, main: Bools, doubted: np.ndarray, mended: Floats) -> Bools:
@@ -70,7 +74,9 @@ def _fits(points: Floats, owner: np.ndarray, main: Bools, doubted: np.ndarray, m
     amid = ((mended >= points[main].min(0) - 2) & (mended <= points[main].max(0) + 2)).all(1)
     paired = (great_circle_miles(points[doubted], points[others]) < NEAR) & (owner[doubted, None] != owner[others])
     return (
-        (abs(mended[:, 0]) <= 90) & (before > FAR) & ((after < np.minimum(NEAR, before / 10)) | (amid & (after < FAR) & ~paired.any(1)))
+        (abs(mended[:, 0]) <= 90)
+        & (before > FAR)
+        & ((after < np.minimum(NEAR, before / 10)) | (amid & (after < FAR) & ~paired.any(1)))
     )
 
 

@@ -1,6 +1,6 @@
 """The tree solver: a primal-dual interior-point method for a program's relaxation, linear in the number of nodes.
 
-docs/tree-solver.md derives it, in the symbols that these modules use.
+docs/explanation/tree-solver.md derives it, in the symbols that these modules use.
 
     solver        Mehrotra's predictor-corrector iteration and its step lengths
     iterate       the rows, with a slack and a dual for each; start makes the first iterate
