@@ -107,11 +107,16 @@ def _gone(levels: Floats, lag: int) -> Bools:
 
 def _changes(levels: Floats, lag: int) -> tuple[Ints, Floats]:
     """The periods at which changes end, and the log changes. Where a customer has none, the others' total stands in."""
-    own = np.log(levels[lag:] / levels[:-lag])
+    own = _log_ratio(levels[lag:], levels[:-lag])
     known = ~np.isnan(own)
     rows = np.flatnonzero(known.any(1))
     after, before = (np.where(known, part, 0)[rows].sum(1) for part in (levels[lag:], levels[:-lag]))
-    return rows + lag, np.where(known[rows], own[rows], np.log(after / before)[:, None])
+    return rows + lag, np.where(known[rows], own[rows], _log_ratio(after, before)[:, None])
+
+
+def _log_ratio(after: Floats, before: Floats) -> Floats:
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.clip(np.log(after / before), -LARGEST_LOG, LARGEST_LOG)
 
 
 def _seasons(ends: Ints, lag: int, year: float | None) -> Floats:

@@ -19,7 +19,7 @@ def is_wide(instance: Instance) -> bool:
 
 
 def footprint(instance: Instance, method: str, solver: str | None = None) -> tuple[float, float]:
-    """Bytes for the whole tree: what the ranks of `ph` split, and what each holds in full."""
+    """Bytes for the whole tree: what the ranks split, and what each holds in full."""
     nodes, facilities, customers = len(instance.tree), len(instance.facilities), len(instance.customers)
     whole = 8.0 * (nodes * (70 * facilities + 18 * customers) + 16 * instance.routes.cost.size)
     if method == "sddip":
@@ -49,7 +49,7 @@ def check_memory(instance: Instance, method: str, solver: str | None, ranks: int
     if (method == "ef" or solver) and split / ranks <= spare:
         remedy = "The default method needs far less, as does ph on more ranks."
     elif spare > 0:
-        remedy = f"Use more ranks, on more machines: with this much each, ph needs at least {int(split / spare) + 1:,}."
+        remedy = f"Use more ranks, on more machines: with this much each, direct or ph needs at least {int(split / spare) + 1:,}."
     else:
         remedy = f"Use more ranks, on more machines, and give each well over {_size(whole + LIBRARIES)}."
     each = f" on each of {ranks} ranks" if ranks > 1 else ""

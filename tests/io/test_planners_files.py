@@ -72,6 +72,11 @@ def test_a_matrix_between_places_of_the_same_names_needs_its_corner(read):
         read(**towns, costs=",Ash,Elm\nAsh,1,2\nElm,3,4\n")
 
 
+def test_a_no_break_space_is_a_space(read):
+    names = {"facilities": CLEAN["facilities"].replace("East", "Far East")}
+    assert len(read(**names, costs=CLEAN["costs"].replace("East", "Far\u00a0East")).routes) == 3
+
+
 def test_a_frame_may_be_a_matrix_too(read):
     frames = {name: pd.read_csv(io.StringIO(text)) for name, text in CLEAN.items()}
     frames["costs"] = pd.DataFrame([[1, 3], [None, 2]], ["East", "West"], ["Ash", "Elm"])

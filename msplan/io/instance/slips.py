@@ -64,7 +64,7 @@ def _main_group(points: Floats, eligible: Bools, weight: Floats) -> Bools:
     miles = np.where(eligible, great_circle_miles(points, centre[None])[:, 0], np.inf)
     ranked = np.r_[np.sort(miles[eligible])[(eligible.sum() - 1) // 2 :], np.inf]
     radius = ranked[np.argmax(ranked[1:] > np.maximum(1.8 * ranked[:-1], ranked[:-1] + FAR))]
-    return miles <= radius if radius < CONTINENT else ~np.isnan(points).any(1)
+    return np.where(radius < CONTINENT, miles <= radius, ~np.isnan(points).any(1))
 
 
 def _fits(points: Floats, owner: np.ndarray, main: Bools, doubted: np.ndarray, mended: Floats) -> Bools:

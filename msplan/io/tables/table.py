@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, compress, islice, repeat
+from unicodedata import normalize
 
 import numpy as np
 
@@ -257,8 +258,8 @@ class Table:
 
 
 def _respelt(name: str) -> str:
-    """pandas writes the whole number 1 as 1.0 in a column that has an empty cell."""
-    return re.sub(r"^(-?\d+)\.0$", r"\1", unguarded(name))
+    """Without what cannot be seen, such as a no-break space, and with 1 for the 1.0 that pandas may make of it."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", " ".join(normalize("NFC", unguarded(name)).split()))
 
 
 def _fault(text: str, value: float, low: float, high: float, optional: bool) -> str:
