@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from scipy.optimize import linprog
 
 from msplan import InfeasibleError, Instance
@@ -188,3 +189,8 @@ def example(**changes):
     arrays = {"parent": [-1, 0, 0], "probability": [1, 0.5, 0.5], "demand": [[0], [50], [150]], "cost": [[10]]}
     arrays |= {"maintenance_cost": 1000, "unit_capacity": 50, "risk_weight": 0.5, "confidence": 0.5}
     return Instance.from_arrays(**arrays | changes)
+
+
+def seeds(quick, slow):
+    """Parameters for a test, of which `make test-slow` takes the second lot."""
+    return [*quick, *(pytest.param(seed, marks=pytest.mark.slow) for seed in slow)]

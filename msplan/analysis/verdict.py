@@ -70,7 +70,7 @@ class Value:
         low, high = self._share(self.vms_low), self._share(self.vms_high)
         least, most = (priced(self.two_stage.instance, money(end)) for end in (self.vms_low, self.vms_high))
         if isinstance(self.two_stage, NoPlan):
-            saves = f"at least {least}"
+            saves = f"at least {least}, which is at least {low:.2%} of the two-stage cost"
         elif least == most:
             saves = f"{least}, which is {low:.2%} of the two-stage cost"
         else:

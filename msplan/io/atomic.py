@@ -18,7 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from msplan.problem.errors import InputError, LockedError, MsplanError
+from msplan.problem.errors import DiskFullError, InputError, LockedError, MsplanError
 
 Writer = Callable[[Path], object]
 SWAP = ".msplan-swap"
@@ -65,7 +65,8 @@ def replace_files(
                 with suppress(OSError):  # the visible set is whole either way, and the next write tidies up
                     _settle(path)
     except OSError as error:
-        raise MsplanError(f"cannot write to {path}: {error.strerror or error}.") from error
+        kind = DiskFullError if error.errno in (errno.ENOSPC, errno.EDQUOT) else MsplanError
+        raise kind(f"cannot write to {path}: {error.strerror or error}.") from error
     finally:
         with suppress(OSError):  # only empty folders go, so only after a failure
             for made in created:

@@ -31,6 +31,10 @@ class LockedError(MsplanError):
     """A file could not be replaced, most likely because another program has it open."""
 
 
+class DiskFullError(MsplanError):
+    """The disk, or the user's quota on it, has no room for a file."""
+
+
 class TreeError(InputError):
     """A fault in a scenario tree; `position` is the offending node's place in the order given."""
 

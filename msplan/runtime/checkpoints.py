@@ -1,19 +1,20 @@
 """Keep a solve's result folder up to date, and pick a solve up from it."""
 
+import shutil
+import tempfile
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from msplan.io.atomic import replace_files
+from msplan.io.atomic import Writer, replace_files
 from msplan.io.result.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from msplan.io.result.writer import CHECKPOINT, UNFINISHED, save_result
 from msplan.model.model import Model, Prices
 from msplan.problem.arrays import Floats
-from msplan.problem.errors import InputError, LockedError
+from msplan.problem.errors import DiskFullError, InputError, LockedError, MsplanError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, Status
@@ -76,8 +77,15 @@ class Saver:
             wait = 0 if prompt else min(self.every, 2 + 20 * run.closing_seconds)
             self._due, run.on_report = time.monotonic() + wait, partial(self._save_if_due, run)
 
-    def finish(self, run: Run, result: Result, keep: bool = True) -> None:
-        save_result(result, self.folder, {CHECKPOINT: _writer(run, result)}, keep)
+    def finish(self, run: Run, result: Result) -> None:
+        """If the disk is full, the error names a temporary folder that holds the result, where one has room."""
+        extra = {CHECKPOINT: _writer(run, result)}
+        try:
+            save_result(result, self.folder, extra, keep=True)
+        except DiskFullError as error:
+            if spare := _save_in_temporary_folder(result, extra):
+                raise DiskFullError(f"{error} Any earlier files are unchanged, and the result is in {spare}") from error
+            raise
 
     def _save_if_due(self, run: Run) -> None:
         state = run.iteration, run.bound, run.cost
@@ -88,14 +96,27 @@ class Saver:
             if self._beside:
                 replace_files(self.folder, {UNFINISHED: _writer(run, result)}, keep=False)
             else:
-                self.finish(run, result, keep=False)
-        except LockedError as error:
-            self._beside = True
+                save_result(result, self.folder, {CHECKPOINT: _writer(run, result)}, keep=False)
+        except (LockedError, DiskFullError) as error:
+            self._beside |= isinstance(error, LockedError)
             run.log.event(f"This checkpoint is skipped: {error}")
         self._due, self._saved = time.monotonic() + self.every, state
 
 
-def _writer(run: Run, result: Result) -> Callable[[Path], None]:
+def _save_in_temporary_folder(result: Result, extra: dict[str, Writer]) -> str | None:
+    try:
+        folder = tempfile.mkdtemp(prefix="msplan-result-")
+    except OSError:
+        return None
+    try:
+        save_result(result, folder, extra, keep=False)
+    except MsplanError:
+        shutil.rmtree(folder, ignore_errors=True)
+        return None
+    return folder
+
+
+def _writer(run: Run, result: Result) -> Writer:
     return partial(write_checkpoint, result, _stored_prices(run.model, run.prices), run.export_state())
 
 

@@ -49,7 +49,8 @@ def check_memory(instance: Instance, method: str, solver: str | None, ranks: int
     if (method == "ef" or solver) and split / ranks <= spare:
         remedy = "The default method needs far less, as does ph on more ranks."
     elif spare > 0:
-        remedy = f"Use more ranks, on more machines: with this much each, direct or ph needs at least {int(split / spare) + 1:,}."
+        least = int(split / spare) + 1
+        remedy = f"Use more ranks, on more machines: with this much each, direct or ph needs at least {least:,}."
     else:
         remedy = f"Use more ranks, on more machines, and give each well over {_size(whole + LIBRARIES)}."
     each = f" on each of {ranks} ranks" if ranks > 1 else ""

@@ -133,9 +133,9 @@ def test_two_ranks_carry_on_after_an_infeasible_two_stage_model(tmp_path):
 @pytest.mark.parametrize(
     ("failing", "interval", "words"),
     [
-        ({"two-stage": 50}, (10, np.inf), "saves at least 20.00%"),
+        ({"two-stage": 50}, (10, np.inf), "saves at least 10, which is at least 20.00%"),
         ({"two-stage": 0}, (0, np.inf), "no two-stage plan was found"),
-        ({"multistage": 30}, (0, 30), "between 0.00% and 50.00%"),
+        ({"multistage": 30}, (0, 30), "and 30, which is 0.00% to 50.00%"),
         ({"two-stage": 50, "multistage": 30}, (0, np.inf), "no two-stage plan was found"),
     ],
 )

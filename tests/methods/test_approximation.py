@@ -84,6 +84,7 @@ def test_the_tree_solver_gives_the_same_plan_as_simplex(monkeypatch):
     assert msplan.solve(instance, method="approx").objective == pytest.approx(by_simplex.objective, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_published_figures(reference):
     with (reference / "optima.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["published_approx"]]

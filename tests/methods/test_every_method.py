@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from samples import MODELS, assert_feasible, brute_force, grid_instance, random_instance, relaxation
+from samples import MODELS, assert_feasible, brute_force, grid_instance, random_instance, relaxation, seeds
 
 import msplan
 from msplan.methods.steps import relax
@@ -30,7 +30,7 @@ def assert_close(instance, model, optimum, monkeypatch):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(range(6), range(6, 24)))
 def test_bounds_and_plans_come_close_to_the_optimum_by_enumeration(seed, model, monkeypatch):
     size = {"stages": 3, "branches": 2, "sites": 2, "clients": 3, "units": 1}
     money, amount = [(1, 1), (1e-2, 1e9), (1e9, 1e-2), (1e9, 1e9), (1e-2, 1e-2), (1e4, 1e2)][seed % 6]
@@ -39,7 +39,7 @@ def test_bounds_and_plans_come_close_to_the_optimum_by_enumeration(seed, model, 
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", seeds([101, 102], [100, *range(103, 112)]))
 def test_methods_agree_with_each_other(seed, model, monkeypatch):
     money, amount = 10 ** np.random.default_rng(seed).uniform(-2, 9, 2)
     instance = random_instance(seed, 3, 2, 4, 5, units=6, money=money, amount=amount)
@@ -47,7 +47,7 @@ def test_methods_agree_with_each_other(seed, model, monkeypatch):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(range(12), range(12, 30)))
 def test_the_tree_solver_reaches_the_bound_of_simplex(seed, model, monkeypatch):
     instance = random_instance(seed, 4, 3, 11, 9, units=[3, 300, 10**9][seed % 3])
     monkeypatch.setattr("msplan.methods.direct.improve", lambda *_: None)  # the bound by site passes any relaxation

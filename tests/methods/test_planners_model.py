@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from jobs import MSPLAN, mpiexec, run
 from planner import FEATURES, MODELS, assert_plan, brute_force, model_options, random_planner
+from samples import seeds
 
 import msplan
 from msplan.methods.steps import relax
@@ -46,14 +47,14 @@ def assert_solved(instance, options, monkeypatch, hedged=False):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
+@pytest.mark.parametrize("seed", seeds([1], [0, 2]))
 @pytest.mark.parametrize("feature", FEATURES)
 def test_each_feature_alone(feature, seed, model, monkeypatch):
     instance = random_planner([seed, FEATURES.index(feature)], [feature])
     assert_solved(instance, model_options(instance, model, seed), monkeypatch)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(range(0, 60, 5), [seed for seed in range(60) if seed % 5]))
 def test_random_mixes(seed, monkeypatch):
     instance = random_planner(seed, stages=[3, 3, 2, 4][seed % 4])
     assert_solved(instance, model_options(instance, MODELS[seed % 3], seed), monkeypatch, hedged=seed < 24)

@@ -99,10 +99,25 @@ def test_a_full_disk_leaves_the_last_save(tmp_path, monkeypatch):
         path.write_text("node,fac")
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    monkeypatch.setattr(result_writer, "_write_flows", full)
+    monkeypatch.setattr(result_writer, "_write_progress", full)
     with pytest.raises(msplan.MsplanError, match="No space left"):
         msplan.solve(INSTANCE, method="ph", out=tmp_path, resume=True)
     assert contents(tmp_path) == earlier
+
+
+def test_a_solve_outlives_a_full_disk(tmp_path, monkeypatch):
+    def write(result, path, write=result_writer._write_progress):
+        if path.is_relative_to(tmp_path / "full"):
+            raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
+        write(result, path)
+
+    monkeypatch.setattr(result_writer, "_write_progress", write)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(msplan.MsplanError, match="the result is in") as caught:
+        msplan.solve(INSTANCE, method="ph", bundles=8, out=tmp_path / "full", checkpoint_every=0)
+    (spare,) = tmp_path.iterdir()
+    assert str(caught.value).endswith(str(spare))
+    assert msplan.read_result(spare, INSTANCE).status is msplan.Status.OPTIMAL
 
 
 @pytest.mark.parametrize(

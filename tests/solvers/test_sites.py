@@ -141,6 +141,7 @@ def test_every_whole_plan_satisfies_every_cover(seed):
         assert (flow <= units @ on_units + level).all()
 
 
+@pytest.mark.slow
 def test_most_dives_land_near_the_optimum():
     excess = []
     for seed in range(12):
