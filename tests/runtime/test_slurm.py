@@ -76,7 +76,7 @@ def test_srun_without_an_mpi_plugin_is_refused(cluster):
 )
 def test_the_warning_signal_checkpoints_requeues_and_resumes(method, library, launcher, cluster, check_plan, tmp_path):
     out, variables = tmp_path / "out", holding_command(tmp_path) | (open_mpi() if library == "open" else {})
-    if (library, launcher) == ("open", "srun") and "pmix" not in cluster("srun", "--mpi=list").stdout:
+    if (library, launcher) == ("open", "srun") and "PMIx" in cluster("srun", "--mpi=pmix", "true").stderr:
         pytest.skip("needs SLURM's PMIx plugin")
     msplan.write_instance(planners_network(), tmp_path / "in")
     words = [SCRIPTS / "solve.sbatch", tmp_path / "in", "--out", out, "--method", method, "--gap", 5e-3]
