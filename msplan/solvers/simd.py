@@ -10,7 +10,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -21,6 +21,17 @@ intrinsic: Any = numba.extending.intrinsic  # its stubs count the typing context
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _LANE = ir.IntType(32)
+
+
+def _has_wide_registers() -> bool:
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot tell on some systems
+        return False
+
+
+# With AVX-512 the registers hold 32 vectors, and elsewhere 8. A loop that keeps more sums than fit runs at half speed.
+WIDE_REGISTERS = _has_wide_registers()
 
 
 def padded(count: int) -> int:

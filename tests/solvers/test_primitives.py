@@ -64,6 +64,13 @@ def positive_definite(size, seed, band=None):
     return root.T @ root, work
 
 
+@pytest.mark.parametrize("multiply", [batched._multiply_by_row, batched._multiply_whole])
+def test_tiles_are_multiplied_alike_for_either_width_of_register(multiply):
+    (left, right), tile = np.random.default_rng(0).normal(size=(2, 7, 12, LANES)), aligned(4, 4, LANES)
+    multiply(left, 4, right, 8, 1, 6, tile)
+    np.testing.assert_allclose(tile, np.einsum("rpl,rql->pql", left[1:6, 4:8], right[1:6, 8:12]), atol=1e-12)
+
+
 @pytest.mark.parametrize("size", [1, 2, 4, 7, 8, 9, 50])
 def test_each_lane_is_inverted_and_applied_on_its_own(size):
     matrices = np.stack([positive_definite(size, lane)[0] * 10.0**lane for lane in range(LANES)])

@@ -1,13 +1,13 @@
 """Kernels on LANES symmetric matrices at once, one in each lane, of which only the upper triangle counts.
 
-They work on tiles of TILE x TILE entries, which stay in registers.
+They work on tiles of TILE x TILE entries, which stay in registers, whole or a row at a time.
 """
 
 from typing import Any
 
 from msplan.problem.arrays import Floats
 from msplan.solvers.compiler import kernel
-from msplan.solvers.simd import larger, load, splat, square_root, store
+from msplan.solvers.simd import WIDE_REGISTERS, larger, load, splat, square_root, store
 from msplan.solvers.tree.dense import DAMPING
 
 TILE = 4
@@ -35,8 +35,19 @@ def _add_scaled(sums: Any, factor: Any, terms: Any) -> Any:
 
 
 @kernel
-def multiply(left: Floats, i: int, right: Floats, k: int, first: int, stop: int, tile: Floats) -> None:
+def _multiply_by_row(left: Floats, i: int, right: Floats, k: int, first: int, stop: int, tile: Floats) -> None:
     """tile[p, q] = the sum of left[r, i + p] right[r, k + q], over r from `first` to `stop`."""
+    for p in range(TILE):
+        sums = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        for r in range(first, stop):
+            sums = _add_scaled(sums, load(left, (r, i + p, 0)), _four(right, r, k))
+        for q in range(TILE):
+            store(tile, (p, q, 0), sums[q])
+
+
+@kernel
+def _multiply_whole(left: Floats, i: int, right: Floats, k: int, first: int, stop: int, tile: Floats) -> None:
+    """The same sums, all in one sweep."""
     a = b = c = d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for r in range(first, stop):
         factors, terms = _four(left, r, i), _four(right, r, k)
@@ -47,6 +58,9 @@ def multiply(left: Floats, i: int, right: Floats, k: int, first: int, stop: int,
         store(tile, (1, q, 0), b[q])
         store(tile, (2, q, 0), c[q])
         store(tile, (3, q, 0), d[q])
+
+
+multiply = _multiply_whole if WIDE_REGISTERS else _multiply_by_row
 
 
 @kernel

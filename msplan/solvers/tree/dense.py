@@ -8,12 +8,13 @@ from typing import Any
 
 from msplan.problem.arrays import Floats, Ints
 from msplan.solvers.compiler import kernel
-from msplan.solvers.simd import LANES, entry, if_positive, lane_numbers, load, splat, store
+from msplan.solvers.simd import LANES, WIDE_REGISTERS, entry, if_positive, lane_numbers, load, splat, store
 from msplan.solvers.tree.blas import subtract_gram
 
 DAMPING = 1e-14  # relative, on the diagonal: keeps pivots positive once the optimum is near
 LARGE = 256  # rows from which BLAS updates the trailing matrix sooner than `_update` does
 PANEL = 48  # rows eliminated between two such updates
+SWEEP = LANES * (2 if WIDE_REGISTERS else 1)  # columns that `_update` keeps in registers
 
 
 @kernel
@@ -43,7 +44,7 @@ def partial_cholesky(matrix: Floats, own: int, size: int, reach: Ints, pivots: F
 def _update(matrix: Floats, r: int, first: int, stop: int, reach: Ints) -> None:
     """matrix[r : r + 4] -= P[:, r : r + 4]' P, where P is the finished rows from `first` to `stop`."""
     end = reach[stop - 1] if stop > first else 0
-    for c in range(r - r % LANES, end, 2 * LANES):
+    for c in range(r - r % LANES, end, SWEEP):
         while reach[first] <= c:
             first += 1
         d = c + LANES if c + LANES < end else c  # a last vector is worked out twice
@@ -55,10 +56,13 @@ def _update(matrix: Floats, r: int, first: int, stop: int, reach: Ints) -> None:
                 entry(matrix, (k, r + 2)),
                 entry(matrix, (k, r + 3)),
             )
-            left, right = _less(left, load(matrix, (k, c)), factors), _less(right, load(matrix, (k, d)), factors)
+            left = _less(left, load(matrix, (k, c)), factors)
+            if SWEEP > LANES:
+                right = _less(right, load(matrix, (k, d)), factors)
         for k in range(4):
             store(matrix, (r + k, c), left[k])
-            store(matrix, (r + k, d), right[k])
+            if SWEEP > LANES:
+                store(matrix, (r + k, d), right[k])
 
 
 @kernel(inline=True)
