@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from msplan.analysis.foresight import MeanDemandPlan
-from msplan.analysis.optima import NoPlan, Span, difference, in_words, optimum
+from msplan.analysis.optima import NOISE, NoPlan, Span, difference, in_words, optimum
 from msplan.analysis.paper_bounds import PaperBounds
 from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
@@ -68,7 +68,7 @@ class Value:
         if self.two_stage.status == "infeasible":
             return "No plan that is fixed now is feasible, and no multistage plan was found. Allow more time."
         low, high = self._share(self.vms_low), self._share(self.vms_high)
-        least, most = (priced(self.two_stage.instance, money(end)) for end in (self.vms_low, self.vms_high))
+        least, most = (priced(self.two_stage.instance, self._money(end)) for end in (self.vms_low, self.vms_high))
         if isinstance(self.two_stage, NoPlan):
             saves = f"at least {least}, which is at least {low:.2%} of the two-stage cost"
         elif least == most:
@@ -141,10 +141,13 @@ class Value:
         cost = self.two_stage.objective if isinstance(self.two_stage, Result) else self.two_stage.lower_bound
         return amount / cost if cost else 0.0
 
+    def _money(self, saving: float) -> str:
+        return money(0 if 0 < self._share(saving) < NOISE else saving)
+
     def _span(self, low: float, high: float) -> str:
         if high == math.inf:
             return "infinite" if low == math.inf else f"at least {money(low)}"
-        amounts, shares = [money(low), money(high)], [f"{self._share(end):.3%}" for end in (low, high)]
+        amounts, shares = [self._money(low), self._money(high)], [f"{self._share(end):.3%}" for end in (low, high)]
         ends = 1 if amounts[0] == amounts[1] else 2
         return " to ".join(amounts[:ends]) + f" ({' to '.join(shares[:ends])})" * isinstance(self.two_stage, Result)
 

@@ -16,7 +16,7 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See {self.prog} --help.")
 
 
-def number(wanted: str, holds: Callable[[float], bool], kind: type = float) -> Callable[[str], float]:
+def number(wanted: str, holds: Callable[[float], bool], kind: Callable[[str], float] = float) -> Callable[[str], float]:
     """An argument type for the finite numbers that `holds` accepts; `wanted` says which they are."""
 
     def parse(text: str) -> float:

@@ -57,8 +57,8 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("limits").add_argument
     add(
         "--gap",
-        type=number("a share from 0 to 1, such as 1e-4", lambda value: 0 <= value <= 1),
-        help="the relative gap to prove (default: the instance's, or else 1e-4, which is 0.01%%)",
+        type=number("a share from 0 to 1, such as 1e-4 or 0.01%", lambda value: 0 <= value <= 1, _share_or_percent),
+        help="the gap to prove, as a share or with a %% sign (default: the instance's, or else 1e-4, which is 0.01%%)",
     )
     add(
         "--time-limit",
@@ -78,6 +78,10 @@ def limits_from(args: argparse.Namespace) -> dict[str, Any]:
         "time_limit": args.time_limit,
         "threads": args.threads,
     }
+
+
+def _share_or_percent(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
 def _seconds_or_inf(text: str) -> float:

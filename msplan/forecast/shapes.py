@@ -110,7 +110,8 @@ def _select(table: Table, where: Sequence[tuple[str, str]]) -> Ints:
     for column, values in wanted.items():
         present = set(table.cells(column))
         for value in sorted(values - present):
-            hint = suggestion(value, present)
+            held = listing([quoted(cell) for cell in sorted(present)], 8)
+            hint = suggestion(value, present) or f" The column holds {held}."
             raise InputError(f"{table.source}: no row has {table.header[column]} = {quoted(value)}.{hint}")
         keep &= np.fromiter((cell in values for cell in table.cells(column)), bool, len(table))
     if not keep.any():

@@ -1,6 +1,7 @@
 """The tables that complete a forecast to an instance: a facility at each customer, to fill in or to edit."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -38,6 +39,8 @@ def checked_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
         if key in WORDS or (key, value) == ("initial_units", "enough"):
             checked[key] = str(value)
             continue
+        if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.000", value):
+            raise InputError(f'--fill {key} is "{value}"; write {value[:-4]} or {value.replace(".", "")}.')
         checked[key] = number = plain_number(str(value))
         whole, low = key in FACILITIES[3:], int(key == "lifetime")
         if not low <= number <= LARGEST or (whole and number != math.floor(number)):

@@ -33,7 +33,9 @@ def find_conflict(model: Model, program: Program, whole: bool, halt: Callable[[]
     rows = np.flatnonzero(broken >= min(CLEAR, broken.max()))
     first = rows[design.labels.node[rules[rows]].argmin()]
     amount = broken[first] * program.row_scale[rules[first]]
-    return _conflict(model, int(rules[first]), f" The plan that comes nearest misses it by {amount:,.6g}.")
+    detail = f" A plan that breaks the rules least misses it there by {amount:,.6g}"
+    spread = ", but less may do if it is eased at other stages too" * (len(design.upper) > 1)
+    return _conflict(model, int(rules[first]), f"{detail}{spread}.")
 
 
 def conflict_from_prices(model: Model, prices: Prices, bound: float) -> InfeasibleError | None:

@@ -10,6 +10,7 @@ from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
 from msplan.problem.risk import risk_adjusted_cost
 from msplan.problem.rules import Limit
+from msplan.problem.tolerance import TOLERANCE
 from msplan.problem.tree import Tree
 
 
@@ -171,3 +172,11 @@ def facility_load(instance: Instance, flows: Flows) -> Floats:
     """What each facility serves; (nodes, facilities)."""
     nodes, count = len(instance.tree), len(instance.facilities)
     return sum_by(flows.node * count + flows.facility, flows.amount, nodes * count).reshape(nodes, count)
+
+
+def running_costs(instance: Instance, plan: Plan) -> Floats:
+    """Each node's cost apart from building and opening sites, without discounting; (nodes,)."""
+    whole = plan.node_cost / instance.discount[instance.tree.stage]
+    rest = whole - (instance.charged_build_cost * plan.schedule.ordered).sum(1)
+    rest -= newly_open(instance, plan.schedule) @ instance.sites.opening_cost
+    return np.where(rest > TOLERANCE * whole, rest, 0)

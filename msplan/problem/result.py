@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Plan, added_units, retired_units
+from msplan.problem.plan import Plan, added_units, retired_units, running_costs
 from msplan.problem.risk import risk_in_words
 from msplan.problem.triggers import next_triggers, triggers_in_words
 from msplan.problem.words import (
@@ -186,8 +186,9 @@ class Result:
         instance, schedule = self.instance, self.plan.schedule
         ordered, chosen, verb = schedule.ordered[0], ordering_now(schedule), order_verb(instance)
         cost = f"The first stage costs {self._money(self.plan.node_cost[0])}."
-        if instance.salvage and len(chosen):
-            cost = f"{cost[:-1]} after salvage; the spend is {self._money(spend_now(instance, schedule))}."
+        if instance.extensions and (spend := spend_now(instance, schedule)):
+            running = self._money(running_costs(instance, self.plan)[0])
+            cost = f"The spend is {self._money(spend)}, and running costs add {running}."
         opening = [f"Open now: {listing(sites)}."] if (sites := opening_now(instance, schedule)) else []
         if not len(chosen):
             return [f"{verb} nothing now. {cost}", *opening]

@@ -65,7 +65,7 @@ def _differences(axes: Any, instance: Instance, answers: list[Answer]) -> None:
         ):
             style = {"color": "white", "edgecolor": "grey", "hatch": "////"} if unsure else {"color": colour}
             axes.barh(row + shift, value or 0, 0.38, label="inside the proven gaps" if unsure else label, **style)
-            missing = "no plan" if one.objective is None else "no plan keeps them"
+            missing = "no plan" if one.objective is None else "no plan with the base's first orders"
             text = missing if value is None else "~" * unsure + visible(priced(instance, brief(value)))
             place = max(value or 0, 0), row + shift
             axes.annotate(text, place, (3, 0), textcoords="offset points", va="center", fontsize=8)

@@ -53,7 +53,9 @@ def _fan(axes: Any, fit: Fit, totals: Floats, forecast: Bands) -> None:
 
     calendar = fit.history.calendar
     axes.plot(calendar.dates(np.arange(len(totals))), totals, color="black", lw=1.3, label="history")
-    _bands(axes, calendar.dates(forecast.periods), forecast.quantiles)
+    _bands(axes, dates := calendar.dates(forecast.periods), forecast.quantiles)
+    if (np.diff(forecast.periods) > 1).any():
+        axes.plot(dates, forecast.quantiles[2], "|", color=COLOURS[0], markersize=12, label="the only dates forecast")
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from msplan.analysis.outcomes import scenario_totals
 from msplan.problem.arrays import Floats, sum_by
-from msplan.problem.plan import newly_open, unmet_demand
+from msplan.problem.plan import newly_open, running_costs, unmet_demand
 from msplan.problem.result import Result
 from msplan.problem.tree import Tree
 
@@ -73,11 +73,7 @@ def cost_parts(result: Result) -> dict[str, float]:
 def spending(result: Result) -> Spending:
     instance, schedule, tree = result.instance, result.plan.schedule, result.instance.tree
     opening = newly_open(instance, schedule) @ instance.sites.opening_cost
-    paid, charged = (
-        (price * schedule.ordered).sum(1) for price in (instance.at_nodes("build_cost"), instance.charged_build_cost)
-    )
-    whole = result.plan.node_cost / instance.discount[tree.stage]
-    running = np.where((rest := whole - charged - opening) > NOISE * whole, rest, 0)
+    paid, running = (instance.at_nodes("build_cost") * schedule.ordered).sum(1), running_costs(instance, result.plan)
     return Spending(*(spread(tree, values) for values in (paid + opening, running, schedule.ordered.sum(1))))
 
 

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from msplan.analysis.outcomes import outcomes
 from msplan.analysis.whatif.answers import Answer
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, Status, counted
+from msplan.problem.result import Result, Status, counted, money
 from msplan.problem.risk import risk_in_words
 from msplan.problem.triggers import next_triggers
 from msplan.problem.words import listing, opening_now, order_verb, priced, spend_now, stage_name, unit_name
@@ -55,6 +55,8 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
         finished=result.status is Status.OPTIMAL,
         ending=words.ENDINGS[result.status],
         guarantee=words.guarantee(result),
+        room=words.room_to_save(result),
+        under="under " * (0 < result.gap < words.LEAST_SHOWN),
         risk=risk_in_words(instance),
         builds=tables.build_now(result),
         verb=order_verb(instance),
@@ -105,11 +107,13 @@ def _template(instance: Instance) -> jinja2.Template:
         "amount": words.amount,
         "money": lambda value: priced(instance, words.amount(value)),
         "change": lambda value: priced(instance, "+" * (value > 0) + words.amount(value)),
+        "exact": lambda value: priced(instance, money(value)),
         "whole": words.whole,
-        "at_least": words.at_least,
         "stage": partial(stage_name, instance),
         "heading": partial(words.stage_heading, instance),
         "sentence": words.sentence,
+        "pieces": words.pieces,
+        "unbroken": words.unbroken,
         "brief": words.brief,
         "percent": words.percent,
         "at_most": words.percent_at_most,

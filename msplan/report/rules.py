@@ -48,10 +48,11 @@ class Binding(NamedTuple):
     chances: dict[int, float]  # of that, at each stage where it occurs
 
     def when(self, instance: Instance) -> str:
-        return listing([
-            f"in {stage_name(instance, stage)}" + f" with a chance of {percent(chance)}" * (chance < 1 - 1e-9)
-            for stage, chance in self.chances.items()
-        ])  # fmt: skip
+        """As in "in 2026 and 2027, and with a chance of 40% in 2028"."""
+        chances = {stage_name(instance, stage): chance for stage, chance in self.chances.items()}
+        certain = listing([stage for stage, chance in chances.items() if chance >= 1 - 1e-9])
+        possible = listing([f"{percent(chance)} in {stage}" for stage, chance in chances.items() if chance < 1 - 1e-9])
+        return ", and ".join([f"in {certain}"] * bool(certain) + [f"with a chance of {possible}"] * bool(possible))
 
 
 def binding(result: Result) -> list[Binding]:

@@ -2,14 +2,15 @@
 
 import math
 import re
-from decimal import ROUND_FLOOR, Context
+from decimal import ROUND_CEILING, Context
 
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, Status, counted
+from msplan.problem.result import Result, Status, counted, money
 from msplan.problem.words import listing, order_verb, ordering_now, rounded, stage_name, unit_name
 
 # What XML forbids, what shows as nothing, and what reverses the text that follows.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+LEAST_SHOWN = 1e-6  # gap
 ENDINGS = {
     Status.OPTIMAL: "The solve reached the gap asked for.",
     Status.FEASIBLE: "Unfinished: the method ended short of the gap asked for.",
@@ -42,9 +43,13 @@ def whole(count: float) -> str:
     return f"{count:,.12g}"
 
 
-def at_least(value: float) -> float:
-    """Rounded down to three significant digits, so that a lower bound stays true."""
-    return float(Context(3, ROUND_FLOOR).create_decimal(repr(float(value))))
+def room_to_save(result: Result) -> float:
+    """The cost less the bound, rounded up to three significant digits so that it stays true.
+
+    It is 0 where the two agree in every digit that the log prints.
+    """
+    room = (result.objective - result.lower_bound) * (money(result.objective) != money(result.lower_bound))
+    return float(Context(3, ROUND_CEILING).create_decimal(f"{room:.12g}"))
 
 
 def percent(share: float) -> str:
@@ -55,8 +60,8 @@ def percent_at_most(share: float) -> str:
     """Three significant digits, rounded up so that a proven limit stays true."""
     if share <= 0:
         return "0%"
-    if share < 1e-6:
-        return "0.0001%"
+    if share < LEAST_SHOWN:
+        return percent(LEAST_SHOWN)
     step = 10.0 ** (math.floor(math.log10(share)) - 2)
     return percent(math.ceil(share / step - 1e-9) * step)
 
@@ -64,6 +69,16 @@ def percent_at_most(share: float) -> str:
 def sentence(text: str) -> str:
     """With a capital at the start, unless the text has capitals of its own, as kW does."""
     return text.capitalize() if text.islower() else text
+
+
+def pieces(case: str) -> list[str]:
+    """A case's name, cut where a narrow page may break it: never inside a number."""
+    return re.split(r"(?=[=*])|(?<=;)|(?<=\.)(?=[A-Za-z])", case)
+
+
+def unbroken(changes: str) -> str:
+    """Keep each change, such as -3, on the line of the name before it."""
+    return re.sub(r" (?=[+-]\d)", "\u00a0", changes)
 
 
 def places(instance: Instance) -> tuple[str, str]:

@@ -166,3 +166,8 @@ def test_too_many_scenarios_leave_perfect_information_out_with_the_reason(monkey
     value = msplan.value_of_multistage(town())
     assert value.perfect_information is None
     assert "a solve for each of 2 scenarios" in value.notes[-1]
+
+
+def test_rounding_noise_is_not_shown_as_a_saving():
+    value = replace(msplan.value_of_multistage(town(), gap=0), vms_low=0.0, vms_high=4e-10)
+    assert value.recommendation.startswith("Adapting orders to demand saves 0.00, which")

@@ -12,6 +12,8 @@ import pytest
 from jobs import MSPLAN, mpiexec, run
 
 import msplan
+from msplan.analysis.optima import Span
+from msplan.analysis.whatif.answers import answer
 from msplan.analysis.whatif.cases import parse_cases
 from msplan.analysis.whatif.edits import edited
 from msplan.cli.main import main
@@ -106,6 +108,17 @@ def test_a_difference_inside_the_gaps_is_marked(base):
     assert "no plan" in found.summary().splitlines()[4]
 
 
+def test_a_regret_of_zero_is_marked_unless_it_is_proven(base):
+    loose, proven = replace(base, lower_bound=0.99 * base.objective), replace(base, lower_bound=base.objective)
+    rows = [answer("case", own, Span(own.lower_bound, own.objective), base) for own in (loose, proven)]
+    assert [(row.regret, row.regret_inside_gaps) for row in rows] == [(0, True), (0, False)]
+
+
+def test_a_limit_without_its_side_gets_a_hint(base):
+    with pytest.raises(msplan.InputError, match=r"write budget\.max=5"):
+        msplan.what_if(replace(base.instance, limits=(Limit("budget", "spend", max=9e9),)), "budget=5")
+
+
 @pytest.mark.parametrize(
     ("case", "message"),
     [
@@ -113,7 +126,9 @@ def test_a_difference_inside_the_gaps_is_marked(base):
         ("Knet.max_units=0", 'Did you mean "Kent"'),
         ("demand", "is not an edit"),
         ("demand*-1", "not a number of 0 or more"),
-        ("lead_time=0.5", "whole number"),
+        ("lead_time=0.5", "lead_time would be 0.5; it must be a whole number"),
+        ("demand*1,1", "commas separate values"),
+        ("demand*1,05", "commas separate values"),
         ("risk_weight=2", "risk_weight"),
         ("budget.max=5", "has no limits"),
         ("build_cost=2,000", "commas separate values"),

@@ -72,7 +72,7 @@ def test_options_reach_the_result(solve, capsys):
 @pytest.mark.parametrize(
     "option",
     [
-        *("--gap=nan", "--gap=-1", "--gap=1%", "--time-limit=-1", "--time-limit=nan", "--risk-weight=2"),
+        *("--gap=nan", "--gap=-1", "--gap=101%", "--time-limit=-1", "--time-limit=nan", "--risk-weight=2"),
         *(
             "--confidence=1",
             "--threads=0",
@@ -200,3 +200,14 @@ def test_start_up_stays_light(solve, code):
     done = subprocess.run([sys.executable, "-c", script, *solve, "--quiet"], capture_output=True, text=True, check=True)
     needed = {"scipy", "importlib.metadata"} if "main" in code else set()  # for the model's sparse rows
     assert HEAVY & set(done.stdout.split()) == needed
+
+
+def test_a_gap_may_be_a_percentage(solve, capsys):
+    assert main([*solve, "--gap", "0.5%"]) == 0
+    assert "to a gap of 0.5%" in capsys.readouterr().out
+
+
+def test_a_result_given_as_the_instance_is_named_as_one(solve, capsys):
+    assert main(solve) == 0
+    assert main(["report", "plan", "depots", "--out", "report"]) == 2
+    assert "plan holds a result, not an instance" in capsys.readouterr().err

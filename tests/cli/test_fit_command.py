@@ -156,3 +156,12 @@ def test_washington_goes_from_history_to_report(reference, check_plan):
     assert len(pd.read_csv("trial/outcomes.csv")) == 1000
     assert main(["report", "wa", "plan", "--out", "report", "--value", "value"]) == 0
     assert "West" in Path("report/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [(["--fill", "budget=3.000"], "write 3 or 3000"), (["--where", "Kind=electric"], 'The column holds "x"')],
+)
+def test_a_slip_in_an_option_gets_its_remedy(words, message, capsys):
+    assert fit(rows(), *words) == 2
+    assert message in capsys.readouterr().err

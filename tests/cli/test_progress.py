@@ -1,11 +1,13 @@
 import threading
 
+import numba
 import pytest
 
 import msplan
 from msplan.cli import export, output
 from msplan.cli.main import main
 from msplan.runtime import log
+from msplan.runtime.run import Run
 
 
 @pytest.fixture
@@ -30,3 +32,21 @@ def test_any_command_breaks_a_long_silence(instance, tmp_path, monkeypatch):
     monkeypatch.setattr(export, "run", lambda _: int(not heard.wait(30)))
     assert main(["export", instance, "--out", str(tmp_path / "model.mps")]) == 0
     assert lines[0].startswith("  Still working, after ")
+
+
+def test_a_time_limit_that_went_on_compiling_is_named(monkeypatch):
+    lines, ended = [], threading.Event()
+
+    def compile_until_the_end():
+        numba.njit(lambda: 0)()
+        ended.wait(60)
+
+    monkeypatch.setattr("msplan.methods.steps.relax.SMALL", 0)
+    monkeypatch.setattr("msplan.solvers.tree.warm_up.warm_up", compile_until_the_end)
+    monkeypatch.setattr(Run, "seconds_left", property(lambda _: 0 if "Compiling" in "".join(lines) else 100))
+    try:
+        result = msplan.solve(msplan.generate_grid(), method="direct", log=lines.append)
+    finally:
+        ended.set()
+    assert result.status is msplan.Status.TIME_LIMIT
+    assert "The time ran out during compiling" in "".join(lines)

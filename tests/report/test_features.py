@@ -85,7 +85,7 @@ def test_the_workbook_has_the_orders_the_sites_and_the_limits(written):
 
 def test_the_summary_says_what_to_order_and_when_it_serves(result):
     assert result.summary().splitlines()[-5:] == [
-        "Order now: 2 vans at 1 facility. The first stage costs <b>$950.00 after salvage; the spend is <b>$2,300.00.",
+        "Order now: 2 vans at 1 facility. The spend is <b>$2,300.00, and running costs add <b>$150.00.",
         "           2  New fast, in service from <s>2031",
         "Open now: <i>New.",
         "",

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from msplan import Status
+from msplan import Status, generate_grid, solve
 from msplan.report.page import render_page
-from msplan.report.words import amount, brief, percent_at_most
+from msplan.report.words import amount, brief, percent_at_most, room_to_save
 
 ONE_NODE = {"parent": [-1], "probability": [1], "nodes": ["now"], "demand": [[10, 20]], "units": [[1, 2]]}
 
@@ -41,7 +41,7 @@ def test_the_page_opens_with_the_order_its_price_and_the_demand_unserved(page):
     assert page.rows("decision") == [["South", "2", "", "2,000", "0", "20"]]
     assert [(card[0].text, card[1].text) for card in page.root.findall(".//dl/div")] == [
         ("To spend now", "2,000"), ("Demand left unserved", "3.45%"), ("Expected cost", "3,900"),
-        ("Risk-adjusted cost", "4,510"), ("Lower bound", "4,460"), ("Proven gap", "1%"),
+        ("Risk-adjusted cost", "4,510"), ("The most that another plan could save", "45.2"), ("Proven gap", "1%"),
     ]  # fmt: skip
     assert "by more than 1%." in page.text("decision")
     assert "Unfinished" not in page.text("decision")
@@ -62,7 +62,7 @@ def test_a_limit_binds_where_it_leaves_no_room_for_a_whole_unit(show, planned):
     text = show(
         planned(limits=[("budget", "spend", "", None, -np.inf, 4999), ("crew", "ordered", "", None, 0, 5)])
     ).text("limits")
-    assert "budget leaves no room for one unit more in stage 2 with a chance of 25%." in text
+    assert "budget leaves no room for one unit more. That is so with a chance of 25% in stage 2." in text
     assert "crew leaves" not in text
 
 
@@ -147,3 +147,9 @@ def test_a_gap_is_never_rounded_down(gap, shown):
 def test_amounts():
     assert list(map(amount, (-0.0, 0.012345678, 999.99, 1234567.8))) == ["0", "0.0123", "1,000", "1.23M"]
     assert list(map(brief, (9984, 12345, 999_600, 4.56e9))) == ["9,980", "12.3k", "1M", "4.56B"]
+
+
+def test_the_room_to_save_is_rounded_up():
+    result = solve(generate_grid(stages=2))
+    assert room_to_save(replace(result, lower_bound=result.objective - 1231)) == 1240
+    assert room_to_save(replace(result, lower_bound=result.objective)) == 0

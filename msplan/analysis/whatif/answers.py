@@ -36,7 +36,7 @@ class Answer(NamedTuple):
     tail_cost: float | None = None
     difference: float | None = None  # from the base's objective
     inside_gaps: bool = False  # the proven gaps allow that there is no difference
-    regret_inside_gaps: bool = False
+    regret_inside_gaps: bool = False  # they allow both no regret and some
     changes: str = ""  # to the first orders
     note: str = ""
 
@@ -50,6 +50,7 @@ def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result) -> A
     change = first - base.plan.schedule.ordered[0]
     moved = np.argsort(-abs(change), kind="stable")[: np.count_nonzero(change)]
     regret = None if isinstance(kept, str) else 0.0 if kept.high - own.objective <= noise else kept.high - own.objective
+    in_doubt = not isinstance(kept, str) and kept.low - own.objective <= noise < kept.high - own.lower_bound
     return Answer(
         name,
         own.objective,
@@ -60,7 +61,7 @@ def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result) -> A
         outcomes(own, tail_share(base.instance)).tail_mean,
         own.objective - base.objective,
         own is not base and max(own.lower_bound - base.objective, base.lower_bound - own.objective) <= noise,
-        bool(regret) and not isinstance(kept, str) and kept.low - own.objective <= noise,
+        own is not base and in_doubt,
         listing([f"{own.instance.facilities[i]} {change[i]:+,.0f}" for i in moved], 3),
         " ".join([*(own.instance.notes if own is not base else ()), *([kept] if isinstance(kept, str) else ())]),
     )
@@ -106,9 +107,7 @@ class WhatIf:
             "Regret is what it costs, in that case, to keep the base's first orders.",
         ]
         if any(one.inside_gaps or one.regret_inside_gaps for one in self.answers):
-            lines.append(
-                "~ marks a figure inside the proven gaps: the true one may be 0. A smaller --gap may settle it."
-            )
+            lines.append("~ marks a figure inside the proven gaps, which may or may not be 0. Try a smaller --gap.")
         lines += [f"{one.case}: {one.note}" for one in self.answers if one.note]
         if weighed := [one for one in self.answers if "risk_weight" in one.case]:
             costs = [

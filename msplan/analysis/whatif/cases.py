@@ -40,9 +40,11 @@ def _choices(text: str) -> list[Edit]:
     if not (match := EDIT.fullmatch(text)):
         raise InputError(
             f"the case {quoted(text)} is not an edit like demand*1.3, risk_weight=0 or Kent.max_units=0. "
-            "In a shell, put quotes around it."
+            "Use * to multiply and = to set, and in a shell put quotes around the case."
         )
     values = [value.strip() for value in match["values"].split(",")]
-    if any(re.fullmatch(r"0\d\d", value) for value in values):
-        raise InputError(f"in the case {quoted(text)}, commas separate values. Write a number like 2000000 or 2e6.")
+    if len(set(values)) < len(values) or any(re.fullmatch(r"0\d+", value) for value in values):
+        raise InputError(
+            f"in the case {quoted(text)}, commas separate values. Write a number like 1.1, 2000000 or 2e6."
+        )
     return [Edit((match["where"] or "").strip(), match["datum"], match["sign"], value) for value in values]

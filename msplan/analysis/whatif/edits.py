@@ -1,5 +1,6 @@
 """An instance with a case's edits made, as they would be made by hand in its files."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,8 @@ def edited(instance: Instance, edits: Sequence[Edit]) -> Instance:
         for edit in edits:
             if (datum := standard(edit.datum)) not in EDITORS:
                 hint = suggestion(datum, EDITORS) or f" A case can change {', '.join(EDITORS)}."
+                if (name := str(edit).partition(edit.sign)[0]) in {limit.name for limit in instance.limits}:
+                    hint = f" For that limit, write {name}.max{edit.sign}{edit.value}."
                 raise InputError(f"{quoted(edit.datum)} is unknown.{hint}")
             instance = replace(instance, **EDITORS[datum](instance, edit._replace(datum=datum)))
         instance.check_units_and_sites()
@@ -117,9 +120,10 @@ def _changed(values: Floats, chosen: Bools, edit: Edit) -> Floats:
     new = np.where(chosen, new, values)
     whole = edit.datum in COUNTS
     unlimited, low = edit.datum in UNLIMITED, int(edit.datum == "lifetime")
-    return arguments.amounts(
-        edit.datum, new.round(9) if whole else new, new.shape, unlimited=unlimited, whole=whole, low=low
-    )
+    try:
+        return arguments.amounts(edit.datum, new.round(9) if whole else new, new.shape, unlimited, whole, low)
+    except InputError as error:  # a position in an array means nothing to the user
+        raise InputError(re.sub(r"\[[\d, ]+\] is", " would be", str(error), count=1)) from None
 
 
 def _number(edit: Edit) -> float:

@@ -28,6 +28,8 @@ def read_instance(path: str | os.PathLike[str]) -> Instance:
     if folder.suffix.lower() in WORKBOOK_SUFFIXES and not os.path.isdir(folder):
         return _read_workbook(folder)
     present = list_folder(folder, "an instance, unless it is an .xlsx workbook,")
+    if "summary.json" in present and "settings.toml" not in present:
+        raise InputError(f"{folder} holds a result, not an instance. Give the instance first, and then its result.")
     settings = read_settings(folder / "settings.toml")
     optional = optional_tables(settings.version)
     keys = [*REQUIRED_TABLES, *(key for key in optional if os.path.lexists(folder / f"{key}.csv"))]

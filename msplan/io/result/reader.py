@@ -32,7 +32,8 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
     list_folder(folder, "a result")
     summary = _read_summary(folder / "summary.json")
     if (stated := summary.values.get("fingerprint")) is not None and not has_fingerprint(instance, stated):
-        raise summary.error("", f'this result was solved on other data than those of the instance "{instance.name}".')
+        other = f'this result was solved on other data than those of the instance "{instance.name}".'
+        raise summary.error("", f"{other} If you have edited the instance, solve it again.")
     instance = summary.apply_stored_risk(instance)
     fields = {key: _field(summary, key, kind) for key, kind in (FIELDS | {"ranks": int}).items()}
     capacity = read_table(folder / "capacity.csv")

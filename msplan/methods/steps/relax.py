@@ -143,11 +143,21 @@ def kernels_ready(
 ) -> bool:
     """Load kernels, compiling them on first use. False if the solve must halt meanwhile."""
 
+    compiling = False
+
+    def announce() -> None:
+        nonlocal compiling
+        compiling = True
+        run.log.event("Compiling the solver for this machine; later runs skip this.")
+
     def announced() -> bool:
         from msplan.solvers.compiler import announcing
 
-        with announcing(lambda: run.log.event("Compiling the solver for this machine; later runs skip this.")):
+        with announcing(announce):
             load()
         return True
 
-    return bool(background.unless(give_up or run.must_halt, announced))
+    ready = bool(background.unless(give_up or run.must_halt, announced))
+    if compiling and not ready and run.seconds_left <= 0:
+        run.log.event("The time ran out during compiling. Solve again with a longer --time-limit, to let it end.")
+    return ready
