@@ -196,10 +196,10 @@ def test_an_ascii_terminal_does_not_lose_the_result(solve):
     ids=["import", "files", "solve"],
 )
 def test_start_up_stays_light(solve, code):
-    script = f"import sys; before = set(sys.modules); {code}; print(*set(sys.modules) - before)"
+    needed = "import scipy.sparse; " * ("main" in code)  # for the model's rows; what that loads depends on its version
+    script = f"import sys; {needed}before = set(sys.modules); {code}; print(*set(sys.modules) - before)"
     done = subprocess.run([sys.executable, "-c", script, *solve, "--quiet"], capture_output=True, text=True, check=True)
-    needed = {"scipy", "importlib.metadata"} if "main" in code else set()  # for the model's sparse rows
-    assert HEAVY & set(done.stdout.split()) == needed
+    assert HEAVY & set(done.stdout.split()) == set()
 
 
 def test_a_gap_may_be_a_percentage(solve, capsys):

@@ -66,7 +66,7 @@ class Hedging:
             hub.run()
         for failure in list(filter(None, run.workers.collect(parts.failure)))[:1]:
             run.log.event(f"{failure} Hedging ends, and the plan and the bound so far stand.")
-        run.log.event(f"Hedging made {counted(hub.updates, 'weight update')}.")
+        run.log.event(f"Hedging made {counted(run.details['weight_updates'], 'weight update')}.")
 
     def _first_weights(self) -> Vectors:
         """Under these, the bundles prove at least the bound of the run's prices."""
