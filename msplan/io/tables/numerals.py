@@ -4,9 +4,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
+import orjson
 
 from msplan.problem.arrays import Bools, Floats
 
@@ -76,3 +78,11 @@ def _value(match: re.Match[str] | None) -> float:
     if not (part or digits.lstrip("+-")):
         return math.nan
     return float(f"{digits}.{part}e{int(power or 0) - 2 * bool(percent)}")
+
+
+def bare_numbers(text: str, separator: str) -> Floats:
+    """A quick reading of cells that all hold only digits and a point, as `float` would read them; else no numbers."""
+    with suppress(ValueError):
+        if not text.encode().translate(None, b"0123456789." + separator.encode()):
+            return np.array(orjson.loads(f"[{text.replace(separator, ',')}]"), float)
+    return np.zeros(0)

@@ -14,7 +14,7 @@ from msplan.io.tables.decimals import Decimals
 from msplan.io.tables.expectation import match_headings, on_ignoring
 from msplan.io.tables.formulas import unguarded
 from msplan.io.tables.headings import is_index, meaning, split_unit, standard
-from msplan.io.tables.numerals import plain_number
+from msplan.io.tables.numerals import bare_numbers, plain_number
 from msplan.io.wording import nearest, quoted, suggestion
 from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Bools, Floats, Ints
@@ -220,6 +220,10 @@ class Table:
     def _parse(self, column: Column, label: str, high: float) -> tuple[Floats, Bools]:
         """The values, with nan for what is no number, and which cells are empty."""
         if self._decimals.points_only:
+            if (isinstance(column, int) or column in self) and not self._faults:
+                quick = bare_numbers(SEPARATOR.join(self.blocks[self.position(column)]), SEPARATOR)
+                if len(quick) == len(self):
+                    return quick, np.zeros(len(self), bool)
             with suppress(ValueError):
                 return np.fromiter(map(float, self.cells(column)), float, len(self)), np.zeros(len(self), bool)
         empty = ~np.fromiter(map(bool, self.cells(column)), bool, len(self))
