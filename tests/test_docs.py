@@ -16,7 +16,6 @@ from msplan.cli.main import build_parser, main
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "scenarios/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
-SLOW = ("tutorial.md", "cluster.md")
 LARGE = r"\d{1,3}(?:,\d{3}){2,}(?:\.\d+)?"
 OPTION = r"--[a-z][a-z0-9-]*"
 
@@ -64,6 +63,7 @@ def run(tmp_path):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=page_id)
+@pytest.mark.slow
 def test_python_examples_run_in_order(page, run):
     done = run([sys.executable, "-c", "\n".join(blocks(page, "python"))])
     assert done.returncode == 0, done.stderr
@@ -82,7 +82,7 @@ def is_shown(line, output):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, marks=[pytest.mark.slow] * (page.name in SLOW)) for page in PAGES if commands(page)],
+    [pytest.param(page, marks=[pytest.mark.slow] * (page != ROOT / "README.md")) for page in PAGES if commands(page)],
     ids=page_id,
 )
 def test_command_examples_run_in_order_and_print_what_is_shown(page, run, tmp_path, monkeypatch, capsys):

@@ -80,6 +80,7 @@ def test_the_proven_interval_is_narrow(name, reference):
     assert value.vms_high - value.vms_low <= 2e-4 * value.two_stage.objective
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_same_file_on_one_and_two_ranks(tmp_path, capsys):
     msplan.write_instance(grid_instance(), tmp_path / "in")
     assert main(["value", str(tmp_path / "in"), "--out", str(tmp_path / "one")]) == 0

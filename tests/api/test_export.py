@@ -72,6 +72,7 @@ def test_every_solver_finds_the_optimum_of_the_depots_under_the_longest_names(su
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_every_solver_finds_the_same_optimum_in_the_file(seed, suffix, optimum_of, tmp_path):
     instance, model = (
         random_instance(seed, 3, 2, 3, 3, units=4, money=1e3, amount=10.0 ** (seed % 12 - 2)),

@@ -31,6 +31,7 @@ def test_a_huge_penalty_is_proven(price, options):
 
 
 @pytest.mark.parametrize("options", [[], ["--method", "ph", "--solver", "highs"]])
+@pytest.mark.slow
 def test_on_ranks_a_small_instance_is_finished_exactly(options, tmp_path):
     done = run(*mpiexec(2), *MSPLAN, "solve", CASES / "huge-penalty", "--out", tmp_path, *options)
     assert done.returncode == 0, done.stderr

@@ -77,6 +77,7 @@ def claims(monkeypatch):
 
 
 @pytest.mark.parametrize("setting", SETTINGS)
+@pytest.mark.slow
 def test_no_kind_of_cut_passes_the_optimum_at_any_scale(setting, claims):
     for seed in range(10):
         money, amount = SCALES[seed % 5]
@@ -234,6 +235,7 @@ def test_it_runs_after_a_solve_in_highs_with_other_threads(hard):
         assert pool.submit(session).result() == (highspy.HighsStatus.kOk, "iterations", highspy.HighsStatus.kOk)
 
 
+@pytest.mark.slow
 def test_the_published_bounds_are_reached(reference, check_plan, tmp_path):
     with (reference / "optima.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["published_sddip_bound"]]
