@@ -18,8 +18,8 @@ from msplan.solvers.sites.ascent import Ascent
 DIVING = 0.4  # the share of a try's time that its dive takes
 # The tries in turn: whether to start afresh or from the best plan, and at what share of annealing's usual temperature.
 TRIES = ((True, 0.2), (True, 1.0), (False, 3.0), (True, 0.2), (True, 3.0), (False, 0.6))
-# A stock of few entries has deep local optima, and moves enough to cool from afar, so its hot tries are hotter still.
-FEW_ENTRIES, HOTTER = 100, 10.0
+# A stock of few entries has deep local optima, and moves enough to cool from afar, so its warm tries start far hotter.
+FEW_ENTRIES, HOTTER = 100, 100.0
 
 
 class Leads(NamedTuple):
@@ -51,7 +51,7 @@ class Searcher:
             deadline, self._tries = time.monotonic() + (end - time.monotonic()) / left, self._tries + 1
             plan = min([*filter(None, [incumbent()]), *self.best], key=lambda each: each.objective, default=None)
             afresh, heat = TRIES[(self._tries - 1) % len(TRIES)]
-            if heat > 1 and np.prod(self.model.design.shape) <= FEW_ENTRIES:
+            if heat >= 1 and np.prod(self.model.design.shape) <= FEW_ENTRIES:
                 heat *= HOTTER
             if leads.ascent and (afresh or not plan):
                 stock = self._dive(leads.ascent.fork(), plan, deadline, halt)
