@@ -12,15 +12,14 @@ from measuring import Table, generated, own_gap, timed, traffic, yardstick
 from threadpoolctl import threadpool_limits
 
 import msplan
-from msplan.methods.steps.relax import load_tree_solver
-from msplan.methods.steps.rounds import load_kernels
+from msplan.engines.tree.solver import TreeSolver
 from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
 from msplan.model.program import Program, build_program
 from msplan.model.split import rank_region
 from msplan.runtime.launcher import usable_cores
 from msplan.runtime.threads import Threads
-from msplan.solvers.tree.solver import TreeSolver
+from msplan.search import kernels
 
 ONE_THREAD = ("--threads", 1)
 PLAIN = ("--method", "ef", "--plain")
@@ -181,8 +180,7 @@ def main() -> None:
     chosen = parser.parse_args().tables or list(tables)
     if unknown := set(chosen) - set(tables):
         parser.error(f"there is no table {min(unknown)}")
-    load_tree_solver()  # compiles the kernels, if need be
-    load_kernels()
+    kernels.load(kernels.SEARCH + kernels.TREE, len(usable_cores()))  # compiles them, if need be
     print(f"msplan {msplan.__version__} on {len(usable_cores())} cores, load {os.getloadavg()[0]:.1f}")
     for name in chosen:
         print(f"\n{name}\n")

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 import msplan
-from msplan.bounds.cuts import add_flow_bounds
+from msplan.engines.branching.gate_bounds import add_flow_bounds
 from msplan.model.affine import Affine
 from msplan.model.decisions import decision_map
 from msplan.model.matrix import Matrix, extensive_form

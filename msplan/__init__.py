@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from msplan.api.evaluate import evaluate
     from msplan.api.export import export
     from msplan.api.solve import solve
+    from msplan.engines.hedging.scenarios import node_names, scenario_creator, scenario_names
     from msplan.forecast.product import Forecast
     from msplan.forecast.sources import fit, tree_from_paths
     from msplan.generate.ev import generate_ev
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from msplan.io.instance.writer import write_instance
     from msplan.io.result.reader import read_result
     from msplan.io.result.writer import write_result
-    from msplan.methods.hedging.scenarios import node_names, scenario_creator, scenario_names
     from msplan.problem.instance import Instance
     from msplan.problem.result import Result, Status
     from msplan.report.writer import write_report
@@ -86,11 +86,11 @@ _HOMES = {
     "generate_grid": "generate.grid",
     "generate_network": "generate.network",
     "instance_from_frames": "io.instance.frames",
-    "node_names": "methods.hedging.scenarios",
+    "node_names": "engines.hedging.scenarios",
     "read_instance": "io.instance.reader",
     "read_result": "io.result.reader",
-    "scenario_creator": "methods.hedging.scenarios",
-    "scenario_names": "methods.hedging.scenarios",
+    "scenario_creator": "engines.hedging.scenarios",
+    "scenario_names": "engines.hedging.scenarios",
     "solve": "api.solve",
     "simulate": "analysis.simulation",
     "Simulation": "analysis.simulation",

@@ -45,9 +45,13 @@ class Workers:
         """Every rank's part on the first rank, and nothing on the others."""
         return [part]
 
-    def broadcast(self, value: T) -> T:
-        """The first rank's value, on every rank."""
+    def broadcast(self, value: T, rank: int = 0) -> T:
+        """One rank's value, on every rank."""
         return value
+
+    def exchange(self, part: T) -> list[T]:
+        """Every rank's part, on every rank."""
+        return [part]
 
     def local(self) -> "Workers":
         """This rank's threads, without the other ranks."""

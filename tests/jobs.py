@@ -72,17 +72,17 @@ def planners_network():
 HOLD = """
 import os, time
 from pathlib import Path
-from msplan.runtime.run import Run
+from msplan.search.run import Run
 finished = Run.finished
-def held(run):
-    while run.iteration and not run.earlier_seconds and not run.must_halt():
-        run.on_report()
+def held(run, *reserve):
+    while run.progress.iteration and not run.limits.earlier_seconds and not run.must_halt():
+        run.progress.on_report()
         if run.workers.rank and os.environ.get("KILL"):
             time.sleep(1)
             os.kill(os.getpid(), 9)
         Path(os.environ["HELD"]).touch()
         time.sleep(0.01)
-    return finished(run)
+    return finished(run, *reserve)
 Run.finished = held
 """
 

@@ -7,12 +7,13 @@ import pytest
 from scipy.optimize import linprog
 
 from msplan import InfeasibleError, Instance
-from msplan.heuristics.feasibility import check_feasible
+from msplan.engines.infeasibility.feasibility import check_feasible
 from msplan.model.decisions import decision_map
 from msplan.model.matrix import extensive_matrix
 from msplan.model.model import build_model
 from msplan.model.program import build_program
-from msplan.runtime.run import model_for
+from msplan.search import schedule
+from msplan.search.run import model_for
 from msplan.solvers import highs
 
 MODELS = ("multistage", "two-stage")
@@ -189,6 +190,11 @@ def example(**changes):
     arrays = {"parent": [-1, 0, 0], "probability": [1, 0.5, 0.5], "demand": [[0], [50], [150]], "cost": [[10]]}
     arrays |= {"maintenance_cost": 1000, "unit_capacity": 50, "risk_weight": 0.5, "confidence": 0.5}
     return Instance.from_arrays(**arrays | changes)
+
+
+def only(monkeypatch, method, *engines):
+    """Have a method run nothing but these engines."""
+    monkeypatch.setitem(schedule.METHODS, method, tuple(schedule.Step((engine,)) for engine in engines))
 
 
 def seeds(quick, slow):

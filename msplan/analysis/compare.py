@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from msplan.api.solve import METHODS, solve_on
+from msplan.api.solve import solve_on
+from msplan.engines.infeasibility.feasibility import check_feasible
 from msplan.generate.grid import generate_grid
-from msplan.heuristics.feasibility import check_feasible
-from msplan.methods.steps import relax
 from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
 from msplan.problem.errors import InputError, SolverError
@@ -21,6 +20,8 @@ from msplan.runtime.log import BriefLog, Log
 from msplan.runtime.options import Options
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.world import ONE_PROCESS, World
+from msplan.search import kernels
+from msplan.search.schedule import METHODS, is_small
 from msplan.solvers import background
 
 PLAIN = "-plain"  # after a method's name, for the paper's formulation
@@ -87,13 +88,11 @@ def timed_solve(
     """A solve whose clock holds no importing or compiling, and no work left over from the solve before it."""
     method, options = name.removesuffix(PLAIN), replace(options, plain=name.endswith(PLAIN))
     with stop_on_signals() as stop:
-        large = instance.flow_count > relax.SMALL
-        if method == "ph" or (method == "auto" and job.size > 1) or (large and method not in ("ef", "sddip")):
-            background.unless(lambda: stop.requested, relax.load_tree_solver)
-        if large and method not in ("sddip", "approx") and not options.plain:
-            from msplan.methods.steps.rounds import load_kernels
-
-            background.unless(lambda: stop.requested, load_kernels)
+        large = not is_small(instance)
+        tree = method == "ph" or (large and method not in ("ef", "sddip"))
+        search = large and method not in ("sddip", "approx") and not options.plain
+        if names := kernels.SEARCH * search + kernels.TREE * tree:
+            background.unless(lambda: stop.requested, partial(kernels.load, names, options.threads or job.cores))
         if (name, job.size) not in _rehearsed:
             toy = generate_grid(stages=2, branches=max(job.size, 2), facilities=3, customers=3, independent=True)
             solve_on(

@@ -52,11 +52,10 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
     deadline = time.monotonic() + (np.inf if options.time_limit is None else options.time_limit)
 
     def solved(groups: list[Ints], method: str) -> Floats:
-        total = np.zeros(2)
-        for done, group in enumerate(groups):
-            share = max(deadline - time.monotonic(), 0) / (len(groups) - done)
+        total, left = np.zeros(2), replace(options, time_limit=max(deadline - time.monotonic(), 0))
+        for group, share in zip(groups, left.shares(len(groups)), strict=False):
             known = _fan(instance, group) if len(group) > 1 else _scenario(instance, group)
-            outcome = attempt(ONE_PROCESS, known, "multistage", method, replace(options, time_limit=share))
+            outcome = attempt(ONE_PROCESS, known, "multistage", method, share)
             if outcome.status == "infeasible":
                 raise LeftOut(f'no plan was found for the scenario of node "{tree.nodes[group[0]]}" on its own.')
             total += tree.probability[group].sum() * np.array(optimum(outcome))

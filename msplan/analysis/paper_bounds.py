@@ -5,19 +5,21 @@ Proposition 2. With a proven bound in place of the optimum it stays valid when a
 """
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from msplan.heuristics.planning import Planner
-from msplan.methods.approximation.substructure import Usage, envelope, plan_usage, relaxed_usage, stated_cost
+from msplan.engines.approximation.substructure import Usage, envelope, plan_usage, relaxed_usage, stated_cost
+from msplan.engines.rounding.engine import begin
 from msplan.model.decisions import decision_map
 from msplan.model.model import Model
 from msplan.problem.result import Result
 from msplan.runtime.log import Log
 from msplan.runtime.options import Options
-from msplan.runtime.run import Run, model_for
 from msplan.runtime.signals import stop_on_signals
+from msplan.search.planner import Planner
+from msplan.search.run import Run, model_for
 from msplan.workers import Workers
 
 
@@ -37,14 +39,14 @@ class Findings(NamedTuple):
     multistage_high: float
 
 
-def paper_bounds(two_stage: Result, workers: Workers, seconds: float | None = None) -> Findings:
-    """`seconds` limits the two relaxations; one that is cut off falls back on the first plan and bound."""
-    instance, half = two_stage.instance, seconds and seconds / 2
+def paper_bounds(two_stage: Result, workers: Workers, options: Options) -> Findings:
+    """The limits of `options` are for both relaxations; one that is cut off falls back on the first plan and bound."""
+    instance, halves = two_stage.instance, options.shares(2)
     fixed, adapting = (
         model_for(instance, decision_map(instance.tree, name), True) for name in ("two-stage", "multistage")
     )
     (fixed_low, fixed_usage), (adapting_low, adapting_usage) = (
-        _relaxation(each, workers, half) for each in (fixed, adapting)
+        _relaxation(each, workers, next(halves)) for each in (fixed, adapting)
     )
     from_plan, exact = _rebuilt(adapting, plan_usage(fixed, two_stage.plan), workers)
     from_relaxation, also_exact = _rebuilt(adapting, fixed_usage, workers)
@@ -63,18 +65,20 @@ def guideline(bounds: PaperBounds, two_stage_cost: float, delta1: float, delta2:
     return "ii" if bounds.ub < delta2 * two_stage_cost or not two_stage_cost else "iii"
 
 
-def _relaxation(model: Model, workers: Workers, seconds: float | None) -> tuple[float, Usage]:
+def _relaxation(model: Model, workers: Workers, options: Options) -> tuple[float, Usage]:
     instance = model.instance
     with stop_on_signals() as stop:
-        run = Run(model, Options(plain=True, time_limit=seconds), workers, Log(None), stop, time.monotonic())
+        run = Run(model, replace(options, plain=True), workers, Log(None), stop, time.monotonic())
+        begin(run)
         usage = None if run.must_halt() else relaxed_usage(run)
     if usage and instance.risk_weight.max() == 1:
         # Costs outside the tail then carry no weight, and the optimum returned may waste any amount there.
         nearly = model_for(
             instance.with_risk(np.minimum(instance.risk_weight[1:], 1 - 1e-4)), model.design.decisions, True
         )
-        usage = _relaxation(nearly, workers, seconds and max(run.seconds_left, 0))[1]
-    return run.bound, usage or plan_usage(model, run.result().plan)
+        left = replace(options, time_limit=max(run.limits.seconds_left, 0))
+        usage = _relaxation(nearly, workers, left)[1]
+    return run.bound.value, usage or plan_usage(model, run.result().plan)
 
 
 def _rebuilt(model: Model, usage: Usage, workers: Workers) -> tuple[float, float]:

@@ -25,14 +25,14 @@ from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, counted, money
 from msplan.runtime.memory import available_memory
-from msplan.runtime.options import Options
+from msplan.runtime.options import Options, Unstated
 from msplan.runtime.threads import Threads
 from msplan.runtime.world import ONE_PROCESS
 from msplan.solvers.transport import Transport
 from msplan.workers import Workers
 
 POLICIES = ("follow", "replan")
-REPLAN_GAP, REPLAN_SECONDS = 1e-3, 2.0  # of each solve
+REPLAN_GAP, REPLAN_SECONDS, REPLAN_WORK = 1e-3, Unstated(2.0), 2.0  # of each solve
 GROUP = 500  # paths served at a time
 
 
@@ -85,16 +85,20 @@ def simulate(
     policy: str | Sequence[str] = "follow",
     gap: float = REPLAN_GAP,
     time_limit: float | None = REPLAN_SECONDS,
+    work_limit: float | None = None,
     log: Callable[[str], object] | None = None,
 ) -> Simulation:
     """Run each of `plans`, by name, on the same paths: a count to sample, a file or a data frame, or an array
     (paths, stages, customers). With `first`, only so many of them count. Costs are discounted.
 
     Under the `policy` "follow", a path takes the orders and openings of the nearest branch. Under "replan" it is
-    planned again at each stage, to `gap` or for `time_limit` seconds. A list of both compares them.
+    planned again at each stage, to `gap` or to the limits; unless one is given, they are 2 units of work and no time
+    limit. A list of both policies compares them.
     """
     named = {plans.model: plans} if isinstance(plans, Result) else dict(plans)
-    options = Options(gap, time_limit, threads, seed)
+    if time_limit is REPLAN_SECONDS:
+        time_limit, work_limit = np.inf, REPLAN_WORK if work_limit is None else work_limit
+    options = Options(gap, time_limit, threads, seed, work_limit=work_limit)
     policies = list(dict.fromkeys(policy.split(",") if isinstance(policy, str) else policy))
     if not policies or not set(policies) <= set(POLICIES):
         raise InputError(f'policy is {policy!r}; it must be "follow", "replan" or both.')

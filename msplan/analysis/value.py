@@ -1,8 +1,6 @@
 """Is multistage worth it? What adapting capacity to demand saves over fixing it now."""
 
-import math
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, TypeGuard
@@ -13,7 +11,7 @@ from msplan.analysis.foresight import LeftOut, mean_demand_plan, perfect_informa
 from msplan.analysis.optima import NoPlan, Span, attempt, difference, in_words, optimum, share_captured
 from msplan.analysis.paper_bounds import Findings, guideline, paper_bounds
 from msplan.analysis.verdict import Revision, Value
-from msplan.methods.approximation.scope import beyond_the_paper
+from msplan.engines.approximation.scope import beyond_the_paper
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
@@ -31,6 +29,7 @@ def value_of_multistage(
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
+    work_limit: float | None = None,
     threads: int | None = None,
     delta1: float = DELTA1,
     delta2: float = DELTA2,
@@ -43,14 +42,14 @@ def value_of_multistage(
     `delta1` and `delta2` are the guideline's thresholds, as shares of the two-stage cost; the words cite only those
     that are given. `bounds_only` skips the
     multistage solve, and the yardsticks of perfect information and mean demand. `revisions` also solves the adaptive
-    model with one revision at each stage in turn. `time_limit` is for all the solves. Unless they are given, it and
-    `gap` are the instance's own if it has any.
+    model with one revision at each stage in turn. `time_limit` and `work_limit` are for all the solves together. Unless
+    they are given, they and `gap` are the instance's own if it has any.
     """
     job = world()
     with job.together():
         return value_on(
-            job, instance, gap=gap, time_limit=time_limit, threads=threads, delta1=delta1, delta2=delta2,
-            bounds_only=bounds_only, revisions=revisions, extras=not bounds_only, log=log,
+            job, instance, gap=gap, time_limit=time_limit, work_limit=work_limit, threads=threads, delta1=delta1,
+            delta2=delta2, bounds_only=bounds_only, revisions=revisions, extras=not bounds_only, log=log,
         )  # fmt: skip
 
 
@@ -60,6 +59,7 @@ def value_on(
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
+    work_limit: float | None = None,
     threads: int | None = None,
     delta1: float = DELTA1,
     delta2: float = DELTA2,
@@ -74,11 +74,12 @@ def value_on(
     for name, delta in (("delta1", delta1), ("delta2", delta2)):
         if not (isinstance(delta, int | float) and 0 <= delta <= 1):
             raise InputError(f"{name} is {delta!r}; it must be a share from 0 to 1, such as 0.1 for 10%.")
-    options = Options(gap, time_limit, job.cores if threads is None else threads).for_instance(instance)
+    threads = job.cores if threads is None else threads
+    options = Options(gap, time_limit, threads, work_limit=work_limit).for_instance(instance)
     say = log if log and job.rank == 0 else lambda text: None
     beyond, stages = beyond_the_paper(instance), range(2, instance.tree.stages + 1 if revisions else 0)
     # The yardsticks share one turn, which leaves more for the solves that the interval rests on.
-    turns = _turns(options, 2 + len(stages) + (not beyond and not bounds_only) + extras)
+    turns = options.shares(2 + len(stages) + (not beyond and not bounds_only) + extras)
 
     def solved(model: str, method: str = "auto", **changes: Any) -> Result | NoPlan:
         outcome = attempt(job, instance, model, method, replace(next(turns), **changes), BriefLog(say))
@@ -140,24 +141,15 @@ def _revision(stage: int, outcome: Result | NoPlan, fixed: Span, adapting: Span,
     return Revision(stage, outcome, None if _infeasible(outcome) else saving, share_captured(fixed, own, adapting))
 
 
-def _turns(options: Options, count: int) -> Iterator[Options]:
-    """The options of each step in turn: an even share of the time that is left, and all of it from the last on."""
-    deadline = time.monotonic() + (math.inf if options.time_limit is None else options.time_limit)
-    while True:
-        left = None if options.time_limit is None else max(deadline - time.monotonic(), 0) / max(count, 1)
-        yield replace(options, time_limit=left)
-        count -= 1
-
-
 def _paper_bounds(two_stage: Result, options: Options) -> Findings:
     with threadpool_limits(1), closing(Threads(options.threads or 1)) as workers:
-        return paper_bounds(two_stage, workers, options.time_limit)
+        return paper_bounds(two_stage, workers, options)
 
 
 def _yardsticks(instance: Instance, options: Options) -> tuple[dict[str, Any], list[str]]:
     """The two as attributes of a `Value`, and the reason for any that is left out."""
     found: dict[str, Any] = {}
-    notes, turns = [], _turns(options, 2)
+    notes, turns = [], options.shares(2)
     with threadpool_limits(1), closing(Threads(options.threads or 1)) as workers:
         try:
             found["mean_demand"] = mean_demand_plan(instance, next(turns), workers)

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msplan.api.given_schedule import given_schedule
-from msplan.bounds.lagrangian import dual_bound, plain_prices
 from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
 from msplan.model.service import build_service
@@ -19,6 +18,7 @@ from msplan.problem.instance import Instance
 from msplan.problem.plan import price_plan
 from msplan.problem.result import Result, Status, Step, relative_gap
 from msplan.runtime.options import Options
+from msplan.search.lagrangian import dual_bound, plain_prices
 from msplan.solvers.transport import Transport
 
 if TYPE_CHECKING:

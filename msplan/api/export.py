@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from msplan.heuristics.feasibility import check_feasible
+from msplan.engines.infeasibility.feasibility import check_feasible
 from msplan.io.atomic import check_writable
 from msplan.io.export.writer import FORMATS, write_model
 from msplan.model.decisions import decision_map

@@ -4,40 +4,31 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from msplan.heuristics.feasibility import check_feasible
+from msplan.engines.approximation.scope import check_request as check_scope
+from msplan.engines.infeasibility.feasibility import check_feasible
+from msplan.engines.rounding.engine import begin
 from msplan.io.atomic import check_writable
 from msplan.io.result.checkpoint import Checkpoint
-from msplan.methods.approximation.scope import check_request as check_scope
-from msplan.methods.steps import relax
 from msplan.model.decisions import decision_map
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, counted
-from msplan.runtime.checkpoints import Saver
 from msplan.runtime.footprint import check_memory
 from msplan.runtime.launcher import load_mpi
 from msplan.runtime.log import Log, describe, labelled
 from msplan.runtime.options import DEFAULT_GAP, Options
-from msplan.runtime.run import Run, model_for
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.world import World, world
+from msplan.search import schedule
+from msplan.search.checkpoints import Saver
+from msplan.search.run import Run, model_for
 
-# Where each method lives. A method is imported only when it runs, and the libraries it needs with it.
-METHODS = {
-    "auto": ("auto", "auto"),
-    "direct": ("direct", "direct"),
-    "ef": ("extensive", "extensive_form"),
-    "approx": ("approximation.method", "approximation"),
-    "ph": ("hedging.method", "progressive_hedging"),
-    "sddip": ("sddip.method", "sddip"),
-}
 Folder = str | os.PathLike[str]
 
 
@@ -61,11 +52,12 @@ def solve(
     checkpoint_every: float = 30.0,
     log: Callable[[str], object] | None = None,
     revise: Sequence[int] = (),
+    work_limit: float | None = None,
 ) -> Result:
     """Find a plan, and prove that none is cheaper by more than the share `gap`.
 
     `model` is "multistage", "two-stage", or "adaptive" with the stages at which to `revise`. Unless they are given,
-    `gap` and `time_limit` are the instance's own if it has any; `math.inf` lifts its limit.
+    `gap`, `work_limit` and `time_limit` are the instance's own if it has any; `math.inf` lifts a limit.
     `method` is "auto", "direct", "ef", "ph", "approx" or "sddip".
     `solver`, a Pyomo solver, and `bundles` are for "ph". `cuts`, such as "benders,lagrangian", `binary` states and
     a limit on `iterations` are for "sddip".
@@ -73,15 +65,16 @@ def solve(
     With `out`, the result is also written to that folder, with a checkpoint every `checkpoint_every` seconds on the
     way; `resume` continues from the one there. `log`, such as `print`, gets each line of the log.
 
-    A time limit or Ctrl-C ends the solve with the best plan so far. Under MPI every rank calls this and gets
-    the result, but only the first rank's holds the flows.
+    A limit or Ctrl-C ends the solve with the best plan so far. A unit of `work_limit` takes about a second. The same
+    instance, options, threads and ranks give the same result, unless the time limit or a signal cuts the solve short.
+    Under MPI every rank calls this and gets the result, but only the first rank's holds the flows.
     """
     job = world()
     with job.together():
         options = Options(
             gap, time_limit, threads, seed, solver, plain, bundles,
             cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,
-            revise=revise,
+            revise=revise, work_limit=work_limit,
         )  # fmt: skip
         return solve_on(job, instance, model, method, options, out, Log(log if job.rank == 0 else None))
 
@@ -97,10 +90,11 @@ def solve_on(
 ) -> Result:
     """`solve` on the given processes."""
     started = time.monotonic()
-    engine, (method, ranks) = METHODS.get(method, METHODS["auto"]), _choose(job, instance, model, method, options)
+    asked, (method, ranks) = method, _choose(job, instance, model, method, options)
+    steps = schedule.METHODS[method] if asked == method else schedule.HEDGED_AUTO
     # The approximation is the paper's, as published.
     options = replace(options.for_instance(instance), plain=options.plain or method == "approx")
-    threads = options.threads or job.cores
+    threads = options.threads or (job.from_first(lambda: job.cores_alone) if ranks == 1 else job.least_cores)
     log, result = log or Log(None), None
     if job.rank < ranks:
         check_memory(instance, method, options.solver, ranks, min(ranks, job.neighbours))
@@ -120,21 +114,18 @@ def solve_on(
     with stop_on_signals() as stop, threadpool_limits(1), job.workers(ranks, threads) as workers:
         if workers:
             run = Run(parts, options, workers, log, stop, started)
-            run.method = method.replace("auto", "direct")
+            run.progress.method = method.replace("auto", "direct")
+            begin(run)
             if saver:
                 if checkpoint:
                     saver.restore(run, checkpoint)
                 elif options.resume:
                     log.line(labelled("Note", f"{out} has no checkpoint, so the solve starts afresh."))
                 saver.watch(run)
-            for schedule in options.starts:
-                run.offer_stock(parts.stock(schedule))
+            for start in options.starts:
+                run.incumbent.offer_stock(parts.stock(start))
             run.record()
-            if not run.finished() or (method == "approx" and not run.must_halt()):
-                module, function = engine
-                getattr(import_module(f"msplan.methods.{module}"), function)(run)
-                if not run.finished() and not run.plan:
-                    relax.explain_no_plan(run)
+            schedule.follow(run, steps)
             run.record(always=True)
 
         def deliver() -> dict[str, Any]:
@@ -167,12 +158,12 @@ def _choose(job: World, instance: Instance, model: str, method: str, options: Op
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
     decision_map(instance.tree, model, options.revise)
-    if method not in METHODS:
-        raise InputError(f'the method "{method}" is unknown; choose one of {", ".join(METHODS)}.')
+    if method not in schedule.METHODS:
+        raise InputError(f'the method "{method}" is unknown; choose one of {", ".join(schedule.METHODS)}.')
     if method == "approx":
         check_scope(instance, model)
     if method == "sddip":
-        from msplan.methods.sddip.request import check_request
+        from msplan.engines.sddip.request import check_request
 
         check_request(instance, model, options)
     elif options.cuts is not None or options.binary or options.iterations is not None:
@@ -180,12 +171,12 @@ def _choose(job: World, instance: Instance, model: str, method: str, options: Op
     scenarios = int((instance.tree.probability[instance.tree.leaves] > 0).sum())
     ranks = min(job.size, scenarios, options.bundles or job.size)
     hedging = options.solver is not None or options.bundles is not None
-    if method == "auto" and (ranks > 1 or hedging):
+    if method == "auto" and hedging:
         method = "ph"
     if method != "ph":
         if hedging:
             raise InputError(f"a solver and a number of bundles are options of the method ph, not of {method}.")
-        return method, job.size if method == "direct" and instance.flow_count > relax.SMALL else 1
+        return method, job.size if method in ("auto", "direct") and not schedule.is_small(instance) else 1
     load_mpi()
     if options.solver is not None:
         from msplan.solvers.pyomo.plugin import check_solver

@@ -1,12 +1,13 @@
 """Validate and describe an instance, and test that its demand can be met."""
 
 import argparse
+import math
 
 from msplan.cli.arguments import folder
 from msplan.cli.output import say
 
 HELP = "validate and describe an instance"
-SEARCH_SECONDS = 30
+SEARCH_WORK = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from msplan.api.solve import solve
-    from msplan.heuristics.feasibility import check_feasible
+    from msplan.engines.infeasibility.feasibility import check_feasible
     from msplan.io.instance.reader import read_instance
     from msplan.model.decisions import decision_map
     from msplan.model.model import build_model
@@ -31,9 +32,9 @@ def run(args: argparse.Namespace) -> int:
     check_feasible(model)
     if not model.design.is_cut.all():  # only a plan shows that rules do not conflict
         try:
-            solve(instance, gap=0.99, time_limit=SEARCH_SECONDS)
+            solve(instance, gap=0.99, time_limit=math.inf, work_limit=SEARCH_WORK)
         except NoPlanError:
-            verdict = f"but {SEARCH_SECONDS} s of search found neither a plan that keeps its rules nor a conflict."
+            verdict = "but a short search found neither a plan that keeps its rules nor a conflict."
     if first:
         say(f"\nThe instance is valid, {verdict}")
     return 0

@@ -1,6 +1,7 @@
 """Run several methods on one instance under one time limit, and write a table and a chart of gap against time."""
 
 import argparse
+import math
 from typing import TYPE_CHECKING
 
 from msplan.cli.arguments import folder
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     instance = instance_from(args)
     job.from_first(lambda: check_writable(args.out))
     tell("\n".join([*describe(instance), ""]))
-    options = Options(args.gap, args.time_limit, args.threads, args.seed, revise=args.revise)
+    options = Options(args.gap, args.time_limit, args.threads, args.seed, revise=args.revise, work_limit=math.inf)
     with stop_on_signals():
         comparison = compare_on(job, instance, args.model, methods, options, tell)
         tell("\n".join(["", *_rows(comparison)]))

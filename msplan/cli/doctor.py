@@ -9,6 +9,9 @@ HELP = "check the installation and the MPI launcher"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--library", action="store_true", help="print only the MPI library's name, without starting it")
+    parser.add_argument(
+        "--compile", action="store_true", help="compile the solver now, so that no solve waits for that"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -17,6 +20,13 @@ def run(args: argparse.Namespace) -> int:
 
     if args.library:
         say(mpi_library())
+        return 0
+    if args.compile:
+        from msplan.search import kernels
+
+        kernels.load(kernels.SEARCH + kernels.TREE, world().cores)
+        if world().rank == 0:
+            say("The solver is compiled for this machine.")
         return 0
     for label, finding in diagnose(world()):
         if world().rank == 0:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from msplan.cli.arguments import folder, number
@@ -9,7 +10,14 @@ from msplan.cli.arguments import folder, number
 if TYPE_CHECKING:
     from msplan.problem.instance import Instance
 
+
+def _or_inf(kind: str) -> Callable[[str], float]:
+    finite = number(f"{kind}, 0 or more, or inf", lambda value: value >= 0)
+    return lambda text: math.inf if text.strip().lower() == "inf" else finite(text)
+
+
 INTERRUPTED = 75
+work = _or_inf("a number of units of work")
 count = number("a whole number, 1 or more", lambda value: value >= 1, int)
 share = number("a share from 0 to 1", lambda value: 0 <= value <= 1)
 seconds = number("a number of seconds, 0 or more", lambda value: value >= 0)
@@ -61,8 +69,15 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
         help="the gap to prove, as a share or with a %% sign (default: the instance's, or else 1e-4, which is 0.01%%)",
     )
     add(
+        "--work-limit",
+        type=work,
+        metavar="W",
+        help="stop after W units of counted work, each about a second, with the same answer every time "
+        "(default: the instance's, if any; inf lifts it)",
+    )
+    add(
         "--time-limit",
-        type=_seconds_or_inf,
+        type=_or_inf("a number of seconds"),
         metavar="S",
         help="stop with the best answer after about S seconds (default: the instance's, if any; inf lifts it)",
     )
@@ -76,17 +91,13 @@ def limits_from(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "gap": DEFAULT_GAP if args.gap is None else args.gap,
         "time_limit": args.time_limit,
+        "work_limit": args.work_limit,
         "threads": args.threads,
     }
 
 
 def _share_or_percent(text: str) -> float:
     return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-
-
-def _seconds_or_inf(text: str) -> float:
-    finite = number("a number of seconds, 0 or more, or inf", lambda value: value >= 0)
-    return math.inf if text.strip().lower() == "inf" else finite(text)
 
 
 def _stages(text: str) -> tuple[int, ...]:

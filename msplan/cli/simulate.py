@@ -3,7 +3,7 @@
 import argparse
 
 from msplan.cli.arguments import folder, number
-from msplan.cli.options import count, seconds, seed, share
+from msplan.cli.options import count, seconds, seed, share, work
 from msplan.cli.output import say
 
 HELP = "try plans on unseen demand"
@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="follow the nearest branch (the default), replan at each stage, or follow,replan to compare both",
     )
     add("--gap", type=share, help="the gap to prove in each replanning (default: 0.001)")
-    add("--time-limit", type=seconds, metavar="S", help="seconds for each replanning (default: 2)")
+    add("--work-limit", type=work, metavar="W", help="work for each replanning (default without a time limit: 2)")
+    add("--time-limit", type=seconds, metavar="S", help="seconds for each replanning")
     add("--first", type=count, metavar="N", help="use only the first N paths, for a quicker answer")
     worst = number("a share above 0, up to 1", lambda value: 0 < value <= 1)
     add("--tail", type=worst, default=0.05, metavar="SHARE", help="the worst share of paths to average (default: 0.05)")
@@ -54,7 +55,7 @@ def _simulate(args: argparse.Namespace) -> None:
     instance, own = read_instance(args.instance), own_paths(args.instance)
     plans = {str(plan): read_result(plan, instance) for plan in args.plans}
     file = args.paths or (own if args.samples is None else None)
-    names = ("tail", "seed", "threads", "first", "policy", "gap", "time_limit")
+    names = ("tail", "seed", "threads", "first", "policy", "gap", "time_limit", "work_limit")
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     simulation = simulate(plans, file or args.samples or SAMPLES, log=None if args.quiet else say, **options)
     simulation.write(args.out)

@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _method(name: str) -> str:
-    from msplan.api.solve import METHODS
+    from msplan.search.schedule import METHODS
 
     if name not in METHODS:
         raise argparse.ArgumentTypeError(f'"{name}" is not one of {", ".join(METHODS)}')

@@ -27,7 +27,7 @@ SETTINGS = (
         "risk_measure", "nested", 'judges an outcome by all the cost to come; "stagewise" judges it by one stage\'s'
     ),
     Setting("gap", 0.001, "a solve ends once no plan can be cheaper by more than this share"),
-    Setting("time_limit", 60, "or after this many seconds, with the best plan so far"),
+    Setting("work_limit", 60, "or after this much work, with the best plan so far; a unit takes about a second"),
 )
 
 

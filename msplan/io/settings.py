@@ -31,10 +31,11 @@ FORMAT_2 = {  # its further keys, with their defaults
     "risk_measure": "stagewise",
     "gap": None,
     "time_limit": None,
+    "work_limit": None,
     **dict.fromkeys(WORDS, ""),
     "stage_names": (),
 }
-LARGEST_SETTING = {"discount_rate": 10.0, "gap": 1.0, "time_limit": LARGEST}
+LARGEST_SETTING = {"discount_rate": 10.0, "gap": 1.0, "time_limit": LARGEST, "work_limit": LARGEST}
 
 
 @dataclass(frozen=True)

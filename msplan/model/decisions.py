@@ -12,6 +12,7 @@ from msplan.problem.errors import InputError
 from msplan.problem.tree import Tree
 
 MODELS = ("multistage", "two-stage", "adaptive")
+DEEP = 32  # stages beyond which a pass for each is too slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +60,32 @@ class Decisions:
     def along_paths(self, combine: np.ufunc, values: Floats) -> Floats:
         """The running sum or maximum from the first decision to each; (decisions, ...) in and out."""
         running = values.copy()
-        for level in self.levels[1:]:
-            running[level] = combine(running[level], running[self.parent[level]])
+        for later, ancestor in self._jumps:
+            running[later] = combine(running[later], running[ancestor])
         return running
 
     def subtree_sums(self, values: Floats) -> Floats:
         """The sum over each decision and its descendants; (decisions, ...) in and out."""
         total = values.copy()
-        for stage in reversed(range(len(self.levels) - 1)):
-            total[self.levels[stage]] += self.from_children(total, stage)
+        for later, ancestor in self._jumps[::-1]:
+            first = ancestor[0]
+            total[first : ancestor[-1] + 1] += sum_by(ancestor - first, total[later], ancestor[-1] + 1 - first)
         return total
+
+    @cached_property
+    def _jumps(self) -> list[tuple[slice, Ints]]:
+        """Stretches of decisions with an ancestor of each, by which values pass down the tree.
+
+        That is a stage at a time, or in a deep tree all decisions at once, over 1, 2, 4 and more stages.
+        """
+        if len(self.levels) <= DEEP:
+            return [(level, self.parent[level]) for level in self.levels[1:]]
+        jumps, ancestor, distance = [], self.parent, 1
+        while distance < len(self.levels):
+            later = slice(self.levels[distance].start, len(self))
+            jumps.append((later, ancestor[later]))
+            ancestor, distance = np.where(ancestor >= 0, ancestor[ancestor], -1), 2 * distance
+        return jumps
 
 
 def decision_map(tree: Tree, model: str, revise: Iterable[int] = ()) -> Decisions:

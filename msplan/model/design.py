@@ -59,13 +59,19 @@ class Design:
         return self.upper[self.decisions.stage]
 
     @cached_property
-    def kin(self) -> Ints:
+    def next_at_site(self) -> Ints:
         """For each facility the next with the same gate, in a circle."""
-        kin = np.arange(self.facilities)
+        next_at_site = np.arange(self.facilities)
         for gate in np.unique(self.gate[self.gate >= 0]):
             members = np.flatnonzero(self.gate == gate)
-            kin[members] = np.roll(members, -1)
-        return kin
+            next_at_site[members] = np.roll(members, -1)
+        return next_at_site
+
+    @cached_property
+    def memory(self) -> Ints:
+        """For each facility whose units expire within the tree, the stages that they serve; and else 1."""
+        arrived, expired = (self.decisions.stage[each[-1] // self.shape[1]] for each in (self.arrived, self.expired))
+        return np.where(self.expired[-1] >= 0, arrived - expired, 1)
 
     @cached_property
     def immediate(self) -> bool:

@@ -64,8 +64,15 @@ class Service:
     def incidence(self, stage: int) -> sparse.csr_array:
         """A 1 for each route of the stage; (facilities, customers)."""
         arcs = self.is_route & np.isfinite(self.cost[stage])
-        shape = self.facilities, self.demand.shape[1]
-        return sparse.csr_array((np.ones(arcs.sum()), (self.supplier[arcs], self.customer[arcs])), shape)
+        if (key := np.packbits(arcs).tobytes()) not in self._incidences:
+            ends, shape = (self.supplier[arcs], self.customer[arcs]), (self.facilities, self.demand.shape[1])
+            self._incidences[key] = sparse.csr_array((np.ones(arcs.sum()), ends), shape)
+        return self._incidences[key]
+
+    @cached_property
+    def _incidences(self) -> dict[bytes, sparse.csr_array]:
+        """Most stages have the same routes."""
+        return {}
 
     def reaches(self, customers: Bools) -> Bools:
         """Whether a facility can serve any of `customers`; (nodes, facilities)."""

@@ -59,13 +59,16 @@ def values_of(model: Model, program: Program, stock: Floats, node_cost: Floats) 
     ]
 
 
+def no_prices(model: Model) -> Prices:
+    return Prices(
+        np.zeros(len(model.instance.tree)), np.zeros(model.service.size.shape), np.zeros(len(model.design.rows))
+    )
+
+
 def prices_of(model: Model, program: Program, duals: Duals, elsewhere: Prices | None = None) -> Prices:
     """The duals in the instance's units. Where the program owns no row, they are those of `elsewhere`, or 0."""
     (money, amount), labels, own = program.scale, program.row_labels, slice(len(program.rules))
-    none = Prices(
-        np.zeros(len(model.instance.tree)), np.zeros(model.service.size.shape), np.zeros(len(model.design.rows))
-    )
-    tail, capacity, rows = map(np.array, elsewhere) if elsewhere else none
+    tail, capacity, rows = map(np.array, elsewhere) if elsewhere else no_prices(model)
     direct = program.has_ceiling & ~(model.risk.nested & (program.tree.stage > 1))
     tail[program.nodes[direct]] = duals.ceiling[direct]
     tail[labels.node[labels.are("tail")]] = duals.rows[labels.are("tail")]

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Places = NDArray[np.uint32]  # indices for kernels, which need not test them for a sign
 
 
 def sum_by(group: Ints, values: Floats, groups: int) -> Floats:

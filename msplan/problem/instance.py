@@ -61,6 +61,7 @@ class Instance:
     unit: str = ""
     demand_unit: str = ""
     stage_names: tuple[str, ...] = ()
+    work_limit: float | None = None  # a default of a solve too
 
     def __init__(self, *values: Any, cost: Floats | None = None, **named: Any) -> None:
         """Takes the fields, unchecked. A matrix `cost` may stand in for `routes`, in `dataclasses.replace` too."""
@@ -206,6 +207,7 @@ class Instance:
         risk_measure: str = "stagewise",
         gap: float | None = None,
         time_limit: float | None = None,
+        work_limit: float | None = None,
         currency: str = "",
         unit: str = "",
         demand_unit: str = "",
@@ -262,6 +264,7 @@ class Instance:
             risk_measure=arguments.choice("risk_measure", risk_measure, RISK_MEASURES),
             gap=None if gap is None else arguments.setting("gap", gap, 1.0),
             time_limit=None if time_limit is None else arguments.setting("time_limit", time_limit),
+            work_limit=None if work_limit is None else arguments.setting("work_limit", work_limit),
             currency=str(currency),
             unit=str(unit),
             demand_unit=str(demand_unit),

@@ -15,6 +15,7 @@ ENDINGS = {
     Status.OPTIMAL: "The solve reached the gap asked for.",
     Status.FEASIBLE: "Unfinished: the method ended short of the gap asked for.",
     Status.TIME_LIMIT: "Unfinished: the solve stopped at its time limit.",
+    Status.WORK_LIMIT: "Unfinished: the solve stopped at its work limit.",
     Status.INTERRUPTED: "Unfinished: the solve was interrupted.",
 }
 

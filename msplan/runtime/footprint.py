@@ -35,8 +35,9 @@ def footprint(instance: Instance, method: str, solver: str | None = None) -> tup
 
 
 def fits(instance: Instance, method: str) -> bool:
+    """Whether the machine is large enough. What is free just now must not steer a solve."""
     needed = sum(footprint(instance, method))
-    return needed < NEGLIGIBLE or needed + LIBRARIES <= available_memory()
+    return needed < NEGLIGIBLE or needed + LIBRARIES <= available_memory(idle=True)
 
 
 def check_memory(instance: Instance, method: str, solver: str | None, ranks: int, sharers: int) -> None:

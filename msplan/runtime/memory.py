@@ -5,11 +5,15 @@ from contextlib import suppress
 from pathlib import Path
 
 
-def available_memory(sharers: int = 1) -> int:
-    """Bytes for each of `sharers` processes: what the machine has free, within a container's or a job's limits."""
+def available_memory(sharers: int = 1, idle: bool = False) -> int:
+    """Bytes for each of `sharers` processes: what the machine has free, within a container's or a job's limits.
+
+    With `idle` it is what would be free without other programs, which does not change from run to run.
+    """
     import psutil
 
-    limits = [psutil.virtual_memory().available]
+    memory = psutil.virtual_memory()
+    limits = [int(0.8 * memory.total) if idle else memory.available]
     with suppress(OSError):
         group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":/")[2])
         for level in (group, *group.parents):

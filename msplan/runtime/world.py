@@ -29,7 +29,17 @@ class World:
     @property
     def cores(self) -> int:
         """How many threads this rank can run without crowding its neighbours."""
+        return self.cores_alone
+
+    @property
+    def cores_alone(self) -> int:
+        """And how many while its neighbours are idle."""
         return core_share([usable_cores()])
+
+    @property
+    def least_cores(self) -> int:
+        """The fewest `cores` of any rank. Ranks that solve together take turns alike, and so need equal threads."""
+        return self.cores
 
     def from_first(self, work: Callable[[], T]) -> T:
         """Do `work` on the first rank, and give every rank its answer or its MsplanError."""
@@ -79,9 +89,13 @@ class MpiWorkers(Threads):
 
         return Intracomm(self.comm).gather(part) or []
 
-    def broadcast(self, value: T) -> T:
+    def broadcast(self, value: T, rank: int = 0) -> T:
         _doze(self.comm.Ibarrier())
-        return self.comm.bcast(value)
+        return self.comm.bcast(value, rank)
+
+    def exchange(self, part: T) -> list[T]:
+        _doze(self.comm.Ibarrier())
+        return self.comm.allgather(part)
 
     def local(self) -> Workers:
         alone = Threads()
@@ -100,7 +114,12 @@ class MpiWorld(World):
         self.rank, self.size = self.comm.rank, self.comm.size
         machine = self.comm.Split_type(mpi.COMM_TYPE_SHARED)
         self.neighbours, self._cores = machine.size, core_share(machine.allgather(usable_cores()))
+        self._least_cores = self.comm.allreduce(self._cores, mpi.MIN)
         machine.Free()
+
+    @property
+    def least_cores(self) -> int:
+        return self._least_cores
 
     @property
     def cores(self) -> int:

@@ -32,6 +32,8 @@ def finishes(future: Future[T], give_up: Callable[[], bool]) -> bool:
 
 def unless(give_up: Callable[[], bool], work: Callable[[], T]) -> T | None:
     """The work's answer, or None if `give_up` says so first."""
+    if give_up():
+        return None
     future = start(work)
     return future.result() if finishes(future, give_up) else None
 

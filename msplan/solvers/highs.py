@@ -14,12 +14,15 @@ from msplan.solvers import background
 
 Outcome = highspy.HighsModelStatus
 STOPPED = (Outcome.kTimeLimit, Outcome.kInterrupt, Outcome.kSolutionLimit)
-Meanwhile = Callable[[Callable[[], bool]], None]  # work for the calling thread, until its argument says to stop
+Runner = Callable[[highspy.Highs], Outcome | None]  # runs HiGHS within some limits
 GRACE = 1.0  # seconds that HiGHS gets to notice a request to stop
 
 
 def load(matrix: Matrix, whole: bool, money: float = 1.0, amount: float = 1.0, **options: Any) -> highspy.Highs:
-    """A silent solver holding `matrix`, with its objective divided by `money` and its variables by `amount`."""
+    """A silent solver holding `matrix`, with its objective divided by `money` and its variables by `amount`.
+
+    It gets one thread. It would otherwise take every core, beside the engines that share them.
+    """
     highs = highspy.Highs()
     for name, value in ({"output_flag": False, "threads": 1} | options).items():
         checked(highs.setOptionValue(name, value), f"set its option {name}")
@@ -41,7 +44,7 @@ def checked(status: highspy.HighsStatus, action: str) -> None:
         raise SolverError(f"HiGHS could not {action}.")
 
 
-def run_until(highs: highspy.Highs, halt: Callable[[], bool], meanwhile: Meanwhile | None = None) -> Outcome | None:
+def run_until(highs: highspy.Highs, halt: Callable[[], bool]) -> Outcome | None:
     """Run until done or until `halt` says so. None means that HiGHS is still busy, and must not be touched.
 
     HiGHS fixes its thread count for each thread that calls it, so a fresh thread also frees it from earlier solves.
@@ -49,8 +52,6 @@ def run_until(highs: highspy.Highs, halt: Callable[[], bool], meanwhile: Meanwhi
     highs.HandleUserInterrupt = True
     future = background.start(highs.run)
     try:
-        if meanwhile:
-            meanwhile(lambda: future.done() or halt())
         background.finishes(future, halt)
     finally:
         if not future.done():
@@ -64,12 +65,12 @@ def objective_unit(program: Program) -> float:
     return 1 / (len(program.tree) - program.tree.parents)
 
 
-def relax(program: Program, matrix: Matrix, halt: Callable[[], bool]) -> Relaxed | None:
-    """The relaxation at a vertex, or None if halted first."""
+def relax(program: Program, matrix: Matrix, solve: Runner) -> Relaxed | None:
+    """The relaxation at a vertex, or None if `solve` halts first."""
     money, amount = objective_unit(program), max(1.0, program.service.demand.sum(1).max() / 1e6)
     for options in ({}, {"presolve": "off"}, {"solver": "ipm"}):
         highs = load(matrix, False, money, amount, **options)
-        outcome = run_until(highs, halt)
+        outcome = solve(highs)
         if outcome is None or outcome in STOPPED:
             return None
         if outcome == Outcome.kInfeasible and options:

@@ -1,6 +1,7 @@
 """Least-cost flows at each node for given units, by POT's network simplex."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ from msplan.model.service import Service
 from msplan.problem.arrays import Bools, Floats, Ints, places_in, sum_by
 from msplan.problem.errors import SolverError
 from msplan.problem.plan import Flows
+from msplan.solvers import background
 from msplan.solvers.network_simplex import Network
 from msplan.workers import SERIAL, Workers
 
 DUST = 1e-15  # flows below this share of a node's demand are the simplex's rounding errors
 BATCH = 1 << 18  # arcs of the nodes that are solved together
+SLOW = 50_000  # arcs from which one node takes so long that its solve must be able to be left behind
 
 
 class Served(NamedTuple):
@@ -33,15 +36,20 @@ class Bottleneck(NamedTuple):
 
 
 class Overdue(Exception):
-    """The time for serving has run out. It is raised on every rank."""
+    """The time for serving has run out. `serve` raises it on every rank."""
 
 
 class Transport:
     """A last source supplies whatever is unmet, mandatory or not, and a last sink takes what is spare."""
 
-    def __init__(self, service: Service, overdue: Callable[[], bool] = lambda: False) -> None:
-        """Once `overdue` says so it must go on doing so, and `serve` gives up."""
-        self.overdue = overdue
+    def __init__(
+        self,
+        service: Service,
+        overdue: Callable[[], bool] = lambda: False,
+        count: Callable[[float], None] = lambda nodes: None,
+    ) -> None:
+        """Once `overdue` says so it must go on doing so, and `serve` gives up. `count` hears of the nodes solved."""
+        self.overdue, self._count = overdue, count
         self.service, facilities, customers = service, service.facilities, service.demand.shape[1]
         routes, others = service.is_route, np.flatnonzero(service.mandatory)
         keys = (
@@ -66,35 +74,42 @@ class Transport:
     def serve(self, nodes: Ints, units: Floats, workers: Workers = SERIAL) -> Served:
         """Solve `nodes` with their `units` (nodes, facilities). Each rank keeps the flows of its own share."""
         cost, short = np.zeros(len(nodes)), np.zeros(len(nodes))
+        mine, least = workers.share(len(nodes)), max(self.batch // 4, 1)
+        threads = min(max(len(mine) // least, 1), workers.threads)
 
         def work(start: int, stop: int) -> Flows:
             parts = []
             for first in range(start, stop, self.batch):
-                if self.overdue():
-                    break
                 part = slice(first, min(first + self.batch, stop))
-                flows, _ = self.solve(nodes[part], units[part])
+                try:
+                    flows, _ = self.solve(nodes[part], units[part], threads)
+                except Overdue:
+                    break
                 cost[part], short[part] = self.cost(nodes[part], flows), self.falls_short(nodes[part], flows)
                 parts.append(flows._replace(node=nodes[part][flows.node]).where(flows.facility < units.shape[1]))
             return Flows.join(parts)
 
-        flows = Flows.join(workers.map(work, workers.share(len(nodes)), least=self.batch // 4))
+        flows = Flows.join(workers.map(work, mine, least))
         if workers.any(self.overdue()):
             raise Overdue
         return Served(flows, workers.total(cost), workers.total(short) > 0)
 
-    def solve(self, nodes: Ints, units: Floats) -> tuple[Flows, Floats]:
+    def solve(self, nodes: Ints, units: Floats, threads: int = 1) -> tuple[Flows, Floats]:
         """Flows by position in `nodes`, unmet demand among them, and each demand's marginal cost (nodes, customers)."""
         service = self.service
+        self._count(len(nodes) / threads)
         stage, demand = service.stage[nodes], service.demand[nodes]
         total, customers = demand.sum(1, keepdims=True), demand.shape[1]
         # The simplex's tolerances are absolute, so every node's demand is scaled to 1.
         scale = np.where(total > 0, total, 1)
         supply = np.c_[np.clip(service.size[nodes] * units / scale, 0, 1), np.ones(len(nodes))]
         wanted = np.c_[demand / scale, np.maximum(supply.sum(1) - (demand / scale).sum(1), 0)]
-        duals, parts = np.zeros_like(wanted), []
+        duals, parts, slow = np.zeros_like(wanted), [], len(self._keys) >= SLOW
         for k in np.flatnonzero(total).tolist():
-            source, sink, share, duals[k] = self._networks[stage[k]].solve(supply[k], wanted[k])
+            solve = partial(self._networks[stage[k]].solve, supply[k], wanted[k])
+            if self.overdue() or not (found := background.unless(self.overdue, solve) if slow else solve()):
+                raise Overdue
+            source, sink, share, duals[k] = found
             parts.append(Flows(np.full(len(share), k), source.view(np.int64), sink.view(np.int64), share))
         shares = Flows.join(parts)
         shares = shares.where((shares.customer < customers) & (shares.amount >= DUST))

@@ -50,7 +50,7 @@ def test_a_signal_keeps_what_was_measured(command, tmp_path, monkeypatch):
 
 def test_kernels_are_loaded_before_the_clock_starts(monkeypatch):
     events = []
-    monkeypatch.setattr("msplan.solvers.tree.warm_up.warm_up", lambda: events.append("load"))
+    monkeypatch.setattr("msplan.search.kernels.load", lambda *_: events.append("load"))
     monkeypatch.setattr(compare, "solve_on", lambda job, instance, *rest, **_: events.append(len(instance.tree)))
     monkeypatch.setattr(compare, "_rehearsed", set())
     compare.timed_solve(compare.ONE_PROCESS, msplan.generate_ev(), "multistage", "direct", compare.Options())

@@ -1,13 +1,12 @@
 import threading
 
-import numba
 import pytest
 
 import msplan
 from msplan.cli import export, output
 from msplan.cli.main import main
 from msplan.runtime import log
-from msplan.runtime.run import Run
+from msplan.search.limits import Limits
 
 
 @pytest.fixture
@@ -37,13 +36,13 @@ def test_any_command_breaks_a_long_silence(instance, tmp_path, monkeypatch):
 def test_a_time_limit_that_went_on_compiling_is_named(monkeypatch):
     lines, ended = [], threading.Event()
 
-    def compile_until_the_end():
-        numba.njit(lambda: 0)()
+    def compile_until_the_end(names, cores, announce):
+        announce()
         ended.wait(60)
 
-    monkeypatch.setattr("msplan.methods.steps.relax.SMALL", 0)
-    monkeypatch.setattr("msplan.solvers.tree.warm_up.warm_up", compile_until_the_end)
-    monkeypatch.setattr(Run, "seconds_left", property(lambda _: 0 if "Compiling" in "".join(lines) else 100))
+    monkeypatch.setattr("msplan.search.schedule.SMALL", 0)
+    monkeypatch.setattr("msplan.solvers.compiler.load", compile_until_the_end)
+    monkeypatch.setattr(Limits, "seconds_left", property(lambda _: 0 if "Compiling" in "".join(lines) else 100))
     try:
         result = msplan.solve(msplan.generate_grid(), method="direct", log=lines.append)
     finally:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from samples import MODELS, example, model_of, random_instance
 
-from msplan.methods.approximation.substructure import Usage, envelope
+from msplan.engines.approximation.substructure import Usage, envelope
 from msplan.problem.plan import capacity_cost
 from msplan.problem.tolerance import round_up
 

@@ -69,7 +69,7 @@ def test_bad_input_is_reported_once(folder, tmp_path):
 def test_an_error_on_some_ranks_ends_the_job_with_one_message(failing, folder, tmp_path):
     fault = f"""
 from mpi4py import MPI
-from msplan.methods.hedging.subproblems import Subproblems
+from msplan.engines.hedging.subproblems import Subproblems
 if MPI.COMM_WORLD.rank in ({failing}):
     Subproblems.solve = lambda *_: 1 / 0
 """
@@ -90,13 +90,13 @@ def test_one_process_needs_no_mpi_and_ph_says_what_to_install(folder, tmp_path):
 def test_the_ranks_eliminate_their_subtrees_to_the_bound_of_one_process(ranks):
     script = """
 from samples import MODELS, model_of, random_instance
-from msplan.bounds.lagrangian import dual_bound
+from msplan.search.lagrangian import dual_bound
 from msplan.model.model import Prices
 from msplan.model.program import build_program
 from msplan.model.split import rank_region
 from msplan.model.translation import prices_of
 from msplan.runtime.world import world
-from msplan.solvers.tree.solver import TreeSolver
+from msplan.engines.tree.solver import TreeSolver
 import msplan
 
 def bound(model, program, workers):

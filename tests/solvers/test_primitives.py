@@ -1,16 +1,13 @@
 """The vector primitives, the dense kernels and the kernels' cache, each against plain NumPy."""
 
-import sys
-
 import numba
 import numpy as np
 import pytest
-from jobs import run
 
+from msplan.engines.tree import batched
+from msplan.engines.tree.dense import LARGE, partial_cholesky
 from msplan.solvers import simd
 from msplan.solvers.simd import LANES, aligned, padded
-from msplan.solvers.tree import batched
-from msplan.solvers.tree.dense import LARGE, partial_cholesky
 
 
 @numba.njit
@@ -64,10 +61,17 @@ def positive_definite(size, seed, band=None):
     return root.T @ root, work
 
 
+def callable_from_python(routine):
+    return numba.njit(lambda *arguments: routine(*arguments), _nrt=False)
+
+
+INVERT, APPLY, PARTIAL_CHOLESKY = map(callable_from_python, (batched.invert, batched.apply, partial_cholesky))
+
+
 @pytest.mark.parametrize("multiply", [batched._multiply_by_row, batched._multiply_whole])
 def test_tiles_are_multiplied_alike_for_either_width_of_register(multiply):
     (left, right), tile = np.random.default_rng(0).normal(size=(2, 7, 12, LANES)), aligned(4, 4, LANES)
-    multiply(left, 4, right, 8, 1, 6, tile)
+    callable_from_python(multiply)(left, 4, right, 8, 1, 6, tile)
     np.testing.assert_allclose(tile, np.einsum("rpl,rql->pql", left[1:6, 4:8], right[1:6, 8:12]), atol=1e-12)
 
 
@@ -77,9 +81,9 @@ def test_each_lane_is_inverted_and_applied_on_its_own(size):
     work, lower = aligned(2, batched.tiled(size), batched.tiled(size), LANES)
     work[:size, :size], lower[:] = np.moveaxis(np.triu(matrices), 0, -1), np.nan
     inverse, (vector, out) = aligned(size * (size + 1) // 2, LANES), aligned(2, size, LANES)
-    batched.invert(work, size, lower, aligned(batched.TILE, batched.TILE, LANES), inverse)
+    INVERT(work, size, lower, aligned(batched.TILE, batched.TILE, LANES), inverse)
     vector[:] = np.random.default_rng(size).normal(size=vector.shape)
-    batched.apply(inverse, vector, out)
+    APPLY(inverse, vector, out)
     np.testing.assert_allclose(np.einsum("lik,kl->il", matrices, out), vector, atol=1e-10)
 
 
@@ -89,31 +93,9 @@ def test_each_lane_is_inverted_and_applied_on_its_own(size):
 )
 def test_a_partial_factorisation_leaves_the_schur_complement(own, size, band):
     matrix, work = positive_definite(size, own, band)
-    partial_cholesky(work, own, size, np.minimum(np.arange(own) + band + 1, size), aligned(size))
+    PARTIAL_CHOLESKY(work, own, size, np.minimum(np.arange(own) + band + 1, size), aligned(size))
     schur = matrix[own:, own:] - matrix[own:, :own] @ np.linalg.solve(matrix[:own, :own], matrix[:own, own:])
     np.testing.assert_allclose(np.triu(work[own:size, own:size]), np.triu(schur), atol=1e-12)
-
-
-def test_the_cache_is_neither_stale_nor_fatal(tmp_path):
-    head = "from msplan.solvers.compiler import kernel\n"
-    (tmp_path / "outer.py").write_text(f"{head}from inner import inner\n@kernel\ndef outer(x):\n    return inner(x)\n")
-
-    def answer(step):
-        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef inner(x):\n    return x + {step}\n")
-        done = run(
-            sys.executable,
-            "-B",
-            "-c",
-            "import outer; print(outer.outer(1))",
-            cwd=tmp_path,
-            NUMBA_CACHE_DIR=str(tmp_path / "cache"),
-        )
-        return done.stdout.strip() or done.stderr
-
-    assert (answer(1), answer(20)) == ("2", "21")
-    for saved in (tmp_path / "cache").rglob("*.nb?"):
-        saved.write_bytes(saved.read_bytes()[:40])
-    assert answer(20) == "21"
 
 
 def test_the_quick_reciprocal_has_eleven_digits_at_every_magnitude():

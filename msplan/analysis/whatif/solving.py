@@ -33,13 +33,14 @@ def what_if(
     revise: Sequence[int] = (),
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
+    work_limit: float | None = None,
     threads: int | None = None,
     log: Callable[[str], object] | None = None,
 ) -> WhatIf:
     """Solve `cases` such as "demand*1.3", "Kent.max_units=0" and "risk_weight=0,0.5,1" beside the base.
 
     The base is an instance, which is solved first, or a result, which also sets `model` and `revise`.
-    `gap` and `time_limit` hold for each solve. Under MPI every rank calls this, and the ranks share the cases.
+    `gap` and the limits hold for each solve. Under MPI every rank calls this, and the ranks share the cases.
     """
     job = world()
     say = log if log and job.rank == 0 else lambda text: None
@@ -50,7 +51,8 @@ def what_if(
         edits = parse_cases([cases] if isinstance(cases, str) else list(cases))
         for each in edits.values():  # so that a fault shows before any solve
             edited(instance, each)
-        options = Options(gap, time_limit, job.cores if threads is None else threads, revise=revise)
+        threads = job.cores if threads is None else threads
+        options = Options(gap, time_limit, threads, revise=revise, work_limit=work_limit)
         if isinstance(base, Instance):
             base = solve_on(job, base, model, "auto", options, log=BriefLog(say))
             say(f"Solved the base: {in_words(base)}")

@@ -34,7 +34,7 @@ def fingerprint(instance: Instance) -> str:
     """SHA-256 of the names and the model's data, in hexadecimal.
 
     It leaves out the instance's own name, its words and coordinates, and what a solve may override: the risk
-    settings, the gap and the time limit.
+    settings, the gap and the limits on time and work.
     """
     return _digest(instance, instance.tree.stages * len(instance.facilities) * len(instance.customers) > MOST_CELLS)
 

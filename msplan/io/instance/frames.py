@@ -38,6 +38,7 @@ def instance_from_frames(
     risk_measure: str | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
+    work_limit: float | None = None,
     currency: str | None = None,
     unit: str | None = None,
     demand_unit: str | None = None,
@@ -55,7 +56,8 @@ def instance_from_frames(
     """
     further = {
         "discount_rate": discount_rate, "salvage": salvage, "risk_measure": risk_measure, "gap": gap,
-        "time_limit": time_limit, "currency": currency, "unit": unit, "demand_unit": demand_unit,
+        "time_limit": time_limit, "work_limit": work_limit, "currency": currency, "unit": unit,
+        "demand_unit": demand_unit,
         "stage_names": stage_names,
     }  # fmt: skip
     given: dict[str, Any] = {key: value for key, value in further.items() if value is not None}

@@ -24,7 +24,7 @@ SETTINGS = (
     ("confidence", 0.8, "Which outcomes are the worst: 0.8 means the dearest 20% at each branching."),
     ("risk_measure", "nested", "nested judges an outcome by all the cost to come, and stagewise by one stage's."),
     ("gap", 0.001, "A solve ends once no plan can be cheaper by more than this share: 0.001 is 0.1%."),
-    ("time_limit", 60, "Or it ends after this many seconds, with the best plan so far."),
+    ("work_limit", 60, "Or it ends after this much work, with the best plan so far. A unit takes about a second."),
 )
 TABLES = {
     "facilities": Sheet(

@@ -25,10 +25,12 @@ class Checkpoint(NamedTuple):
     steps: list[Step]
     prices: dict[str, Floats]
     state: dict[str, np.ndarray]  # the method's own
+    work: float
 
 
 def write_checkpoint(result: Result, prices: dict[str, Floats], state: dict[str, np.ndarray], path: Path) -> None:
     header = {"format": FORMAT if result.extended else 1, "method": result.method, "lower_bound": result.lower_bound}
+    header["work"] = result.work
     arrays: dict[str, Any] = {
         "units": result.plan.units,
         "node_cost": result.plan.node_cost,
@@ -66,7 +68,8 @@ def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence
                 schedule = schedule_from_units(instance, archive["units"])
             plan = plan_from_costs(instance, schedule, Flows(**group("flows")), archive["node_cost"])
             steps = [Step(row[0], int(row[1]), *row[2:]) for row in archive["steps"].tolist()]
-            return Checkpoint(header["method"], plan, header["lower_bound"], steps, group("prices"), group("state"))
+            prices, state, work = group("prices"), group("state"), float(header.get("work", 0))
+            return Checkpoint(header["method"], plan, header["lower_bound"], steps, prices, state, work)
     except InputError:
         raise
     except Exception as error:  # damage can trip any layer: the archive, an array's header, or ours

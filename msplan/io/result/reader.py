@@ -23,7 +23,11 @@ from msplan.problem.plan import Flows, Schedule, price_plan, schedule_from_units
 from msplan.problem.result import Result, Status, Step
 
 HOME = "the instance"
-FIELDS = {"model": str, "method": str, "status": Status, "objective": float, "lower_bound": float, "seconds": float}
+FIELDS = {
+    "model": str, "method": str, "status": Status, "objective": float, "lower_bound": float, "seconds": float,
+    "ranks": int,
+}  # fmt: skip
+NEWER_FIELDS = {"work": float, "threads": int}
 
 
 def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
@@ -35,7 +39,8 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
         other = f'this result was solved on other data than those of the instance "{instance.name}".'
         raise summary.error("", f"{other} If you have edited the instance, solve it again.")
     instance = summary.apply_stored_risk(instance)
-    fields = {key: _field(summary, key, kind) for key, kind in (FIELDS | {"ranks": int}).items()}
+    fields = {key: _field(summary, key, kind) for key, kind in FIELDS.items()}
+    fields |= {key: _field(summary, key, kind) for key, kind in NEWER_FIELDS.items() if key in summary.values}
     capacity = read_table(folder / "capacity.csv")
     if summary.version > FORMAT or instance.extensions:
         decisions = _decisions(summary, instance, fields["model"])

@@ -101,6 +101,8 @@ def _write_summary(result: Result, path: Path) -> None:
         "instance": result.instance.name,
         "fingerprint": fingerprint(result.instance),
         **{key: getattr(result, key) for key in keys},
+        "threads": result.threads,
+        "work": result.work,
         "revise": result.revise,
         **risk_settings(result.instance),
         "details": result.details,

@@ -1,1 +1,0 @@
-"""Lower bounds that hold for any prices, and cuts."""

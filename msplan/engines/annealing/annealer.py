@@ -1,0 +1,94 @@
+"""A chain on one model, and its schedule of temperatures."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from msplan.engines import tuning
+from msplan.engines.annealing import chain
+from msplan.engines.annealing.flows import ARCS, BROKEN, SHORT, start_node
+from msplan.engines.annealing.state import build_layout, build_network, build_state
+from msplan.model.model import Model
+from msplan.problem.arrays import Floats
+from msplan.search.work import BATCH, MOVE, MOVE_COUNTS, STAGE, UNIT, UNMETERED, Meter
+
+
+class Annealer:
+    def __init__(self, model: Model, prices: Floats, seed: Sequence[int], meter: Meter = UNMETERED) -> None:
+        """`prices` are the relaxation's for the design's rows."""
+        self.model, self.network = model, build_network(model)
+        self.layout, self._rules = build_layout(model, self.network, prices)
+        self.state = build_state(self.network, self.layout, len(self._rules), seed)
+        self.best: tuple[float, Floats] | None = None  # the objective and the stock of the cheapest feasible state
+        self._meter, self._moves = meter, 20  # the moves of a batch
+
+    def restart(self, stock: Floats) -> None:
+        """Go on from a whole stock that never falls. It need not be feasible."""
+        model, state, activity = self.model, self.state, self._rules(stock)
+        capacity = model.design.in_service(stock) * model.service.size / model.scale.amount
+        state.memory[state.cost :] = 0
+        for start, values in (
+            (state.wanted, np.c_[capacity, np.full(len(capacity), np.inf)]),
+            (state.cost, model.design.cost(stock) / model.scale.money),
+            (state.stock, stock),
+            (state.activity, activity),
+            (state.totals + BROKEN, np.maximum(-activity, 0).sum()),
+        ):
+            state.memory[start : start + values.size] = values.ravel()
+        for node, parent in enumerate(self.layout.parent):
+            start_node(self.network, state, node, parent)
+            self._meter.spend(self._ticks() + 30_000 + MOVE_COUNTS[0] * len(self.network.customer))
+        chain.start(self.network, self.layout, state)
+        self._note()
+
+    def cool(self, hot: float, ticks: float) -> Iterator[None]:
+        """Cool from the share `hot` of the usual temperature, within so many `ticks`. It yields after each batch."""
+        model, decisions, spent, done = self.model, self.model.design.decisions, 0.0, 0
+        can_move = model.design.movable[decisions.stage, : model.design.facilities].any(1)
+        chance, variables = model.risk.tree.probability, model.design.movable[decisions.stage].sum()
+        overhead = BATCH + 100 * len(chance) + (25 if model.risk.nested else 5) * STAGE * len(decisions.levels)
+        batch = max(min(ticks / tuning.COOLING_STEPS, tuning.LONGEST_BATCH * UNIT), 4 * overhead)
+        while (progress := spent / ticks) < 1 and can_move.any():
+            weight = model.risk.weights(model.risk.tail_of(self.node_cost))
+            mass = decisions.total(np.maximum(weight, 0.1 * np.maximum(chance, 1e-3 / len(chance))))
+            liking = np.cumsum(mass**tuning.FOCUS * can_move)
+            draws = np.searchsorted(liking, (np.arange(8 * len(mass)) + 0.5) * liking[-1] / (8 * len(mass)))
+            # Few moves for each variable could not undo what a high temperature does.
+            affordable = done / (progress or 1) / (tuning.MOVES * variables)
+            first = tuning.HOT * min(hot, max(affordable, tuning.COLD / tuning.HOT))
+            temperature = first * (tuning.COLD / first) ** (progress / 0.9) if progress < 0.9 else 1e-9
+            penalty, count = np.inf if progress > 0.75 else float(tuning.RISE**progress), self._moves
+            chain.run(self.network, self.layout, self.state, weight, draws, temperature * mass, penalty, count)
+            self._note()
+            used = self._ticks() + MOVE * count
+            self._moves = int(np.clip(count * batch / used, 10, 4 * count))
+            spent, done = spent + used + overhead, done + count
+            yield
+            self._meter.spend(used + overhead)
+
+    @property
+    def stock(self) -> Floats:
+        design = self.model.design
+        return design.settled(self.state.memory[self.state.stock : self.state.activity].reshape(design.shape))
+
+    @property
+    def node_cost(self) -> Floats:
+        return self.state.memory[self.state.cost : self.state.unmet] * self.model.scale.money
+
+    def _note(self) -> None:
+        state = self.state
+        # The totals are sums of many changes, so their rounding errors are cleared here.
+        state.memory[state.totals + BROKEN] = np.maximum(-state.memory[state.activity : state.totals], 0).sum()
+        state.memory[state.totals + SHORT] = np.maximum(
+            state.memory[state.unmet : state.blend] - self.network.forgiven, 0
+        ).sum()
+        if state.memory[state.totals + BROKEN] + state.memory[state.totals + SHORT] <= chain.FEASIBLE:
+            objective = self.model.risk.value(self.node_cost)
+            if not self.best or objective < self.best[0]:
+                self.best = objective, self.stock
+
+    def _ticks(self) -> float:
+        """Of the kernels' work since the last call."""
+        counts = self.state.counters[ARCS:]
+        ticks, counts[:] = float(counts @ MOVE_COUNTS), 0
+        return ticks

@@ -1,0 +1,215 @@
+"""The arrays that the kernels share, in the model's scale."""
+
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from msplan.model.affine import Affine
+from msplan.model.model import Model
+from msplan.problem.arrays import Bools, Floats, Ints, starts
+
+PROHIBITIVE = 1e4  # times the cost of serving: no arc costs more, and unmet mandatory demand ranks at twice that
+LEAST_PENALTY = 0.2  # in prices of a unit, for breaking a rule by a unit
+NEIGHBOURS = 12
+JOURNAL = 1 << 21
+
+
+class Network(NamedTuple):
+    """Each stage's arcs, by customer and then by rising cost. The last supplier, shortage, reaches all."""
+
+    stage: Annotated[Ints, "nodes"]
+    demand: Annotated[Floats, "nodes, customers"]
+    first: Annotated[Ints, "customers + 1"]
+    customer: Annotated[Ints, "arcs"]
+    supplier: Annotated[Ints, "stages, arcs"]
+    rank: Annotated[Floats, "stages, arcs"]  # the cost by which flows are chosen
+    missing: Annotated[Bools, "stages, arcs"]  # whether the arc is unmet mandatory demand: free, but a violation
+    first_of: Annotated[Ints, "suppliers + 1"]
+    arcs_of: Annotated[Ints, "stages, arcs"]  # by supplier
+    forgiven: Annotated[Floats, "nodes"]
+
+
+class Columns(NamedTuple):
+    """A sparse map by columns, so that a change of one entry of the stock is quick."""
+
+    first: Annotated[Ints, "decisions * columns + 1"]
+    row: Annotated[Ints, "_entries"]
+    value: Annotated[Floats, "_entries"]
+
+
+class Layout(NamedTuple):
+    """The design, and the tree with its risk."""
+
+    decision_parent: Annotated[Ints, "decisions"]
+    decision_stage: Annotated[Ints, "decisions"]
+    first_successor: Annotated[Ints, "decisions + 1"]
+    origin: Annotated[Floats, "columns"]
+    upper: Annotated[Floats, "stages, columns"]
+    last: Annotated[Ints, "columns"]  # the last stage at which the stock can move
+    delay: Annotated[Ints, "suppliers - 1"]
+    gate: Annotated[Ints, "suppliers - 1"]
+    next_at_site: Annotated[Ints, "suppliers - 1"]  # the next facility with the same gate, in a circle
+    neighbours: Annotated[Ints, "suppliers - 1, _"]  # the nearest first
+    size: Annotated[Floats, "suppliers - 1"]  # a typical unit's
+    to_capacity: Columns  # rows are nodes x suppliers
+    to_cost: Columns
+    to_rules: Columns
+    parent: Annotated[Ints, "nodes"]
+    first_child: Annotated[Ints, "nodes + 1"]
+    conditional: Annotated[Floats, "nodes"]
+    probability: Annotated[Floats, "nodes"]
+    risk_weight: Annotated[Floats, "stages"]
+    confidence: Annotated[Floats, "stages"]
+    nested: bool
+
+
+class State(NamedTuple):
+    """All that a move changes is in `memory`, from the offsets below, and is written through the journal."""
+
+    memory: Annotated[Floats, "memory"]
+    flow: int  # (nodes, arcs)
+    spare: int  # (nodes, suppliers)
+    price: int  # (nodes, suppliers), inf for one without capacity
+    capacity: int  # (nodes, suppliers) that the flows are for
+    wanted: int  # (nodes, suppliers) that the stock gives
+    cost: int  # (nodes,)
+    unmet: int  # (nodes,)
+    blend: int  # (nodes,) of the children
+    stock: int  # (decisions, columns)
+    activity: int  # (rules,)
+    totals: Annotated[int, "memory - 3"]  # the objective, the rules' violation, and the demand's
+    journal_at: Annotated[Ints, "_journal"]
+    journal_was: Annotated[Floats, "_journal"]
+    counters: Annotated[Ints, "7"]  # as named in flows.py
+    # Work space:
+    distance: Annotated[Floats, "suppliers"]  # inf between searches
+    labelled: Annotated[Ints, "suppliers"]
+    through: Annotated[Ints, "suppliers, 2"]  # the two arcs by which a search came
+    touched: Annotated[Ints, "nodes"]
+    is_touched: Annotated[Bools, "nodes"]
+    moved: Annotated[Ints, "columns"]  # the columns that a move changed
+    estimate: Annotated[Floats, "nodes"]
+    change: Annotated[Floats, "decisions"]
+    by_value: Annotated[Ints, "nodes"]  # each family, dearest first
+    span: Annotated[Ints, "stages, 2"]
+
+
+def build_network(model: Model) -> Network:
+    service, (money, amount) = model.service, model.scale
+    facilities, customers, stages = service.facilities, len(service.mandatory), len(service.cost)
+    cost, others = service.cost * (amount / money), np.flatnonzero(service.mandatory)
+    routes = cost[:, service.is_route]
+    dearest = PROHIBITIVE * (stages + routes[np.isfinite(routes)].max(initial=0))
+    rank = np.c_[
+        np.where(np.isfinite(cost), np.minimum(cost, dearest), np.inf), np.full((stages, len(others)), 2 * dearest)
+    ]
+    customer, supplier = np.r_[service.customer, others], np.r_[service.supplier, np.full(len(others), facilities)]
+    order = np.array([np.lexsort((each, customer)) for each in rank])
+    return Network(
+        stage=np.array(service.stage),
+        demand=service.demand / amount,
+        first=starts(customer[order[0]], customers),
+        customer=customer[order[0]],
+        supplier=supplier[order],
+        rank=np.take_along_axis(rank, order, 1),
+        missing=order >= len(service.customer),
+        first_of=starts(np.sort(supplier), facilities + 1),
+        arcs_of=np.argsort(supplier[order], 1, kind="stable"),
+        forgiven=np.maximum(service.forgiven / amount, 1e-11),
+    )
+
+
+def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout, Affine]:
+    """The layout, and the rules with each row scaled so that its violation is what `prices` would charge, or more."""
+    design, service, tree, risk, (money, amount) = (
+        model.design,
+        model.service,
+        model.instance.tree,
+        model.risk,
+        model.scale,
+    )
+    decisions, facilities = design.decisions, design.facilities
+    rules = (design.rows + design.slack)[~design.is_cut]
+    largest = rules.largest(abs(rules.matrix.data))
+    mass = decisions.total(np.maximum(tree.probability, 1e-3 / len(tree)))[decisions.of_node[design.labels.node]]
+    least = LEAST_PENALTY * mass[~design.is_cut] / np.where(largest > 0, largest, 1)
+    rules *= least + np.minimum(np.nan_to_num(prices[~design.is_cut] / money).clip(0), PROHIBITIVE * least)
+    capacity = _by_columns(design.units * (service.size / amount))
+    layout = Layout(
+        decision_parent=np.array(decisions.parent),
+        decision_stage=np.array(decisions.stage),
+        first_successor=starts(decisions.parent, len(decisions)),
+        origin=design.origin,
+        upper=design.upper,
+        last=design.movable.sum(0) - 1,
+        delay=design.delay,
+        gate=design.gate,
+        next_at_site=design.next_at_site,
+        neighbours=_neighbours(network, facilities),
+        size=np.maximum(service.size.max(0) / amount, 1e-9),
+        to_capacity=capacity._replace(row=capacity.row + capacity.row // facilities),
+        to_cost=_by_columns(design.cost * (1 / money)),
+        to_rules=_by_columns(rules),
+        parent=np.array(tree.parent),
+        first_child=starts(tree.parent, len(tree)),
+        conditional=np.array(tree.conditional),
+        probability=np.array(tree.probability),
+        risk_weight=np.array(risk.weight),
+        confidence=np.array(risk.confidence),
+        nested=bool(risk.nested),
+    )
+    return layout, rules
+
+
+def build_state(network: Network, layout: Layout, rules: int, seed: Sequence[int]) -> State:
+    nodes, suppliers, decisions = len(network.stage), len(network.first_of) - 1, len(layout.decision_stage)
+    sizes = {"flow": nodes * len(network.customer)} | dict.fromkeys(
+        ("spare", "price", "capacity", "wanted"), nodes * suppliers
+    )
+    sizes |= dict.fromkeys(("cost", "unmet", "blend"), nodes) | {
+        "stock": decisions * len(layout.origin),
+        "activity": rules,
+        "totals": 3,
+    }
+    offsets = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist(), strict=False))
+    return State(
+        memory=np.zeros(sum(sizes.values())),
+        **offsets,
+        journal_at=np.zeros(JOURNAL, np.int64),
+        journal_was=np.zeros(JOURNAL),
+        counters=np.array([0, 0, 0, np.random.default_rng(seed).integers(1, 2**62), 0, 0, 0]),
+        distance=np.full(suppliers, np.inf),
+        labelled=np.zeros(suppliers, np.int64),
+        through=np.zeros((suppliers, 2), np.int64),
+        touched=np.zeros(nodes, np.int64),
+        is_touched=np.zeros(nodes, bool),
+        moved=np.zeros(len(layout.origin), np.int64),
+        estimate=np.zeros(nodes),
+        change=np.zeros(decisions),
+        by_value=np.arange(nodes),
+        span=np.zeros((len(layout.upper), 2), np.int64),
+    )
+
+
+def _by_columns(rows: Affine) -> Columns:
+    matrix = rows.matrix.tocsc()
+    return Columns(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+
+
+def _neighbours(network: Network, facilities: int) -> Ints:
+    """For each facility, those that rank high for the same customers; a short list repeats."""
+    place, supplier = np.arange(len(network.customer)) - network.first[network.customer], network.supplier[-1]
+    near = (supplier < facilities) & (place < 2 * NEIGHBOURS)
+    weight = np.sqrt(network.demand.mean(0) + 1e-9)[network.customer] / (1 + place)
+    liking = sparse.csr_array(
+        (weight[near], (supplier[near], network.customer[near])), (facilities, len(network.first) - 1)
+    )
+    shared, table = (liking @ liking.T).tocsr(), np.zeros((facilities, NEIGHBOURS), np.int64)
+    scale = np.sqrt(shared.diagonal() + 1e-300)
+    for i in range(facilities):
+        others, strength = (part[shared.indptr[i] : shared.indptr[i + 1]] for part in (shared.indices, shared.data))
+        others = others[np.argsort(-strength / scale[others], kind="stable")]
+        table[i] = np.resize(others[others != i] if (others != i).any() else (i + 1) % facilities, NEIGHBOURS)
+    return table

@@ -1,0 +1,71 @@
+"""Find the flow covers that a solution of the extensive form's relaxation breaks."""
+
+import numpy as np
+from scipy import sparse
+
+from msplan.model.affine import Affine
+from msplan.model.flow_cover import flow_cover
+from msplan.model.matrix import FlowColumns
+from msplan.model.program import Program
+from msplan.problem.arrays import Floats, ratio, starts
+
+MOST_CUTS = 12  # at one node in one round
+LARGEST_SET = 8  # of those that are grown from one facility
+LEAST_DEPTH = 2e-3  # in units
+
+
+def broken_covers(program: Program, flows: FlowColumns, solution: Floats) -> Affine:
+    """Rows over the matrix's columns that `solution` leaves below 0."""
+    service, cuts, edges = program.service, [], starts(flows.node, len(program.tree))
+    capacity = program.capacity(solution[: len(program)]).reshape(service.size.shape)
+    for n in range(len(program.tree)):
+        span = slice(edges[n], edges[n + 1])
+        column, arc = (part[span][service.is_route[flows.arc[span]]] for part in (flows.column, flows.arc))
+        supplier, customer, size, demand = (
+            service.supplier[arc],
+            service.customer[arc],
+            service.size[n],
+            service.demand[n],
+        )
+        served = sparse.csr_array((solution[column], (supplier, customer)), (len(size), len(demand))).toarray()
+        sets = _sets(served, ratio(served, demand), capacity[n])
+        sets, length = (
+            np.vstack([sets, sets]),
+            np.r_[(sets * size).max(1), np.where(sets & (size > 0), size, np.inf).min(1)],
+        )
+        useful = (
+            np.r_[np.ones(len(sets) // 2, bool), length[: len(sets) // 2] != length[len(sets) // 2 :]]
+            & (length > 0)
+            & (length < np.inf)
+        )
+        sets, length = sets[useful], length[useful]
+        inside, count = sets @ served, sets @ capacity[n] / length
+        customers = inside > (count - np.floor(count))[:, None] * demand + 1e-9
+        total = customers @ demand - service.forgiven[n]
+        on_units, level, useful = flow_cover(sets * size, np.maximum(total, 0), length)
+        on_capacity, level = ratio(on_units, size), level + service.forgiven[n]
+        depth = ((inside * customers).sum(1) - on_capacity @ capacity[n] - level) / length
+        depth[~useful] = 0
+        best = np.argsort(-depth / np.sqrt(sets.sum(1)), kind="stable")[:MOST_CUTS]
+        if len(best := best[depth[best] > LEAST_DEPTH]):
+            units = program.capacity.sums(
+                np.tile(n * len(size) + np.arange(len(size)), (len(best), 1)), on_capacity[best]
+            )
+            cut, entry = np.nonzero(sets[best][:, supplier] & customers[best][:, customer])
+            flow = sparse.csr_array((np.ones(len(cut)), (cut, column[entry])), (len(best), len(solution)))
+            cuts.append(units.renumbered(np.arange(len(program)), len(solution)) - Affine(flow, -level[best]))
+    return Affine.stack(cuts, len(solution))
+
+
+def _sets(served: Floats, shares: Floats, capacity: Floats) -> np.ndarray:
+    """Each facility with none or some that share most with it, the linked groups, and all; (sets, facilities)."""
+    count, used = len(served), capacity > 1e-9
+    shared = served @ shares.T + 1e-9 * used
+    grown, found = np.eye(count, dtype=bool)[used], [used[None], np.ones((1, count), bool)]
+    for _ in range(min(LARGEST_SET, int(used.sum()))):
+        found.append(grown.copy())
+        grown[np.arange(len(grown)), np.where(grown, -1, grown @ shared).argmax(1)] = True
+    linked = (shared > 1e-6) | np.eye(count, dtype=bool)
+    for _ in range(count.bit_length()):
+        linked = linked.astype(np.float32) @ linked.astype(np.float32) > 0
+    return np.unique(np.vstack([*found, linked[used]]), axis=0)

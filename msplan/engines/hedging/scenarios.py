@@ -1,0 +1,97 @@
+"""One Pyomo model for each scenario, in the form that mpi-sppy's own algorithms take."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from msplan.engines.hedging.quiet import import_quietly
+from msplan.engines.infeasibility.feasibility import check_feasible
+from msplan.model.decisions import decision_map
+from msplan.model.model import Model, build_model
+from msplan.model.parts import restrict
+from msplan.model.program import Program, build_program
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.problem.tree import Tree
+
+# Hedging penalties, as multiples of `_rho_scale`.
+UNIT_RHO = 3.0
+RISK_RHO = 0.5
+
+
+def scenario_names(instance: Instance) -> list[str]:
+    """scen0, scen1 and so on: one for each node of the last stage, in the instance's order."""
+    return [f"scen{k}" for k in range(len(instance.tree) - instance.tree.parents)]
+
+
+def node_names(instance: Instance) -> list[str]:
+    """mpi-sppy's `all_nodenames`: ROOT, ROOT_0, ROOT_0_0 and so on, leaves included."""
+    return list(_node_names(instance.tree))
+
+
+def scenario_creator(
+    name: str, instance: Instance, model: str = "multistage", relax: bool = False, *, revise: Sequence[int] = ()
+) -> Any:
+    """The Pyomo model of one scenario, with mpi-sppy's probability and list of nodes. `relax` allows fractional units.
+
+    `units[t, i]` are the units in service at stage t and facility i, both counted from 0. `ordered`, `added` and
+    `retired` are those ordered there, entering service and leaving it, and `open[t, s]` tells whether site s is open.
+    Where units do not simply serve from their order on, the variable is `stock`, the initial units plus all orders so
+    far, and `units` is an expression. `flow[t, i, j]` is in units of `amount_unit`.
+    The objective and `stage_cost[t]` are in the instance's money, discounted.
+    `rho` pairs the id of each hedged variable with a penalty to suit its scale, as mpi-sppy's `rho_setter` returns.
+    """
+    import_quietly()
+    import pyomo.environ as pyo
+    from mpisppy.scenario_tree import ScenarioNode
+
+    from msplan.solvers.pyomo.model import add_schedule, pyomo_form
+
+    tree, number = instance.tree, name.removeprefix("scen")
+    if not (name.startswith("scen") and number.isdecimal() and int(number) < len(tree) - tree.parents):
+        raise InputError(f'the scenario "{name}" is not among scen0 to scen{len(tree) - tree.parents - 1}.')
+    stages = tuple(revise) if isinstance(revise, Iterable) and not isinstance(revise, str) else revise
+    parts, program, largest_cost, rho = _whole_tree(instance, model, stages)
+    leaf, money = tree.parents + int(number), program.scale.money
+    path = restrict(program, np.array([leaf]))
+    form = pyomo_form(path.program, not relax, largest_cost, tree.stage)
+    scenario, columns, variables = form.model, form.columns, path.program.variables
+    scenario.name = name
+    add_schedule(form, parts, path)
+    scenario.objective = pyo.Objective(expr=money * scenario.cost)
+    scenario._mpisppy_probability = float(tree.probability[leaf])
+    scenario._mpisppy_node_list, scenario.rho = [], []
+    for t, node in enumerate(path.nodes[: max(1, tree.stages - 1)]):
+        agreed = np.flatnonzero((variables.owner == t) & ~path.program.variable_labels.are("excess"))
+        hedged, chance = [columns[v] for v in agreed], float(tree.conditional[node])
+        scenario._mpisppy_node_list.append(
+            ScenarioNode(_node_names(tree)[node], chance, t + 1, scenario.stage_cost[t], hedged, scenario)
+        )
+        scenario.rho += [(id(columns[v]), rho * (UNIT_RHO if variables.whole[v] else RISK_RHO)) for v in agreed]
+    return scenario
+
+
+@lru_cache(maxsize=1)
+def _whole_tree(instance: Instance, model: str, revise: tuple[int, ...]) -> tuple[Model, Program, float, float]:
+    """The model, its program, a scaled cost that no risk variable passes, and `_rho_scale`."""
+    parts = build_model(instance, decision_map(instance.tree, model, revise), oversize=np.inf)
+    check_feasible(parts)  # Pyomo cannot hold a row without variables, even one that fails
+    program = build_program(parts, complete=True)
+    largest = parts.largest_cost() / program.scale.money * (instance.tree.stages if parts.risk.nested else 1)
+    return parts, program, largest, _rho_scale(program)
+
+
+def _rho_scale(program: Program) -> float:
+    """A typical unit's price over the number of units by which scenarios can disagree."""
+    total = program.service.demand.sum(1)
+    return program.scale.money / max(1.0, *(float(np.ptp(total[level])) for level in program.tree.levels))
+
+
+@lru_cache(maxsize=1)
+def _node_names(tree: Tree) -> tuple[str, ...]:
+    names, eldest = ["ROOT"], np.searchsorted(tree.parent, tree.parent)
+    for node in range(1, len(tree)):
+        names.append(f"{names[tree.parent[node]]}_{node - eldest[node]}")
+    return tuple(names)

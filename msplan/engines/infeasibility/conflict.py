@@ -1,0 +1,67 @@
+"""Why no plan exists, when each rule can be kept alone but not all of them together with the demand."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from msplan.engines.infeasibility.feasibility import rule_in_words
+from msplan.model.matrix import extensive_form
+from msplan.model.model import Model, Prices
+from msplan.model.program import Program
+from msplan.problem.errors import InfeasibleError
+from msplan.solvers import highs
+
+CLEAR = 1e-6  # of a row's largest entry: a smaller violation may be a solver's tolerance
+MOST_NODES = 5_000  # of branch and bound, after which the question stays open
+
+
+def find_conflict(model: Model, program: Program, whole: bool, solve: highs.Runner) -> InfeasibleError | None:
+    """Break the user's rules as little as possible. If some must be broken, the error names the earliest."""
+    design, (build, _) = model.design, extensive_form(program)
+    kinds = [name for name, kind in design.kinds.items() if kind.about]
+    rules = np.flatnonzero(design.labels.are(*kinds))
+    build.put(build.rows_of["rows"][rules], breaks := build.columns("breaks", np.zeros(len(rules))), 1.0)
+    matrix = build.finish()
+    objective = np.zeros(len(matrix.objective))
+    objective[breaks] = np.where(design.labels.are("max_units")[rules], 100, 1)  # a limit is the likelier to be wrong
+    solver = highs.load(replace(matrix, objective=objective), whole, mip_rel_gap=0.1, mip_max_nodes=MOST_NODES)
+    if not len(rules) or solve(solver) != highs.Outcome.kOptimal:
+        return None
+    broken = np.array(solver.getSolution().col_value)[breaks]
+    if (solver.getInfo().mip_dual_bound if whole and matrix.whole.any() else solver.getObjectiveValue()) <= CLEAR:
+        return None
+    rows = np.flatnonzero(broken >= min(CLEAR, broken.max()))
+    first = rows[design.labels.node[rules[rows]].argmin()]
+    amount = broken[first] * program.row_scale[rules[first]]
+    detail = f" A plan that breaks the rules least misses it there by {amount:,.6g}"
+    spread = ", but less may do if it is eased at other stages too" * (len(design.upper) > 1)
+    return _conflict(model, int(rules[first]), f"{detail}{spread}.")
+
+
+def conflict_from_prices(model: Model, prices: Prices, bound: float) -> InfeasibleError | None:
+    """A `bound` above the cost of every plan proves that there is none. The dearest of the user's rules is named."""
+    design = model.design
+    worth = np.nan_to_num(prices.rows) * design.rows.largest(abs(design.rows.matrix.data))
+    worth[~design.labels.are(*(name for name, kind in design.kinds.items() if kind.about))] = 0
+    if bound <= 2 * len(design.upper) * model.largest_cost():
+        return None
+    if worth.any():
+        return _conflict(model, int(worth.argmax()), "")
+    return InfeasibleError(
+        f'Infeasible at node "{model.instance.tree.nodes[0]}": no {design.decisions.model} plan keeps all the rules '
+        "and meets the demand that has no shortage_cost.\nEase the limits, or give customers a shortage_cost."
+    )
+
+
+def _conflict(model: Model, row: int, detail: str) -> InfeasibleError:
+    node, rule = rule_in_words(model, row)
+    others = (
+        "the other rules and the demand that has no shortage_cost"
+        if model.service.required.any()
+        else "the other rules"
+    )
+    return InfeasibleError(
+        f'Infeasible at node "{node}": no {model.design.decisions.model} plan keeps {rule} '
+        f"together with {others}.{detail}\n"
+        f"Ease it{', or give customers a shortage_cost' * bool(model.service.required.any())}."
+    )

@@ -1,0 +1,1 @@
+"""Plans without a search: the first one, and those near a fractional stock."""

@@ -1,0 +1,108 @@
+"""The first plan and bound, and the plans near a fractional stock. Every rank makes the same calls."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from msplan.engines.rounding.greedy import greedy_flows
+from msplan.engines.rounding.limits import within_limits
+from msplan.engines.rounding.stock import round_stock
+from msplan.model.model import Model
+from msplan.model.program import Program, Relaxed
+from msplan.model.service import Service
+from msplan.model.translation import stock_to_round
+from msplan.problem.arrays import Floats, ratio, sum_by
+from msplan.problem.plan import Flows, Plan
+from msplan.problem.tolerance import round_up
+from msplan.search.lagrangian import plain_prices
+from msplan.search.planner import Planner
+from msplan.search.repair import make_sufficient
+from msplan.search.run import Run
+from msplan.search.work import planning_ticks
+from msplan.workers import Workers
+
+NEVER = 1e3  # a shortage cost this many times the cost of serving says that the demand should always be met
+
+
+def begin(run: Run) -> None:
+    """A bound at once and, if one comes as quickly, a plan."""
+    run.incumbent.offer(plan := first_plan(run.planner))
+    run.bound.certify(plain_prices(run.model, plan.node_cost if plan else run.model.service.demand.sum(1)))
+
+
+def offer_rounded(run: Run, stock: Floats) -> None:
+    """Offer the plans near a fractional stock."""
+    run.starts.fractional = stock
+    for plan in rounded(run.planner, stock):
+        run.incumbent.offer(plan)
+        if run.proven:
+            return
+
+
+def offer_relaxed(run: Run, program: Program, relaxed: Relaxed) -> None:
+    """The ranks' programs together cover the tree."""
+    offer_rounded(run, stock_to_round(run.model, program, relaxed, run.workers))
+
+
+def first_plan(planner: Planner) -> Plan | None:
+    """Every customer goes to its nearest facility, which orders what that takes.
+
+    Where the rules forbid that, the orders are rounded to keep them, and served greedily if least-cost flows are slow.
+    """
+    model, design = planner.model, planner.model.design
+    flows, load = _nearest(model.service, planner.workers)
+    needed = ratio(load, model.service.size)
+    stock = design.settled(design.least_stock(round_up(needed)))
+    if (design.in_service(stock) >= round_up(needed)).all() and (plan := planner.checked(stock, flows)):
+        return plan
+    wish = design.settled(design.least_stock(needed))
+    if planner.slow:
+        stock = within_limits(model, round_stock(model, wish), wish)
+        capacity, mine = design.in_service(stock) * model.service.size, planner.workers.share(len(load))
+        if plan := planner.checked(stock, greedy_flows(model.service, capacity, mine)):
+            return plan
+    return next(rounded(planner, wish), None)
+
+
+def rounded(planner: Planner, wish: Floats) -> Iterator[Plan]:
+    """Plans near a fractional stock, the most promising first."""
+    model = planner.model
+    if insistent := _insistent(model):
+        stock = round_stock(replace(model, service=insistent), wish)
+        if found := make_sufficient(model, planner.transport_for(insistent), stock, wish, planner.workers):
+            yield from filter(None, [planner.complete(found[0], wish)])
+    for generosity in (0.5,) if model.service.mandatory.all() else (0.5, 0.999):
+        stock = within_limits(model, round_stock(model, wish, generosity), wish)
+        planner.spend(2 * planning_ticks(model.service))
+        yield from filter(None, [planner.complete(stock, wish)])
+
+
+def _nearest(service: Service, workers: Workers) -> tuple[Flows, Floats]:
+    """This rank's flows along each customer's cheapest arc, and the load (nodes, facilities) of all ranks'."""
+    source = np.full((len(service.cost), service.demand.shape[1]), service.facilities)
+    for t, level in enumerate(service.levels):
+        supplies = np.r_[service.size[level].all(0), True]
+        arcs = np.flatnonzero(np.isfinite(service.cost[t]) & supplies[service.supplier])
+        arcs = arcs[np.lexsort((service.cost[t, arcs], service.customer[arcs]))]
+        arcs = arcs[np.diff(service.customer[arcs], prepend=-1) > 0]
+        source[t, service.customer[arcs]] = service.supplier[arcs]
+    mine = workers.share(len(service.stage))
+    node, customer = np.nonzero(service.demand[mine] * (source < service.facilities)[service.stage[mine]])
+    node += mine.start
+    flows = Flows(node, source[service.stage[node], customer], customer, service.demand[node, customer])
+    load = sum_by(node * service.facilities + flows.facility, flows.amount, service.size.size)
+    return flows, workers.total(load).reshape(service.size.shape)
+
+
+def _insistent(model: Model) -> Service | None:
+    """The service in which a prohibitive shortage cost makes demand mandatory, if there is such a cost."""
+    service, (money, amount) = model.service, model.scale
+    routes = service.cost[:, service.is_route]
+    usual = len(service.cost) * money / amount + routes[np.isfinite(routes)].max(initial=0)
+    kept = service.is_route | (service.cost[0] < NEVER * usual)
+    if kept.all():
+        return None
+    return replace(
+        service, supplier=service.supplier[kept], customer=service.customer[kept], cost=service.cost[:, kept]
+    )

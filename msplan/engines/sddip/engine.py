@@ -1,0 +1,114 @@
+"""`sddip`: iterate through the phases, turn the policy into plans, and decide when to stop."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from msplan.engines.infeasibility.engine import refuse_conflict
+from msplan.engines.rounding.engine import offer_rounded
+from msplan.engines.sddip.phases import phases
+from msplan.engines.sddip.policy import Policy
+from msplan.engines.sddip.problem import Halted
+from msplan.engines.sddip.progress import Progress
+from msplan.engines.sddip.worker import T, Worker
+from msplan.model.translation import stock_of
+from msplan.problem.errors import SolverError
+from msplan.search.run import Run
+from msplan.search.schedule import countable
+
+STALL = 0.01  # a phase ends once a window of iterations closes less than this share of the gap
+PLAN_EVERY = 2  # passes get this many solves for each one that running the policy over the tree takes
+
+
+def sddip(run: Run) -> None:
+    search = Search(run)
+    try:
+        ending = search.iterate()
+    except Halted:
+        ending = "gap" if run.proven else str(run.limits.status).replace("interrupted", "signal")
+    except SolverError as error:
+        if not search.planned:
+            refuse_conflict(run, whole=True)
+            raise
+        run.log.event(f"{error} The plan and the bound so far stand.")
+        ending = "solver"
+    counts = sum(len(stage.cuts) for stage in search.policy.stages)
+    run.progress.details |= {"stopped_by": ending, "iterations": search.progress.iteration, "cuts": counts}
+
+
+class Search:
+    def __init__(self, run: Run) -> None:
+        self.run, self.worker = run, Worker(run)
+        self.schedule = phases(run.options.cuts, run.options.binary)
+        self.policy = Policy(run, self.worker.halted)
+        if not countable(run):
+            self.schedule = phases("benders", False)[:1]
+        self.progress = Progress(run, self.policy, self.schedule)
+        if run.progress.restored and not self.progress.restore(run.progress.restored):
+            run.log.event("The saved cuts were made with another setting of plain or binary, and are dropped.")
+        run.progress.export_state = self.progress.export
+        self.planned = False
+        self._plan_due = PLAN_EVERY * min(len(run.model.design.decisions), 500)
+        self._plan_seconds = 0.0
+
+    def iterate(self) -> str:
+        """Run until a stopping rule holds, and name it."""
+        run, progress = self.run, self.progress
+        run.log.event(f"{self.schedule[progress.phase].words}.")
+        while progress.iteration < (run.options.iterations or math.inf):
+            phase = self.schedule[progress.phase]
+            rng = np.random.default_rng([run.options.seed, progress.iteration])
+            bound = self._do(partial(self.policy.improve, phase, rng)) * run.program.scale.money
+            progress.bounds.append(bound)
+            progress.iteration += 1
+            run.progress.iteration += 1
+            run.bound.claim(bound)
+            run.record()
+            last_chance = run.limits.seconds_left < 2 * self._plan_seconds
+            if self.policy.solves >= self._plan_due or last_chance or self._stalled():
+                self._plan(phase.whole)
+                run.must_halt(reserve=math.inf if last_chance else 0.0)
+            if run.proven:
+                return "gap"
+            if self._stalled():
+                if progress.phase + 1 == len(self.schedule):
+                    run.log.event("The bound has stalled.")
+                    return "stall"
+                progress.phase, progress.bounds = progress.phase + 1, []
+                run.log.event(f"{self.schedule[progress.phase].words}.")
+        run.log.event("The limit on iterations is reached.")
+        for whole in sorted({phase.whole for phase in self.schedule[progress.phase :]}):
+            self._plan(whole)
+        return "gap" if run.proven else "iterations"
+
+    def _do(self, work: Callable[[], T]) -> T:
+        before, answer = self.policy.ticks, self.worker.do(work)
+        self.run.limits.spend(self.policy.ticks - before)
+        return answer
+
+    def _stalled(self) -> bool:
+        """The more stages and states there are, the longer a cut can take to move the bound."""
+        bounds, stages = self.progress.bounds, self.policy.stages
+        window = 5 + 2 * len(stages) + stages[0].form.matrix.columns_of["own"].size
+        window *= 2 if self.progress.phase + 1 == len(self.schedule) else 1
+        if len(bounds) <= window:
+            return False
+        cost = self.run.incumbent.cost if self.run.incumbent.plan else 2 * bounds[-1]
+        return bounds[-1] - bounds[-1 - window] <= STALL * max(cost - bounds[-1], self.run.target * cost)
+
+    def _plan(self, whole: bool) -> None:
+        """Run the policy over the tree, with whole units or relaxed and then rounded, and offer what it builds."""
+        run, policy = self.run, self.policy
+        solves, started = policy.solves, run.limits.seconds
+        run.bound.claim(self._do(partial(policy.first, whole)).bound * run.program.scale.money)
+        stock = stock_of(run.model, run.program, self._do(partial(policy.values, whole)))
+        if whole:
+            run.incumbent.offer_stock(stock)
+        else:
+            offer_rounded(run, stock)
+        run.record()
+        self.planned, self._plan_seconds = True, run.limits.seconds - started
+        # Serving the plan takes a transport problem at every node, each worth about a tenth of a solve.
+        self._plan_due = policy.solves + PLAN_EVERY * (policy.solves - solves + len(policy.tree) // 10 + 10)

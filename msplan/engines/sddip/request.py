@@ -1,0 +1,28 @@
+"""What `sddip` refuses, before any work is done or any file is written."""
+
+from msplan.engines.sddip.outcomes import check_same_outcomes, stage_outcomes
+from msplan.engines.sddip.phases import phases
+from msplan.model.decisions import decision_map
+from msplan.model.model import build_model
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.runtime.options import Options
+
+MOST_DIGITS = 16  # with more, HiGHS's tolerance on the highest digit blurs the lowest
+
+
+def check_request(instance: Instance, model: str, options: Options) -> None:
+    phases(options.cuts, options.binary)
+    if model == "adaptive":
+        raise InputError("sddip solves the multistage and two-stage models. For the adaptive one, use the method auto.")
+    outcomes = stage_outcomes(instance)
+    if model != "multistage":
+        return
+    design = build_model(instance, decision_map(instance.tree, model), cuts=False).design
+    if not design.immediate:
+        check_same_outcomes(instance, outcomes)
+    if options.binary and (span := (design.upper.max(0) - design.origin)[: design.facilities]).max() >= 2**MOST_DIGITS:
+        raise InputError(
+            f'binary takes under {2**MOST_DIGITS:,} new units a facility, but "{instance.facilities[span.argmax()]}" '
+            f"could use {span.max():,.0f}. Set its max_units, or leave binary out."
+        )

@@ -1,0 +1,164 @@
+"""The arrays that the kernels share, in the model's scale. Nodes are on the last axis, padded to whole vectors.
+
+A *solution* is one long vector. For each facility and each vector of nodes it holds the flows on the facility's routes,
+and then its units in service.
+"""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from msplan.model.model import Model
+from msplan.problem.arrays import Floats, Ints, Places, starts
+from msplan.solvers.simd import LANES, aligned, padded
+
+CLOSED, LEAST_WEIGHT = 1e280, 1e-200  # a closed route's cost, which must outweigh any value even where a node weighs 0
+
+
+class Problem(NamedTuple):
+    first_member: Annotated[Ints, "sites + 1"]  # here a facility without a gate is a site of its own
+    members: Annotated[Ints, "facilities"]
+    gate: Annotated[Ints, "facilities"]
+    first_route: Annotated[Ints, "facilities + 1"]
+    customer: Annotated[Ints, "routes"]
+    cost: Annotated[Floats, "routes, stages"]
+    demand: Annotated[Floats, "customers, padded(nodes)"]
+    stage: Annotated[Ints, "padded(nodes)"]
+    in_stage: Annotated[Floats, "stages, padded(nodes)"]  # 1 or 0
+    size: Annotated[Floats, "facilities, padded(nodes)"]
+    # units = constant + stock[arrived] - stock[expired], by decision, less any term at -1. These are not padded.
+    constant: Annotated[Floats, "facilities, nodes"]
+    arrived: Annotated[Ints, "facilities, nodes"]
+    expired: Annotated[Ints, "facilities, nodes"]
+    memory: Annotated[Ints, "facilities"]  # the stages from `expired` to `arrived`, or 1
+    parent: Annotated[Ints, "decisions"]
+    first_decision: Annotated[Ints, "stages + 1"]
+    origin: Annotated[Floats, "columns"]
+    upper: Annotated[Floats, "columns, decisions"]
+    last: Annotated[Ints, "columns"]  # the last stage at which the stock can move
+
+
+class CoverEntries(NamedTuple):
+    """The covers' entries, in the order of the solution."""
+
+    first: Annotated[Ints, "facilities * padded(nodes) // LANES + 1"]
+    place: Annotated[Places, "_entries"]  # within the stretch of one facility and one vector of nodes
+    cover: Annotated[Places, "_entries"]
+    value: Annotated[Floats, "_entries"]
+
+
+class SitePrices(NamedTuple):
+    """The prices at which the sites plan."""
+
+    weight: Annotated[Floats, "stages, padded(nodes)"]  # a node's weight at its own stage, and else 0
+    value: Annotated[Floats, "customers, padded(nodes)"]  # of each amount of demand
+    price: Annotated[Floats, "columns, decisions"]  # the stock's reduced cost
+    cap: Annotated[Floats, "columns - facilities, padded(nodes)"]
+    covers: Annotated[Floats, "covers"]
+    # A dive adds penalty * |stock - centre|:
+    penalty: Annotated[Floats, "decisions"]
+    centre: Annotated[Floats, "columns, decisions"]
+
+
+class Answer(NamedTuple):
+    """The sites' plans. Each thread has the last three to itself, and adds to them.
+
+    `capped` holds the demand that pays above a gate's cap, and how much more of it is served than the gate is open.
+    """
+
+    stock: Annotated[Floats, "columns, decisions"]
+    trials: Annotated[Floats, "{0, stages}, facilities, decisions"]  # the best stock if the gate opens at that stage
+    capped: Annotated[Floats, "2, columns - facilities, padded(nodes)"]
+    solutions: Annotated[
+        Floats, "{0, (routes + facilities) * padded(nodes)}"
+    ]  # their sum, or empty if that is not wanted
+    served: Annotated[Floats, "customers, padded(nodes)"]
+    carrying: Annotated[Floats, "padded(nodes)"]  # the cost of the flows
+    activity: Annotated[Floats, "covers"]
+
+
+class Work(NamedTuple):
+    """For each member of a site and each vector of nodes, a list of the routes that pay at any of those nodes."""
+
+    first: Annotated[Ints, "_members, padded(nodes) // LANES + 1"]
+    route: Annotated[Ints, "_entries"]
+    paying: Annotated[Floats, "_entries, 4, LANES"]  # gain, demand, demand that gains more, gate's claim
+    stretch: Annotated[Floats, "_, LANES"]  # of the solution, or of its gains
+    rent: Annotated[Floats, "_members, padded(nodes)"]  # what the covers pay for each unit in service
+    credit: Annotated[Floats, "customers * (columns > facilities), padded(nodes)"]  # paid to the gate; 0 between uses
+    units: Annotated[Floats, "padded(nodes)"]
+    opened: Annotated[Floats, "padded(nodes)"]  # whether the site's gate opened in time to serve there
+    profit: Annotated[Floats, "2, padded(nodes)"]
+    term: Annotated[Floats, "decisions, 2, 2"]  # the change of cost, by whether it and the expired one move
+    below: Annotated[Floats, "decisions, _"]  # the children's least change
+    state: Annotated[Ints, "decisions"]  # which ancestors move, the nearest in the lowest bit
+    own: Annotated[Floats, "decisions"]
+    opening: Annotated[Floats, "2, decisions"]  # the subtree's cost if the gate opens there, and if it waits
+    counts: Annotated[Ints, "4"]  # of the work done, as named below
+
+
+GAINS, COVER_ENTRIES, PAIRS, DECISIONS = range(4)  # vectors of gains; entries; vectors compared; decisions weighed
+
+
+def in_lanes(values: Floats) -> Floats:
+    """(nodes, ...) in, (..., padded nodes) out."""
+    lanes = aligned(*values.shape[1:], padded(len(values)))
+    lanes[..., : len(values)] = values.T
+    return lanes
+
+
+def build_problem(model: Model) -> Problem:
+    design, service, (money, amount) = model.design, model.service, model.scale
+    routes = np.flatnonzero(service.is_route)
+    routes = routes[np.argsort(service.supplier[routes], kind="stable")]
+    site = np.where(design.gate >= 0, design.gate, np.arange(design.facilities))
+    members = np.argsort(site, kind="stable")
+    return Problem(
+        first_member=np.r_[np.flatnonzero(np.diff(site[members], prepend=-1)), len(members)],
+        members=members,
+        gate=design.gate,
+        first_route=starts(service.supplier[routes], design.facilities),
+        customer=service.customer[routes],
+        cost=np.ascontiguousarray(np.minimum(service.cost[:, routes].T * (amount / money), CLOSED)),
+        demand=in_lanes(service.demand / amount),
+        stage=np.pad(service.stage, (0, -len(service.stage) % LANES), "edge"),
+        in_stage=in_lanes(np.eye(len(service.cost))[service.stage]),
+        size=in_lanes(service.size / amount),
+        constant=np.array(design.units.constant.reshape(service.size.shape).T, order="C"),
+        arrived=np.ascontiguousarray(design.arrived.T // design.shape[1]),
+        expired=np.ascontiguousarray(design.expired.T // design.shape[1]),
+        memory=design.memory,
+        parent=np.array(design.decisions.parent),
+        first_decision=starts(design.decisions.stage, len(design.upper)),
+        origin=design.origin,
+        upper=np.array(design.ceiling.T, order="C"),
+        last=design.movable.sum(0) - 1,
+    )
+
+
+def build_work(problem: Problem) -> Work:
+    members, degree = np.diff(problem.first_member).max(), np.diff(problem.first_route).max()
+    nodes, decisions = len(problem.stage), len(problem.parent)
+    entries = members * degree * nodes // LANES + 1
+    return Work(
+        first=np.zeros((members, nodes // LANES + 1), np.int64),
+        route=np.zeros(entries, np.int64),
+        paying=aligned(entries, 4, LANES),
+        stretch=aligned(degree + 1, LANES),
+        rent=aligned(members, nodes),
+        credit=aligned(len(problem.demand) * int(problem.gate.max() >= 0), nodes),
+        units=aligned(nodes),
+        opened=aligned(nodes),
+        profit=aligned(2, nodes),
+        term=np.zeros((decisions, 2, 2)),
+        below=np.zeros((decisions, 2 ** problem.memory.max())),
+        state=np.zeros(decisions, np.int64),
+        own=np.zeros(decisions),
+        opening=np.zeros((2, decisions)),
+        counts=np.zeros(4, np.int64),
+    )
+
+
+def stretch_starts(problem: Problem) -> Ints:
+    """Where each facility's stretch for each vector of nodes starts in a solution, and where the last ends."""
+    return np.r_[0, np.cumsum(np.repeat(np.diff(problem.first_route) + 1, len(problem.stage) // LANES))] * LANES

@@ -1,0 +1,185 @@
+"""Move the multipliers along averaged subgradients, to raise the bound or to lead the sites to one whole plan.
+
+Each multiplier's step is in proportion to its node's weight and to its row's relative violation. The average of the
+sites' plans tends to an optimum of the stronger relaxation, so it shows which covers are broken.
+"""
+
+import copy
+from collections.abc import Iterable
+
+import numpy as np
+
+from msplan.engines import tuning
+from msplan.engines.sites.arrays import in_lanes
+from msplan.engines.sites.covers import Covers, Separator
+from msplan.engines.sites.decomposition import Decomposition, Multipliers, Response
+from msplan.engines.sites.steps import move, move_values
+from msplan.model.model import Model, Prices
+from msplan.problem.arrays import Floats, ratio, sum_by
+from msplan.search.work import SEPARATION_ENTRY, SITE_STEP, SITE_VALUE, STAGE
+from msplan.solvers.simd import aligned
+from msplan.workers import SERIAL, Workers
+
+
+class Ascent:
+    """A `pace` yields the progress, from 0 to 1, before each step. It must do so alike on every rank."""
+
+    def __init__(self, model: Model, prices: Prices, workers: Workers = SERIAL) -> None:
+        self.model, self.sites, design = model, Decomposition(model, workers), model.design
+        self.bound, self.steps = 0.0, 0
+        self.ticks = 0.0  # of the work so far, which is alike on every rank
+        self._separator, self._recorded = Separator(self.sites.problem, design.next_at_site), 0
+        self._largest = design.rows.largest(abs(design.rows.matrix.data))
+        self._per_row = ratio(np.ones(1), abs(design.rows.matrix).sum(1))
+        self._per_cover = np.zeros(0)
+        self._set_tail(model.risk.allowed(np.nan_to_num(prices.tail, posinf=0)))
+        self.now = self._from_prices(prices)
+        self.sites.limit(self.now.value)
+        self._averages = Multipliers._make(aligned(2, *part.shape) for part in self.now)
+        # Sums since the tail last moved: of the stock, the cost of the flows, and the worth of unmet demand.
+        self._stocks, self._costs = np.zeros(self.sites.stock.shape), aligned(2, len(self.sites.weight))
+        self._tail_averages = np.zeros((3, len(self.tail)))  # of a node's excess, its family's cost, and the noise
+
+    @property
+    def stock(self) -> Floats:
+        """The sites' recent plans, averaged; (decisions, columns)."""
+        return self.model.design.settled(self.sites.centre.T)
+
+    def fork(self, workers: Workers = SERIAL) -> "Ascent":
+        """A copy that goes its own way."""
+        twin = copy.copy(self)
+        twin.sites, twin._recorded = self.sites.fork(workers), 0
+        for name in ("now", "_averages", "_stocks", "_costs", "_tail_averages"):
+            setattr(twin, name, copy.deepcopy(getattr(self, name)))
+        return twin
+
+    def climb(self, pace: Iterable[float], share: float = 1.0, covers_from: float = 0.0) -> None:
+        """Raise the bound, in steps that fall geometrically from a `share` of the first."""
+        first, done, separated = share * tuning.FIRST_STEP, 0.0, 0.0
+        for count, progress in enumerate(pace):
+            averaging, done = max((progress - done) / tuning.AVERAGED, 1 / (count + 1)), progress
+            self._step(first * (tuning.LAST_STEP / first) ** progress, min(averaging, 1), covers_from <= progress < 0.9)
+            if self._recorded >= tuning.SEPARATION and progress > separated + 0.01:
+                separated = progress
+                self._renew_covers()
+
+    def lean(self, stock: Floats, share: float) -> None:
+        """Move the average plan a `share` of the way to `stock`."""
+        self.sites.centre += share * (stock.T - self.sites.centre)
+
+    def dive(self, pace: Iterable[float], strength: float = 1.0) -> Floats:
+        """Charge each site more and more for leaving its average plan, until all agree; (decisions, columns).
+
+        The sites that are most nearly decided settle first, and the prices lead the others to fit in with them.
+        A decision pays for its whole subtree, so that early ones settle before later ones.
+        """
+        mass, done = self.model.design.decisions.subtree_sums(self._decision_mass), 0.0
+        for progress in pace:
+            self.sites.penalty = (
+                strength * tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** progress * mass
+            )
+            self._step(tuning.DIVE_STEP, min((progress - done) / tuning.DIVE_AVERAGED, 1), False)
+            done = progress
+        return self.model.design.settled(np.floor(self.stock + tuning.GENEROSITY))
+
+    def _step(self, size: float, averaging: float, record: bool) -> None:
+        sites, now, averages = self.sites, self.now, self._averages
+        response = sites.respond(now, record)
+        if self.steps % tuning.PERIOD == 0:
+            self.bound = max(self.bound, sites.bound(now, response))
+        self.steps, self._recorded = self.steps + 1, self._recorded + record
+        sites.centre += averaging * (response.stock - sites.centre)
+        self._stocks += response.stock
+        self._costs[0] += response.carrying
+        step = size * self._mass
+        move_values(now.value, averages.value, response.served, sites.problem.demand, sites.most, step, self._costs[1])
+        self._move_others(response, size, step)
+        self.ticks += response.ticks + SITE_STEP + SITE_VALUE * (now.value.size + response.stock.size + len(now.covers))
+        if self.steps % tuning.PERIOD == 0 and self.model.risk.weight.any():
+            self._move_tail(size)
+            self.ticks += SITE_STEP + 6 * STAGE * len(self.model.risk.weight)
+
+    def _move_others(self, response: Response, size: float, step: Floats) -> None:
+        sites, now, averages = self.sites, self.now, self._averages
+        if len(now.rows):
+            broken = (sites.rows @ response.stock.ravel() + sites.row_constant) * -self._per_row
+            move(now.rows, averages.rows, np.minimum(np.maximum(broken, -2), 2), size * self._row_mass)
+        if len(now.covers):
+            broken = (response.activity - sites.covers.level) * self._per_cover
+            move(now.covers, averages.covers, broken, step[sites.covers.node])
+        if len(now.cap):
+            # A cap that nobody pays above is too high to matter, and drifts down.
+            excess = np.where(response.capped[0] > 0, -tuning.ON_CAPS * response.capped[1], -0.1)
+            move(now.cap, averages.cap, excess, step, 1e-9 * self._mass)
+
+    def _renew_covers(self) -> None:
+        """Drop the covers that have no price, and add those that the recorded solutions break on average."""
+        sites, kept = self.sites, self.now.covers > 0
+        new, ticks = self._separator.broken(sites.take_solutions() / self._recorded, self._mass, sites.workers)
+        self.ticks += ticks + SEPARATION_ENTRY * sites.covers.matrix.nnz
+        covers = Covers.join([sites.covers.where(kept), new])
+        distinct, self._recorded = covers.distinct(), 0
+        sites.set_covers(covers.where(distinct))
+        self.now, self._averages = (
+            each._replace(
+                covers=np.insert(each.covers[..., kept], [kept.sum()] * len(new.level), 0, -1).take(distinct, -1)
+            )
+            for each in (self.now, self._averages)
+        )
+        # Covers that overlap pull together, and one over many units swings widely.
+        covers = sites.covers
+        self._per_cover = tuning.ON_COVERS / np.sqrt(
+            covers.overlap() * covers.length * np.maximum(covers.level, covers.length)
+        )
+
+    def _set_tail(self, tail: Floats) -> None:
+        tree, design = self.model.risk.tree, self.model.design
+        self.tail, weight = tail, self.model.risk.weights(tail)
+        self.sites.set_weight(weight)
+        mass = np.maximum(weight, 0.03 * np.maximum(tree.probability, 1e-3 / len(tree)))
+        self._mass, self._decision_mass = in_lanes(mass), design.decisions.total(mass)
+        self._row_mass = ratio(self._decision_mass[design.decisions.of_node[design.labels.node]], self._largest)
+
+    def _move_tail(self, size: float) -> None:
+        """Towards the children that cost more than their family's tail. A node's multipliers follow its weight.
+
+        This subgradient is a sum over all sites and seldom noisy, so its steps fall more slowly than the others.
+        """
+        model, sites, tree, before = self.model, self.sites, self.model.risk.tree, self.sites.weight
+        cost = sites.cost @ self._stocks.ravel() + (self._costs[0] + ratio(self._costs[1], self._mass))[: len(tree)]
+        values, mass = cost / tuning.PERIOD + model.design.cost.constant / model.scale.money, self._mass[: len(tree)]
+        values = tree.subtree_sums(mass * values) / mass if model.risk.nested else values
+        self._costs[:] = self._stocks[:] = 0
+        mean = ratio(*(sum_by(tree.parent[1:], (self.tail * each)[1:], len(tree)) for each in (values, 1)))[tree.parent]
+        excess, (drift, size_of, noise) = values - mean, self._tail_averages
+        rate = max(0.1, tuning.PERIOD / self.steps)
+        self._tail_averages += rate * (np.array([excess, abs(mean), abs(excess - drift)]) - self._tail_averages)
+        excess = ratio(excess + drift, size_of + tuning.CAUTION * noise)
+        mass = before[tree.parent] * tree.conditional if model.risk.nested else tree.probability
+        self._set_tail(model.risk.allowed(self.tail + tuning.ON_TAIL * size**0.6 * mass * excess))
+        growth = np.where(before > 0, ratio(sites.weight, before), 1).clip(0.5, 2)
+        for part, by in (
+            (self.now.value, growth),
+            (self.now.cap, growth),
+            (self.now.covers, growth[sites.covers.node]),
+        ):
+            part *= by
+        sites.limit(self.now.value)
+
+    def _from_prices(self, prices: Prices) -> Multipliers:
+        """Each demand is worth its cheapest arc at the prices of capacity. A site's own rows need no price."""
+        design, service, (money, amount) = self.model.design, self.model.service, self.model.scale
+        capacity, rows = (np.maximum(np.nan_to_num(part, posinf=0), 0) for part in (prices.capacity, prices.rows))
+        weight, value = self.sites.weight, np.full(service.demand.shape, np.inf)
+        charge = np.c_[np.where(service.size > 0, capacity, np.inf), np.zeros(len(value))]
+        for n, t in enumerate(service.stage):
+            listed = np.isfinite(service.cost[t])
+            offers = weight[n] * service.cost[t, listed] + charge[n, service.supplier[listed]]
+            np.minimum.at(value[n], service.customer[listed], offers)
+        cap, gated = np.zeros((design.shape[1], len(value))), design.gate >= 0
+        np.maximum.at(cap, design.gate[gated], capacity.T[gated] * (amount / money))
+        cap[np.bincount(design.gate[gated], minlength=len(cap)) == 1] = np.inf
+        on_gate = design.rows.largest(design.rows.matrix.indices % design.shape[1] >= design.facilities)
+        implied = on_gate & design.labels.are(*(name for name, kind in design.kinds.items() if not kind.about))
+        value = np.nan_to_num(value, posinf=0) * (amount / money)
+        return Multipliers(in_lanes(value), rows * ~implied / money, in_lanes(cap[design.facilities :].T), np.zeros(0))

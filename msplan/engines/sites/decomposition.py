@@ -1,0 +1,151 @@
+"""The sites' subproblems for one model, and the bound that given prices prove."""
+
+import copy
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.engines.sites.arrays import LEAST_WEIGHT, Answer, SitePrices, build_problem, build_work, in_lanes
+from msplan.engines.sites.covers import Covers
+from msplan.engines.sites.subproblem import LEAST_GAIN, plan_sites
+from msplan.model.model import Model
+from msplan.problem.arrays import Floats
+from msplan.search.work import SITE_COUNTS
+from msplan.solvers.simd import aligned
+from msplan.workers import SERIAL, Workers
+
+ROUNDING = 1e-13  # of the terms' magnitudes, given up to floating point
+TASK = 60_000  # flows that repay handing a task to a thread
+_TICKS = np.array(SITE_COUNTS)
+
+
+class Multipliers(NamedTuple):
+    """In the model's scale. Any that are not negative give a valid bound, if no value passes its shortage cost."""
+
+    value: Floats  # (customers, padded nodes)
+    rows: Floats  # (rows,) of the design
+    cap: Floats  # (gates, padded nodes)
+    covers: Floats  # (covers,)
+
+
+class Response(NamedTuple):
+    """The sites' plans, summed up. The arrays are overwritten by the next."""
+
+    cost: float  # in the model's scale, at the prices
+    stock: Floats  # (columns, decisions)
+    served: Floats  # (customers, padded nodes)
+    carrying: Floats  # (padded nodes,)
+    activity: Floats  # (covers,)
+    capped: Floats
+    ticks: float  # of the work of one thread
+
+
+class Decomposition:
+    def __init__(self, model: Model, workers: Workers = SERIAL) -> None:
+        self.model, self.problem = model, build_problem(model)
+        design, service, problem = model.design, model.service, self.problem
+        (decisions, columns), gates = design.shape, design.shape[1] - design.facilities
+        shortage = np.full((len(service.cost), len(problem.demand)), np.inf)
+        shortage[:, service.customer[~service.is_route]] = service.cost[:, ~service.is_route]
+        self._shortage = in_lanes(shortage[service.stage] * (model.scale.amount / model.scale.money))
+        self.stock = np.repeat(design.origin[:, None], decisions, 1)
+        self.centre, self.penalty = self.stock.copy(), np.zeros(decisions)
+        self._trials = np.zeros((len(design.upper) * (gates > 0), design.facilities, decisions))
+        self._capped = aligned(2, gates, len(problem.stage))
+        # The design's maps, from the stock as the kernels hold it.
+        by_column = np.arange(decisions * columns).reshape(design.shape).T.ravel()
+        self.cost = design.cost.matrix[:, by_column] / model.scale.money
+        self.rows, self.row_constant = design.rows.matrix[:, by_column], design.rows.constant + design.slack
+        self._rows_by_entry = self.rows.T.tocsr()
+        self._inexact = 2 * LEAST_GAIN * float((design.upper[-1] - design.origin + 1).sum()) * len(design.upper)
+        self.covers = Covers.none(problem)
+        self._solutions = aligned(self.covers.matrix.shape[1])
+        self._cover_entries = self.covers.by_stretch(problem)
+        self.use(workers)
+
+    def fork(self, workers: Workers) -> "Decomposition":
+        """A copy that goes its own way."""
+        twin = copy.copy(self)
+        for name in ("stock", "centre", "_trials", "_capped"):
+            setattr(twin, name, getattr(self, name).copy())
+        twin._solutions = aligned(len(self._solutions))
+        twin.use(workers)
+        return twin
+
+    def use(self, workers: Workers) -> None:
+        """Deal the sites to the ranks' threads, by their routes."""
+        problem, flows = self.problem, len(self.problem.customer) * len(self.problem.stage)
+        effort = np.r_[0, np.cumsum(np.diff(problem.first_route)[problem.members] + 30)][problem.first_member]
+        tasks = int(np.clip(flows // (TASK * workers.ranks), 1, workers.threads))
+        shares = (workers.rank + np.arange(tasks + 1) / tasks) / workers.ranks
+        edges = np.searchsorted(effort, shares * effort[-1]).tolist()
+        self.workers, self.tasks = workers, [(build_work(problem), *span) for span in pairwise(edges)]
+        mine = problem.members[problem.first_member[edges[0]] : problem.first_member[edges[-1]]]
+        self._mine = np.isin(np.arange(len(self.stock)), np.r_[mine, problem.gate[mine]])[:, None]
+        self._sums = np.zeros(0)
+
+    def set_covers(self, covers: Covers) -> None:
+        self.covers, self._cover_entries = covers, covers.by_stretch(self.problem)
+
+    def take_solutions(self) -> Floats:
+        """The sum of the solutions that were recorded since the last call."""
+        taken, self._solutions = self._solutions, aligned(len(self._solutions))
+        return self.workers.total(taken)
+
+    def set_weight(self, weight: Floats) -> None:
+        """`weight` must be the risk's weights for an allowed tail."""
+        problem, design = self.problem, self.model.design
+        self.weight = in_lanes(weight)
+        self._by_stage = problem.in_stage * np.maximum(self.weight, LEAST_WEIGHT)
+        with np.errstate(invalid="ignore"):  # a weight of 0 does not excuse mandatory demand
+            self.most = np.fmin(self.weight * self._shortage, np.inf)
+        self._price, self._constant = self.cost.T @ weight, weight @ design.cost.constant / self.model.scale.money
+
+    def limit(self, value: Floats) -> None:
+        """Lower each value to its weighted shortage cost."""
+        np.minimum(value, self.most, out=value)
+
+    def respond(self, prices: Multipliers, record: bool = False) -> Response:
+        """If `record`, the sites' solution is added to a sum."""
+        price = (self._price - self._rows_by_entry @ prices.rows).reshape(self.stock.shape)
+        at = SitePrices(self._by_stage, prices.value, price, prices.cap, prices.covers, self.penalty, self.centre)
+        solutions = self._solutions[: len(self._solutions) * record]
+        shape = len(self.tasks), self.problem.demand.size + len(self.weight) + len(prices.covers)
+        self._sums = self._sums if self._sums.shape == shape else aligned(*shape)
+
+        def work(task: int) -> Floats:
+            space = self.tasks[task][0]
+            self._sums[task] = space.counts[:] = 0
+            answer = Answer(self.stock, self._trials, self._capped, solutions, *self._parts(self._sums[task]))
+            cost = plan_sites(self.problem, self._cover_entries, at, answer, *self.tasks[task])
+            return np.array([cost, space.counts @ _TICKS / len(self.tasks) / self.workers.ranks])
+
+        totals = sum(self.workers.each(work, range(len(self.tasks))), np.zeros(2))
+        for others in self._sums[1:]:
+            self._sums[0] += others
+        if self.workers.ranks > 1:
+            own = self.stock * self._mine, self._capped * self._mine[len(self.problem.gate) :], self._sums[0]
+            whole = self.workers.total(np.concatenate([*(part.ravel() for part in own), totals]))
+            *parts, totals = np.split(whole, np.cumsum([part.size for part in own]))
+            for target, part in zip((self.stock, self._capped, self._sums[0]), parts, strict=True):
+                target[:] = part.reshape(target.shape)
+        return Response(totals[0], self.stock, *self._parts(self._sums[0]), self._capped, totals[1])
+
+    def bound(self, prices: Multipliers, response: Response) -> float:
+        """In money. There is none during a dive, or if a value passes its shortage cost."""
+        service, value = self.model.service, prices.value
+        if self.penalty.any() or (value > self.most).any():
+            return 0.0
+        dearest = value[service.mandatory, : len(service.stage)].max(0, initial=0)
+        terms = np.array([
+            response.cost, np.vdot(value, self.problem.demand), self._constant, -prices.rows @ self.row_constant,
+            -prices.covers @ self.covers.level, -service.forgiven @ dearest / self.model.scale.amount, -self._inexact,
+        ])  # fmt: skip
+        bound = (terms.sum() - ROUNDING * abs(terms).sum()) * self.model.scale.money
+        return float(bound) if np.isfinite(bound) else 0.0
+
+    def _parts(self, sums: Floats) -> tuple[Floats, Floats, Floats]:
+        demand = self.problem.demand
+        end = demand.size + demand.shape[1]
+        return sums[: demand.size].reshape(demand.shape), sums[demand.size : end], sums[end:]

@@ -1,0 +1,61 @@
+"""The engines' tuning, each constant with its reason. None of them can make a plan or a bound invalid.
+
+Those that are compiled into a kernel stand beside it, and the schedule's own are in `search/schedule.py`.
+"""
+
+from typing import Any
+
+# The tree solver.
+ROUND_AT = 3.5  # times the gap asked for: the solver's estimate of its error runs that far above what rounding leaves
+FIRST_PLAN_WORK = 10  # units; a solve this long rounds once on the way, to have a good plan in hand
+NEARLY = 10  # times the error at which it rounds anyway; from there on it waits for that
+REPORT_WORK = 4  # units between bounds that only show progress
+
+# The bound by site. Steps and penalties are in prices of a unit.
+OPENING_STEPS = 300  # bring the multipliers near enough for a dive; a tiny instance needs fewer
+GROWTH = 2.0  # of each climb over the one before; a bound is best as a climb ends, so they should end often
+RESTART = 0.4  # of the first step, at which a later climb starts: enough to price new covers, and soon won back
+FIRST_STEP, LAST_STEP = 0.1, 3e-4  # of a climb
+AVERAGED = 0.1  # the share of a climb over which the sites' plans are averaged
+ON_COVERS, ON_CAPS, ON_TAIL = 3.0, 2.0, 0.8  # times the step, for multipliers whose subgradients are smaller
+CAUTION = 5  # a noisy family's tail moves less
+PERIOD = 8  # steps between moves of the tail, and between bounds, which cost a pass each
+SEPARATION = 50  # steps between searches for covers, at least: fewer give too noisy an average
+
+# Dives.
+DIVE_STEP = 0.015  # large enough for the prices to follow the sites that have settled
+FIRST_PENALTY, LAST_PENALTY = 0.03, 0.3  # at the last, hardly any site still leaves its average
+DIVE_AVERAGED = 0.2  # the share of a dive over which the plans are averaged
+GENEROSITY = 0.7  # what a dive leaves undecided is mostly rounded up, since a missing unit costs more than a spare one
+
+# The search's tries. Each starts afresh from a dive or else from the best plan, at a share of the usual temperature.
+TRIES = ((True, 0.2), (True, 1.0), (False, 3.0), (True, 0.2), (True, 3.0), (False, 0.6))
+FIRST_TRY, LONGER = 3.0, 0.6  # try k takes 3 k^0.6 times the opening's work: early ones are quick, later ones thorough
+DIVING = 0.4  # the share of a try that its dive takes
+SETTING_UP = 2.5  # times the work of serving a plan, that annealing needs for its first flows and its result
+# A stock of few entries has deep local optima, and moves enough to cool from afar, so its warm tries start far hotter.
+FEW_ENTRIES, HOTTER = 100, 100.0
+
+# Annealing.
+HOT, COLD = 0.008, 0.001  # temperatures, in prices of a unit at a decision's weight
+RISE = 10  # of the penalty on broken rules, which starts at their prices and ends by forbidding them
+MOVES = 20  # for each variable, that the usual temperature needs
+COOLING_STEPS = 60  # of the temperature, at least
+LONGEST_BATCH = 0.02  # units of work in one call of the kernel, so that a turn can end soon
+FOCUS = 0.3  # decisions are drawn by this power of their weight, or the leaves would get no moves
+
+# The box search.
+BOXES = ((6, 1), (4, 2), (3, 4))  # facilities, and the units by which each may move: about 700 moves each
+BOX_ROUNDS = 8  # of refining the planes within one box; later ones seldom change its answer
+BOX_ENTRIES = 8_000_000  # nodes times moves, beyond which a box takes fewer facilities to spare memory
+
+# Branch and bound.
+COVERED_FLOWS = 200_000  # beyond this, one more relaxation by simplex costs more than its flow covers win
+COVER_ROUNDS, COVER_GAIN = 30, 0.01  # the most rounds of covers, and the share of their gain that repays two more
+HIGHS: dict[str, Any] = {
+    "mip_allow_restart": False,  # a restart drops cuts that took long to find
+    "mip_pool_soft_limit": 1,  # after the covers, a large pool of HiGHS's own cuts doubles the time for little
+    "mip_pscost_minreliable": 2,  # strong branching is dear where every node has all the flows
+    # These seldom beat the plans that HiGHS is given.
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "root_reduced_cost", "feasibility_jump")},
+}

@@ -1,1 +1,0 @@
-"""Plans: rounding, repair and search."""

@@ -1,8 +1,0 @@
-"""Simulated annealing on the stock, for any design. Every move is priced exactly, from flows that are kept optimal.
-
-state    the arrays, with a journal that undoes a move
-flows    kernels that restore a node's least-cost flows after its capacities change
-moves    kernels that order, cancel, advance, delay, swap or transfer units
-chain    the kernel that proposes, prices and accepts moves
-search   the schedule of temperatures
-"""

@@ -1,1 +1,0 @@
-"""The steps that several methods share: relax, improve, and branch."""

@@ -1,0 +1,62 @@
+"""The best lower bound so far, and the prices behind it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from msplan.model.model import Model, Prices
+from msplan.model.program import Duals, Program
+from msplan.model.translation import no_prices, prices_of
+from msplan.search.incumbent import Incumbent
+from msplan.search.lagrangian import dual_bound
+from msplan.search.work import Meter, pricing_ticks
+from msplan.workers import Workers
+
+WIDEST_RANGE = 1e5  # of unit sizes, beyond which a library's tolerances swallow the smallest
+SOLVER_NOISE = 1e-6  # how far a library's bound may pass a plan's cost before it is disbelieved
+
+
+class Bound:
+    """A *certified* bound rests on no library's tolerances. A *claimed* one is HiGHS's, and plans may refute it."""
+
+    def __init__(self, model: Model, incumbent: Incumbent, workers: Workers, meter: Meter) -> None:
+        self._model, self._incumbent, self._workers, self._meter = model, incumbent, workers, meter
+        self.certified = self.claimed = 0.0
+        self.prices = no_prices(model)
+        self._by_prices = -np.inf
+        self.relaxed = False  # whether a solver of the relaxation has given prices
+
+    @property
+    def value(self) -> float:
+        cost = self._incumbent.cost
+        return min(max(self.certified, self.claimed if self.claimed <= cost * (1 + SOLVER_NOISE) else 0.0), cost)
+
+    def certify(self, prices: Prices) -> float:
+        """Work out the bound that `prices` prove, and keep them if it is the best. Every rank calls this."""
+        bound = dual_bound(self._model, prices, self._workers)
+        self._meter.spend(pricing_ticks(self._model.service, self._workers))
+        if bound > self._by_prices:
+            self._by_prices, self.prices = bound, prices
+        self.prove(bound)
+        return bound
+
+    def certify_duals(self, program: Program, duals: Duals) -> float:
+        self.relaxed = True
+        return self.certify(self.prices_from(program, duals))
+
+    def prices_from(self, program: Program, duals: Duals) -> Prices:
+        """The ranks' duals add up to the whole tree's."""
+        return Prices._make(map(self._workers.total, prices_of(self._model, program, duals)))
+
+    def prove(self, bound: float) -> None:
+        self.certified = max(self.certified, bound)
+
+    def claim(self, bound: float) -> None:
+        """Take a bound from a solver whose status has been checked, if the data suit its tolerances."""
+        if self._well_scaled and bound <= self._incumbent.cost * (1 + SOLVER_NOISE):
+            self.claimed = max(self.claimed, bound)
+
+    @cached_property
+    def _well_scaled(self) -> bool:
+        sizes = self._model.service.size[self._model.service.size > 0]
+        return not len(sizes) or bool(sizes.max() <= WIDEST_RANGE * sizes.min())

@@ -1,0 +1,48 @@
+"""The engines' compiled kernels, and loading them within a solve's limits. Loading and compiling count as no work."""
+
+from collections.abc import Sequence
+
+from msplan.search.run import Run
+from msplan.solvers import background
+
+
+def _named(*names: str) -> tuple[str, ...]:
+    return tuple(f"msplan.engines.{name}" for name in names)
+
+
+# Processes take them in turn, so those that take longest to compile come first.
+TREE = _named(
+    "tree.flows.eliminate", "tree.fronts.factorise", "tree.rows.finish", "tree.rows.prepare", "tree.flows.predict",
+    "tree.flows.correct", "tree.rows.move", "tree.fronts.forward", "tree.fronts.backward", "tree.rows.multiply",
+)  # fmt: skip
+SEARCH = _named(
+    "sites.subproblem.plan_sites", "annealing.chain.run", "sites.separation.find_covers",
+    "annealing.flows.start_node", "annealing.chain.start", "sites.steps.move_values",
+)  # fmt: skip
+
+
+def load(names: Sequence[str], cores: int) -> None:
+    from msplan.solvers import compiler
+
+    compiler.load(names, cores)
+
+
+def ready(run: Run, names: Sequence[str]) -> bool:
+    """Load kernels, compiling them on first use. False if this rank must halt meanwhile."""
+    compiling = False
+
+    def announce() -> None:
+        nonlocal compiling
+        compiling = True
+        run.log.event("Compiling the solver for this machine; later runs skip this.")
+
+    def loaded() -> bool:
+        from msplan.solvers import compiler
+
+        compiler.load(names, run.workers.threads, announce)
+        return True
+
+    is_ready = not names or bool(background.unless(run.must_halt, loaded))
+    if compiling and not is_ready and run.limits.seconds_left <= 0:
+        run.log.event("The time ran out during compiling. Run `msplan doctor --compile` once, and solve again.")
+    return is_ready

@@ -1,0 +1,125 @@
+"""A lower bound from any prices at all, so that no solver has to be trusted for it.
+
+For tail weights that the risk allows, the objective is at least the weighted sum of the nodes' costs. Pricing the
+capacities and the design's rows splits what is left into one choice for each customer and one for each column of stock.
+"""
+
+import numpy as np
+
+from msplan.model.decisions import DEEP
+from msplan.model.design import Design
+from msplan.model.model import Model, Prices
+from msplan.model.service import Service
+from msplan.problem.arrays import Floats, ratio
+from msplan.workers import SERIAL, Workers
+
+ROUNDING = 4e-15  # of the terms' magnitudes, given up to floating point
+BATCH = 1 << 16  # flows priced at a time
+
+
+def dual_bound(model: Model, prices: Prices, workers: Workers = SERIAL) -> float:
+    """No plan costs less than this, whatever `prices` holds."""
+    tail, capacity, rows = (np.maximum(np.nan_to_num(part, nan=0, posinf=0, neginf=0), 0) for part in prices)
+    weight = model.risk.weights(model.risk.allowed(tail))
+    # A price above an order's cost is paid for either by ordering up to the bound, or by lowering the price.
+    with np.errstate(over="ignore", invalid="ignore"):
+        bound = lagrangian(model, weight, capacity, rows, workers)
+        if lowered := _lowered(model, weight, capacity, rows):
+            bound = max(bound, lagrangian(model, weight, *lowered, workers))
+    return bound
+
+
+def plain_prices(model: Model, node_cost: Floats) -> Prices:
+    """Prices that need no solver: the tail of known costs, and each node paying its own maintenance."""
+    tail, upkeep = model.risk.tail_of(node_cost), model.instance.at_nodes("maintenance_cost")
+    weight = model.risk.weights(tail) * model.instance.discount[model.service.stage]
+    rent = weight[:, None] * ratio(upkeep, model.service.size)
+    return Prices(tail, rent, np.zeros(len(model.design.rows)))
+
+
+def lagrangian(model: Model, weight: Floats, capacity: Floats, rows: Floats, workers: Workers = SERIAL) -> float:
+    """The least weighted cost when capacity and the design's rows are bought and sold at non-negative prices."""
+    design, rent = model.design, (capacity * model.service.size).ravel()
+    gross = abs(design.cost.matrix).T @ weight + abs(design.units.matrix).T @ rent + abs(design.rows.matrix).T @ rows
+    service = _cheapest_service(model.service, weight, capacity, workers)
+    stock = cheapest_stock(design, design.reduced_costs(weight, rent, rows))
+    constants = (
+        weight @ design.cost.constant,
+        -rent @ design.units.constant,
+        -rows @ (design.rows.constant + design.slack),
+    )
+    terms = np.array([service, stock, *constants])
+    bound = terms.sum() - ROUNDING * (abs(terms).sum() + gross @ design.ceiling.ravel() / 4)
+    return float(bound) if 0 < bound < np.inf else 0.0
+
+
+def cheapest_stock(design: Design, price: Floats) -> float:
+    """The least `sum(price * stock)` over stocks within their bounds that never fall along a path.
+
+    Each layer of stock is added at the best decisions from the first stage at which the upper bound admits it.
+    """
+    decisions, layers = design.decisions, np.diff(design.upper, axis=0, prepend=design.origin[None])
+    subtree, best, total = decisions.subtree_sums(price), np.zeros_like(price), 0.0
+    for stage, level in reversed(list(enumerate(decisions.levels))):
+        best[level] = np.minimum(subtree[level], decisions.from_children(best, stage))
+        total += layers[stage] @ best[level].sum(0)
+    return float(design.origin @ subtree[0] + total)
+
+
+def _lowered(model: Model, weight: Floats, capacity: Floats, rows: Floats) -> tuple[Floats, Floats] | None:
+    """Lower the prices of capacity and of cuts, latest orders first, until no order gains unless a rule stops it."""
+    design, decisions, size = model.design, model.design.decisions, model.service.size
+    free, changed = ~design.binding & (np.arange(len(design.origin)) < design.facilities), False
+    margin = income = None
+    together = -(-len(decisions.levels) // DEEP)  # stages at a time, which may lower prices more than is needed
+    for last in range(len(decisions.levels), 0, -together):
+        level = slice(decisions.levels[max(last - together, 0)].start, decisions.levels[last - 1].stop)
+        if margin is None or income is None:
+            margin = decisions.subtree_sums(design.reduced_costs(weight, capacity * size, rows))
+            income = decisions.subtree_sums(-design.reduced_costs(0 * weight, capacity * size, 0 * rows))
+        loss = np.maximum(-margin[level], 0) * free
+        if not loss.any():
+            continue
+        cut = np.zeros(design.shape)
+        cut[level] = np.minimum(ratio(loss, income[level]), 1)
+        capacity = capacity * (1 - _by_node(design, cut))
+        if (left := loss - np.maximum(income[level], 0)).max() > 0:
+            toll = decisions.subtree_sums((design.rows.matrix.T @ (rows * design.is_cut)).reshape(design.shape))
+            cut[level] = np.clip(ratio(left, toll[level]), 0, 1)
+            rows = rows * (1 - design.is_cut * _by_node(design, cut).max(1)[design.labels.node])
+        margin, changed = None, True
+    return (capacity, rows) if changed else None
+
+
+def _by_node(design: Design, of_orders: Floats) -> Floats:
+    """Spread a number for each order of one stage to the nodes at which it serves; (nodes, facilities)."""
+    stock = design.decisions.along_paths(np.add, of_orders)
+    return (design.units.matrix @ stock.ravel()).reshape(design.arrived.shape).clip(0, 1)
+
+
+def _cheapest_service(service: Service, weight: Floats, capacity: Floats, workers: Workers) -> float:
+    """Every customer takes its cheapest arc, at the weighted cost plus the price of capacity."""
+    batch = max(1, BATCH // max(len(service.supplier), 1))
+    toll = np.c_[np.where(service.size > 0, capacity, np.inf), np.zeros(len(weight))]
+    lists = []
+    for cost in service.cost:
+        arcs = np.flatnonzero(np.isfinite(cost))
+        first = np.flatnonzero(np.diff(service.customer[arcs], prepend=-1))
+        lists.append((cost[arcs], service.supplier[arcs], first, service.customer[arcs[first]]))
+
+    def work(start: int, stop: int) -> float:
+        total = 0.0
+        while start < stop:
+            cost, supplier, first, customers = lists[stage := service.stage[start]]
+            part = slice(start, min(start + batch, stop, service.levels[stage].stop))
+            price = toll[part].take(supplier, axis=1)
+            price += weight[part, None] * cost
+            least = np.minimum.reduceat(price, first, axis=1)
+            demand = service.demand[part][:, customers]
+            least[(demand == 0) | np.isinf(least)] = 0
+            dearest = (least * service.mandatory[customers]).max(1, initial=0)
+            total += (demand * least).sum() - service.forgiven[part] @ dearest
+            start = part.stop
+        return total
+
+    return float(workers.total(np.array([sum(workers.map(work, workers.share(len(weight)), least=4 * batch))]))[0])

@@ -1,0 +1,68 @@
+"""From a whole stock to a plan that has passed the plain check."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from msplan.model.model import Model
+from msplan.model.service import Service
+from msplan.problem.arrays import Floats
+from msplan.problem.check import badly_served, schedule_fault
+from msplan.problem.plan import Flows, Plan, capacity_cost, plan_from_costs, service_cost
+from msplan.search.repair import make_sufficient
+from msplan.search.work import UNIT, lanes, planning_ticks, transport_ticks
+from msplan.solvers.transport import Transport
+from msplan.workers import SERIAL, Workers
+
+
+class Planner:
+    """Each method returns None if it finds no feasible plan before it is `overdue`.
+
+    Every rank must make the same calls.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        workers: Workers = SERIAL,
+        spend: Callable[[float], None] = lambda ticks: None,
+        overdue: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.model, self.workers, self.spend, self.overdue = model, workers, spend, overdue
+        self.transport, service = self.transport_for(model.service), model.service
+        self.ticks = planning_ticks(service) + len(service.stage) * transport_ticks(service) / lanes(workers)
+        self.slow = self.ticks > UNIT / 2  # too slow for a first plan, which a short time limit must wait for
+        self.seconds = 0.0  # that the latest `complete` took
+
+    def transport_for(self, service: Service) -> Transport:
+        ticks = transport_ticks(service)
+        return Transport(service, self.overdue, lambda nodes: self.spend(nodes * ticks))
+
+    def complete(self, stock: Floats, wish: Floats | None = None) -> Plan | None:
+        """Serve every node from a whole stock, adding units where the routes leave demand unmet.
+
+        Extra units go where `wish`, the fractional solution, most exceeds the stock.
+        """
+        stock, started = self.model.design.settled(stock), time.monotonic()
+        found = make_sufficient(self.model, self.transport, stock, stock if wish is None else wish, self.workers)
+        plan = found and self.checked(*found)
+        self.seconds = time.monotonic() - started
+        return plan
+
+    def checked(self, stock: Floats, flows: Flows) -> Plan | None:
+        """Check and cost a stock from the instance's data alone. `flows` may be split over the ranks by node."""
+        instance, decisions, workers = self.model.instance, self.model.design.decisions, self.workers
+        schedule, nodes = self.model.schedule(stock), len(instance.tree)
+        self.spend(planning_ticks(self.model.service))
+        if schedule_fault(instance, schedule, decisions.first_node[decisions.of_node]):
+            return None
+        mine = np.bincount(flows.node, minlength=nodes) > 0
+        mine |= (workers.total(mine * 1.0) == 0) & (workers.rank == 0)
+        cost = workers.total(np.where(mine, service_cost(instance, flows), 0))
+        if workers.any(bool(badly_served(instance, schedule.units, flows)[mine].any())) or np.isinf(cost).any():
+            return None
+        flows = Flows.join(workers.collect(flows))
+        if (np.diff(flows.node) < 0).any():
+            flows = flows.where(np.argsort(flows.node, kind="stable"))
+        return plan_from_costs(instance, schedule, flows, capacity_cost(instance, schedule) + cost)

@@ -1,0 +1,147 @@
+"""One solve in progress, as its engines see it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from msplan.model.decisions import Decisions
+from msplan.model.model import Model, build_model
+from msplan.model.program import Program, build_program
+from msplan.model.split import Region
+from msplan.problem.arrays import Floats
+from msplan.problem.errors import NoPlanError, SolverError
+from msplan.problem.instance import Instance
+from msplan.problem.result import Result, Status, Step, money, relative_gap
+from msplan.runtime.log import Log
+from msplan.runtime.options import Options
+from msplan.runtime.signals import StopRequest
+from msplan.search.bound import SOLVER_NOISE, Bound
+from msplan.search.incumbent import Incumbent
+from msplan.search.limits import Limits
+from msplan.search.planner import Planner
+from msplan.search.progress import Progress
+from msplan.search.work import UNIT
+from msplan.workers import Workers
+
+LEAST_GAP = 1e-9  # what a gap of 0 means in floating point
+OVERSIZE = 100  # even the plain model trims units this many times their load, which tolerances would take for free
+STALLED = (
+    "The gap has stalled at {}, and proving more may take hours. Ctrl-C ends the solve and keeps the best plan;\n"
+    "  --work-limit {} would end it here by itself, with the same plan each time."
+)
+FRUITLESS = (
+    "The search has found no plan, and may go on for hours. Ctrl-C ends it; --work-limit would end it by itself."
+)
+NO_PLAN = {
+    Status.WORK_LIMIT: ("by the work limit", "Allow more work."),
+    Status.TIME_LIMIT: ("by the time limit", "Allow more time."),
+    Status.INTERRUPTED: ("before the request to stop", "Allow more time."),
+}
+
+
+@dataclass
+class Starts:
+    """What one engine leaves for another to start from."""
+
+    fractional: Floats | None = None  # the relaxation's stock
+    ascent: Any = None  # the bound by site's multipliers, which are only ever forked
+    effort: float = 0.0  # ticks that one thread would need for the opening climb
+
+
+class Run:
+    def __init__(
+        self, model: Model, options: Options, workers: Workers, log: Log, stop: StopRequest, started: float
+    ) -> None:
+        self.model, self.instance, self.options, self.workers, self.log = model, model.instance, options, workers, log
+        self.flows, self.target = model.instance.flow_count, max(options.gap, LEAST_GAP)
+        self.limits, self.progress, self.starts = Limits(options, stop, started), Progress(log), Starts()
+        self.planner = Planner(model, workers, self.limits.spend, self.overdue)
+        self.incumbent = Incumbent(self.planner)
+        self.bound = Bound(model, self.incumbent, workers, self.limits)
+        self._stalled = False
+
+    @cached_property
+    def program(self) -> Program:
+        return build_program(self.model)
+
+    def capped_program(self, region: Region | None = None, stages: int | None = None) -> Program:
+        program = build_program(self.model, stages, region=region) if region else self.program
+        return program.capped(self.incumbent.cost)
+
+    @property
+    def effort(self) -> float:
+        """The ticks of a first climb on one thread, as counted or else as guessed. Searches are sized by it."""
+        return self.starts.effort or 2_000 * (5_000 + self.flows)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.incumbent.cost, self.bound.value)
+
+    @property
+    def proven(self) -> bool:
+        return self.incumbent.plan is not None and self.gap <= self.target
+
+    def record(self, always: bool = False) -> None:
+        """Add the present state to the table of progress and to the log."""
+        self.progress.record(self._step(), always)
+
+    def must_halt(self, reserve: float = 0.0) -> bool:
+        """Whether this rank has reached a limit, or has under `reserve` seconds left. It keeps the log alive."""
+        if self.log.is_due(self.limits.seconds):
+            self.log.row(self._step())
+        return self.limits.reached(reserve)
+
+    def finished(self, reserve: float = 0.0) -> bool:
+        """Whether the gap is proven or any rank must halt. Every rank calls it, and gets the same answer."""
+        self.progress.on_report()
+        self.must_halt(reserve)
+        return self.limits.agree(self.workers) or self.workers.any(self.proven)
+
+    def serving_seconds(self) -> float:
+        """What a last plan would take, to keep it within the time limit."""
+        return self.planner.seconds or self.planner.ticks / UNIT
+
+    def worth_serving(self) -> bool:
+        """Not once the gap is proven or the work is spent, nor if it would hold up a request to stop.
+
+        Every rank calls this.
+        """
+        status, quick = self.limits.status, self.serving_seconds() < (0.2 if self.limits.stop.urgent else 2)
+        pointless = self.proven or status is Status.WORK_LIMIT or (status is Status.INTERRUPTED and not quick)
+        return not self.workers.any(pointless)
+
+    def overdue(self) -> bool:
+        """A solve does not give up the plan that would be its first, unless that is slow."""
+        return self.limits.overdue() and (self.incumbent.plan is not None or self.planner.slow)
+
+    def note_stall(self) -> None:
+        """Say once that the gap has stalled, unless a limit will end the solve."""
+        if not self._stalled and self.limits.work_limit == self.limits.time_limit == math.inf:
+            self.log.event(
+                STALLED.format(f"{self.gap:.4%}", math.ceil(self.limits.work)) if self.incumbent.plan else FRUITLESS
+            )
+        self._stalled = True
+
+    def result(self) -> Result:
+        plan, limits, progress, decisions = self.incumbent.plan, self.limits, self.progress, self.model.design.decisions
+        if not plan:
+            by_method = f"by the method {progress.method}", "Try the method auto."
+            when, advice = NO_PLAN[limits.status] if limits.status else by_method
+            least = f" If there is one, it costs at least {money(self.bound.value)}."
+            raise NoPlanError(f"no plan was found {when}.{least} {advice}", self.bound.value)
+        if self.bound.certified > plan.objective * (1 + SOLVER_NOISE):
+            raise SolverError(f"the bound {self.bound.certified!r} passes a plan's cost {plan.objective!r}: a bug.")
+        status = Status.OPTIMAL if self.proven else limits.status or Status.FEASIBLE
+        return Result(
+            self.instance, decisions.model, progress.method, status, plan, self.bound.value, limits.seconds,
+            self.workers.ranks, tuple(progress.steps), dict(progress.details), decisions.revise,
+            limits.earlier_work + limits.work, self.workers.threads,
+        )  # fmt: skip
+
+    def _step(self) -> Step:
+        return Step(self.limits.seconds, self.progress.iteration, self.bound.value, self.incumbent.cost)
+
+
+def model_for(instance: Instance, decisions: Decisions, plain: bool) -> Model:
+    return build_model(instance, decisions, cuts=not plain, oversize=OVERSIZE if plain else 1)

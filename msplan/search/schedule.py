@@ -1,0 +1,197 @@
+"""What runs when, and why. A method is a list of steps, and a solve takes them in order until it is finished.
+
+Every choice here rests on the instance, the options, the counted work and what the engines have found. None rests on
+the clock or on a limit, so a solve repeats exactly, and one with more work only goes further along the same way.
+"""
+
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from typing import NamedTuple
+
+from msplan.problem.instance import Instance
+from msplan.runtime.footprint import fits, is_wide
+from msplan.search import kernels
+from msplan.search.engine import Engine, Reach
+from msplan.search.run import Run
+from msplan.search.turns import Turns
+from msplan.search.work import UNIT, simplex_ticks
+
+SMALL = 20_000  # flows up to which HiGHS is often done before the compiled kernels are even loaded
+MOST_FLOWS = 3_000_000  # beyond this HiGHS needs hours for the relaxation alone
+FEW, MOST_BOXED = 20, 20_000_000  # facilities, of which a box moves only some, and flows: beyond, boxes do not pay
+MOST_UNITS = 1e8  # at a node; HiGHS's tolerances cannot tell whole numbers from fractions much beyond this
+LONGEST_MEMORY = 8  # stages of a lifetime that ends within the tree; the bound by site's work doubles with each
+HEAD_START = 2.0  # units of work that branch and bound has to itself on a small instance, which is often enough
+SHORT_SEARCH = 10.0  # units of it in a method that does not promise to branch
+PATIENCE = 15  # times the opening's work, before the search is judged: its first tries take that long
+SLOW, STALLED = 0.1, 0.03  # the share of the gap that twice the work would close
+GRAIN = 0.1  # whole units explain a gap of up to this share of the cost of one more unit at every facility
+
+
+def is_small(instance: Instance) -> bool:
+    return instance.flow_count <= SMALL
+
+
+def small(run: Run) -> bool:
+    return is_small(run.instance)
+
+
+def searches(run: Run) -> bool:
+    """The paper's plain formulation has neither added cuts nor a search."""
+    return not run.options.plain
+
+
+def decomposes(run: Run) -> bool:
+    return searches(run) and bool(run.model.design.memory.max() <= LONGEST_MEMORY)
+
+
+def suits_boxes(run: Run) -> bool:
+    """A box's state is a decision's stock, so that must settle a node's service and be under no other rule."""
+    design = run.model.design
+    simple = design.immediate and bool(design.is_cut.all()) and design.shape[1] == design.facilities
+    return simple and searches(run) and not planless(run) and design.facilities <= FEW and run.flows <= MOST_BOXED
+
+
+def countable(run: Run) -> bool:
+    return bool(run.model.service.demand.sum(1).max() <= MOST_UNITS * run.model.scale.amount)
+
+
+def branches(run: Run) -> bool:
+    return countable(run) and (run.progress.method == "ef" or (run.flows <= MOST_FLOWS and fits(run.instance, "ef")))
+
+
+def unrelaxed(run: Run) -> bool:
+    return not run.bound.relaxed
+
+
+def planless(run: Run) -> bool:
+    return not run.incumbent.plan
+
+
+def narrow(run: Run) -> bool:
+    """On a wide network the tree solver's dense fronts cost more than a whole climb by site, which goes first."""
+    return unrelaxed(run) and (small(run) or not (decomposes(run) and is_wide(run.instance)))
+
+
+def short_of_relaxation(run: Run) -> bool:
+    """Whether the climb has left more of a gap than whole units explain."""
+    risk = run.model.risk
+    grain = GRAIN * (risk.weights(risk.allowed(run.bound.prices.tail)) @ run.model.design.cost.matrix).sum()
+    return unrelaxed(run) and run.incumbent.cost - run.bound.value >= grain and fits(run.instance, "tree")
+
+
+def gains_under(share: float, turns: Turns) -> bool:
+    patient = turns.played * turns.run.workers.threads >= PATIENCE * turns.run.effort / UNIT
+    return patient and sum(map(turns.promise, turns.playing)) < share
+
+
+def stalled(turns: Turns) -> bool:
+    return gains_under(STALLED, turns)
+
+
+def time_to_branch(turns: Turns) -> bool:
+    """Once the search slows, and has had the work that HiGHS needs before it can gain anything."""
+    run = turns.run
+    if not branches(run):
+        return stalled(turns)
+    return gains_under(SLOW, turns) and run.limits.work >= 3 * simplex_ticks(run.flows) / UNIT
+
+
+def endless(turns: Turns) -> bool:
+    """Branch and bound ends only with a proof, so tell a user who has set no limit."""
+    if stalled(turns):
+        turns.run.note_stall()
+    return False
+
+
+SIMPLEX = Engine("simplex.relax_by_simplex")
+TREE = Engine("tree.engine.relax_by_tree")
+HEDGING = Engine("hedging.engine.hedge")
+OPENING = Engine("sites.engine.open_climb", decomposes)
+CLIMB = Engine("sites.engine.climb", decomposes, Reach.SHARED, kernels.SEARCH)
+SEARCH = Engine("annealing.engine.search", searches, Reach.EACH, kernels.SEARCH)
+BOXES = Engine("boxes.engine.search_boxes", suits_boxes, Reach.FIRST)
+BRANCHING = Engine("branching.engine.branch_and_bound", branches, Reach.FIRST, least_share=0.05)  # only it can finish
+FRACTIONAL_CONFLICT = Engine("infeasibility.engine.explain_fractions", planless)
+WHOLE_CONFLICT = Engine("infeasibility.engine.explain_wholes", planless)
+
+
+class Step(NamedTuple):
+    """One engine that has all threads until it ends, or several that take turns `until` a condition holds."""
+
+    engines: tuple[Engine, ...]
+    when: Callable[[Run], bool] = lambda run: True
+    until: Callable[[Turns], bool] = endless
+    method: str = ""  # the name that the result takes from here on
+    even_if_proven: bool = False
+
+
+RELAX = (
+    Step((SIMPLEX,), small),
+    Step((FRACTIONAL_CONFLICT,), lambda run: small(run) and unrelaxed(run)),
+    Step((TREE,), narrow),
+)
+# Where rounding and the search find no plan, branch and bound finds one, or else the conflict.
+RESCUE = Step(
+    (BRANCHING,),
+    lambda run: planless(run) and searches(run),
+    lambda turns: not planless(turns.run) or turns.played >= SHORT_SEARCH,
+)
+QUICK_RESCUE = RESCUE._replace(when=lambda run: small(run) and RESCUE.when(run))
+BOX_FIRST = Step((BOXES,), until=partial(gains_under, 3 * SLOW))  # they need no compiled kernel, and gain most at first
+IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES), until=stalled))
+HEDGE = (
+    Step((WHOLE_CONFLICT,), small),  # or the weights would grow for ever
+    Step((HEDGING,)),
+    BOX_FIRST._replace(when=small),
+    Step((BRANCHING,), lambda run: small(run) and searches(run), lambda turns: turns.played >= SHORT_SEARCH),
+    *IMPROVE,
+    RESCUE,
+)
+METHODS: dict[str, tuple[Step, ...]] = {
+    "auto": (
+        *RELAX,
+        BOX_FIRST,
+        Step((BRANCHING,), small, lambda turns: turns.played >= HEAD_START, method="ef"),
+        Step((OPENING,)),
+        Step((CLIMB, SEARCH, BOXES), until=time_to_branch),
+        Step((TREE,), short_of_relaxation),
+        Step((CLIMB, SEARCH, BOXES, BRANCHING), branches, method="ef"),
+    ),
+    "direct": (*RELAX, QUICK_RESCUE, *IMPROVE, Step((TREE,), short_of_relaxation), RESCUE),
+    "ef": (
+        Step((SIMPLEX,), lambda run: searches(run) or not countable(run)),
+        *(step._replace(when=lambda run: not small(run)) for step in IMPROVE),
+        Step((BRANCHING,)),
+    ),
+    "approx": (Step((Engine("approximation.engine.approximation"),), even_if_proven=True),),  # its own plan is wanted
+    "ph": HEDGE,
+    "sddip": (Step((Engine("sddip.engine.sddip"),)),),
+}
+HEDGED_AUTO = (
+    *HEDGE,
+    Step((CLIMB, SEARCH, BOXES, BRANCHING), lambda run: small(run) and branches(run)),
+)  # given bundles
+
+
+def follow(run: Run, steps: tuple[Step, ...]) -> None:
+    """Every rank calls this."""
+    with closing(Turns(run)) as turns:
+        for step in steps:
+            if run.finished() and not (step.even_if_proven and not run.limits.status):
+                break
+            engines = run.workers.broadcast(
+                [k for k, each in enumerate(step.engines) if each.supports(run)] * step.when(run)
+            )
+            if not engines:
+                continue
+            run.progress.method = step.method or run.progress.method
+            if step.engines[0].reach is Reach.WHOLE:
+                step.engines[0].function()(run)
+            else:
+                turns.play([step.engines[k] for k in engines], step.until)
+    if run.limits.cut_short:
+        turns.keep_unfinished()
+    if planless(run):
+        (WHOLE_CONFLICT if small(run) else FRACTIONAL_CONFLICT).function()(run)

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+from planner import MODELS, model_options, random_planner
+
+from msplan.engines.annealing.annealer import Annealer
+from msplan.model.decisions import decision_map
+from msplan.model.model import build_model
+from msplan.search.planner import Planner
+from msplan.solvers.transport import Transport
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_warm_flows_stay_optimal_and_the_best_state_is_a_plan_of_that_cost(seed):
+    instance = random_planner(seed, stages=4, nodes=14, facilities=6, customers=9, units=8)
+    model = build_model(instance, decision_map(instance.tree, **model_options(instance, MODELS[seed % 3], seed)))
+    design, annealer = model.design, Annealer(model, np.zeros(len(model.design.rows)), [seed])
+    annealer.restart(design.settled(np.zeros(design.shape)))
+    list(annealer.cool(30.0, 2e7))
+
+    stock, nodes = annealer.stock, np.arange(len(instance.tree))
+    assert (stock == stock.round()).all()
+    _, cost, short = Transport(model.service).serve(nodes, design.in_service(stock))
+    assert annealer.node_cost[~short] == pytest.approx((design.cost(stock) + cost)[~short], rel=1e-9, abs=1e-9)
+    assert (annealer.best is not None) >= (not short.any() and not design.broken(stock).any())
+    if annealer.best:
+        assert Planner(model).complete(annealer.best[1]).objective == pytest.approx(annealer.best[0], rel=1e-9)
