@@ -1,6 +1,6 @@
 """What a program can depend on: the library's names and signatures, the commands' flags, and the results' columns.
 
-Run as a script, it prints the surface of the msplan that it imports, which is how tests/released_surface.json is made.
+Run as a script, it prints the surface of the msplan that it imports, which is how a release is pinned.
 """
 
 import argparse

@@ -4,7 +4,7 @@ Every choice here rests on the instance, the options, the counted work and what 
 the clock or on a limit, so a solve repeats exactly, and one with more work only goes further along the same way.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from msplan.search.turns import Turns
 from msplan.search.work import UNIT, simplex_ticks
 
 SMALL = 20_000  # flows up to which HiGHS is often done before the compiled kernels are even loaded
+TINY = 1_000  # flows up to which branch and bound is done sooner than a search
 MOST_FLOWS = 3_000_000  # beyond this HiGHS needs hours for the relaxation alone
 FEW, MOST_BOXED = 20, 20_000_000  # facilities, of which a box moves only some, and flows: beyond, boxes do not pay
 MOST_UNITS = 1e8  # at a node; HiGHS's tolerances cannot tell whole numbers from fractions much beyond this
@@ -25,7 +26,9 @@ LONGEST_MEMORY = 8  # stages of a lifetime that ends within the tree; the bound 
 HEAD_START = 2.0  # units of work that branch and bound has to itself on a small instance, which is often enough
 SHORT_SEARCH = 10.0  # units of it in a method that does not promise to branch
 PATIENCE = 15  # times the opening's work, before the search is judged: its first tries take that long
+LONGEST_SMALL = 100  # times the same, after which a small instance is better left to branch and bound
 SLOW, STALLED = 0.1, 0.03  # the share of the gap that twice the work would close
+FINEST_PROOF = 1e-5  # a gap that HiGHS's tolerances leave, and that no other engine would close
 GRAIN = 0.1  # whole units explain a gap of up to this share of the cost of one more unit at every facility
 
 
@@ -90,6 +93,10 @@ def stalled(turns: Turns) -> bool:
     return gains_under(STALLED, turns)
 
 
+def searched(turns: Turns) -> bool:
+    return stalled(turns) or (small(turns.run) and turns.effort >= LONGEST_SMALL * turns.run.effort / UNIT)
+
+
 def time_to_branch(turns: Turns) -> bool:
     """Once the search slows, and has had the work that HiGHS needs before it can gain anything."""
     run = turns.run
@@ -98,8 +105,10 @@ def time_to_branch(turns: Turns) -> bool:
     return gains_under(SLOW, turns) and run.limits.work >= 3 * simplex_ticks(run.flows) / UNIT
 
 
-def endless(turns: Turns) -> bool:
-    """Branch and bound ends only with a proof, so tell a user who has set no limit."""
+def exhausted(turns: Turns) -> bool:
+    """Branch and bound may go on for hours, so tell a user who has set no limit. Once it is done, a stall is the end."""
+    if turns.is_done(BRANCHING):
+        return stalled(turns) or turns.run.gap <= FINEST_PROOF
     if stalled(turns):
         turns.run.note_stall()
     return False
@@ -122,8 +131,9 @@ class Step(NamedTuple):
 
     engines: tuple[Engine, ...]
     when: Callable[[Run], bool] = lambda run: True
-    until: Callable[[Turns], bool] = endless
+    until: Callable[[Turns], bool] = exhausted
     method: str = ""  # the name that the result takes from here on
+    details: Mapping[str, str] = {}  # that the result gains
     even_if_proven: bool = False
 
 
@@ -140,19 +150,19 @@ RESCUE = Step(
 )
 QUICK_RESCUE = RESCUE._replace(when=lambda run: small(run) and RESCUE.when(run))
 BOX_FIRST = Step((BOXES,), until=partial(gains_under, 3 * SLOW))  # they need no compiled kernel, and gain most at first
-IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES), until=stalled))
+IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES), until=searched))
 HEDGE = (
     Step((WHOLE_CONFLICT,), small),  # or the weights would grow for ever
     Step((HEDGING,)),
     BOX_FIRST._replace(when=small),
-    Step((BRANCHING,), lambda run: small(run) and searches(run), lambda turns: turns.played >= SHORT_SEARCH),
+    Step((BRANCHING,), lambda run: small(run) and searches(run), lambda turns: turns.played >= SHORT_SEARCH, details={"finished_by": "branch and bound"}),
     *IMPROVE,
     RESCUE,
 )
 METHODS: dict[str, tuple[Step, ...]] = {
     "auto": (
         *RELAX,
-        BOX_FIRST,
+        BOX_FIRST._replace(when=lambda run: run.flows > TINY),
         Step((BRANCHING,), small, lambda turns: turns.played >= HEAD_START, method="ef"),
         Step((OPENING,)),
         Step((CLIMB, SEARCH, BOXES), until=time_to_branch),
@@ -169,17 +179,16 @@ METHODS: dict[str, tuple[Step, ...]] = {
     "ph": HEDGE,
     "sddip": (Step((Engine("sddip.engine.sddip"),)),),
 }
-HEDGED_AUTO = (
-    *HEDGE,
-    Step((CLIMB, SEARCH, BOXES, BRANCHING), lambda run: small(run) and branches(run)),
-)  # given bundles
+# For `auto` with --bundles or --solver.
+HEDGED_AUTO = (*HEDGE, Step((CLIMB, SEARCH, BOXES, BRANCHING), lambda run: small(run) and branches(run)))
 
 
 def follow(run: Run, steps: tuple[Step, ...]) -> None:
     """Every rank calls this."""
     with closing(Turns(run)) as turns:
         for step in steps:
-            if run.finished() and not (step.even_if_proven and not run.limits.status):
+            ended = run.finished() or (turns.is_done(BRANCHING) and run.gap <= FINEST_PROOF)
+            if ended and not (step.even_if_proven and not run.limits.status):
                 break
             engines = run.workers.broadcast(
                 [k for k, each in enumerate(step.engines) if each.supports(run)] * step.when(run)
@@ -187,6 +196,7 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
             if not engines:
                 continue
             run.progress.method = step.method or run.progress.method
+            run.progress.details |= step.details
             if step.engines[0].reach is Reach.WHOLE:
                 step.engines[0].function()(run)
             else:

@@ -75,7 +75,7 @@ class Turns:
         for account in self._accounts.values():
             account.position = 0.0
         while not run.finished():
-            self.playing = [each for each in engines if not self._accounts[each.path].done]
+            self.playing = [each for each in engines if not self.is_done(each)]
             if not self.playing:
                 return
             self._turn(min(max(LENGTH * run.limits.work, SHORTEST), LONGEST))
@@ -95,6 +95,9 @@ class Turns:
     def promise(self, engine: Engine) -> float:
         """The share of the gap that the engine would close, at its recent rate, with that effort once more."""
         return self._accounts[engine.path].rate() * self.effort
+
+    def is_done(self, engine: Engine) -> bool:
+        return self._accounts[engine.path].done
 
     def close(self) -> None:
         deadline = time.monotonic() + PARTING
@@ -116,7 +119,7 @@ class Turns:
 
     def _turn(self, length: float) -> None:
         run, shares = self.run, {each: each.least_share + self.promise(each) for each in self.playing}
-        stride = {each: 1 / max(share, LEAST_SHARE * max(shares.values())) for each, share in shares.items()}
+        stride = {each: 1 / max(share / max(shares.values()), LEAST_SHARE) for each, share in shares.items()}
         threads = self._deal({each: length * step for each, step in stride.items()})
         seats, reports, plans = self._start(threads, int(length * UNIT)), [], []
         for engine, seat in seats:

@@ -79,10 +79,10 @@ def test_day_and_month_are_never_guessed(capsys):
 
 
 @pytest.mark.usefixtures("no_chart")
-def test_the_settings_written_ask_for_nested_risk_a_gap_and_a_time_limit():
+def test_the_settings_written_ask_for_nested_risk_a_gap_and_a_work_limit():
     assert fit(rows()) == 0
     settings = tomllib.loads(Path("out/settings.toml").read_text())
-    assert [settings[key] for key in ("format", "risk_measure", "gap", "time_limit")] == [2, "nested", 0.001, 60]
+    assert [settings[key] for key in ("format", "risk_measure", "gap", "work_limit")] == [2, "nested", 0.001, 60]
 
 
 @pytest.mark.usefixtures("no_chart")

@@ -1,6 +1,7 @@
 """SDDiP against enumeration and the extensive form, its refusals, its stopping rules and its saved state."""
 
 import csv
+import inspect
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -65,14 +66,14 @@ def optimum(instance, model="multistage"):
 @pytest.fixture
 def claims(monkeypatch):
     """Every bound as the method states it, before the run caps it at a plan's cost or disbelieves it."""
-    stated, claim = [], Run.claim
+    stated, claim = [], Bound.claim
 
-    def note(run, bound):
-        if run.method == "sddip":
-            stated.append(bound)
-        claim(run, bound)
+    def note(bound, value):
+        if inspect.currentframe().f_back.f_globals["__name__"].startswith("msplan.engines.sddip"):
+            stated.append(value)
+        claim(bound, value)
 
-    monkeypatch.setattr(Run, "claim", note)
+    monkeypatch.setattr(Bound, "claim", note)
     return stated
 
 

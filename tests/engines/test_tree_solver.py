@@ -40,7 +40,7 @@ def bounds(model):
     program = build_program(model)
     found = (
         TreeSolver(program).solve(None, 1e-8, lambda: False),
-        highs.relax(program, extensive_matrix(program), lambda: False),
+        highs.relax(program, extensive_matrix(program), lambda solver: highs.run_until(solver, lambda: False)),
     )
     return [dual_bound(model, prices_of(model, program, relaxed.duals)) for relaxed in found]
 

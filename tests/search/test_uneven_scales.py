@@ -1,5 +1,6 @@
 """Numbers many orders of magnitude apart within one instance."""
 
+import highspy
 import numpy as np
 import pytest
 from samples import MODELS, assert_feasible, random_arrays
@@ -49,8 +50,8 @@ def test_many_small_units_beside_a_full_large_one_are_added_in_strides():
 
 def test_a_failure_of_highs_costs_its_bound_but_not_the_plan(monkeypatch):
     instance = one_node(demand=[7, 8], cost=[[0, 3], [3, 0]], maintenance_cost=9, unit_capacity=[5, 6])
-    run_until, lines = highs.run_until, []
-    monkeypatch.setattr(highs, "run_until", lambda *given: (run_until(*given), highs.Outcome.kInfeasible)[1])
+    lines = []
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda _: highs.Outcome.kInfeasible)
     result = msplan.solve(instance, method="ef", plain=True, log=lines.append)
     assert_feasible(result)
     assert result.status is msplan.Status.FEASIBLE

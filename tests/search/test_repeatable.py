@@ -1,0 +1,121 @@
+"""The same request gives the same result, and more work never gives a worse one."""
+
+import csv
+import json
+import random
+import sys
+import time
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import MSPLAN, mpiexec, run, start
+
+import msplan
+from msplan.search import schedule
+from msplan.search.limits import Limits
+from msplan.search.seat import Seat
+
+CASES = Path(__file__).parents[1] / "cases"
+NETWORKS = {
+    "warehouses": lambda: msplan.generate_network(routes=10, units=0.7, shortage=True),
+    "depots": lambda: msplan.generate_network(units=2, site_costs=True, lead_time=1, lifetime=2, budget=True),
+    "fleet": lambda: msplan.generate_network(facilities=20, lead_time=1, lifetime=3, nested=True, seed=2),
+}
+
+
+def small_network():
+    return msplan.generate_network(facilities=8, customers=24, stages=3, units=1.5, site_costs=True, budget=True)
+
+
+def essence(result):
+    steps = [step[1:] for step in result.steps]
+    return np.concatenate([*map(np.ravel, result.plan.schedule), result.plan.flows.amount]).tolist(), steps, result.work
+
+
+@pytest.mark.parametrize(
+    ("method", "small"), [("auto", True), ("auto", False), ("direct", False), ("ef", False), ("ph", False)]
+)
+def test_delays_and_a_distant_time_limit_change_nothing(method, small, monkeypatch):
+    monkeypatch.setattr(schedule, "SMALL", 10**6 * small)
+    options = {"method": method, "gap": 0, "work_limit": 0.8, "threads": 2}
+    plain, chance = msplan.solve(small_network(), **options), random.Random(0)
+    for meter in (Seat, Limits):
+
+        def delayed(own, ticks, spend=meter.spend):
+            time.sleep(0.01 * (chance.random() < 0.03))
+            spend(own, ticks)
+
+        monkeypatch.setattr(meter, "spend", delayed)
+    assert essence(msplan.solve(small_network(), time_limit=1e4, **options)) == essence(plain)
+
+
+@pytest.mark.parametrize(("method", "threads"), [("auto", 1), ("auto", 2), ("direct", 2), ("ph", 1)])
+def test_more_work_never_gives_a_worse_plan_or_bound(method, threads, monkeypatch):
+    monkeypatch.setattr(schedule, "SMALL", 0)
+    limits = (0, 0.03, 0.1, 0.2, 0.35, 0.6)
+    results = [msplan.solve(small_network(), method=method, gap=0, work_limit=w, threads=threads) for w in limits]
+    costs, bounds = [each.objective for each in results], [each.lower_bound for each in results]
+    assert costs == sorted(costs, reverse=True)
+    assert bounds == sorted(bounds)
+    assert costs[-1] < costs[0]
+    assert results[2].status is msplan.Status.WORK_LIMIT
+    assert results[2].work >= limits[2]
+
+
+@pytest.mark.parametrize("limit", [{}, {"work_limit": 1e3}])
+def test_the_log_says_once_that_the_gap_has_stalled_unless_a_limit_will_end_the_solve(limit, monkeypatch):
+    endless = schedule.Step((schedule.SEARCH,), until=lambda turns: schedule.exhausted(turns) or turns.played > 1)
+    monkeypatch.setitem(schedule.METHODS, "auto", (endless,))
+    lines = []
+    msplan.solve(small_network(), gap=0, threads=1, log=lines.append, **limit)
+    text = "\n".join(lines)
+    assert text.count("The gap has stalled") == text.count("Ctrl-C") == (not limit)
+
+
+def files_without_times(folder):
+    files = {path.name: path.read_bytes() for path in folder.iterdir()}
+    summary = json.loads(files["summary.json"])
+    steps = csv.DictReader(files["progress.csv"].decode().splitlines())
+    with np.load(folder / "checkpoint.npz") as stored:
+        state = {name: stored[name].tobytes() for name in stored if name not in ("header", "steps")}
+    untimed = {"summary.json": summary | {"seconds": 0}, "progress.csv": [row | {"seconds": 0} for row in steps]}
+    return files | untimed | {"checkpoint.npz": state}
+
+
+@contextmanager
+def busy_process():
+    with start(sys.executable, "-c", "while True: pass") as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ranks", "threads"), [(1, 1), (1, 2), (2, 1)])
+@pytest.mark.parametrize("name", ["same-seed", *NETWORKS])
+def test_five_runs_write_the_same_files(name, ranks, threads, tmp_path):
+    folder, options = CASES / name, ["--gap", 0.02, "--seed", 0]
+    if name in NETWORKS:
+        folder, options = tmp_path / "in", ["--work-limit", 1.5]
+        msplan.write_instance(NETWORKS[name](), folder)
+    written = []
+    for repeat in range(5):
+        words = [*MSPLAN, "solve", folder, "--out", tmp_path / f"out{repeat}", "--threads", threads, *options]
+        with busy_process() if repeat % 2 else nullcontext():
+            done = run(*(mpiexec(ranks) if ranks > 1 else []), *words)
+        assert done.returncode == 0, done.stderr
+        written.append(files_without_times(tmp_path / f"out{repeat}"))
+    assert all(files == written[0] for files in written)
+    assert (written[0]["summary.json"]["ranks"], written[0]["summary.json"]["threads"]) == (ranks, threads)
+
+
+@pytest.mark.slow
+def test_compiling_changes_nothing(tmp_path):
+    for name in ("cold", "warm"):
+        words = "solve", CASES / "same-seed", "--out", tmp_path / name, "--work-limit", 1.5, "--threads", 2
+        done = run(*MSPLAN, *words, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+        assert (done.returncode, "Compiling" in done.stdout) == (0, name == "cold"), done.stderr
+    assert files_without_times(tmp_path / "cold") == files_without_times(tmp_path / "warm")
