@@ -94,6 +94,22 @@ def mixed() -> Table:
         yield f"{len(instance.tree):,}", facilities, seed, *gaps, yardstick(instance, "--time-limit", 20)[1]
 
 
+def engines() -> Table:
+    """Each engine is left out on an instance that it is meant for."""
+    few_units = "--facilities 8 --customers 30 --stages 3 --units 1.5 --shortage"
+    yield "engine", "instance", "with it", "without it"
+    for name, family, options in (
+        ("tree", "ev", "--stages 8"),
+        ("sites", "network", NETWORKS[0]),
+        ("annealing", "network", NETWORKS[4]),
+        ("boxes", "grid", "--mixed --stages 5 --branches 3 --facilities 10 --seed 1"),
+        ("branching", "network", few_units),
+        ("flow_covers", "network", few_units),
+    ):
+        runs = (timed(generated(family, options), "--work-limit", 10, without=each) for each in ("", name))
+        yield name, f"`{family} {options}`", *(f"{run.gap:.3%} in {run.seconds:.1f} s" for run in runs)
+
+
 def limits() -> Table:
     """The tree solver's rates, from counts of its work, beside the best that NumPy gets from the same cores."""
     instance, cores = msplan.generate_ev(stages=8, branches=3), len(usable_cores())
@@ -174,7 +190,8 @@ def sddip() -> Table:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (peers, trees, networks, grids, mixed, limits, ranks, bundles, sddip)}
+    every = peers, trees, networks, grids, mixed, engines, limits, ranks, bundles, sddip
+    tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(tables)} (default: all)")
     chosen = parser.parse_args().tables or list(tables)

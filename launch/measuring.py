@@ -36,14 +36,14 @@ def launcher(ranks: int) -> list[object]:
     return [BIN / "mpiexec" if (BIN / "mpiexec").exists() else "mpiexec", "-n", ranks] if ranks > 1 else []
 
 
-def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: int = 1) -> Timing:
-    """The median of `repeats` runs of the command."""
-    timings = []
+def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: int = 1, without: str = "") -> Timing:
+    """The median of `repeats` runs of the command, perhaps `without` an engine."""
+    timings, command = [], [sys.executable, HERE / "without.py", without] if without else [BIN / "msplan"]
     with tempfile.TemporaryDirectory() as folder:
         msplan.write_instance(instance, Path(folder, "in"))
         for repeat in range(repeats):
             out = Path(folder, f"out{repeat}")
-            words = [*launcher(ranks), BIN / "msplan", "solve", Path(folder, "in"), "--out", out, "--quiet", *options]
+            words = [*launcher(ranks), *command, "solve", Path(folder, "in"), "--out", out, "--quiet", *options]
             started = time.perf_counter()
             peak = subprocess.check_output([sys.executable, "-S", "-c", METER, *map(str, words)])
             seconds, summary = time.perf_counter() - started, json.loads((out / "summary.json").read_text())

@@ -31,7 +31,9 @@ def test_the_instance_the_result_and_the_checkpoint_open(folder, tmp_path):
     assert resumed.lower_bound == pytest.approx(stored.lower_bound)
 
 
-@pytest.mark.parametrize("stored", sorted(RELEASED.glob("*/*/checkpoint.npz")), ids=lambda path: "/".join(path.parts[-3:-1]))
+@pytest.mark.parametrize(
+    "stored", sorted(RELEASED.glob("*/*/checkpoint.npz")), ids=lambda path: "/".join(path.parts[-3:-1])
+)
 def test_a_checkpoint_resumes_by_its_own_method_and_loses_nothing(stored, tmp_path):
     shutil.copytree(stored.parent, tmp_path / "out")
     instance = msplan.read_instance(stored.parents[1] / stored.parent.name.replace("result", "instance"))
@@ -46,7 +48,7 @@ def test_the_report_shows_stored_cases(stored, tmp_path):
     assert main(["report", str(stored.parents[1] / "instance"), str(stored.parent), "--out", str(tmp_path)]) == 0
     names = [row.partition(",")[0] for row in stored.with_suffix(".csv").read_text().splitlines()[2:]]
     assert len(names) == 4
-    assert all(name in (tmp_path / "report.html").read_text() for name in names)
+    assert all(name in (tmp_path / "report.html").read_text().replace("<wbr/>", "") for name in names)
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: path.name)

@@ -12,9 +12,10 @@ from surface import surface
 import msplan
 
 TESTS = Path(__file__).parent
+SURFACES = [TESTS / "released_surface.json", *sorted(TESTS.glob("released/*/surface.json"))]
 
 
-@pytest.fixture(params=[TESTS / "released_surface.json", *sorted(TESTS.glob("released/*/surface.json"))], ids=lambda path: path.parent.name)
+@pytest.fixture(params=SURFACES, ids=lambda path: path.parent.name)
 def release(request):
     return json.loads(request.param.read_text())
 
@@ -50,18 +51,18 @@ def test_commands_keep_their_flags(today, release):
 
 
 def test_tables_keep_their_columns_in_their_places(today, release):
-    assert {
-        name: today["columns"][name][: len(released)] for name, released in release["columns"].items()
-    } == release["columns"]
+    assert {name: today["columns"][name][: len(released)] for name, released in release["columns"].items()} == release[
+        "columns"
+    ]
 
 
-def test_an_instance_still_takes_and_gives_a_matrix_of_costs(release):
+def test_an_instance_still_takes_and_gives_a_matrix_of_costs():
     instance = example()
     assert instance.cost.tolist() == [[[10]], [[10]]]
     assert msplan.solve(dataclasses.replace(instance, cost=instance.cost * 2)).objective == 3750 + 1250
     names = [
         name
-        for name in release["members"]["Instance"]
+        for name in json.loads(SURFACES[0].read_text())["members"]["Instance"]
         if isinstance(getattr(instance, name, None), np.ndarray | tuple | str)
     ]
     again = msplan.Instance(tree=instance.tree, **{name: getattr(instance, name) for name in names})

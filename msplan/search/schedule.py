@@ -27,7 +27,7 @@ HEAD_START = 2.0  # units of work that branch and bound has to itself on a small
 SHORT_SEARCH = 10.0  # units of it in a method that does not promise to branch
 PATIENCE = 15  # times the opening's work, before the search is judged: its first tries take that long
 LONGEST_SMALL = 100  # times the same, after which a small instance is better left to branch and bound
-SLOW, STALLED = 0.1, 0.03  # the share of the gap that twice the work would close
+QUICK, SLOW, STALLED = 0.3, 0.25, 0.03  # the share of the gap that twice the work would close
 FINEST_PROOF = 1e-5  # a gap that HiGHS's tolerances leave, and that no other engine would close
 GRAIN = 0.1  # whole units explain a gap of up to this share of the cost of one more unit at every facility
 
@@ -106,7 +106,7 @@ def time_to_branch(turns: Turns) -> bool:
 
 
 def exhausted(turns: Turns) -> bool:
-    """Branch and bound may go on for hours, so tell a user who has set no limit. Once it is done, a stall is the end."""
+    """Branch and bound may go on for hours, so tell a user who has set no limit. After it, a stall is the end."""
     if turns.is_done(BRANCHING):
         return stalled(turns) or turns.run.gap <= FINEST_PROOF
     if stalled(turns):
@@ -121,7 +121,7 @@ OPENING = Engine("sites.engine.open_climb", decomposes)
 CLIMB = Engine("sites.engine.climb", decomposes, Reach.SHARED, kernels.SEARCH)
 SEARCH = Engine("annealing.engine.search", searches, Reach.EACH, kernels.SEARCH)
 BOXES = Engine("boxes.engine.search_boxes", suits_boxes, Reach.FIRST)
-BRANCHING = Engine("branching.engine.branch_and_bound", branches, Reach.FIRST, least_share=0.05)  # only it can finish
+BRANCHING = Engine("branching.engine.branch_and_bound", branches, Reach.FIRST, least_share=0.1)  # only it can finish
 FRACTIONAL_CONFLICT = Engine("infeasibility.engine.explain_fractions", planless)
 WHOLE_CONFLICT = Engine("infeasibility.engine.explain_wholes", planless)
 
@@ -149,13 +149,18 @@ RESCUE = Step(
     lambda turns: not planless(turns.run) or turns.played >= SHORT_SEARCH,
 )
 QUICK_RESCUE = RESCUE._replace(when=lambda run: small(run) and RESCUE.when(run))
-BOX_FIRST = Step((BOXES,), until=partial(gains_under, 3 * SLOW))  # they need no compiled kernel, and gain most at first
+BOX_FIRST = Step((BOXES,), until=partial(gains_under, QUICK))  # they need no compiled kernel, and gain most at first
 IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES), until=searched))
 HEDGE = (
     Step((WHOLE_CONFLICT,), small),  # or the weights would grow for ever
     Step((HEDGING,)),
     BOX_FIRST._replace(when=small),
-    Step((BRANCHING,), lambda run: small(run) and searches(run), lambda turns: turns.played >= SHORT_SEARCH, details={"finished_by": "branch and bound"}),
+    Step(
+        (BRANCHING,),
+        lambda run: small(run) and searches(run),
+        lambda turns: turns.played >= SHORT_SEARCH,
+        details={"finished_by": "branch and bound"},
+    ),
     *IMPROVE,
     RESCUE,
 )
@@ -190,9 +195,8 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
             ended = run.finished() or (turns.is_done(BRANCHING) and run.gap <= FINEST_PROOF)
             if ended and not (step.even_if_proven and not run.limits.status):
                 break
-            engines = run.workers.broadcast(
-                [k for k, each in enumerate(step.engines) if each.supports(run)] * step.when(run)
-            )
+            supported = [k for k, each in enumerate(step.engines) if each.supports(run)] if step.when(run) else []
+            engines = run.workers.broadcast(supported)
             if not engines:
                 continue
             run.progress.method = step.method or run.progress.method

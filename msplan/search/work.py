@@ -24,7 +24,7 @@ BATCH, MOVE, MOVE_COUNTS = 350_000, 200.0, (7.0, 80.0, 10.0)
 BOX_ROUND, BOX_ENTRY = 1_000_000, 30.0  # a round within a box, and each of its nodes' moves
 # HiGHS calls back after some tens of simplex iterations, between the rounds of cuts at the root, and twice a node.
 # Each is a fixed part and one for each entry of the matrix.
-SIMPLEX_CALL, ROOT_CALL, NODE_CALL = (300_000, 80.0), (4_000_000, 5_000.0), (800_000, 200.0)
+SIMPLEX_CALL, ROOT_CALL, NODE_CALL = (300_000, 140.0), (4_000_000, 5_000.0), (800_000, 200.0)
 STAGE_SOLVE = 200_000  # one small linear program of SDDiP, without its iterations
 HEDGED_VARIABLE = 30_000  # mpi-sppy's and Pyomo's work on one bundle's variable, in one round
 

@@ -19,7 +19,10 @@ def test_the_cuts_keep_the_optimum_and_close_most_of_the_relaxations_gap():
     for seed in range(40):
         model = model_of(random_planner(seed, stages=3, nodes=6, facilities=4, customers=6, units=5))
         program = build_program(model)
-        plain, (strong, _) = extensive_matrix(program), strong_matrix(model, program, lambda solver: highs.run_until(solver, lambda: False))
+        plain, (strong, _) = (
+            extensive_matrix(program),
+            strong_matrix(model, program, lambda solver: highs.run_until(solver, lambda: False)),
+        )
         best, relaxed = optimum(plain, True), optimum(plain, False)
         assert optimum(strong, True) == pytest.approx(best, rel=1e-7), seed
         if relaxed * 1.001 < best < np.inf:

@@ -16,6 +16,7 @@ import msplan
 from msplan import InfeasibleError, InputError, Instance, Status
 from msplan.cli.main import main
 from msplan.engines.infeasibility.feasibility import check_feasible
+from msplan.search.bound import Bound
 from msplan.search.limits import Limits
 
 SETTINGS = {

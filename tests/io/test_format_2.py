@@ -83,7 +83,7 @@ def test_every_datum_is_read(planner):
     assert instance.limits[::3] == (Limit("budget", "spend", max=2600), Limit("pledge", "units", "fast", 3, 2))
     assert instance.at_nodes("build_cost")[:, 3].tolist() == [750, 750, 650, 750, 750, 750, 750]
     assert instance.cost[:, 2:4, 1].tolist() == [[3, 2.5], [3, 2.5], [4, 4]]
-    assert list(settings_of(instance).values())[:6] == [0.08, True, "nested", 0.001, 60, "€"]
+    assert list(settings_of(instance).values())[:7] == [0.08, True, "nested", 0.001, 60, None, "€"]
 
 
 @pytest.mark.parametrize(("file", "old", "new", "row", "cause"), FAULTS, ids=[fault[-1] for fault in FAULTS])

@@ -3,6 +3,7 @@ import pytest
 from samples import MODELS, example, model_of, random_instance
 
 from msplan.engines.approximation.substructure import Usage, envelope
+from msplan.model import decisions
 from msplan.problem.plan import capacity_cost
 from msplan.problem.tolerance import round_up
 
@@ -17,6 +18,20 @@ def test_proposition_2_on_the_papers_example(name, expected):
 
 def test_rounding_up_forgives_only_noise():
     assert round_up(np.array([0, 1e-30, (0.1 + 0.2) * 10, 3.000001, 1e12 + 0.5])).tolist() == [0, 1, 3, 4, 1e12 + 1]
+
+
+def test_a_deep_tree_sums_in_jumps_what_a_shallow_one_sums_by_stage(monkeypatch):
+    tree = random_instance(3, stages=7, branches=2).tree
+    values = np.random.default_rng(0).random((len(tree), 2))
+
+    def sums():
+        own = decisions.decision_map(tree, "multistage")
+        return np.c_[own.along_paths(np.add, values), own.along_paths(np.maximum, values), own.subtree_sums(values)]
+
+    by_stage = sums()
+    monkeypatch.setattr(decisions, "DEEP", 0)
+    assert tree.stages > 4
+    assert sums() == pytest.approx(by_stage)
 
 
 def test_the_stock_is_bounded_by_the_largest_load():

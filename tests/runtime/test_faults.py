@@ -134,7 +134,7 @@ import msplan
 from mpi4py import MPI
 held = [MPI.COMM_WORLD.Dup() for _ in range(2020)]  # MPICH has 2,048
 instance = msplan.generate_grid(stages=3)
-assert all(msplan.solve(instance, gap=0.01).ranks == 2 for _ in range(40))
+assert all(msplan.solve(instance, method="ph", gap=0.01).ranks == 2 for _ in range(40))
 """
     done = run(*mpiexec(2), MSPLAN[0], "-c", script)
     assert done.returncode == 0, done.stderr

@@ -24,7 +24,8 @@ def folder(tmp_path):
 )
 def test_hedging_proves_the_case_study(name, model, ranks, gap, reference, check_plan, tmp_path):
     folder = reference / "instances" / name
-    done = run(*mpiexec(ranks), *MSPLAN, "solve", folder, "--out", tmp_path, "--model", model, "--gap", gap)
+    options = "--model", model, "--gap", gap, "--bundles", ranks
+    done = run(*mpiexec(ranks), *MSPLAN, "solve", folder, "--out", tmp_path, *options)
     assert done.returncode == 0, done.stderr
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["method"], summary["ranks"], summary["status"]) == ("ph", ranks, "optimal")
@@ -37,7 +38,8 @@ def test_hedging_proves_the_case_study(name, model, ranks, gap, reference, check
 def test_ranks_prove_the_optimum_with_every_feature(seed, ranks, model, tmp_path):
     instance = random_instance(seed, 4, 2, 4, 4, money=1e9, amount=1e-2)
     msplan.write_instance(instance, tmp_path / "in")
-    done = run(*mpiexec(ranks), *MSPLAN, "solve", tmp_path / "in", "--out", tmp_path / "out", "--model", model)
+    options = "--model", model, "--bundles", ranks
+    done = run(*mpiexec(ranks), *MSPLAN, "solve", tmp_path / "in", "--out", tmp_path / "out", *options)
     assert done.returncode == 0, done.stderr
     result = msplan.read_result(tmp_path / "out", instance)
     assert result.ranks > 1
@@ -47,7 +49,7 @@ def test_ranks_prove_the_optimum_with_every_feature(seed, ranks, model, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("ranks", "options", "used"), [(5, [], 4), (2, ["--method", "ef"], 1), (2, ["--solver", "highs"], 2)]
+    ("ranks", "options", "used"), [(5, ["--method", "ph"], 4), (2, [], 1), (2, ["--method", "ef"], 1), (2, ["--solver", "highs"], 2)]
 )
 def test_any_number_of_ranks_works(ranks, options, used, folder, tmp_path):
     done = run(*mpiexec(ranks), *MSPLAN, "solve", folder, "--out", tmp_path / "out", "--gap", 1e-3, *options)
@@ -73,7 +75,7 @@ from msplan.engines.hedging.subproblems import Subproblems
 if MPI.COMM_WORLD.rank in ({failing}):
     Subproblems.solve = lambda *_: 1 / 0
 """
-    done = run(*mpiexec(3), *patched(fault), "solve", folder, "--out", tmp_path / "out")
+    done = run(*mpiexec(3), *patched(fault), "solve", folder, "--out", tmp_path / "out", "--method", "ph")
     assert done.returncode == 1
     assert len(done.stderr.splitlines()) == 1
     assert "ZeroDivisionError" in done.stderr

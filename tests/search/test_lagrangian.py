@@ -20,7 +20,9 @@ def test_optimal_prices_prove_the_relaxation_and_no_prices_pass_the_optimum(seed
     model, optimum = model_of(instance, name), brute_force(instance, name)
     program = build_program(model)
     matrix = extensive_matrix(program)
-    best = prices_of(model, program, highs.relax(program, matrix, lambda solver: highs.run_until(solver, lambda: False)).duals)
+    best = prices_of(
+        model, program, highs.relax(program, matrix, lambda solver: highs.run_until(solver, lambda: False)).duals
+    )
     solver = highs.load(matrix, False)
     highs.run_until(solver, lambda: False)
     assert dual_bound(model, best) == pytest.approx(
