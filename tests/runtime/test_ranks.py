@@ -49,7 +49,8 @@ def test_ranks_prove_the_optimum_with_every_feature(seed, ranks, model, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("ranks", "options", "used"), [(5, ["--method", "ph"], 4), (2, [], 1), (2, ["--method", "ef"], 1), (2, ["--solver", "highs"], 2)]
+    ("ranks", "options", "used"),
+    [(5, ["--method", "ph"], 4), (2, [], 1), (2, ["--method", "ef"], 1), (2, ["--solver", "highs"], 2)],
 )
 def test_any_number_of_ranks_works(ranks, options, used, folder, tmp_path):
     done = run(*mpiexec(ranks), *MSPLAN, "solve", folder, "--out", tmp_path / "out", "--gap", 1e-3, *options)
