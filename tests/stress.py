@@ -32,7 +32,9 @@ def drawn(seed, large):
     while True:
         instance = (_network if rng.random() < 0.5 else _planner)(rng, large)
         if (instance.flow_count > LARGE) == large:
-            return instance
+            most = instance.owned_units.max(0) + rng.integers(2, 60)  # which the baseline needs where sites cost money
+            gated = instance.sites.undecided[instance.sites.of_facility]
+            return replace(instance, max_units=np.minimum(instance.max_units, np.where(gated, most, np.inf)))
 
 
 def _planner(rng, large):

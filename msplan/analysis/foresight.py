@@ -1,6 +1,5 @@
 """Two yardsticks for a plan: knowing the future, and ignoring the uncertainty."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from msplan.problem.plan import Schedule, capacity_cost, unmet_demand
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_adjusted_cost
 from msplan.problem.tree import build_tree
-from msplan.runtime.options import Options
+from msplan.runtime.options import Budget, Options
 from msplan.runtime.world import ONE_PROCESS
 from msplan.solvers.transport import Transport
 from msplan.workers import Workers
@@ -49,13 +48,15 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
     """
     tree = instance.tree
     leaves = tree.parents + np.flatnonzero(tree.probability[tree.leaves] > 0)
-    deadline = time.monotonic() + (np.inf if options.time_limit is None else options.time_limit)
+    budget = Budget(options, 1)
 
     def solved(groups: list[Ints], method: str) -> Floats:
-        total, left = np.zeros(2), replace(options, time_limit=max(deadline - time.monotonic(), 0))
-        for group, share in zip(groups, left.shares(len(groups)), strict=False):
+        total, budget.count = np.zeros(2), len(groups)
+        for group in groups:
             known = _fan(instance, group) if len(group) > 1 else _scenario(instance, group)
-            outcome = attempt(ONE_PROCESS, known, "multistage", method, share)
+            outcome = attempt(ONE_PROCESS, known, "multistage", method, budget.take())
+            if isinstance(outcome, Result):
+                budget.settle(outcome.work)
             if outcome.status == "infeasible":
                 raise LeftOut(f'no plan was found for the scenario of node "{tree.nodes[group[0]]}" on its own.')
             total += tree.probability[group].sum() * np.array(optimum(outcome))

@@ -16,7 +16,7 @@ from msplan.model.decisions import decision_map
 from msplan.model.model import Model
 from msplan.problem.result import Result
 from msplan.runtime.log import Log
-from msplan.runtime.options import Options
+from msplan.runtime.options import Budget, Options
 from msplan.runtime.signals import stop_on_signals
 from msplan.search.planner import Planner
 from msplan.search.run import Run, model_for
@@ -41,12 +41,12 @@ class Findings(NamedTuple):
 
 def paper_bounds(two_stage: Result, workers: Workers, options: Options) -> Findings:
     """The limits of `options` are for both relaxations; one that is cut off falls back on the first plan and bound."""
-    instance, halves = two_stage.instance, options.shares(2)
+    instance, halves = two_stage.instance, Budget(options, 2)
     fixed, adapting = (
         model_for(instance, decision_map(instance.tree, name), True) for name in ("two-stage", "multistage")
     )
     (fixed_low, fixed_usage), (adapting_low, adapting_usage) = (
-        _relaxation(each, workers, next(halves)) for each in (fixed, adapting)
+        _relaxation(each, workers, halves.take()) for each in (fixed, adapting)
     )
     from_plan, exact = _rebuilt(adapting, plan_usage(fixed, two_stage.plan), workers)
     from_relaxation, also_exact = _rebuilt(adapting, fixed_usage, workers)
@@ -76,7 +76,8 @@ def _relaxation(model: Model, workers: Workers, options: Options) -> tuple[float
         nearly = model_for(
             instance.with_risk(np.minimum(instance.risk_weight[1:], 1 - 1e-4)), model.design.decisions, True
         )
-        left = replace(options, time_limit=max(run.limits.seconds_left, 0))
+        work = max(run.limits.work_limit - run.limits.work, 0)
+        left = replace(options, time_limit=max(run.limits.seconds_left, 0), work_limit=work)
         usage = _relaxation(nearly, workers, left)[1]
     return run.bound.value, usage or plan_usage(model, run.result().plan)
 

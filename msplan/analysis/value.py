@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeGuard
 
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,7 @@ from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
 from msplan.runtime.log import BriefLog
-from msplan.runtime.options import DEFAULT_GAP, Options, Unstated
+from msplan.runtime.options import DEFAULT_GAP, Budget, Options, Unstated
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.threads import Threads
 from msplan.runtime.world import World, world
@@ -79,14 +80,15 @@ def value_on(
     say = log if log and job.rank == 0 else lambda text: None
     beyond, stages = beyond_the_paper(instance), range(2, instance.tree.stages + 1 if revisions else 0)
     # The yardsticks share one turn, which leaves more for the solves that the interval rests on.
-    turns = options.shares(2 + len(stages) + (not beyond and not bounds_only) + extras)
+    budget = Budget(options, 2 + len(stages) + (not beyond and not bounds_only) + extras)
 
     def solved(model: str, method: str = "auto", **changes: Any) -> Result | NoPlan:
-        outcome = attempt(job, instance, model, method, replace(next(turns), **changes), BriefLog(say))
+        outcome = attempt(job, instance, model, method, replace(budget.take(), **changes), BriefLog(say))
         if model == "multistage" and _infeasible(outcome):
             raise InfeasibleError(outcome.reason)
         name = f"{model} model" + "".join(f" revised at stage {stage}" for stage in changes.get("revise", ()))
         if isinstance(outcome, Result):
+            budget.settle(outcome.work)
             say(f"Solved the {name}: {money(outcome.objective)}, gap {outcome.gap:.4%}, {outcome.seconds:.2f} s")
         else:
             say(f"In the {name}, {in_words(outcome)}")
@@ -104,7 +106,7 @@ def value_on(
         notes = [f"The two-stage model has no plan. {two_stage.reason}"] if _infeasible(two_stage) else []
         if by_the_paper:
             say("Working out the paper's bounds")
-            bounds, low, high = job.from_first(lambda: _paper_bounds(by_the_paper, next(turns)))
+            bounds, low, high = job.from_first(partial(_paper_bounds, by_the_paper, budget.take()))
             known.append(Span(low, high))
             found = {"paper_bounds": bounds, "case": guideline(bounds, two_stage.objective, delta1, delta2)}
         elif beyond:
@@ -113,7 +115,7 @@ def value_on(
             notes.append("The paper's bounds and guideline are left out, since they need a two-stage plan.")
         if extras and isinstance(multistage, Result):
             say("Planning for mean demand, and for each scenario as if it were known")
-            yardsticks, left_out = job.from_first(lambda: _yardsticks(instance, next(turns)))
+            yardsticks, left_out = job.from_first(lambda: _yardsticks(instance, budget.take()))
             found, notes = found | yardsticks, notes + left_out
         elif extras:
             notes.append("Perfect information and planning for the mean are left out, for want of a multistage plan.")
@@ -149,14 +151,14 @@ def _paper_bounds(two_stage: Result, options: Options) -> Findings:
 def _yardsticks(instance: Instance, options: Options) -> tuple[dict[str, Any], list[str]]:
     """The two as attributes of a `Value`, and the reason for any that is left out."""
     found: dict[str, Any] = {}
-    notes, turns = [], options.shares(2)
+    notes, budget = [], Budget(options, 2)
     with threadpool_limits(1), closing(Threads(options.threads or 1)) as workers:
         try:
-            found["mean_demand"] = mean_demand_plan(instance, next(turns), workers)
+            found["mean_demand"] = mean_demand_plan(instance, budget.take(), workers)
         except LeftOut as reason:
             notes.append(f"Planning for the mean is left out: {reason}")
         try:
-            found["foresight"] = perfect_information(instance, next(turns))
+            found["foresight"] = perfect_information(instance, budget.take())
         except LeftOut as reason:
             notes.append(f"Perfect information is left out: {reason}")
     return found, notes

@@ -66,7 +66,7 @@ class Value:
         if self.vms_low == math.inf:
             return "Use the multistage plan: no plan that is fixed now is feasible on every branch."
         if self.two_stage.status == "infeasible":
-            return "No plan that is fixed now is feasible, and no multistage plan was found. Allow more time."
+            return "No plan that is fixed now is feasible, and no multistage plan was found. Raise the limits."
         low, high = self._share(self.vms_low), self._share(self.vms_high)
         least, most = (priced(self.two_stage.instance, self._money(end)) for end in (self.vms_low, self.vms_high))
         if isinstance(self.two_stage, NoPlan):
@@ -81,12 +81,16 @@ class Value:
         if stated and low > self.delta1:
             return f"{saving} Use the multistage plan: that is above {threshold}."
         if isinstance(self.two_stage, NoPlan):
-            return f"{saving} Undecided: no two-stage plan was found, so the saving has no upper end. Allow more time."
+            return f"{saving} Undecided: no two-stage plan was found, so the saving has no upper end. Raise the limits."
         if not stated:
             return saving
         if high <= self.delta1:
             return f"{saving} The two-stage plan will do: that is within {threshold}."
-        remedy = "Allow more time or a smaller gap" if self.multistage else "Solve the multistage model"
+        remedy = (
+            "Raise the work limit or the time limit, or ask for a smaller gap"
+            if self.multistage
+            else "Solve the multistage model"
+        )
         return f"{saving} Undecided: that is either side of {threshold}. {remedy}."
 
     def summary(self) -> str:

@@ -1,5 +1,6 @@
 """`solve`: check the request, set up the ranks and threads, run a method, and write the result."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from msplan.engines.rounding.engine import begin
 from msplan.io.atomic import check_writable
 from msplan.io.result.checkpoint import Checkpoint
 from msplan.model.decisions import decision_map
-from msplan.problem.errors import InputError
+from msplan.problem.errors import InfeasibleError, InputError, MsplanError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, counted
@@ -108,28 +109,27 @@ def solve_on(
         if job.size == 1
         else f"{ranks} of {job.size} ranks, {counted(threads, 'thread')} each"
     )
-    log.line(labelled("Solving", f"{model} by {method}, to a gap of {100 * options.gap:g}%, on {place}"))
+    limits = {"units of work": options.work_limit, "s": options.time_limit}
+    within = "".join(f" or {limit:g} {name}" for name, limit in limits.items() if limit not in (None, math.inf))
+    log.line(labelled("Solving", f"{model} by {method}, to a gap of {100 * options.gap:g}%{within}, on {place}"))
 
     # The work is split by node, so a BLAS with threads of its own would only crowd the cores.
     with stop_on_signals() as stop, threadpool_limits(1), job.workers(ranks, threads) as workers:
+        failure = None
         if workers:
             run = Run(parts, options, workers, log, stop, started)
             run.progress.method = method.replace("auto", "direct")
-            begin(run)
-            if saver:
-                if checkpoint:
-                    saver.restore(run, checkpoint)
-                elif options.resume:
-                    log.line(labelled("Note", f"{out} has no checkpoint, so the solve starts afresh."))
-                saver.watch(run)
-            for start in options.starts:
-                run.incumbent.offer_stock(parts.stock(start))
-            run.record()
-            schedule.follow(run, steps)
-            run.record(always=True)
+            try:
+                _follow(run, steps, saver, checkpoint)
+            except MsplanError as error:
+                if ranks > 1 and not isinstance(error, InfeasibleError):
+                    raise
+                failure = error  # every rank at work has it, and the idle ones must hear of it too
 
         def deliver() -> dict[str, Any]:
             nonlocal result
+            if failure:
+                raise failure
             result = run.result()
             if saver:
                 saver.finish(run, result)
@@ -137,6 +137,21 @@ def solve_on(
 
         fields = job.from_first(deliver)
     return result if result and job.rank == 0 else replace(Result(**fields), instance=instance)
+
+
+def _follow(run: Run, steps: tuple[schedule.Step, ...], saver: Saver | None, checkpoint: Checkpoint | None) -> None:
+    begin(run)
+    if saver:
+        if checkpoint:
+            saver.restore(run, checkpoint)
+        elif run.options.resume:
+            run.log.line(labelled("Note", f"{saver.folder} has no checkpoint, so the solve starts afresh."))
+        saver.watch(run)
+    for start in run.options.starts:
+        run.incumbent.offer_stock(run.model.stock(start))
+    run.record()
+    schedule.follow(run, steps)
+    run.record(always=True)
 
 
 def _open_folder(

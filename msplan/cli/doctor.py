@@ -3,6 +3,7 @@
 import argparse
 
 from msplan.cli.output import say
+from msplan.problem.errors import MsplanError
 
 HELP = "check the installation and the MPI launcher"
 
@@ -24,7 +25,8 @@ def run(args: argparse.Namespace) -> int:
     if args.compile:
         from msplan.search import kernels
 
-        kernels.load(kernels.SEARCH + kernels.TREE, world().cores)
+        if not kernels.load(kernels.SEARCH + kernels.TREE, world().cores):
+            raise MsplanError("the compiled solver could not be saved. Set NUMBA_CACHE_DIR to a folder that has room.")
         if world().rank == 0:
             say("The solver is compiled for this machine.")
         return 0

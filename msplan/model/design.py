@@ -94,9 +94,6 @@ class Design:
         """What each decision adds to its parent's stock."""
         return stock - np.vstack([self.origin, stock[self.decisions.parent[1:]]])
 
-    def cumulated(self, increments: Floats) -> Floats:
-        return self.origin + self.decisions.along_paths(np.add, increments)
-
     def settled(self, stock: Floats) -> Floats:
         """The least stock above the given one that never falls and opens the gates it uses, within its bounds."""
         stock = np.where(self.movable[self.decisions.stage], np.clip(stock, self.origin, self.ceiling), self.origin)

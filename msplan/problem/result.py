@@ -72,7 +72,8 @@ class Result:
     details: Mapping[str, Any] = field(default_factory=dict)  # what only this method reports, as JSON values
     revise: tuple[int, ...] = ()  # the stages at which the adaptive model decides again
     work: float = 0.0  # counted, in units of about a second; 0 in a stored result that does not state it
-    threads: int = 1  # of each rank
+    threads: int = 0  # of each rank; 0 likewise
+    request: Mapping[str, Any] = field(default_factory=dict)  # the gap, the seed and the work limit
 
     def __repr__(self) -> str:
         return f"<Result {self.status}: objective {money(self.objective)}, gap {self.gap:.4%}>"
@@ -169,7 +170,7 @@ class Result:
             Status.OPTIMAL: "the gap asked for is proven",
             Status.FEASIBLE: "the method ended short of the gap asked for",
             Status.TIME_LIMIT: "stopped at the time limit",
-            Status.WORK_LIMIT: "stopped at the work limit",
+            Status.WORK_LIMIT: "stopped at the work limit, which --work-limit raises",
             Status.INTERRUPTED: "stopped on request",
         }[self.status]
         revisions = listing([stage_name(self.instance, stage) for stage in self.revise])

@@ -89,6 +89,10 @@ class Log:
     def event(self, text: str) -> None:
         self.line(f"  {text}")
 
+    def notice(self, text: str) -> None:
+        """An event that explains a wait, which even a brief log shows."""
+        self.event(text)
+
 
 class BriefLog(Log):
     """For a solve that is one step of a longer command: only a line every few seconds."""
@@ -103,6 +107,9 @@ class BriefLog(Log):
             plan = f"plan cost {money(step.objective)}, gap {gap:.4%}" if step.objective < np.inf else "no plan yet"
             self._write(f"  after {step.seconds:.0f} s: lower bound {money(step.lower_bound)}, {plan}")
             self._shown = step
+
+    def notice(self, text: str) -> None:
+        self._write(f"  {text}")
 
 
 def _amount(value: float) -> str:

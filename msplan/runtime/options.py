@@ -1,9 +1,8 @@
 """The options of a solve."""
 
-import itertools
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
@@ -45,16 +44,10 @@ class Options:
         work_limit = instance.work_limit if self.work_limit is None else self.work_limit
         return replace(self, gap=gap, time_limit=time_limit, work_limit=work_limit)
 
-    def shares(self, count: int) -> Iterator["Options"]:
-        """The options of `count` solves in turn, which share these limits.
-
-        Each gets an even share of the work, and of the time that is left; from the last on, that is all the time.
-        """
-        work = self.work_limit and self.work_limit / max(count, 1)
-        deadline = time.monotonic() + (self.time_limit or 0)
-        for left in itertools.count(count, -1):
-            seconds = self.time_limit and max(deadline - time.monotonic(), 0) / max(left, 1)
-            yield replace(self, time_limit=seconds, work_limit=work)
+    @property
+    def repeatable(self) -> dict[str, Any]:
+        """What a result records of the request, so that it can be repeated."""
+        return {"gap": float(self.gap), "seed": int(self.seed), "work_limit": self.work_limit}
 
     def __post_init__(self) -> None:
         ranges: dict[str, tuple[Any, float, float]] = {
@@ -75,3 +68,25 @@ class Options:
                 noun = "a whole number" if isinstance(1, kind) and not isinstance(0.5, kind) else "a number"
                 span = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
                 raise InputError(f"{name} is {value!r}; it must be {noun} {span}.")
+
+
+class Budget:
+    """The limits of some options, shared by `count` solves in turn. Each gets an even share of what is left."""
+
+    def __init__(self, options: Options, count: int) -> None:
+        self.count, self._options, self._work, self._lent = count, options, options.work_limit, 0.0
+        self._deadline = time.monotonic() + (options.time_limit or 0)
+
+    def take(self) -> Options:
+        among, self.count = max(self.count, 1), self.count - 1
+        seconds = self._options.time_limit and max(self._deadline - time.monotonic(), 0) / among
+        if self._work is None or self._work == math.inf:
+            return replace(self._options, time_limit=seconds)
+        self._lent = max(self._work, 0) / among
+        self._work -= self._lent
+        return replace(self._options, time_limit=seconds, work_limit=self._lent)
+
+    def settle(self, work: float) -> None:
+        """The latest solve has done so much work. Without this it is taken to have used its share."""
+        if self._work is not None:
+            self._work, self._lent = self._work + self._lent - work, 0.0

@@ -21,10 +21,12 @@ SEARCH = _named(
 )  # fmt: skip
 
 
-def load(names: Sequence[str], cores: int) -> None:
+def load(names: Sequence[str], cores: int) -> bool:
+    """Returns whether all of them are now in the cache."""
     from msplan.solvers import compiler
 
     compiler.load(names, cores)
+    return all(each.cache and each.cache.path.exists() for each in compiler.kernels_named(names))
 
 
 def ready(run: Run, names: Sequence[str]) -> bool:
@@ -34,7 +36,7 @@ def ready(run: Run, names: Sequence[str]) -> bool:
     def announce() -> None:
         nonlocal compiling
         compiling = True
-        run.log.event("Compiling the solver for this machine; later runs skip this.")
+        run.log.notice("Compiling the solver for this machine; later runs skip this.")
 
     def loaded() -> bool:
         from msplan.solvers import compiler
@@ -44,5 +46,5 @@ def ready(run: Run, names: Sequence[str]) -> bool:
 
     is_ready = not names or bool(background.unless(run.must_halt, loaded))
     if compiling and not is_ready and run.limits.seconds_left <= 0:
-        run.log.event("The time ran out during compiling. Run `msplan doctor --compile` once, and solve again.")
+        run.log.notice("The time ran out during compiling. Run `msplan doctor --compile` once, and solve again.")
     return is_ready

@@ -69,6 +69,10 @@ class Limits(Meter):
             self.status = Status.TIME_LIMIT
         return self.status is not None
 
+    def run_out(self) -> None:
+        """End the solve as the time limit would, when too little time is left for anything more."""
+        self.status = self.status or Status.TIME_LIMIT
+
     def agree(self, workers: Workers) -> bool:
         """Each rank takes on the most work that any has done, and any reason to halt. Returns whether there is one."""
         ticks, ending = workers.largest(np.array([self._ticks, ENDINGS.index(self.status)])).tolist()

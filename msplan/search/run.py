@@ -26,15 +26,10 @@ from msplan.workers import Workers
 
 LEAST_GAP = 1e-9  # what a gap of 0 means in floating point
 OVERSIZE = 100  # even the plain model trims units this many times their load, which tolerances would take for free
-STALLED = (
-    "The gap has stalled at {}, and proving more may take hours. Ctrl-C ends the solve and keeps the best plan;\n"
-    "  --work-limit {} would end it here by itself, with the same plan each time."
-)
-FRUITLESS = (
-    "The search has found no plan, and may go on for hours. Ctrl-C ends it; --work-limit would end it by itself."
-)
+STALLED = "The gap has stalled at {}, and proving more may take hours. Ctrl-C ends the solve and keeps the best plan."
+FRUITLESS = "The search has found no plan, and may go on for hours. Ctrl-C ends it."
 NO_PLAN = {
-    Status.WORK_LIMIT: ("by the work limit", "Allow more work."),
+    Status.WORK_LIMIT: ("by the work limit", "Raise --work-limit."),
     Status.TIME_LIMIT: ("by the time limit", "Allow more time."),
     Status.INTERRUPTED: ("before the request to stop", "Allow more time."),
 }
@@ -98,6 +93,10 @@ class Run:
         self.must_halt(reserve)
         return self.limits.agree(self.workers) or self.workers.any(self.proven)
 
+    def out_of_work(self) -> bool:
+        """Whether the work limit ends the solve, so that unfinished work must be dropped. Every rank calls this."""
+        return self.finished() and self.limits.status is Status.WORK_LIMIT
+
     def serving_seconds(self) -> float:
         """What a last plan would take, to keep it within the time limit."""
         return self.planner.seconds or self.planner.ticks / UNIT
@@ -118,8 +117,9 @@ class Run:
     def note_stall(self) -> None:
         """Say once that the gap has stalled, unless a limit will end the solve."""
         if not self._stalled and self.limits.work_limit == self.limits.time_limit == math.inf:
+            self.log.notice(STALLED.format(f"{self.gap:.4%}") if self.incumbent.plan else FRUITLESS)
             self.log.event(
-                STALLED.format(f"{self.gap:.4%}", math.ceil(self.limits.work)) if self.incumbent.plan else FRUITLESS
+                f"--work-limit {math.ceil(self.limits.work)} would end it here by itself, alike on every run."
             )
         self._stalled = True
 
@@ -136,7 +136,7 @@ class Run:
         return Result(
             self.instance, decisions.model, progress.method, status, plan, self.bound.value, limits.seconds,
             self.workers.ranks, tuple(progress.steps), dict(progress.details), decisions.revise,
-            limits.earlier_work + limits.work, self.workers.threads,
+            limits.earlier_work + limits.work, self.workers.threads, self.options.repeatable,
         )  # fmt: skip
 
     def _step(self) -> Step:

@@ -27,17 +27,21 @@ HEAD_START = 2.0  # units of work that branch and bound has to itself on a small
 SHORT_SEARCH = 10.0  # units of it in a method that does not promise to branch
 PATIENCE = 15  # times the opening's work, before the search is judged: its first tries take that long
 LONGEST_SMALL = 100  # times the same, after which a small instance is better left to branch and bound
-QUICK, SLOW, STALLED = 0.3, 0.25, 0.03  # the share of the gap that twice the work would close
+QUICK, SLOW, STALL = 0.3, 0.25, 0.03  # the share of the gap that twice the work would close
 FINEST_PROOF = 1e-5  # a gap that HiGHS's tolerances leave, and that no other engine would close
 GRAIN = 0.1  # whole units explain a gap of up to this share of the cost of one more unit at every facility
+
+
+def small(run: Run) -> bool:
+    return is_small(run.instance)
 
 
 def is_small(instance: Instance) -> bool:
     return instance.flow_count <= SMALL
 
 
-def small(run: Run) -> bool:
-    return is_small(run.instance)
+def countable(run: Run) -> bool:
+    return bool(run.model.service.demand.sum(1).max() <= MOST_UNITS * run.model.scale.amount)
 
 
 def searches(run: Run) -> bool:
@@ -56,12 +60,14 @@ def suits_boxes(run: Run) -> bool:
     return simple and searches(run) and not planless(run) and design.facilities <= FEW and run.flows <= MOST_BOXED
 
 
-def countable(run: Run) -> bool:
-    return bool(run.model.service.demand.sum(1).max() <= MOST_UNITS * run.model.scale.amount)
-
-
 def branches(run: Run) -> bool:
-    return countable(run) and (run.progress.method == "ef" or (run.flows <= MOST_FLOWS and fits(run.instance, "ef")))
+    return countable(run) and run.flows <= MOST_FLOWS and fits(run.instance, "ef")
+
+
+def uncountable(run: Run) -> bool:
+    if not countable(run):
+        run.log.event("There are too many units for branch and bound to tell whole numbers from fractions.")
+    return not countable(run)
 
 
 def unrelaxed(run: Run) -> bool:
@@ -90,7 +96,7 @@ def gains_under(share: float, turns: Turns) -> bool:
 
 
 def stalled(turns: Turns) -> bool:
-    return gains_under(STALLED, turns)
+    return gains_under(STALL, turns)
 
 
 def searched(turns: Turns) -> bool:
@@ -136,6 +142,9 @@ class Step(NamedTuple):
     details: Mapping[str, str] = {}  # that the result gains
     even_if_proven: bool = False
 
+    def only(self, condition: Callable[[Run], bool]) -> "Step":
+        return self._replace(when=lambda run: condition(run) and self.when(run))
+
 
 RELAX = (
     Step((SIMPLEX,), small),
@@ -148,13 +157,12 @@ RESCUE = Step(
     lambda run: planless(run) and searches(run),
     lambda turns: not planless(turns.run) or turns.played >= SHORT_SEARCH,
 )
-QUICK_RESCUE = RESCUE._replace(when=lambda run: small(run) and RESCUE.when(run))
 BOX_FIRST = Step((BOXES,), until=partial(gains_under, QUICK))  # they need no compiled kernel, and gain most at first
 IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES), until=searched))
 HEDGE = (
     Step((WHOLE_CONFLICT,), small),  # or the weights would grow for ever
     Step((HEDGING,)),
-    BOX_FIRST._replace(when=small),
+    BOX_FIRST.only(small),
     Step(
         (BRANCHING,),
         lambda run: small(run) and searches(run),
@@ -167,18 +175,19 @@ HEDGE = (
 METHODS: dict[str, tuple[Step, ...]] = {
     "auto": (
         *RELAX,
-        BOX_FIRST._replace(when=lambda run: run.flows > TINY),
+        BOX_FIRST.only(lambda run: run.flows > TINY),
         Step((BRANCHING,), small, lambda turns: turns.played >= HEAD_START, method="ef"),
         Step((OPENING,)),
         Step((CLIMB, SEARCH, BOXES), until=time_to_branch),
         Step((TREE,), short_of_relaxation),
         Step((CLIMB, SEARCH, BOXES, BRANCHING), branches, method="ef"),
     ),
-    "direct": (*RELAX, QUICK_RESCUE, *IMPROVE, Step((TREE,), short_of_relaxation), RESCUE),
+    "direct": (*RELAX, RESCUE.only(small), *IMPROVE, Step((TREE,), short_of_relaxation), RESCUE),
     "ef": (
-        Step((SIMPLEX,), lambda run: searches(run) or not countable(run)),
-        *(step._replace(when=lambda run: not small(run)) for step in IMPROVE),
-        Step((BRANCHING,)),
+        Step((SIMPLEX,), lambda run: uncountable(run) or searches(run)),
+        Step((FRACTIONAL_CONFLICT,), lambda run: searches(run) and unrelaxed(run)),
+        *(step.only(lambda run: not small(run)) for step in IMPROVE),
+        Step((BRANCHING._replace(supports=countable),)),  # at any size, since it was asked for
     ),
     "approx": (Step((Engine("approximation.engine.approximation"),), even_if_proven=True),),  # its own plan is wanted
     "ph": HEDGE,
@@ -192,8 +201,8 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
     """Every rank calls this."""
     with closing(Turns(run)) as turns:
         for step in steps:
-            ended = run.finished() or (turns.is_done(BRANCHING) and run.gap <= FINEST_PROOF)
-            if ended and not (step.even_if_proven and not run.limits.status):
+            settled = run.finished() or (turns.is_done(BRANCHING) and run.gap <= FINEST_PROOF)
+            if run.limits.status or (settled and not step.even_if_proven):
                 break
             supported = [k for k, each in enumerate(step.engines) if each.supports(run)] if step.when(run) else []
             engines = run.workers.broadcast(supported)
@@ -205,7 +214,7 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
                 step.engines[0].function()(run)
             else:
                 turns.play([step.engines[k] for k in engines], step.until)
-    if run.limits.cut_short:
+    if run.limits.agree(run.workers) and run.limits.cut_short:
         turns.keep_unfinished()
     if planless(run):
         (WHOLE_CONFLICT if small(run) else FRACTIONAL_CONFLICT).function()(run)

@@ -10,6 +10,7 @@ from msplan.problem.errors import InfeasibleError
 from msplan.problem.plan import Plan
 from msplan.search.work import Halted, Meter
 from msplan.solvers import background
+from msplan.solvers.transport import Overdue
 from msplan.workers import SERIAL, Workers
 
 
@@ -21,6 +22,7 @@ class Findings:
     certified: float = 0.0
     claimed: float = 0.0
     failed: bool = False  # its solver has, so none of its claims count
+    out_of_time: bool = False  # its solver has met the time limit
     refusal: InfeasibleError | None = None
     ascent: Any = None
     events: list[str] = field(default_factory=list)  # for the log
@@ -84,7 +86,7 @@ class Seat(Meter):
             self.spend(0)
             self._engine(self)
             self.spend(0)
-        except Halted:
+        except (Halted, Overdue):
             pass
         finally:
             with self._changed:

@@ -79,7 +79,7 @@ class Turns:
             if not self.playing:
                 return
             self._turn(min(max(LENGTH * run.limits.work, SHORTEST), LONGEST))
-            if until(self):
+            if run.workers.broadcast(until(self)):
                 return
 
     @property
@@ -122,16 +122,17 @@ class Turns:
         stride = {each: 1 / max(share / max(shares.values()), LEAST_SHARE) for each, share in shares.items()}
         threads = self._deal({each: length * step for each, step in stride.items()})
         seats, reports, plans = self._start(threads, int(length * UNIT)), [], []
+        ascent = run.starts.ascent  # the run must not change until every seat rests
         for engine, seat in seats:
             patient = engine.reach is Reach.SHARED and run.workers.ranks > 1  # or other ranks would wait for ever
             while not seat.rests_within(0.05) and (not run.must_halt() or patient):
                 run.progress.on_report()
             ticks, found = seat.report()
-            run.starts.ascent = found.ascent or run.starts.ascent
+            ascent = found.ascent or ascent
             cost, shared = found.plan.objective if found.plan else math.inf, replace(found, plan=None, ascent=None)
             reports.append(Report(engine.path, ticks, seat.workers.threads, cost, shared, seat.busy, seat.done))
             plans.append(found.plan)
-        heard = self._take_in(run.workers.exchange(reports), plans)
+        run.starts.ascent, heard = ascent, self._take_in(run.workers.exchange(reports), plans)
         run.limits.spend(max(report.ticks for report in heard))
         for engine, count in threads.items():
             ticks = max(report.ticks for report in heard if report.engine == engine.path)
@@ -204,6 +205,8 @@ class Turns:
             run.log.event(text)
         run.bound.prove(found.certified)
         run.bound.claim(found.claimed)
+        if found.out_of_time:
+            run.limits.run_out()
         if found.failed:
             run.bound.claimed = self._resumed_claim
             run.progress.retract(run.bound.value)

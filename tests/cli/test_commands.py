@@ -72,7 +72,15 @@ def test_options_reach_the_result(solve, capsys):
 @pytest.mark.parametrize(
     "option",
     [
-        *("--gap=nan", "--gap=-1", "--gap=101%", "--time-limit=-1", "--time-limit=nan", "--risk-weight=2"),
+        *(
+            "--gap=nan",
+            "--gap=-1",
+            "--gap=101%",
+            "--time-limit=-1",
+            "--work-limit=-1",
+            "--time-limit=nan",
+            "--risk-weight=2",
+        ),
         *(
             "--confidence=1",
             "--threads=0",
@@ -120,9 +128,11 @@ def test_revisions_must_fit_the_model_and_the_tree(command, options, words, caps
         ({"gap": 0.9}, "--gap 1e-4", "optimal", True),
         ({"time_limit": 0.0}, "", "time_limit", False),
         ({"time_limit": 0.0}, "--time-limit inf", "optimal", True),
+        ({"work_limit": 0.0}, "", "work_limit", False),
+        ({"work_limit": 0.0}, "--work-limit inf", "optimal", True),
     ],
 )
-def test_the_instances_own_gap_and_time_limit_apply_unless_stated(own, options, status, tight, solve, monkeypatch):
+def test_the_instances_own_gap_and_limits_apply_unless_stated(own, options, status, tight, solve, monkeypatch):
     instance = replace(msplan.read_instance(DEPOTS), **own)
     monkeypatch.setattr("msplan.io.instance.reader.read_instance", lambda path: instance)
     assert main([*solve, *options.split()]) == 0

@@ -244,7 +244,7 @@ def test_the_published_bounds_are_reached(reference, check_plan, tmp_path):
     assert rows
     for row in rows:
         folder, out = reference / "instances" / row["instance"], tmp_path / row["instance"]
-        assert main(["solve", str(folder), "--out", str(out), "--method=sddip", "--time-limit=60", "--quiet"]) == 0
+        assert main(["solve", str(folder), "--out", str(out), "--method=sddip", "--work-limit=60", "--quiet"]) == 0
         with (out / "progress.csv").open() as file:
             bound = max(float(step["lower_bound"]) for step in csv.DictReader(file))
         assert float(row["published_sddip_bound"]) <= bound <= float(row["upper"]) + 0.01

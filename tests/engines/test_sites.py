@@ -8,7 +8,7 @@ from planner import MODELS, brute_force, model_options, random_planner
 from samples import grid_instance
 
 import msplan
-from msplan.engines.sites import decomposition
+from msplan.engines.sites import decomposition, subproblem
 from msplan.engines.sites.arrays import in_lanes
 from msplan.engines.sites.ascent import Ascent
 from msplan.engines.sites.decomposition import Decomposition, Multipliers
@@ -91,6 +91,22 @@ def test_climbing_from_plain_prices_nears_the_optimum_and_never_passes_it(seed):
     ascent.climb(evenly(200), 3.0)
     assert ascent.bound <= optimum * (1 + 1e-9)
     assert optimum == np.inf or ascent.bound >= 0.6 * optimum
+
+
+def test_a_descent_that_runs_out_of_steps_proves_no_bound(monkeypatch):
+    model = built(large_units(0), 0)[0]
+    ascent = Ascent(model, plain_prices(model, model.instance.demand.sum(1)))
+    sites, prices = ascent.sites, ascent.now._replace(value=np.minimum(50 * ascent.now.value, ascent.sites.most))
+    # No real descent comes near the cap on steps, so the routine runs here as Python, with a cap of one.
+    monkeypatch.setattr(subproblem, "MOST_STEPS", 1)
+    monkeypatch.setattr(subproblem, "_descend", subproblem._descend.py_func)
+    monkeypatch.setattr(subproblem, "_take_step", lambda *_: True)
+    for name in ("list_gains", "serve", "count_units", "profit_between", "_stock_cost"):
+        monkeypatch.setattr(subproblem, name, lambda *_: 0.0)
+    monkeypatch.setattr(decomposition, "plan_sites", subproblem.plan_sites.function)
+    response = sites.respond(prices)
+    assert np.isnan(response.cost)
+    assert sites.bound(prices, response) == 0
 
 
 def test_it_closes_most_of_the_relaxations_gap_where_units_are_large(monkeypatch):

@@ -44,7 +44,7 @@ def test_the_stock_is_bounded_by_the_largest_load():
 def test_the_designs_maps_agree_with_the_plain_arithmetic(seed, name):
     model = model_of(random_instance(seed, stages=4), name)
     design = model.design
-    stock = design.settled(design.cumulated(np.random.default_rng(seed).integers(0, 3, design.shape) * 1.0))
+    stock = design.settled(design.origin + np.random.default_rng(seed).integers(0, 4, design.shape))
     schedule = model.schedule(stock)
     assert (design.units(stock) == schedule.units.ravel()).all()
     assert (design.in_service(stock) == schedule.units).all()

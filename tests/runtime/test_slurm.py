@@ -51,7 +51,7 @@ def test_a_solve_on_two_nodes(launcher, cluster, check_plan, tmp_path):
     instance, out = tmp_path / f"in {AWKWARD}", tmp_path / f"out {AWKWARD}"
     msplan.write_instance(msplan.generate_grid(stages=4), instance)
     words = ["--nodes=2", "--ntasks=2", SCRIPTS / "solve.sbatch", instance, "--out", out, "--gap", 1e-3]
-    finish(cluster, submit(cluster, tmp_path, *words, MSPLAN_LAUNCHER=launcher), tmp_path)
+    finish(cluster, submit(cluster, tmp_path, *words, "--bundles", 2, MSPLAN_LAUNCHER=launcher), tmp_path)
     assert "on 2 of 2 ranks, 1 thread each" in logs(tmp_path)
     check_plan(instance, out)
 

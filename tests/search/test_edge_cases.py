@@ -30,7 +30,7 @@ def test_a_huge_penalty_is_proven(price, options):
     assert (result.status, result.objective) == ("optimal", pytest.approx(2691.25))
 
 
-@pytest.mark.parametrize("options", [[], ["--method", "ph", "--solver", "highs"]])
+@pytest.mark.parametrize("options", [["--bundles", "2"], ["--method", "ph", "--solver", "highs"]])
 @pytest.mark.slow
 def test_on_ranks_a_small_instance_is_finished_exactly(options, tmp_path):
     done = run(*mpiexec(2), *MSPLAN, "solve", CASES / "huge-penalty", "--out", tmp_path, *options)

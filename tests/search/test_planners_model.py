@@ -19,7 +19,7 @@ def results(instance, options, monkeypatch, hedged):
         yield msplan.solve(instance, method="ph", gap=1e-2, threads=1, bundles=2, **options), False
     with monkeypatch.context() as patch:
         patch.setattr(schedule, "SMALL", 0)
-        yield msplan.solve(instance, method="direct", threads=1, **options), False
+        yield msplan.solve(instance, method="direct", threads=1, work_limit=2, **options), False
 
 
 def relaxation(instance, method, **options):

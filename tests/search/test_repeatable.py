@@ -13,9 +13,11 @@ import pytest
 from jobs import MSPLAN, mpiexec, run, start
 
 import msplan
+from msplan.runtime.options import Budget, Options
 from msplan.search import schedule
 from msplan.search.limits import Limits
 from msplan.search.seat import Seat
+from msplan.search.turns import Turns
 
 CASES = Path(__file__).parents[1] / "cases"
 NETWORKS = {
@@ -49,6 +51,45 @@ def test_delays_and_a_distant_time_limit_change_nothing(method, small, monkeypat
 
         monkeypatch.setattr(meter, "spend", delayed)
     assert essence(msplan.solve(small_network(), time_limit=1e4, **options)) == essence(plain)
+
+
+def test_the_run_stands_still_while_any_seat_works(monkeypatch):
+    monkeypatch.setattr(schedule, "SMALL", 0)
+    start, report, seen, changes = Turns._start, Seat.report, [], []
+
+    def state(run):
+        return run.starts.ascent, run.incumbent.plan, run.bound.value
+
+    def started(turns, *given):
+        seen.append((turns.run, state(turns.run)))
+        return start(turns, *given)
+
+    monkeypatch.setattr(Turns, "_start", started)
+    monkeypatch.setattr(
+        Seat, "report", lambda seat: (changes.append(state(seen[-1][0]) != seen[-1][1]), report(seat))[1]
+    )
+    msplan.solve(small_network(), method="direct", gap=0, work_limit=1.5, threads=3)
+    assert len({id(before[0]) for _, before in seen}) > 1
+    assert not any(changes)
+
+
+def test_solves_that_share_a_work_limit_pass_on_what_they_leave():
+    budget = Budget(Options(work_limit=6), 3)
+    first = budget.take().work_limit
+    budget.settle(0.5)
+    assert (first, budget.take().work_limit, budget.take().work_limit) == (2, 2.75, 2.75)
+
+
+def test_commands_of_several_solves_repeat_under_a_work_limit():
+    def answers():
+        instance = small_network()
+        value = msplan.value_of_multistage(instance, gap=0, work_limit=0.4, threads=1)
+        cases = msplan.what_if(instance, ["demand*1.1"], gap=0, work_limit=0.1).cases
+        replanned = msplan.simulate(value.multistage, 2, policy="replan", gap=0, work_limit=0.05).outcomes
+        assert value.multistage.status is msplan.Status.WORK_LIMIT
+        return value.vms_low, value.vms_high, cases.to_csv(), replanned.to_csv()
+
+    assert answers() == answers()
 
 
 @pytest.mark.parametrize(("method", "threads"), [("auto", 1), ("auto", 2), ("direct", 2), ("ph", 1)])

@@ -1,5 +1,6 @@
 import ast
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -27,10 +28,14 @@ def compiled_functions(*decorators):
 def test_no_compiled_loop_is_open_ended():
     functions = dict(compiled_functions("kernel", "routine"))
     assert len(functions) > 30
+    calls = {}
     for name, function in functions.items():
         inner = list(ast.walk(function))
         assert not any(isinstance(each, ast.While) for each in inner), name
-        assert function.name not in [ast.unparse(each.func) for each in inner if isinstance(each, ast.Call)], name
+        called = {ast.unparse(each.func) for each in inner if isinstance(each, ast.Call)}
+        neighbours = (other for other in functions if other.split(".")[:3] == name.split(".")[:3])
+        calls[name] = [other for other in neighbours if any(other.endswith(f".{each}") for each in called)]
+    assert len(list(TopologicalSorter(calls).static_order())) == len(functions)  # so there is no recursion
 
 
 def test_nothing_is_compiled_but_kernels_and_routines():
@@ -74,4 +79,6 @@ def test_the_cache_is_neither_stale_nor_fatal(tmp_path):
     assert (answer(20, full_disk), answer(20)) == ("False 21", "False 21")
     (saved,) = (tmp_path / "cache").rglob("*.kernel")
     saved.write_bytes(saved.read_bytes()[:-1] + b"?")
+    damaged = saved.read_bytes()
     assert answer(20).endswith(" 21")
+    assert saved.read_bytes() != damaged

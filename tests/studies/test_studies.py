@@ -46,7 +46,7 @@ def test_means_agree_with_the_published_ones(reference):
     for published in pd.read_csv(reference / "studies.csv").itertuples():
         setting = Setting(published.tree, published.stages, published.branches, sigma=published.sigma)
         instances = (setting.build(Task(setting, Solver(), k + 1).seed(1), {}) for k in range(INSTANCES))
-        ours = pd.DataFrame(measures.value(one, Solver(), Options(time_limit=60, threads=1)) for one in instances)
+        ours = pd.DataFrame(measures.value(one, Solver(), Options(work_limit=60, threads=1)) for one in instances)
         for name in ("rvms", "rvms_lb", "rvms_ub"):
             theirs = published.rvms_sd if name == "rvms" else ours[name].std()
             error = np.sqrt(ours[name].var() / INSTANCES + theirs**2 / published.instances)

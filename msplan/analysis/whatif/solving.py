@@ -22,7 +22,7 @@ from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.world import ONE_PROCESS, world
 
 INFEASIBLE = "The base's first orders are infeasible here."
-UNKNOWN = "No plan that keeps the base's first orders was found in the time allowed."
+UNKNOWN = "No plan that keeps the base's first orders was found within the limits on work and time."
 
 
 def what_if(

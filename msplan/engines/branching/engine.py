@@ -32,7 +32,7 @@ def branch_and_bound(run: Run, seat: Seat) -> None:
     model, program, planner = run.model, run.program, Planner(run.model, spend=seat.spend, overdue=seat.overdue)
     for _ in range(MOST_REPEATS):
         cost = run.incumbent.cost
-        if (stock := Search(run, seat, planner, program.capped(cost)).solve()) is None:
+        if (stock := Attempt(run, seat, planner, program.capped(cost)).solve()) is None:
             return
         seat.rest()  # the solve ends here if that has proven the gap
         # HiGHS is done and the gap is open: it took a sliver for served, or a poor plan left costs far too large.
@@ -43,7 +43,7 @@ def branch_and_bound(run: Run, seat: Seat) -> None:
     seat.found.events.append("HiGHS is done, but the data span too many orders of magnitude for it to prove the gap.")
 
 
-class Search:
+class Attempt:
     """One run of HiGHS, which pauses in its callbacks, and takes up the other engines' plans there."""
 
     def __init__(self, run: Run, seat: Seat, planner: Planner, program: Program) -> None:
@@ -89,6 +89,7 @@ class Search:
         if (outcome := solver.getModelStatus()) != highs.Outcome.kOptimal and outcome not in highs.STOPPED:
             self._fail(outcome)
             return None
+        seat.found.out_of_time = outcome == highs.Outcome.kTimeLimit
         info, optimal = solver.getInfo(), outcome == highs.Outcome.kOptimal
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
             self.values = np.array(solver.getSolution().col_value[: len(self.program)])

@@ -33,6 +33,8 @@ def preview(run: Run) -> Preview | None:
     found = run.workers.broadcast(
         TreeSolver(top, run.workers, run.limits.spend).solve(None, 0.3 * run.target, run.must_halt)
     )
+    if run.out_of_work():
+        return None
     run.bound.certify(prices_of(run.model, top, found.duals, run.bound.prices))
     # Of the risk's variables only the thresholds keep their places in a shorter tree, and nested ones look to its end.
     settled = top.variables.whole | (top.variable_labels.are("threshold") & (not run.model.risk.nested))

@@ -13,7 +13,7 @@ from msplan.engines.rounding.engine import offer_relaxed
 from msplan.model.program import Relaxed
 from msplan.model.translation import duals_of, values_of
 from msplan.problem.arrays import Floats
-from msplan.problem.result import Status, counted
+from msplan.problem.result import counted
 from msplan.runtime.launcher import load_mpi
 from msplan.search.run import Run
 from msplan.search.schedule import small
@@ -100,8 +100,7 @@ class Hedging:
         run = self.run
         run.progress.details["weight_updates"] = hub.updates
         run.limits.spend(HEDGED_VARIABLE * sum(50 + len(held) for held in self.held.values()))
-        run.finished()
-        if run.limits.status is Status.WORK_LIMIT or (merged := self.parts.merge()) is None:
+        if run.out_of_work() or (merged := self.parts.merge()) is None:
             return True
         run.bound.certify_duals(self.parts.program, merged.duals)
         thorough, alone = self.progress.wants_review, self.parts.count == 1
@@ -120,7 +119,9 @@ class Hedging:
     def _harvest(self, merged: Relaxed) -> None:
         run, program = self.run, self.parts.program
         if not run.finished():
-            run.bound.certify(self.crown.repriced(program, merged))
+            prices = self.crown.repriced(program, merged)
+            if not run.out_of_work():
+                run.bound.certify(prices)
         if run.worth_serving():
             offer_relaxed(run, program, merged)
 

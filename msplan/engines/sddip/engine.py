@@ -1,7 +1,6 @@
 """`sddip`: iterate through the phases, turn the policy into plans, and decide when to stop."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,39 +9,40 @@ from msplan.engines.infeasibility.engine import refuse_conflict
 from msplan.engines.rounding.engine import offer_rounded
 from msplan.engines.sddip.phases import phases
 from msplan.engines.sddip.policy import Policy
-from msplan.engines.sddip.problem import Halted
 from msplan.engines.sddip.progress import Progress
-from msplan.engines.sddip.worker import T, Worker
+from msplan.engines.sddip.worker import Worker
 from msplan.model.translation import stock_of
 from msplan.problem.errors import SolverError
 from msplan.search.run import Run
 from msplan.search.schedule import countable
+from msplan.search.work import Halted
 
 STALL = 0.01  # a phase ends once a window of iterations closes less than this share of the gap
 PLAN_EVERY = 2  # passes get this many solves for each one that running the policy over the tree takes
 
 
 def sddip(run: Run) -> None:
-    search = Search(run)
+    passes = Passes(run)
     try:
-        ending = search.iterate()
+        ending = passes.iterate()
     except Halted:
+        run.must_halt()
         ending = "gap" if run.proven else str(run.limits.status).replace("interrupted", "signal")
     except SolverError as error:
-        if not search.planned:
+        if not passes.planned:
             refuse_conflict(run, whole=True)
             raise
         run.log.event(f"{error} The plan and the bound so far stand.")
         ending = "solver"
-    counts = sum(len(stage.cuts) for stage in search.policy.stages)
-    run.progress.details |= {"stopped_by": ending, "iterations": search.progress.iteration, "cuts": counts}
+    counts = sum(len(stage.cuts) for stage in passes.policy.stages)
+    run.progress.details |= {"stopped_by": ending, "iterations": passes.progress.iteration, "cuts": counts}
 
 
-class Search:
+class Passes:
     def __init__(self, run: Run) -> None:
         self.run, self.worker = run, Worker(run)
         self.schedule = phases(run.options.cuts, run.options.binary)
-        self.policy = Policy(run, self.worker.halted)
+        self.policy = Policy(run, self.worker.allows)
         if not countable(run):
             self.schedule = phases("benders", False)[:1]
         self.progress = Progress(run, self.policy, self.schedule)
@@ -60,7 +60,7 @@ class Search:
         while progress.iteration < (run.options.iterations or math.inf):
             phase = self.schedule[progress.phase]
             rng = np.random.default_rng([run.options.seed, progress.iteration])
-            bound = self._do(partial(self.policy.improve, phase, rng)) * run.program.scale.money
+            bound = self.worker.do(partial(self.policy.improve, phase, rng)) * run.program.scale.money
             progress.bounds.append(bound)
             progress.iteration += 1
             run.progress.iteration += 1
@@ -69,7 +69,8 @@ class Search:
             last_chance = run.limits.seconds_left < 2 * self._plan_seconds
             if self.policy.solves >= self._plan_due or last_chance or self._stalled():
                 self._plan(phase.whole)
-                run.must_halt(reserve=math.inf if last_chance else 0.0)
+            if last_chance:
+                run.limits.run_out()
             if run.proven:
                 return "gap"
             if self._stalled():
@@ -82,11 +83,6 @@ class Search:
         for whole in sorted({phase.whole for phase in self.schedule[progress.phase :]}):
             self._plan(whole)
         return "gap" if run.proven else "iterations"
-
-    def _do(self, work: Callable[[], T]) -> T:
-        before, answer = self.policy.ticks, self.worker.do(work)
-        self.run.limits.spend(self.policy.ticks - before)
-        return answer
 
     def _stalled(self) -> bool:
         """The more stages and states there are, the longer a cut can take to move the bound."""
@@ -102,8 +98,8 @@ class Search:
         """Run the policy over the tree, with whole units or relaxed and then rounded, and offer what it builds."""
         run, policy = self.run, self.policy
         solves, started = policy.solves, run.limits.seconds
-        run.bound.claim(self._do(partial(policy.first, whole)).bound * run.program.scale.money)
-        stock = stock_of(run.model, run.program, self._do(partial(policy.values, whole)))
+        run.bound.claim(self.worker.do(partial(policy.first, whole)).bound * run.program.scale.money)
+        stock = stock_of(run.model, run.program, self.worker.do(partial(policy.values, whole)))
         if whole:
             run.incumbent.offer_stock(stock)
         else:

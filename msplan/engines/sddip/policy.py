@@ -17,7 +17,7 @@ START = np.zeros(0)  # the first stage is given no state
 
 
 class Policy:
-    def __init__(self, run: Run, halt: Callable[[], bool]) -> None:
+    def __init__(self, run: Run, allows: Callable[[float], bool]) -> None:
         self.tree, self.outcomes = run.instance.tree, stage_outcomes(run.instance)
         self.binary = run.options.binary and run.model.design.decisions.model == "multistage"
         self.formulation = formulation = Formulation(run.model, run.program, self.outcomes, self.binary)
@@ -26,7 +26,7 @@ class Policy:
         self.stages: list[Stage] = []
         for t in reversed(range(self.tree.stages)):
             tail = self.stages[0].form.tail if self.stages else 0.0
-            settings = Settings(tail, formulation.is_monotone(t), self.precision, run.options.seed, halt)
+            settings = Settings(tail, formulation.is_monotone(t), self.precision, run.options.seed, allows)
             self.stages.insert(
                 0, Stage((formulation.form(t, node) for node in self.outcomes[t].node.tolist()), settings)
             )
@@ -35,10 +35,6 @@ class Policy:
     @property
     def solves(self) -> int:
         return sum(stage.solves for stage in self.stages)
-
-    @property
-    def ticks(self) -> float:
-        return sum(stage.ticks for stage in self.stages)
 
     def first(self, whole: bool) -> Answer:
         """The first stage's answer, whose bound is the whole problem's."""

@@ -1,24 +1,20 @@
 """One stage's problem, kept in one HiGHS model that gathers cuts and starts each solve from the last basis."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from msplan.engines.sddip.formulation import Form
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import SolverError
-from msplan.search.work import NODE_CALL, SIMPLEX_CALL, STAGE_SOLVE, call_ticks
+from msplan.search.work import NODE_CALL, SIMPLEX_CALL, STAGE_SOLVE, Halted, call_ticks
 from msplan.solvers import highs
 
 WHOLE = 1e-9  # this near to whole numbers, the relaxation's solution needs no branching
 SLIGHT = 1e-8  # HiGHS would drop coefficients not far below this
 # The problems are small and many, and these searches take longer than the branching that they save.
 HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-
-
-class Halted(Exception):
-    """The solve was told to stop."""
 
 
 class Answer(NamedTuple):
@@ -48,14 +44,14 @@ class Settings(NamedTuple):
     monotone: bool  # whether more stock can only cost the future more
     gap: float
     seed: int
-    halt: Callable[[], bool]
+    allows: Callable[[float], bool]  # is told of the work done, and says whether it may go on
 
 
 class Problem:
     def __init__(self, form: Form, settings: Settings) -> None:
-        self.form, (self._next_tail, self._monotone, gap, seed, halt) = form, settings
-        self._halt, self._row_lower = halt, form.matrix.row_lower
-        self.solves, self.ticks = 0, 0.0
+        self.form, (self._next_tail, self._monotone, gap, seed, allows) = form, settings
+        self._allows, self._row_lower = allows, form.matrix.row_lower
+        self.solves = 0
         matrix = form.matrix
         self.given_range = matrix.column_lower[form.given], matrix.column_upper[form.given]
         self.whole = np.flatnonzero(matrix.whole)
@@ -65,13 +61,8 @@ class Problem:
             presolve="off", **{f"mip_heuristic_run_{name}": False for name in HEURISTICS},
         )  # fmt: skip
 
-        self._call_ticks = call_ticks(self._highs, NODE_CALL)
-
-        def interrupt(event: Any) -> None:
-            self.ticks += self._call_ticks
-            event.interrupt(halt())
-
-        self._highs.cbMipInterrupt.subscribe(interrupt)
+        ticks = call_ticks(self._highs, NODE_CALL)
+        self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(not allows(ticks)))
 
     def set_rows(self, lower: Floats, upper: Floats) -> None:
         for row in np.flatnonzero(lower != self._row_lower).tolist():
@@ -155,12 +146,11 @@ class Problem:
         solver = self._highs
         self.solves += 1
         for presolve in ("off", "off", "on"):
-            if self._halt():
-                raise Halted
             solver.setOptionValue("presolve", presolve)
             solver.run()
             iterations = max(solver.getInfoValue("simplex_iteration_count")[1], 0)
-            self.ticks += STAGE_SOLVE + (1 + iterations) * call_ticks(solver, SIMPLEX_CALL) / 30
+            if not self._allows(STAGE_SOLVE + (1 + iterations) * call_ticks(solver, SIMPLEX_CALL) / 30):
+                raise Halted
             if (outcome := solver.getModelStatus()) == highs.Outcome.kOptimal:
                 return np.array(solver.getSolution().col_value)
             solver.clearSolver()

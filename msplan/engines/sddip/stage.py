@@ -36,10 +36,6 @@ class Stage:
         return sum(problem.solves for problem in self._problems.values())
 
     @property
-    def ticks(self) -> float:
-        return sum(problem.ticks for problem in self._problems.values())
-
-    @property
     def convex(self) -> bool:
         """Whether the stage has no whole numbers to choose."""
         return not len(self._outcomes[0][0].whole)

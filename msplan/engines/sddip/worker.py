@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from msplan.engines.sddip.problem import Halted
 from msplan.search.run import Run
+from msplan.search.work import Halted
 from msplan.solvers import background, highs
 
 T = TypeVar("T")
@@ -17,7 +17,14 @@ class Worker:
 
     def __init__(self, run: Run) -> None:
         self._run, self._stop = run, threading.Event()
-        self.halted = self._stop.is_set
+
+    def allows(self, ticks: float) -> bool:
+        """The work counts itself, and so stops at the same place every time."""
+        return not self._stop.is_set() and self._run.limits.allows(ticks)
+
+    def _must_halt(self) -> bool:
+        self._run.progress.on_report()
+        return self._run.must_halt()
 
     def do(self, work: Callable[[], T]) -> T:
         """The result of `work`, or Halted once the run is finished."""
@@ -25,7 +32,7 @@ class Worker:
             raise Halted
         future = background.start(work)
         try:
-            if background.finishes(future, self._run.finished):
+            if background.finishes(future, self._must_halt):
                 return future.result()
         finally:
             if not future.done():

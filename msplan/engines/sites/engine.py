@@ -23,11 +23,11 @@ def open_climb(run: Run) -> None:
         return
     cold, steps = not run.bound.relaxed, _opening_steps(run)
     ascent = run.starts.ascent = Ascent(run.model, run.bound.prices, run.workers)
-    ascent.climb(_opening_pace(run, ascent, steps, 0.6), 1.0 if cold else 0.3, 1.0 if cold else 0.0)
+    ascent.climb(_opening_pace(run, ascent, steps, steps // 3, 0.6), 1.0 if cold else 0.3, 1.0 if cold else 0.0)
     run.starts.effort = ascent.ticks * min(len(ascent.sites.tasks) * run.workers.ranks, 2)
     if run.worth_serving():
         diver = ascent.fork(run.workers)
-        stock = diver.dive(_opening_pace(run, diver, steps // 3, 1.0))
+        stock = diver.dive(_opening_pace(run, diver, steps // 3, 0, 1.0))
         if run.worth_serving():
             run.incumbent.offer(run.planner.complete(within_limits(run.model, stock, diver.stock), diver.stock))
             run.progress.iteration += 1
@@ -57,8 +57,11 @@ def _opening_steps(run: Run) -> int:
     return min(tuning.OPENING_STEPS, 30 + run.flows // 10)
 
 
-def _opening_pace(run: Run, ascent: Ascent, steps: int, closing_share: float) -> Iterator[float]:
-    """Progress by `steps`. Once the solve is cut short, the rest must fit into a share of the time that is left."""
+def _opening_pace(run: Run, ascent: Ascent, steps: int, later: int, closing_share: float) -> Iterator[float]:
+    """Progress by `steps`, which `later` ones will follow.
+
+    Once the solve is cut short, the rest must fit into a share of the time that is left.
+    """
     limits, counted, progress, started = run.limits, ascent.ticks, 0.0, time.monotonic()
     for step in range(steps):
         yield (progress := step / steps)
@@ -66,7 +69,7 @@ def _opening_pace(run: Run, ascent: Ascent, steps: int, closing_share: float) ->
             limits.spend(ascent.ticks - counted)
             counted = ascent.ticks
             _report(run, ascent)
-            needed = (time.monotonic() - started) / (step + 1) * (steps * (1 + (closing_share < 1) / 3) - step - 1)
+            needed = (time.monotonic() - started) / (step + 1) * (steps + later - step - 1)
             if run.finished(min(needed, CLOSING * limits.time_limit) + run.serving_seconds()):
                 break
     else:

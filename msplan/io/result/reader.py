@@ -27,7 +27,7 @@ FIELDS = {
     "model": str, "method": str, "status": Status, "objective": float, "lower_bound": float, "seconds": float,
     "ranks": int,
 }  # fmt: skip
-NEWER_FIELDS = {"work": float, "threads": int}
+NEWER_FIELDS = {"work": float, "threads": int, "request": dict}
 
 
 def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:

@@ -103,6 +103,7 @@ def _write_summary(result: Result, path: Path) -> None:
         **{key: getattr(result, key) for key in keys},
         "threads": result.threads,
         "work": result.work,
+        "request": result.request,
         "revise": result.revise,
         **risk_settings(result.instance),
         "details": result.details,
