@@ -160,6 +160,7 @@ RESCUE = Step(
 BOX_FIRST = Step((BOXES,), until=partial(gains_under, QUICK))  # they need no compiled kernel, and gain most at first
 IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES), until=searched))
 HEDGE = (
+    RESCUE.only(small),
     Step((WHOLE_CONFLICT,), small),  # or the weights would grow for ever
     Step((HEDGING,)),
     BOX_FIRST.only(small),

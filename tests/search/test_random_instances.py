@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from planner import FEATURES, assert_plan, random_planner
+from planner import FEATURES, MODELS, assert_plan, model_options, random_planner
 from samples import seeds
 from stress import assert_agreement, drawn, outcome, outcomes
 
@@ -40,6 +40,12 @@ def test_every_kernel_meets_every_feature_beside_a_facility_that_can_never_order
         if seed and set(called) == wanted:
             return
     pytest.fail(f"never ran {sorted(each.function.__name__ for each in wanted - set(called))}")
+
+
+@pytest.mark.parametrize("seed", [97, 262, 283, 406])
+def test_hedging_has_a_plan_as_soon_as_auto_where_rounding_finds_none(seed):
+    instance = drawn(seed, False)
+    assert outcome(instance, "ph", work_limit=0.25, **model_options(instance, MODELS[seed % 3], seed))[1] < np.inf
 
 
 def test_the_random_instances_have_facilities_that_can_never_order_beside_units_that_expire():
