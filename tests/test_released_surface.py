@@ -31,7 +31,9 @@ def test_functions_keep_their_arguments_and_gain_only_optional_ones(today, relea
         positional = [each for each in released if each[1] != "KEYWORD_ONLY"]
         assert now[: len(positional)] == positional, name
         assert [each for each in released if each not in now] == [], name
-        assert [each for each in now if each not in released and each[2] == "required"] == [], name
+        assert [
+            each for each in now if each not in released and each[2] == "required" and each[1] != "VAR_KEYWORD"
+        ] == [], name
 
 
 def test_classes_and_summaries_keep_their_members(today, release):

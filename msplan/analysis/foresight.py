@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msplan.analysis.optima import attempt, optimum
-from msplan.model.service import build_service
+from msplan.model.model import build_service
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.check import schedule_fault
 from msplan.problem.instance import Instance

@@ -9,11 +9,11 @@ import numpy as np
 
 from msplan.analysis.optima import attempt
 from msplan.analysis.rolling import nearest_child, one_stage_on
-from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Schedule, capacity_cost
 from msplan.problem.result import Result
+from msplan.problem.schema import LARGEST
 from msplan.runtime.log import SILENCE
 from msplan.runtime.options import Options
 from msplan.runtime.signals import stop_on_signals

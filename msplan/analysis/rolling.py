@@ -8,17 +8,16 @@ import numpy as np
 
 from msplan.analysis.commitments import on_order
 from msplan.analysis.paths import distances
-from msplan.io.instance.facilities import PRICED
 from msplan.io.observed import observed_demand
 from msplan.io.wording import quoted, suggestion
-from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Floats, Ints, ratio
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Schedule
 from msplan.problem.result import Result
 from msplan.problem.routes import Routes
-from msplan.problem.rules import Existing
+from msplan.problem.rules import BY_NODE, Existing
+from msplan.problem.schema import LARGEST
 from msplan.problem.tree import Tree
 from msplan.problem.words import listing
 
@@ -65,7 +64,7 @@ def one_stage_on(
     old = instance.tree
     nodes = np.flatnonzero(old.path_sums(1.0 * (np.arange(len(old)) == child)))
     parent, chance = np.r_[-1, np.searchsorted(nodes, old.parent[nodes[1:]])], np.r_[1.0, old.conditional[nodes[1:]]]
-    shifted: dict[str, Any] = {name: getattr(instance, name)[1:] for name in (*PRICED, "stage_names")}
+    shifted: dict[str, Any] = {name: getattr(instance, name)[1:] for name in (*BY_NODE, "stage_names")}
     shifted |= {name: np.r_[0.0, getattr(instance, name)[2:]] for name in ("risk_weight", "confidence")}
     routes = instance.routes
     return replace(

@@ -19,7 +19,7 @@ from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.paths import HEADINGS, parse_paths
 from msplan.io.tables.csv_writer import write_frame
 from msplan.io.tables.text import TableLike, given_table
-from msplan.model.service import build_service
+from msplan.model.model import build_service
 from msplan.problem.arrays import Floats, sum_by
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance

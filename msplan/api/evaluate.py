@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msplan.api.given_schedule import given_schedule
+from msplan.engines.infeasibility.feasibility import nearest, short_customers
 from msplan.model.decisions import decision_map
-from msplan.model.model import build_model
-from msplan.model.service import build_service
+from msplan.model.model import build_model, build_service
 from msplan.problem.arrays import Floats
 from msplan.problem.check import schedule_fault
 from msplan.problem.errors import InfeasibleError, InputError
@@ -57,7 +57,7 @@ def evaluate(
         raise InfeasibleError(_explain(instance, transport, node, schedule.units[node]))
     plan, parts = price_plan(instance, schedule, flows), build_model(instance, decisions)
     bound = dual_bound(parts, plain_prices(parts, plan.node_cost))
-    bound = min(max(bound, 0.0), plan.objective)
+    bound = min(bound - parts.lift, plan.objective)
     proven = relative_gap(plan.objective, bound) <= Options().for_instance(instance).gap
     status = Status.OPTIMAL if proven else Status.FEASIBLE
     seconds = time.monotonic() - started
@@ -74,9 +74,14 @@ def _explain(instance: Instance, transport: Transport, node: int, units: Floats)
         rest = f" and {len(picked) - MOST_NAMED:,} more" if len(picked) > MOST_NAMED else ""
         return ", ".join(picked[:MOST_NAMED]) + rest
 
-    need, sites = instance.demand[node, bottleneck.customers].sum(), named(instance.facilities, bottleneck.facilities)
+    service, sites = transport.service, named(instance.facilities, bottleneck.facilities)
+    start = f'Infeasible at node "{instance.tree.nodes[node]}"'
+    if bottleneck.link >= 0:
+        figure = nearest(service, bottleneck.slot, bottleneck.link, bottleneck.shortfall)
+        rule, remedy = service.links.names[bottleneck.link].about, f", or add units ({sites})" * bool(sites)
+        return f"{start}: with these units, {rule} comes no nearer than {figure}.\nEase it{remedy}."
+    who, need, when = short_customers(instance, service, bottleneck)
     return (
-        f'Infeasible at node "{instance.tree.nodes[node]}": these units leave {bottleneck.shortfall:,.10g} unmet of '
-        f"the {need:,.12g} needed by {named(instance.customers, bottleneck.customers)}.\n"
+        f"{start}{when}: these units leave {bottleneck.shortfall:,.10g} unmet of the {need:,.12g} needed by {who}.\n"
         f"{f'Add units within reach ({sites})' if sites else 'Add a route'}, or set a shortage_cost."
     )

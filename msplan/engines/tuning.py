@@ -18,6 +18,8 @@ RESTART = 0.4  # of the first step, at which a later climb starts: enough to pri
 FIRST_STEP, LAST_STEP = 0.1, 3e-4  # of a climb
 AVERAGED = 0.1  # the share of a climb over which the sites' plans are averaged
 ON_COVERS, ON_CAPS, ON_TAIL = 3.0, 2.0, 0.8  # times the step, for multipliers whose subgradients are smaller
+ON_LINKS, LEAST_TRAFFIC = 1.0, 0.5  # the same for links, whose excess counts against at least so many units' flows
+BY_HOURS = 0.75  # a slot's steps go by this power of its share of time, since a peak's prices far pass that share
 CAUTION = 5  # a noisy family's tail moves less
 PERIOD = 8  # steps between moves of the tail, and between bounds, which cost a pass each
 SEPARATION = 50  # steps between searches for covers, at least: fewer give too noisy an average
@@ -33,6 +35,7 @@ TRIES = ((True, 0.2), (True, 1.0), (False, 3.0), (True, 0.2), (True, 3.0), (Fals
 FIRST_TRY, LONGER = 3.0, 0.6  # try k takes 3 k^0.6 times the opening's work: early ones are quick, later ones thorough
 DIVING = 0.4  # the share of a try that its dive takes
 SETTING_UP = 2.5  # times the work of serving a plan, that annealing needs for its first flows and its result
+LINKED_ROUNDS = 2  # of a try under links, whose prices hold only near the plan that they come from
 # A stock of few entries has deep local optima, and moves enough to cool from afar, so its warm tries start far hotter.
 FEW_ENTRIES, HOTTER = 100, 100.0
 

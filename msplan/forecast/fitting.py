@@ -10,9 +10,9 @@ from msplan.forecast.periods import YEAR, stage_days
 from msplan.forecast.reduction import PATHS_PER_BRANCH, grow_tree
 from msplan.forecast.request import Request
 from msplan.forecast.spread import kept
-from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
+from msplan.problem.schema import LARGEST
 from msplan.runtime.memory import available_memory
 
 FRESH_PATHS = 1000

@@ -13,8 +13,8 @@ from msplan.io.atomic import Writer
 from msplan.io.instance.destination import Folder, Setting, destination
 from msplan.io.instance.writer import tree_tables
 from msplan.io.settings import WORDS
-from msplan.io.tables.csv_writer import Columns, Names
-from msplan.problem.arrays import Floats
+from msplan.io.tables.csv_writer import Columns
+from msplan.problem.arrays import Floats, Names
 from msplan.problem.errors import InputError
 from msplan.problem.tree import Tree
 

@@ -8,8 +8,8 @@ from numbers import Integral
 from msplan.forecast.levels import MEASURES, MISSING
 from msplan.forecast.periods import stage_days
 from msplan.generate.checks import check_request
-from msplan.problem.arguments import LARGEST
 from msplan.problem.errors import InputError
+from msplan.problem.schema import LARGEST
 
 MOST_STAGES, MOST_BRANCHES, MOST_NODES = 120, 500, 200_000
 

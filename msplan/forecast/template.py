@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from msplan.io.instance.destination import Setting
-from msplan.io.settings import NEWEST_FORMAT, WORDS
-from msplan.io.tables.csv_writer import Columns, Names
+from msplan.io.settings import WORDS
+from msplan.io.tables.csv_writer import Columns
 from msplan.io.tables.numerals import plain_number
 from msplan.io.wording import suggestion
-from msplan.problem.arguments import LARGEST
-from msplan.problem.arrays import Floats
+from msplan.problem.arrays import Floats, Names
 from msplan.problem.errors import InputError
+from msplan.problem.schema import LARGEST
 
 FACILITIES = ("maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "lead_time", "lifetime")
 FILLS = (*FACILITIES, "shortage_cost", "route_cost", "budget", *WORDS)
 MOST_ROUTES = 4_000_000
 SETTINGS = (
-    Setting("format", NEWEST_FORMAT),
+    Setting("format", 2),
     Setting("risk_weight", 0.5, "the weight on the worst outcomes at each branching; 0 minimises expected cost"),
     Setting("confidence", 0.95, "makes those the worst 5%"),
     Setting(

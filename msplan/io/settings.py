@@ -10,15 +10,15 @@ from typing import Any
 from msplan.io import limits
 from msplan.io.tables.decoding import decode, is_encoding, open_bytes
 from msplan.io.tables.numerals import MARKS
-from msplan.io.wording import NEEDS_FORMAT_2, nearest, suggestion
+from msplan.io.wording import nearest, needs_format, suggestion
 from msplan.problem import arguments
-from msplan.problem.arguments import LARGEST
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.rules import RISK_MEASURES
+from msplan.problem.schema import LARGEST
 
 FORMAT = 1  # which is written wherever it is enough
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 RISK_KEYS = ("risk_weight", "confidence")
 REQUIRED = ("format", *RISK_KEYS)
 TEXT_KEYS = ("name", "decimal", "encoding")
@@ -53,7 +53,7 @@ class Settings:
     @property
     def notes(self) -> list[str]:
         hints = {
-            key: f" {NEEDS_FORMAT_2} it." if key in FORMAT_2 else suggestion(key, self._keys) for key in self._unknown
+            key: f" {needs_format(2)} it." if key in FORMAT_2 else suggestion(key, self._keys) for key in self._unknown
         }
         return [*self.reading_notes, *(f'{self.source}: the key "{key}" is ignored.{hints[key]}' for key in hints)]
 
@@ -84,8 +84,8 @@ class Settings:
             raise self.error(
                 "format", f"format {given} is newer than format {NEWEST_FORMAT}, read here. Upgrade msplan."
             )
-        if not _is_number(given) or given not in (FORMAT, NEWEST_FORMAT):
-            raise self.error("format", f"format is {given!r}; it must be {FORMAT} or {NEWEST_FORMAT}.")
+        if not _is_number(given) or given not in range(FORMAT, NEWEST_FORMAT + 1):
+            raise self.error("format", f"format is {given!r}; it must be 1, 2 or 3.")
 
     def name(self, default: str) -> str:
         name = self.values.get("name", "")
@@ -163,7 +163,7 @@ class Settings:
 
 
 def known_keys(version: object) -> tuple[str, ...]:
-    return (*KEYS, *FORMAT_2) if version == NEWEST_FORMAT else KEYS
+    return (*KEYS, *FORMAT_2) if version in (2, 3) else KEYS
 
 
 def read_settings(path: Path) -> Settings:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
-NEEDS_FORMAT_2 = "The setting format = 2 would use"
+
+def needs_format(version: int) -> str:
+    return f"The setting format = {version} would use"
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -38,7 +38,9 @@ class Design:
     arrived: Ints
     expired: Ints
     units: Affine  # (nodes x facilities,)
-    cost: Affine  # (nodes,)
+    cost: Affine  # (nodes,), less the income and plus the lift
+    # (stages,) what every node of a stage pays on top, so that no cost is negative. It adds its sum to any objective.
+    lift: Floats
     rows: Affine  # each is at least 0
     labels: Labels  # of the rows
     kinds: Mapping[str, Kind]

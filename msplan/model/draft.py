@@ -66,6 +66,7 @@ class Draft:
         arrived, expired = (self._variables(index, self._facilities) for index in (self._arrived, self._expired))
         self.units = arrived - expired + (instance.initial_units + outline.owned)[self._stage]
         self.cost = Affine.zeros(len(instance.tree), self._count)
+        self.income = np.zeros(len(instance.tree))  # that no decision changes
         self._names, self._kinds = (*instance.facilities, *outline.gates), dict[str, Kind]()
         self._rows: dict[str, tuple[Affine, Ints, Ints, bool]] = {}
 
@@ -124,6 +125,7 @@ class Draft:
     def finish(self) -> Design:
         outline, blocks = self.outline, self._rows.values()
         labels = Labels.of({name: (node, item) for name, (_, node, item, _) in self._rows.items()})
+        lift = np.maximum.reduceat(self.income, np.flatnonzero(np.diff(self._stage, prepend=-1)))
         return Design(
             decisions=self.decisions,
             origin=self.origin,
@@ -135,7 +137,8 @@ class Draft:
             arrived=self._arrived,
             expired=self._expired,
             units=self.units,
-            cost=self.cost,
+            cost=self.cost + (lift[self._stage] - self.income),
+            lift=lift,
             rows=Affine.stack([rows for rows, *_ in blocks], self._count),
             labels=labels,
             kinds=self._kinds,

@@ -10,17 +10,19 @@ from msplan.model.model import Model
 from msplan.problem.arrays import Bools, Ints
 
 
-def with_covers(model: Model, nodes: Ints, customers: Bools, facilities: Bools) -> Model:
-    """Add cover rows for groups of mandatory `customers` that only `facilities` reach; a row of each for each node.
+def with_covers(model: Model, slots: Ints, customers: Bools, facilities: Bools) -> Model:
+    """Add cover rows for groups of mandatory `customers` that only `facilities` reach; a row of each for each slot.
 
     A library's tolerance can take a sliver of demand for served. These rows ask for a whole unit more instead.
     """
     design, service = model.design, model.service
-    sizes = service.size[nodes] * facilities
+    sizes = service.size[slots] * facilities
     weight, need = roundings(
-        sizes, (service.demand[nodes] * customers).sum(1) - service.forgiven[nodes], measures(sizes)
+        sizes, (service.demand[slots] * customers).sum(1) - service.forgiven[slots], measures(sizes)
     )
-    node, item = (part.ravel() for part in np.broadcast_arrays(nodes[:, None], np.arange(need.shape[1])))
+    node, item = (
+        part.ravel() for part in np.broadcast_arrays(slots[:, None] // service.periods, np.arange(need.shape[1]))
+    )
     index = node[:, None] * service.facilities + np.arange(service.facilities)
     rows = Affine.stack(
         [design.rows, design.units.sums(index, weight.reshape(index.shape)) - need], design.ceiling.size

@@ -26,16 +26,16 @@ def first_guess(model: Model, free: Ints, risk: Labels) -> Guess:
     design, service, tree, (money, amount) = model.design, model.service, model.instance.tree, model.scale
     decisions, facilities = design.decisions, design.facilities
     load, carrying = even_service(service)
-    volume = usual_volume(service) / facilities
-    spare = SPARE * np.where(service.size > 0, ratio(volume[:, None], service.size), (volume / amount)[:, None])
-    stock = design.least_stock(ratio(load, service.size))
+    volume, size = (service.by_node(each, np.maximum) for each in (usual_volume(service) / facilities, service.size))
+    spare = SPARE * np.where(size > 0, ratio(volume[:, None], size), (volume / amount)[:, None])
+    stock = design.least_stock(service.by_node(ratio(load, service.size), np.maximum))
     margin = np.full(design.shape, SPARE)
     margin[:, :facilities] = decisions.along_paths(np.maximum, np.maximum.reduceat(spare, decisions.first_node))
     stock += margin * (1 + decisions.stage[:, None] / tree.stages)
     stock[:, facilities:] += 0.5
     stock = np.minimum(stock, design.ceiling + margin.clip(max=1))
 
-    cost = (np.maximum(design.cost(stock), 0) + carrying) / money
+    cost = (np.maximum(design.cost(stock), 0) + service.mean(carrying)) / money
     cost = np.maximum(cost, SPARE * cost.mean() or 1)
     room = SPARE * model.risk.node_values(cost)[risk.node]
     of_decision = decisions.total(volume) / decisions.total(np.ones(len(tree)))
@@ -47,21 +47,20 @@ def first_guess(model: Model, free: Ints, risk: Labels) -> Guess:
 
 
 def even_service(service: Service) -> tuple[Floats, Floats]:
-    """The loads (nodes, facilities) and the costs (nodes,) when each customer takes its routes in equal parts."""
-    load, cost, customers = np.zeros(service.size.shape), np.zeros(len(service.stage)), service.demand.shape[1]
-    for level in service.levels:
-        price = service.cost[service.stage[level.start]]
-        supplies = np.r_[service.size[level].any(0), False]
+    """The loads (slots, facilities) and the costs (slots,) when each customer takes its routes in equal parts."""
+    load, cost, customers = np.zeros(service.size.shape), np.zeros(service.slots), service.demand.shape[1]
+    for tariff, slots in service.groups:
+        price, supplies = service.cost[tariff], np.r_[service.size[slots].any(0), False]
         arcs = np.flatnonzero(np.isfinite(price) & supplies[service.supplier])
         customer = service.customer[arcs]
         share = 1 / np.bincount(customer)[customer]
         split = sparse.csr_array((share, (service.supplier[arcs], customer)), (service.facilities, customers))
-        load[level] = (split @ service.demand[level].T).T
-        cost[level] = service.demand[level] @ sum_by(customer, share * price[arcs], customers)
+        load[slots] = (split @ service.demand[slots].T).T
+        cost[slots] = service.demand[slots] @ sum_by(customer, share * price[arcs], customers)
     return load, cost
 
 
 def usual_volume(service: Service) -> Floats:
-    """Each node's total demand, but never far below the tree's usual one."""
-    volume = service.demand.sum(1)
+    """Each slot's total demand, but never far below the tree's usual one."""
+    volume = service.demand[:, ~service.is_hub].sum(1) if service.is_hub.any() else service.demand.sum(1)
     return np.maximum(volume, 0.1 * volume.mean() or 1)

@@ -80,24 +80,51 @@ class FlowColumns(NamedTuple):
     column: Ints
     node: Ints
     arc: Ints
-    price: Floats
+    price: Floats  # in the node's cost
+    slot: Ints
 
 
 def add_service(
     build: Builder, service: Service, weight: Floats, capacity: Affine, columns: Ints, idle: bool = False
 ) -> FlowColumns:
-    """Every node's flows, with its demand and capacity rows. `idle` keeps the flows to customers without demand."""
-    node, arc = np.nonzero(service.open_arcs(slice(None)) & ((service.demand > 0) | idle)[:, service.customer])
-    price, real = service.cost[service.stage[node], arc], service.is_route[arc]
+    """Every node's flows, with the rows "demand", "capacity" and "links". `idle` keeps those that meet no demand."""
+    slot, arc = np.nonzero(service.open_arcs(slice(None)) & ((service.demand > 0) | idle)[:, service.customer])
+    (node, period), real = np.divmod(slot, service.periods), service.is_route[arc]
+    price = service.cost[service.tariff[slot], arc] * service.hours[period]
     flows = build.columns("flows", weight[node] * price)
-    build.put(build.rows("demand", service.demand, service.demand)[node, service.customer[arc]], flows, 1.0)
+    build.put(build.rows("demand", service.demand, service.demand)[slot, service.customer[arc]], flows, 1.0)
     rows = build.require("capacity", capacity, columns).reshape(service.size.shape)
-    build.put(rows[node[real], service.supplier[arc[real]]], flows[real], -1.0)
-    return FlowColumns(flows, node, arc, price)
+    build.put(rows[slot[real], service.supplier[arc[real]]], flows[real], -1.0)
+    if len(links := service.links):
+        (row, first), share, entries = (
+            link_rows(service),
+            links.shares(service.hours),
+            links.usage.T.tocsr()[arc].tocoo(),
+        )
+        level = links.gathered(share * np.nan_to_num(links.level, posinf=0), service.periods)[first]
+        rows = np.r_[build.rows("links", -level, np.where(links.exact[first[1]], -level, np.inf)), -1][row]
+        at = slot[entries.row], entries.col
+        build.put(rows[at], flows[entries.row], -entries.data * share[at] * (rows[at] >= 0))
+    return FlowColumns(flows, node, arc, price, slot)
+
+
+def link_rows(service: Service) -> tuple[Ints, tuple[Ints, Ints]]:
+    """The place among the rows "links" for each slot and link, or -1; and each row's first slot, and its link."""
+    links, slots = service.links, np.arange(service.slots)[:, None]
+    leader = slots - slots % service.periods * links.pooled
+    slot, link = np.nonzero(np.isfinite(links.level) & (leader == slots))
+    row = np.full(links.level.shape, -1)
+    row[slot, link] = np.arange(len(slot))
+    return np.take_along_axis(row, leader, 0), (slot, link)
+
+
+def link_tolls(service: Service, duals: Floats) -> Floats:
+    """From the duals of the rows "links"; (slots, links)."""
+    return np.r_[duals, 0.0][link_rows(service)[0]] * service.links.shares(service.hours)
 
 
 def extensive_form(program: Program, idle: bool = False) -> tuple[Builder, FlowColumns]:
-    """The columns "variables" and "flows", and the rows "demand", "capacity", "ceiling" and "rows"; more may follow."""
+    """The columns "variables" and "flows", and the rows of the service, "ceiling" and "rows"; more may follow."""
     build, given = Builder(), program.variables
     variables = build.columns("variables", given.objective, given.lower, given.upper, given.whole)
     flows = add_service(build, program.service, program.on_service, program.capacity, variables, idle)
@@ -117,4 +144,5 @@ def program_duals(program: Program, matrix: Matrix, duals: Floats) -> Duals:
     ceiling = np.zeros(len(program.tree))
     ceiling[program.has_ceiling] = duals[matrix.rows_of["ceiling"]]
     capacity = duals[matrix.rows_of["capacity"]].reshape(program.service.size.shape)
-    return Duals(duals[matrix.rows_of["rows"]], capacity, ceiling)
+    links = link_tolls(program.service, duals[matrix.rows_of.get("links", slice(0))])
+    return Duals(duals[matrix.rows_of["rows"]], capacity, ceiling, links)

@@ -56,7 +56,9 @@ def restrict(program: Program, ends: Ints) -> Part:
         row_scale=program.row_scale[rows],
         rules=program.rules[rows[rows < len(program.rules)]],
         host=place[program.host[rows]],
-        capacity=program.capacity[(nodes[:, None] * count + np.arange(count)).ravel()].renumbered(position, len(kept)),
+        capacity=program.capacity[
+            (program.service.slots_of(nodes)[:, None] * count + np.arange(count)).ravel()
+        ].renumbered(position, len(kept)),
         ceiling=program.ceiling[nodes].renumbered(position, len(kept)),
         has_ceiling=program.has_ceiling[nodes],
         on_service=program.on_service[nodes] * factor,

@@ -1,7 +1,7 @@
 """The model as one scaled linear program on the tree, which every solver is given.
 
     minimise  objective . v + offset + sum over nodes of on_service * (cost . flow)
-    with      rows(v) >= 0,   load <= capacity(v),   cost . flow <= ceiling(v),   and the service's demand rows
+    with      rows(v) >= 0,   load <= capacity(v),   cost . flow <= ceiling(v),   and the service's own rows
 
 The variables v are the design's and then the risk's. Each has an *owner*, the node at which it is decided, and each row
 has a *host*, the latest owner among its variables. A node's rows hold only variables of that node and its ancestors.
@@ -25,8 +25,9 @@ PROHIBITIVE = 1e3  # times a whole plan's cost, for one unit's worth of demand
 
 class Duals(NamedTuple):
     rows: Floats
-    capacity: Floats  # (nodes, facilities)
+    capacity: Floats  # (slots, facilities)
     ceiling: Floats  # (nodes,)
+    links: Floats  # (slots, links)
 
 
 class Relaxed(NamedTuple):
@@ -75,7 +76,7 @@ class Program:
     row_scale: Floats  # what each was divided by
     rules: Ints  # the places in the design of the first rows
     host: Ints  # (rows,)
-    capacity: Affine  # (nodes x facilities,)
+    capacity: Affine  # (slots x facilities,)
     ceiling: Affine  # (nodes,)
     has_ceiling: Bools
     on_service: Floats  # (nodes,)
@@ -83,6 +84,11 @@ class Program:
 
     def __len__(self) -> int:
         return len(self.variables.owner)
+
+    @property
+    def slots(self) -> Ints:
+        """The places of its slots in the whole service."""
+        return self.service.slots_of(self.nodes)
 
     def capped(self, plan_cost: float) -> "Program":
         """With no arc's cost far above that of a whole plan."""
@@ -134,14 +140,20 @@ def build_program(
     row_scale[row_scale == 0] = 1
 
     local, owned = service.at(nodes), owns[nodes]
+    served = local.by_slot(owned)[:, None]
     scaled = replace(
         local,
-        demand=local.demand / amount * owned[:, None],
+        demand=local.demand / amount * served,
+        links=replace(
+            local.links, level=np.where(served, local.links.level / amount, np.inf), shown=local.links.shown * amount
+        ),
         size=local.size / amount,
         cost=local.cost * (amount / money),
     )
-    units = of_design(design.units, (nodes[:, None] * design.facilities + np.arange(design.facilities)).ravel())
-    has_ceiling, idle = risk.has_ceiling[nodes] & owned, np.repeat(~owned, design.facilities)
+    units = of_design(
+        design.units, (local.by_slot(nodes)[:, None] * design.facilities + np.arange(design.facilities)).ravel()
+    )
+    has_ceiling, idle = risk.has_ceiling[nodes] & owned, np.repeat(~served, design.facilities)
     return Program(
         tree=tree.part(nodes),
         nodes=nodes,

@@ -38,7 +38,10 @@ def stock_to_round(model: Model, program: Program, relaxed: Relaxed, workers: Wo
     if relaxed.vanishing is None:
         return stock
     gone = total(~relaxed.vanishing) == 0
-    facilities, sizes = slice(design.facilities), model.service.size[design.decisions.first_node]
+    service, facilities = model.service, slice(design.facilities)
+    sizes = service.by_node(service.size, np.maximum)[design.decisions.first_node]
+    if len(service.links):  # units of equal size need not stand in for each other
+        return stock
     for level in design.decisions.levels:
         held = stock[design.decisions.parent[level], facilities] if level.start else design.origin[facilities]
         orders, size = stock[level, facilities] - held, np.where(sizes[level] > 0, sizes[level], sizes.max(0))
@@ -60,21 +63,25 @@ def values_of(model: Model, program: Program, stock: Floats, node_cost: Floats) 
 
 
 def no_prices(model: Model) -> Prices:
-    return Prices(
-        np.zeros(len(model.instance.tree)), np.zeros(model.service.size.shape), np.zeros(len(model.design.rows))
+    service = model.service
+    return Prices._make(
+        np.zeros(shape)
+        for shape in (len(model.instance.tree), service.size.shape, len(model.design.rows), service.links.level.shape)
     )
 
 
 def prices_of(model: Model, program: Program, duals: Duals, elsewhere: Prices | None = None) -> Prices:
     """The duals in the instance's units. Where the program owns no row, they are those of `elsewhere`, or 0."""
     (money, amount), labels, own = program.scale, program.row_labels, slice(len(program.rules))
-    tail, capacity, rows = map(np.array, elsewhere) if elsewhere else no_prices(model)
+    tail, capacity, rows, links = map(np.array, elsewhere) if elsewhere else no_prices(model)
     direct = program.has_ceiling & ~(model.risk.nested & (program.tree.stage > 1))
     tail[program.nodes[direct]] = duals.ceiling[direct]
     tail[labels.node[labels.are("tail")]] = duals.rows[labels.are("tail")]
-    capacity[program.nodes[program.owned]] = duals.capacity[program.owned] * (money / amount)
+    owned = program.service.by_slot(program.owned)
+    for whole, part in ((capacity, duals.capacity), (links, duals.links)):
+        whole[program.slots[owned]] = part[owned] * (money / amount)
     rows[program.rules] = duals.rows[own] / program.row_scale[own] * money
-    return Prices(tail, capacity, rows)
+    return Prices(tail, capacity, rows, links)
 
 
 def duals_of(model: Model, program: Program, prices: Prices) -> Duals:
@@ -84,13 +91,16 @@ def duals_of(model: Model, program: Program, prices: Prices) -> Duals:
     weight = model.risk.weights(tail)
     rows[own] = prices.rows[program.rules] * program.row_scale[own] / money
     rows[labels.are("tail")] = tail[labels.node[labels.are("tail")]]
-    reduced = design.reduced_costs(weight, prices.capacity * model.service.size, prices.rows) / money
+    reduced = (
+        design.reduced_costs(weight, model.service.by_node(prices.capacity * model.service.size), prices.rows) / money
+    )
     for stage, level in reversed(list(enumerate(design.decisions.levels))):
         reduced[level] += design.decisions.from_children(np.maximum(reduced, 0), stage)  # the upper bound pays a loss
     keep = labels.are("keep")
     rows[keep] = np.maximum(reduced[design.decisions.of_node[labels.node[keep]], labels.item[keep]], 0)
     ceiling = np.maximum(weight[nodes] - program.on_service, 0) * program.has_ceiling
-    return Duals(rows, prices.capacity[nodes] * (amount / money), ceiling)
+    capacity, links = (each[program.slots] * (amount / money) for each in (prices.capacity, prices.links))
+    return Duals(rows, capacity, ceiling, links)
 
 
 def charges(program: Program, duals: Duals) -> Floats:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.routes import Routes
-
-LARGEST = 1e15  # beyond this, whole numbers are no longer exact in floating point
+from msplan.problem.schema import LARGEST
 
 
 def parents(values: ArrayLike) -> Ints:
@@ -28,8 +28,9 @@ def routes(
     stages: int,
     facilities: Sequence[str] | None,
     customers: Sequence[str] | None,
+    products: int = 1,
 ) -> tuple[Routes, tuple[int, int]]:
-    """The routes, and the numbers of facilities and customers."""
+    """The routes, and the numbers of facilities and customers. A route that names no product is for each."""
     if pairs is None:
         matrix = numbers("cost", cost)
         if matrix.ndim not in (2, 3) or not matrix.size:
@@ -37,17 +38,53 @@ def routes(
         count, clients = matrix.shape[-2:]
         layers = 1 if matrix.shape[:-2] in ((), (1,)) else stages
         matrix = amounts("cost", matrix, (layers, count, clients), unlimited=True)
-        return Routes.from_matrix(matrix, stages), (count, clients)
+        return Routes.from_matrix(np.tile(matrix, products), stages), (count, clients)
     if facilities is None or customers is None or not len(facilities) * len(customers):
         raise InputError("with routes, name the facilities and the customers, for some may have no route.")
     ends, counts = numbers("routes", pairs), (len(facilities), len(customers))
-    if ends.shape[1:] != (2,) or not ((ends >= 0) & (ends < counts) & (ends == np.floor(ends))).all():
+    sizes = (*counts, products)[: ends.shape[-1] if ends.ndim == 2 else 0]
+    if len(sizes) < 2 or ends.shape[1] > 3 or not ((ends >= 0) & (ends < sizes) & (ends == np.floor(ends))).all():
         raise InputError("routes must list pairs of positions (facility, customer), counted from 0.")
-    facility, customer = ends.astype(np.int64).T
-    keys = np.sort(facility * counts[1] + customer)
+    keys = np.sort(np.ravel_multi_index(tuple(ends.astype(np.int64).T), sizes))
     for key in keys[1:][np.diff(keys) == 0][:1].tolist():
-        raise InputError(f"routes lists the pair {divmod(key, counts[1])} twice.")
-    return Routes.from_list(facility, customer, amounts("cost", cost, (stages, len(ends)), unlimited=True)), counts
+        raise InputError(f"routes lists the pair {tuple(map(int, np.unravel_index(key, sizes)))} twice.")
+    facility, customer, *named = ends.astype(np.int64).T
+    prices, copies = amounts("cost", cost, (stages, len(ends)), unlimited=True), 1 if named else products
+    product = named[0] if named else np.repeat(np.arange(products), len(ends))
+    goods = product * counts[1] + np.tile(customer, copies)
+    return Routes.from_list(np.tile(facility, copies), goods, np.tile(prices, copies)), counts
+
+
+def demand(values: ArrayLike, factor: Floats, shape: tuple[int, ...], divided: bool) -> Floats:
+    """`shape` is (nodes, periods, products, customers), which the result has if it is `divided` into any of those.
+
+    A demand with an axis of periods holds as it is. One without holds in each period, times its `factor`.
+    """
+    if not divided:
+        return amounts("demand", values, (shape[0], shape[-1])) * factor
+    if (dimensions := numbers("demand", values).ndim) == len(shape):
+        return amounts("demand", values, shape)
+    base = amounts("demand", values, (shape[0], *shape[-max(dimensions - 1, 1) :]))
+    return np.broadcast_to(base.reshape(shape[0], 1, -1, shape[-1]) * factor, shape).copy()
+
+
+def declared(given: Mapping[str, ArrayLike], sizes: Mapping[str, int], order: Ints) -> dict[str, Floats]:
+    """Data of the schema, given the `sizes` of its axes, with their nodes in the instance's `order`."""
+    checked = {}
+    for name, values in given.items():
+        datum, array = schema.data()[name], numbers(name, values)
+        shape = tuple(sizes[axis] for axis in (*datum.varies, schema.ITEMS[datum.table]))
+        stated = (1,) * (len(shape) - array.ndim) + array.shape
+        if "stage" not in datum.varies and len(stated) == len(shape):  # an axis that is not given takes no memory
+            shape = (*(1 if one == 1 else size for one, size in zip(stated[:-1], shape, strict=False)), shape[-1])
+        array = amounts(name, array, shape, datum.default == np.inf, datum.whole, datum.low, datum.high)
+        array = array[order] if "node" in datum.varies and len(array) > 1 else array
+        checked[name] = array if "stage" in datum.varies else schema.compact(array)
+    return checked
+
+
+def columns(given: Mapping[str, ArrayLike], count: int) -> dict[str, Floats]:
+    return {name: amounts(f"columns[{name!r}]", values, (count,), low=-LARGEST) for name, values in given.items()}
 
 
 def numbers(label: str, values: ArrayLike) -> Floats:
@@ -66,10 +103,11 @@ def shaped(label: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
 
 
 def amounts(
-    label: str, values: ArrayLike, shape: tuple[int, ...], unlimited: bool = False, whole: bool = False, low: int = 0
-) -> Floats:
+    label: str, values: ArrayLike, shape: tuple[int, ...], unlimited: bool = False, whole: bool = False,
+    low: float = 0, high: float = LARGEST,
+) -> Floats:  # fmt: skip
     array = numbers(label, values)
-    good = (array >= low) & ((array <= LARGEST) | (unlimited & (array == np.inf)))
+    good = (array >= low) & ((array <= high) | (unlimited & (array == np.inf)))
     if whole:
         good &= array == np.floor(array)
     if not good.all():
@@ -77,7 +115,7 @@ def amounts(
         place = f"{label}[{', '.join(map(str, at))}]" if at else label
         kind = "a whole number" if whole else "a number"
         raise InputError(
-            f"{place} is {array[at]:g}; it must be {kind} from {low} to {LARGEST:g}{', or inf' * unlimited}."
+            f"{place} is {array[at]:g}; it must be {kind} from {low:g} to {high:g}{', or inf' * unlimited}."
         )
     return shaped(label, array, shape)
 

@@ -1,5 +1,8 @@
 """Array types, and the few array habits that the whole package shares."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +10,13 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Places = NDArray[np.uint32]  # indices for kernels, which need not test them for a sign
+
+
+class Names(NamedTuple):
+    """A column of names, as positions in a list of them."""
+
+    names: Sequence[str]
+    positions: Ints
 
 
 def sum_by(group: Ints, values: Floats, groups: int) -> Floats:

@@ -11,11 +11,16 @@ from msplan.problem.plan import (
     Schedule,
     facility_load,
     limited_amount,
+    limited_flow,
     newly_open,
+    received,
     schedule_from_orders,
-    served_demand,
+    sent,
+    served_needs,
+    usable_capacity,
 )
-from msplan.problem.tolerance import ARITHMETIC, TOLERANCE, forgiven_shortfall
+from msplan.problem.rules import ON_FLOWS, ON_UNITS
+from msplan.problem.tolerance import ARITHMETIC, LINKED, TOLERANCE, forgiven_shortfall
 
 MOST_UNITS = 2**53  # beyond this, floating point cannot count
 ALIKE = "in this model these nodes must decide alike"
@@ -27,13 +32,32 @@ def schedule_fault(instance: Instance, schedule: Schedule, alike: Ints) -> str |
 
 
 def badly_served(instance: Instance, units: Floats, flows: Flows) -> Bools:
-    """The nodes whose flows pass a capacity or a demand, or leave mandatory demand unmet; (nodes,)."""
-    total, mandatory = instance.demand.sum(1), np.isinf(instance.shortage_cost)
-    noise, unmet = 10 * ARITHMETIC * total, instance.demand - served_demand(instance, flows)
-    overloaded = facility_load(instance, flows) - instance.at_nodes("unit_capacity") * units > noise[:, None]
-    forgiven = forgiven_shortfall(instance.demand[:, mandatory].sum(1), total, np.inf)
-    negative = np.bincount(flows.node[~(flows.amount >= 0)], minlength=len(total)) > 0
-    return overloaded.any(1) | (unmet.min(1) < -noise) | (unmet[:, mandatory].sum(1) > forgiven + noise) | negative
+    """The nodes whose flows pass a capacity or a demand, leave mandatory demand unmet or break a rule; (nodes,)."""
+    load, (nodes, periods, *_) = instance.values("load")[:, None], instance.demand_shape
+    share = np.where(np.isinf(instance.values("shortage_cost")), 1.0, instance.values("min_served"))
+    wanted, unmet = instance.needs * load, (instance.needs - served_needs(instance, flows)) * load
+    total = wanted.sum((2, 3))
+    noise = (LINKED if instance.operations else 10 * ARITHMETIC) * total
+    overloaded = (facility_load(instance, flows) - usable_capacity(instance, units)).max(2) > noise
+    missing = np.maximum(unmet - (1 - share) * wanted, 0) if instance.operations else unmet * share
+    short = missing.sum((2, 3)) > forgiven_shortfall((wanted * share).sum((2, 3)), total, np.inf) + noise
+    wrong = (overloaded | short | (unmet.reshape(nodes, periods, -1).min(2) < -noise)).any(1)
+    wrong |= np.bincount(flows.node[~(flows.amount >= 0)], minlength=nodes) > 0
+    for broken in _flow_faults(instance, flows, noise):
+        wrong[broken] = True
+    return wrong
+
+
+def _flow_faults(instance: Instance, flows: Flows, noise: Floats) -> Iterator[Bools | Ints]:
+    """For each rule on flows, the nodes that break it. `noise` is the load that counts as none; (nodes, periods)."""
+    if instance.supply:
+        passed = sent(instance, flows) @ np.eye(len(instance.sites.names))[instance.sites.of_facility]
+        off = abs(passed - received(instance, flows)[..., len(instance.customers) :])[..., instance.hubs]
+        yield ((off.max(3) * instance.values("load")).max(2) > noise).any(1)
+    for limit in (limit for limit in instance.limits if limit.of in ON_FLOWS):
+        amount, nodes = limited_flow(instance, flows, limit), instance.nodes_of(limit)
+        scale = instance.total_demand[nodes] * abs(instance.weights_of(limit)).max() if limit.of == "served" else 1
+        yield nodes[(amount < limit.min - LINKED * scale) | (amount > limit.max + LINKED * scale)]
 
 
 def place(instance: Instance, node: int, facility: int) -> str:
@@ -43,7 +67,7 @@ def place(instance: Instance, node: int, facility: int) -> str:
 def _schedule_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
     yield from _unit_faults(instance, schedule, alike)
     yield from _site_faults(instance, schedule, alike)
-    for limit in instance.limits:
+    for limit in (limit for limit in instance.limits if limit.of in ON_UNITS):
         amount = limited_amount(instance, schedule, limit)
         for side, wrong in (
             ("min", amount < limit.min * (1 - TOLERANCE)),

@@ -1,19 +1,22 @@
 """An instance: the network, the tree of demand and the attitude to risk."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msplan.problem import arguments
+from msplan.problem import arguments, schema
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.routes import Routes
-from msplan.problem.rules import BY_NODE, RISK_MEASURES, Existing, Limit, Sites, existing_rows, limit_rows
+from msplan.problem.rules import BY_NODE, ON_FLOWS, RISK_MEASURES, Existing, Limit, Sites, existing_rows, limit_rows
+from msplan.problem.supply import supply_order, supply_routes
 from msplan.problem.tree import Tree, build_tree
+
+Named = tuple[tuple[str, Floats], ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -27,14 +30,14 @@ class Instance:
     tree: Tree
     facilities: tuple[str, ...]
     customers: tuple[str, ...]
-    demand: Floats  # (nodes, customers)
+    demand: Floats  # (nodes, customers); with periods or products, (nodes, periods, products, customers)
     routes: Routes
     maintenance_cost: Floats  # (stages, facilities)
     unit_capacity: Floats  # (stages, facilities)
     build_cost: Floats  # (stages, facilities)
     initial_units: Floats  # (facilities,)
     max_units: Floats  # (facilities,)
-    shortage_cost: Floats  # (customers,)
+    shortage_cost: Floats  # (customers,), after any axes of periods and products along which it varies
     risk_weight: Floats  # (stages,), 0 at the first
     confidence: Floats  # (stages,), 0 at the first
     facility_coordinates: Floats  # (facilities, 2): latitude and longitude, nan where unknown
@@ -49,9 +52,7 @@ class Instance:
     group: tuple[str, ...] = ()  # each facility's, or "", unless none has one
     existing: tuple[Existing, ...] = ()
     limits: tuple[Limit, ...] = ()
-    by_node: tuple[
-        tuple[str, Floats], ...
-    ] = ()  # names of BY_NODE, each with (nodes, facilities) that override it or are nan
+    by_node: Named = ()  # names of BY_NODE, each with (nodes, facilities) that override it or are nan
     discount_rate: float = 0.0
     salvage: bool = False
     risk_measure: str = "stagewise"
@@ -62,10 +63,20 @@ class Instance:
     demand_unit: str = ""
     stage_names: tuple[str, ...] = ()
     work_limit: float | None = None  # a default of a solve too
+    # The operations, all optional.
+    periods: tuple[str, ...] = ()
+    products: tuple[str, ...] = ()
+    supply: Routes | None = None  # to hubs; a route's `customer` is product * sites + site
+    columns: Named = ()  # the user's own, (facilities,), by which limits weigh
+    further: Named = ()  # the schema's other data, where they depart from their defaults; `values` reads them
 
     def __init__(self, *values: Any, cost: Floats | None = None, **named: Any) -> None:
-        """Takes the fields, unchecked. A matrix `cost` may stand in for `routes`, in `dataclasses.replace` too."""
+        """Takes the fields, unchecked. A matrix `cost` may stand in for `routes`, in `dataclasses.replace` too.
+
+        So may any datum of the schema be given by its name.
+        """
         defaults = {field.name: field.default for field in fields(self)}
+        own = {name: named.pop(name) for name in list(named) if name not in defaults and name in schema.data()}
         given: dict[str, Any] = defaults | dict(zip(defaults, values, strict=False)) | named
         given["routes"] = given["routes"] if cost is None else cost
         for name in (name for name, value in given.items() if value is MISSING or name not in defaults):
@@ -77,10 +88,28 @@ class Instance:
             given[name] = np.broadcast_to(
                 value.flat[0] if np.ptp(np.minimum(value, 1e300)) == 0 else value, len(given["facilities"])
             ).copy()
+        if given["periods"] or given["products"]:
+            given["shortage_cost"] = schema.compact(np.asarray(given["shortage_cost"], float))
         for name, value in given.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             object.__setattr__(self, name, value)
+        if own or self.further:
+            object.__setattr__(self, "further", tuple(self._departing(dict(self.further) | own)))
+
+    def _departing(self, given: Mapping[str, ArrayLike]) -> Iterator[tuple[str, Floats]]:
+        for name, datum in schema.data().items():
+            if name in given and ((values := np.asarray(given[name], float)) != datum.default).any():
+                values = schema.compact(np.broadcast_to(values, (*values.shape[:-1], self.shape_of(name)[-1])))
+                values.flags.writeable = False
+                yield name, values
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Floats:
+            if name.startswith("_") or name not in schema.data() or name in self.__dataclass_fields__:
+                raise AttributeError(f"'Instance' object has no attribute {name!r}")
+            return self.values(name)
 
     def __repr__(self) -> str:
         return (
@@ -91,14 +120,70 @@ class Instance:
     @cached_property
     def cost(self) -> Floats:
         """The routes as a matrix (stages, facilities, customers) with inf for a missing one, built on first use."""
-        matrix = self.routes.matrix(len(self.facilities), len(self.customers))
+        matrix = self.routes.matrix(len(self.facilities), self.demand_shape[2] * len(self.customers))
         matrix.flags.writeable = False
         return matrix
 
     @property
     def flow_count(self) -> int:
-        """The size of the problem: the number of routes, summed over the nodes."""
-        return int(np.isfinite(self.routes.cost).sum(1) @ np.bincount(self.tree.stage))
+        """The size of the problem: the number of routes, summed over the nodes and their periods."""
+        routes = sum(np.isfinite(each.cost).sum(1) for each in (self.routes, self.supply) if each is not None)
+        return int(routes @ np.bincount(self.tree.stage)) * self.demand_shape[1]
+
+    @property
+    def demand_shape(self) -> tuple[int, int, int, int]:
+        """The numbers of nodes, periods, products and customers. Without periods or products there is one of each."""
+        return len(self.tree), len(self.periods) or 1, len(self.products) or 1, len(self.customers)
+
+    @property
+    def needs(self) -> Floats:
+        """The demand as (nodes, periods, products, customers), whatever the instance has."""
+        return self.demand.reshape(self.demand_shape)
+
+    def over_periods(self, rates: Floats) -> Floats:
+        """From rates (nodes, periods, ...) to the stage's amounts (nodes, ...)."""
+        duration = self.values("duration")
+        return rates[:, 0] if duration.tolist() == [1] else np.tensordot(duration, rates, (0, 1))
+
+    @cached_property
+    def total_demand(self) -> Floats:
+        """Each node's demand over all periods, products and customers; (nodes,)."""
+        return self.over_periods(self.needs.sum((2, 3)))
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        """The whole shape of a datum of the schema."""
+        datum, (nodes, periods, products, customers) = schema.data()[name], self.demand_shape
+        sizes = {"stage": self.tree.stages, "node": nodes, "period": periods, "product": products}
+        sizes |= {"facility": len(self.facilities), "customer": customers}
+        return tuple(sizes[axis] for axis in (*datum.varies, schema.ITEMS[datum.table]))
+
+    def values(self, name: str) -> Floats:
+        """A datum of the schema in its whole shape, as a view that takes no memory where it does not vary."""
+        stored = vars(self).get(name, dict(self.further).get(name, schema.data()[name].default))
+        return np.broadcast_to(stored, self.shape_of(name))
+
+    def uses(self, name: str) -> bool:
+        """Whether a datum of format 3 departs from its default."""
+        return name in dict(self.further)
+
+    @property
+    def node_data(self) -> dict[str, Floats]:
+        """The data of format 3 that differ between nodes, each with the nodes on its first axis."""
+        axes = {name: schema.data()[name].varies for name, _ in self.further}
+        return {
+            name: each for name, each in self.further if "node" in axes[name][: max(each.ndim - len(axes[name]), 0)]
+        }
+
+    def observed(self) -> list[Floats]:
+        """All that can tell two nodes of a stage apart, as arrays (nodes, values)."""
+        data = self.demand, *(self.at_nodes(name) for name, _ in self.by_node), *self.node_data.values()
+        return [each.reshape(len(self.tree), -1) for each in data]
+
+    @cached_property
+    def hubs(self) -> Bools:
+        """The sites that pass on only what they are supplied with."""
+        count = len(self.sites.names)
+        return np.bincount(self.supply.customer % count, minlength=count) > 0 if self.supply else np.zeros(count, bool)
 
     def at_nodes(self, name: str) -> Floats:
         """maintenance_cost, unit_capacity or build_cost at each node; (nodes, facilities)."""
@@ -146,6 +231,10 @@ class Instance:
         named |= np.array(self.group or ("",), object) == limit.where
         return named if named.any() else np.array(self.facilities, object) == limit.where
 
+    def weights_of(self, limit: Limit) -> Floats:
+        """What each facility counts for in a limit."""
+        return np.where(self.covered_by(limit), dict(self.columns)[limit.times] if limit.times else 1.0, 0.0)
+
     def sites_within(self, limit: Limit) -> Bools:
         """The sites whose facilities a limit covers all, and whose opening it therefore counts."""
         return np.bincount(self.sites.of_facility, ~self.covered_by(limit)) == 0
@@ -168,7 +257,15 @@ class Instance:
             "salvage": self.salvage,
             "nested risk": self.nested,
         }
-        return [name for name, flag in used.items() if flag]
+        return [name for name, flag in used.items() if flag] + self.operations
+
+    @property
+    def operations(self) -> list[str]:
+        """Those of the `extensions` that need format 3."""
+        used = {"periods": self.periods, "products": self.products, "hubs": self.supply}
+        used |= {"limits on flows": any(limit.of in ON_FLOWS for limit in self.limits)}  # type: ignore[dict-item]
+        features = (schema.data()[name].feature or name for name, _ in self.further)
+        return list(dict.fromkeys([*(name for name, flag in used.items() if flag), *features]))
 
     @classmethod
     def from_arrays(
@@ -212,6 +309,11 @@ class Instance:
         unit: str = "",
         demand_unit: str = "",
         stage_names: Sequence[str] = (),
+        periods: Sequence[str] = (),
+        products: Sequence[str] = (),
+        supply: Sequence[Mapping[str, Any]] | Routes = (),
+        columns: Mapping[str, ArrayLike] | None = None,
+        **data: ArrayLike,
     ) -> "Instance":
         """Build and check an instance. Nodes may come in any order; the instance holds them stage by stage.
 
@@ -224,40 +326,57 @@ class Instance:
         The planner's data are named as in the files. `site`, `opening_cost`, `fixed_cost` and `group` have an entry for
         each facility. `existing` and `limits` list dictionaries with the columns of their files. `by_node` maps
         maintenance_cost, unit_capacity or build_cost to an array (nodes, facilities), in which nan keeps the stage's.
+
+        With `periods` or `products`, `demand` is (nodes, periods, products, customers). Without the axis of periods,
+        it holds in each, times its `demand_factor`. `routes` may then list (facility, customer, product).
+        `supply` lists the rows of its file, and `columns` has the facilities' own figures that a limit's `times` names.
+        The other `data` of format 3 broadcast to their shapes: `duration` (periods,), `load` (products,),
+        `availability` and `operating_cost` (nodes, periods, facilities), `price` (nodes, periods, products, customers),
+        and `shortage_cost`, `min_served` and `demand_factor` (periods, products, customers).
         """
+        for key in set(data).difference(schema.data()):
+            raise TypeError(f"from_arrays() got an unexpected keyword argument {key!r}")
         above = arguments.parents(parent)
         shares = arguments.shaped("probability", probability, above.shape)
         tree, order, notes = build_tree(arguments.names("node", nodes, len(above)), above, shares)
-        network, (count, clients) = arguments.routes(cost, routes, tree.stages, facilities, customers)
-        amounts, by_stage = arguments.amounts, (tree.stages, count)
+        network, (count, clients) = arguments.routes(
+            cost, routes, tree.stages, facilities, customers, len(products) or 1
+        )
         named = arguments.names("facility", facilities, count)
         site, group = arguments.labels("site", site, named), arguments.labels("group", group, ("",) * count)
+        shape = len(tree), len(periods) or 1, len(products) or 1, clients
+        sizes = dict(zip(("node", "period", "product", "customer"), shape, strict=True))
+        data |= {
+            "maintenance_cost": maintenance_cost, "unit_capacity": unit_capacity, "build_cost": build_cost,
+            "initial_units": initial_units, "max_units": max_units, "shortage_cost": shortage_cost,
+            "lead_time": lead_time, "lifetime": lifetime, "opening_cost": opening_cost, "fixed_cost": fixed_cost,
+        }  # fmt: skip
+        checked = arguments.declared(data, sizes | {"stage": tree.stages, "facility": count}, order)
+        factor, own = checked.get("demand_factor", np.ones(1)), arguments.columns(columns or {}, count)
+        rules = limit_rows(limits, {*named, *site, *group}, tree.stages, own)
+        if not isinstance(supply, Routes):
+            supply = supply_routes(supply, named, list(dict.fromkeys(site or named)), list(products), tree.stages)
         instance = cls(
             name=name,
             tree=tree,
             facilities=named,
             customers=arguments.names("customer", customers, clients),
-            demand=amounts("demand", demand, (len(tree), clients))[order],
+            periods=arguments.names("period", periods, len(periods)),
+            products=arguments.names("product", products, len(products)),
+            demand=arguments.demand(demand, factor, shape, bool(len(periods) + len(products)))[order],
             routes=network,
-            maintenance_cost=amounts("maintenance_cost", maintenance_cost, by_stage),
-            unit_capacity=amounts("unit_capacity", unit_capacity, by_stage),
-            build_cost=amounts("build_cost", build_cost, by_stage),
-            initial_units=amounts("initial_units", initial_units, (count,), whole=True),
-            max_units=amounts("max_units", max_units, (count,), unlimited=True, whole=True),
-            shortage_cost=amounts("shortage_cost", shortage_cost, (clients,), unlimited=True),
+            supply=supply or None,
+            columns=tuple((key, own[key]) for key in dict.fromkeys(limit.times for limit in rules) if key),
+            **checked,
             risk_weight=arguments.risk("risk_weight", risk_weight, tree.stages),
             confidence=arguments.risk("confidence", confidence, tree.stages),
             facility_coordinates=arguments.shaped("facility_coordinates", facility_coordinates, (count, 2)),
             customer_coordinates=arguments.shaped("customer_coordinates", customer_coordinates, (clients, 2)),
             notes=tuple(notes),
-            lead_time=amounts("lead_time", lead_time, (count,), whole=True),
-            lifetime=amounts("lifetime", lifetime, (count,), unlimited=True, whole=True, low=1),
             site=site,
-            opening_cost=amounts("opening_cost", opening_cost, (count,)),
-            fixed_cost=amounts("fixed_cost", fixed_cost, (count,)),
             group=group,
             existing=existing_rows(existing, named),
-            limits=limit_rows(limits, {*named, *site, *group}, tree.stages),
+            limits=rules,
             by_node=arguments.by_node(by_node or {}, BY_NODE, order, count),
             discount_rate=arguments.setting("discount_rate", discount_rate, 10.0),
             salvage=arguments.choice("salvage", salvage, (False, True)),
@@ -271,6 +390,7 @@ class Instance:
             stage_names=arguments.names("stage", stage_names, tree.stages) if len(stage_names) else (),
         )
         instance.check_units_and_sites()
+        instance.check_operations()
         return instance
 
     def check_units_and_sites(self) -> None:
@@ -291,6 +411,15 @@ class Instance:
                 raise InputError(
                     f'the facilities of the site "{self.site[i]}" differ in {name}, which they must share.'
                 )
+
+    def check_operations(self) -> None:
+        if not self.values("duration").any():
+            raise InputError("every period has the duration 0, so no demand would count. Give one of them a duration.")
+        for name, axis in (("duration", "periods"), ("demand_factor", "periods"), ("load", "products")):
+            if self.uses(name) and not getattr(self, axis):
+                raise InputError(f"{name} is given, but the instance has no {axis}.")
+        if self.supply:
+            supply_order(self.supply, self.sites.of_facility, self.sites.names)
 
     def with_risk(self, risk_weight: ArrayLike | None = None, confidence: ArrayLike | None = None) -> "Instance":
         """A copy with other risk settings: each a number, or one for each stage after the first."""

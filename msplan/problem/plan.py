@@ -15,7 +15,10 @@ from msplan.problem.tree import Tree
 
 
 class Flows(NamedTuple):
-    """The non-zero amounts served, one entry for each, as positions in the instance."""
+    """The non-zero amounts served, one entry for each, as positions in the instance.
+
+    With periods, products or hubs, `customer` is a flat position in `end_shape`, which `ends` takes apart.
+    """
 
     node: Ints
     facility: Ints
@@ -29,6 +32,26 @@ class Flows(NamedTuple):
 
     def where(self, keep: np.ndarray) -> "Flows":
         return Flows._make(column[keep] for column in self)
+
+
+class Ends(NamedTuple):
+    """Where each flow goes, and what it is."""
+
+    period: Ints
+    product: Ints
+    place: Ints  # a customer, or else the number of customers plus a hub's site
+
+
+def end_shape(instance: Instance) -> tuple[int, int, int]:
+    _, periods, products, customers = instance.demand_shape
+    return periods, products, customers + (len(instance.sites.names) if instance.supply else 0)
+
+
+def ends(instance: Instance, flows: Flows) -> Ends:
+    periods, products, places = end_shape(instance)
+    if periods == products == 1:
+        return Ends(*[np.broadcast_to(0, len(flows.node))] * 2, flows.customer)  # type: ignore[call-arg]
+    return Ends(*np.unravel_index(flows.customer, (periods, products, places)))
 
 
 class Schedule(NamedTuple):
@@ -45,7 +68,7 @@ class Plan:
 
     schedule: Schedule
     flows: Flows
-    node_cost: Floats  # (nodes,), discounted
+    node_cost: Floats  # (nodes,), less the revenue, discounted
     objective: float  # risk-adjusted
     expected_cost: float
 
@@ -143,40 +166,104 @@ def capacity_cost(instance: Instance, schedule: Schedule) -> Floats:
     return cost * instance.discount[instance.tree.stage]
 
 
+def route_prices(instance: Instance, flows: Flows) -> Floats:
+    """The cost for each amount of each flow, and inf where it has no route."""
+    (_, product, place), stage, count = ends(instance, flows), instance.tree.stage[flows.node], len(instance.customers)
+    price = instance.routes.price(stage, flows.facility, product * count + place)
+    if instance.supply:
+        hub = product * len(instance.sites.names) + place - count
+        price = np.where(place < count, price, instance.supply.price(stage, flows.facility, np.maximum(hub, 0)))
+    return price
+
+
 def transport_cost(instance: Instance, flows: Flows) -> Floats:
     """What the flows cost at each node before discounting, and inf where one has no route; (nodes,)."""
-    price = instance.routes.price(instance.tree.stage[flows.node], flows.facility, flows.customer)
-    return sum_by(flows.node, price * flows.amount, len(instance.tree))
+    price, lasts = route_prices(instance, flows), instance.values("duration")[ends(instance, flows).period]
+    return sum_by(flows.node, price * np.where(np.isinf(price), 1, lasts * flows.amount), len(instance.tree))
+
+
+def operating_cost(instance: Instance, flows: Flows) -> Floats:
+    """Before discounting, as the next two are; (nodes,)."""
+    if not instance.uses("operating_cost"):
+        return np.zeros(len(instance.tree))
+    return instance.over_periods((instance.values("operating_cost") * sent(instance, flows).sum(2)).sum(2))
+
+
+def shortage_penalty(instance: Instance, flows: Flows) -> Floats:
+    penalty = instance.values("shortage_cost")
+    if not (optional := np.isfinite(penalty)).any():
+        return np.zeros(len(instance.tree))
+    return unmet_needs(instance, flows)[:, optional] @ (penalty.T * instance.values("duration")).T[optional]
+
+
+def revenue(instance: Instance, flows: Flows) -> Floats:
+    if not instance.uses("price"):
+        return np.zeros(len(instance.tree))
+    return instance.over_periods((instance.values("price") * served_needs(instance, flows)).sum((2, 3)))
 
 
 def service_cost(instance: Instance, flows: Flows) -> Floats:
-    """Transport and shortage at each node, discounted; (nodes,)."""
-    total, optional = transport_cost(instance, flows), np.isfinite(instance.shortage_cost)
-    if optional.any():
-        total += unmet_demand(instance, flows)[:, optional] @ instance.shortage_cost[optional]
-    return total * instance.discount[instance.tree.stage]
+    """Transport, operating and shortage at each node, less the revenue, discounted; (nodes,)."""
+    total = transport_cost(instance, flows) + operating_cost(instance, flows) + shortage_penalty(instance, flows)
+    return (total - revenue(instance, flows)) * instance.discount[instance.tree.stage]
+
+
+def received(instance: Instance, flows: Flows) -> Floats:
+    """The rate at which each customer, and then each site, gets each product; (nodes, periods, products, places)."""
+    shape = end_shape(instance)
+    width = int(np.prod(shape))
+    return sum_by(flows.node * width + flows.customer, flows.amount, len(instance.tree) * width).reshape(-1, *shape)
+
+
+def sent(instance: Instance, flows: Flows) -> Floats:
+    """The rate at which each product leaves each facility; (nodes, periods, products, facilities)."""
+    shape, (period, product, _) = (*instance.demand_shape[:3], len(instance.facilities)), ends(instance, flows)
+    at = ((flows.node * shape[1] + period) * shape[2] + product) * shape[3] + flows.facility
+    return sum_by(at, flows.amount, int(np.prod(shape))).reshape(shape)
+
+
+def served_needs(instance: Instance, flows: Flows) -> Floats:
+    """As `Instance.needs`."""
+    return received(instance, flows)[..., : len(instance.customers)]
+
+
+def unmet_needs(instance: Instance, flows: Flows) -> Floats:
+    return np.maximum(instance.needs - served_needs(instance, flows), 0)
 
 
 def served_demand(instance: Instance, flows: Flows) -> Floats:
-    """What each customer gets; (nodes, customers)."""
-    demand = instance.demand
-    return sum_by(flows.node * demand.shape[1] + flows.customer, flows.amount, demand.size).reshape(demand.shape)
+    """What each customer gets over all periods and products; (nodes, customers)."""
+    return instance.over_periods(served_needs(instance, flows)).sum(1)
 
 
 def unmet_demand(instance: Instance, flows: Flows) -> Floats:
-    """Demand less what is served; (nodes, customers)."""
-    return np.maximum(instance.demand - served_demand(instance, flows), 0)
+    """What it lacks of its demand; (nodes, customers)."""
+    return instance.over_periods(unmet_needs(instance, flows)).sum(1)
 
 
 def facility_load(instance: Instance, flows: Flows) -> Floats:
-    """What each facility serves; (nodes, facilities)."""
-    nodes, count = len(instance.tree), len(instance.facilities)
-    return sum_by(flows.node * count + flows.facility, flows.amount, nodes * count).reshape(nodes, count)
+    """The capacity that each facility's flows take; (nodes, periods, facilities)."""
+    return np.einsum("npqi,q->npi", sent(instance, flows), instance.values("load"))
+
+
+def usable_capacity(instance: Instance, units: Floats) -> Floats:
+    """(nodes, facilities) in, (nodes, periods, facilities) out."""
+    return instance.values("availability") * (instance.at_nodes("unit_capacity") * units)[:, None]
+
+
+def limited_flow(instance: Instance, flows: Flows, limit: Limit) -> Floats:
+    """What a limit on flows counts at each of its nodes. A node without demand has no share, which is nan."""
+    if limit.of == "served":
+        return instance.over_periods(sent(instance, flows).sum(2) @ instance.weights_of(limit))[
+            instance.nodes_of(limit)
+        ]
+    total = np.where(instance.total_demand > 0, instance.total_demand, np.nan)
+    return (served_demand(instance, flows).sum(1) / total)[instance.nodes_of(limit)]
 
 
 def running_costs(instance: Instance, plan: Plan) -> Floats:
-    """Each node's cost apart from building and opening sites, without discounting; (nodes,)."""
-    whole = plan.node_cost / instance.discount[instance.tree.stage]
+    """Each node's cost apart from building, opening sites and revenue, without discounting; (nodes,)."""
+    whole = plan.node_cost / instance.discount[instance.tree.stage] + revenue(instance, plan.flows)
     rest = whole - (instance.charged_build_cost * plan.schedule.ordered).sum(1)
     rest -= newly_open(instance, plan.schedule) @ instance.sites.opening_cost
     return np.where(rest > TOLERANCE * whole, rest, 0)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from msplan.problem.arrays import Names
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Plan, added_units, retired_units, running_costs
+from msplan.problem.plan import Plan, added_units, ends, retired_units, running_costs
 from msplan.problem.risk import risk_in_words
 from msplan.problem.triggers import next_triggers, triggers_in_words
 from msplan.problem.words import (
@@ -48,7 +49,7 @@ class Step(NamedTuple):
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
-    return 1.0 if objective == np.inf else (objective - lower_bound) / objective if objective > 0 else 0.0
+    return 1.0 if objective == np.inf else (objective - lower_bound) / (abs(objective) or 1e-12)
 
 
 def money(value: float) -> str:
@@ -98,6 +99,11 @@ class Result:
         return bool(self.instance.extensions) or self.model == "adaptive"
 
     @property
+    def format(self) -> int:
+        """The lowest format of files that holds the result."""
+        return 3 if self.instance.operations else 2 if self.extended else 1
+
+    @property
     def capacity(self) -> "pd.DataFrame":
         """Columns node, stage, facility, added and units, for every node and facility.
 
@@ -112,8 +118,13 @@ class Result:
 
     @property
     def flows(self) -> "pd.DataFrame":
-        """Columns node, facility, customer and amount, for the routes in use."""
+        """Columns node, facility, customer and amount, for the routes in use. Format 3 adds period and product."""
         return _frame(self.flow_columns())
+
+    @property
+    def supplies(self) -> "pd.DataFrame":
+        """Columns node, facility, site, amount, period and product, for the routes to hubs that are in use."""
+        return _frame(_spelt(self.flow_table(to_hubs=True)))
 
     @property
     def progress(self) -> "pd.DataFrame":
@@ -156,13 +167,29 @@ class Result:
         return {"node": np.repeat(nodes, len(sites)), "site": np.tile(sites, len(nodes)), "open": is_open}
 
     def flow_columns(self) -> dict[str, np.ndarray]:
-        instance, flows = self.instance, self.plan.flows
-        return {
-            "node": np.array(instance.tree.nodes, object)[flows.node],
-            "facility": np.array(instance.facilities, object)[flows.facility],
-            "customer": np.array(instance.customers, object)[flows.customer],
-            "amount": flows.amount,
+        return _spelt(self.flow_table())
+
+    def flow_table(self, to_hubs: bool = False) -> dict[str, Names | np.ndarray]:
+        instance, flows, count = self.instance, self.plan.flows, len(self.instance.customers)
+        if not (kept := (flows.amount != 0) & ((ends(instance, flows).place >= count) == to_hubs)).all():
+            flows = flows.where(kept)
+        period, product, place = ends(instance, flows)
+        table: dict[str, Names | np.ndarray] = {
+            "node": Names(instance.tree.nodes, flows.node),
+            "facility": Names(instance.facilities, flows.facility),
         }
+        table |= (
+            {"site": Names(instance.sites.names, place - count)}
+            if to_hubs
+            else {"customer": Names(instance.customers, place)}
+        )
+        table["amount"] = flows.amount
+        if to_hubs or instance.operations:
+            table |= {
+                "period": Names(instance.periods or ("",), period),
+                "product": Names(instance.products or ("",), product),
+            }
+        return table
 
     def summary(self) -> str:
         """How the solve ended, what the plan costs, and what to order now and at the next stage."""
@@ -212,6 +239,13 @@ class Result:
 
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def _spelt(table: Mapping[str, Names | np.ndarray]) -> dict[str, np.ndarray]:
+    return {
+        name: np.array(column.names, object)[column.positions] if isinstance(column, Names) else column
+        for name, column in table.items()
+    }
 
 
 def _frame(columns: Mapping[str, Any]) -> "pd.DataFrame":

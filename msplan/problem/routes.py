@@ -9,7 +9,10 @@ from msplan.problem.arrays import Floats, Ints, places_in
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """The pairs that have a route at some stage, ordered by customer and then by facility."""
+    """The pairs that have a route at some stage, ordered by customer and then by facility.
+
+    Where there are products, each has its own routes, and `customer` is product * customers + customer.
+    """
 
     facility: Ints  # (routes,)
     customer: Ints  # (routes,)

@@ -1,18 +1,19 @@
 """The planner's optional data: sites, units already owned, and limits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
+from msplan.problem.schema import CORE, LARGEST
 
-LIMITED = ("spend", "ordered", "units", "capacity")
+ON_UNITS, ON_FLOWS = ("spend", "ordered", "units", "capacity"), ("served", "served_share")  # what a limit can be of
+LIMITED = (*ON_UNITS, *ON_FLOWS)
 RISK_MEASURES = ("stagewise", "nested")
-BY_NODE = ("maintenance_cost", "unit_capacity", "build_cost")
+BY_NODE = tuple(datum.name for datum in CORE if "stage" in datum.varies)
 
 
 class Existing(NamedTuple):
@@ -33,6 +34,20 @@ class Limit(NamedTuple):
     stage: int | None = None  # counted from 1; every stage if None
     min: float = -np.inf
     max: float = np.inf
+    times: str = ""  # a column of the user's own, which weighs each facility
+
+    def fault(self) -> str:
+        """Why the row cannot stand whatever the instance, or nothing."""
+        if self.times and self.of != "served":
+            return f"times is given, but only a limit of served takes it, and this one is of {self.of}."
+        if self.of == "served_share" and self.where:
+            return "served_share counts all demand, so leave where empty. For one customer, give it a min_served."
+        for key, value in (("min", self.min), ("max", self.max)):
+            if self.of == "served_share" and 1 < value < np.inf:
+                return f"{key} is {value:g}, but a share is at most 1." + f" Write {value / 100:g}." * (value <= 100)
+            if -np.inf < value < 0 and not self.times:
+                return f"{key} is {value:g}; it must not be negative."
+        return ""
 
 
 class Sites(NamedTuple):
@@ -63,8 +78,11 @@ def existing_rows(rows: Sequence[Any], facilities: Sequence[str]) -> tuple[Exist
     return tuple(checked)
 
 
-def limit_rows(rows: Sequence[Any], places: set[str], stages: int) -> tuple[Limit, ...]:
-    """Check rows given as tuples, or as mappings with the columns of limits.csv. `places` is what `where` may name."""
+def limit_rows(rows: Sequence[Any], places: set[str], stages: int, columns: Collection[str] = ()) -> tuple[Limit, ...]:
+    """Check rows given as tuples, or as mappings with the columns of limits.csv.
+
+    `places` is what `where` may name, and `columns` what `times` may.
+    """
     checked = []
     for place, row in _rows("limits", Limit, rows):
         if row.of not in LIMITED:
@@ -73,11 +91,17 @@ def limit_rows(rows: Sequence[Any], places: set[str], stages: int) -> tuple[Limi
             raise InputError(f"{place}: where is {row.where!r}, which is no facility, site or group.")
         stage = None if row.stage is None else _whole(place, "stage", row.stage, 1, stages)
         for key, value, none in (("min", row.min, -np.inf), ("max", row.max, np.inf)):
-            if not (isinstance(value, Real) and (0 <= float(value) <= LARGEST or value == none)):
+            if not (
+                isinstance(value, Real) and (-LARGEST * bool(row.times) <= float(value) <= LARGEST or value == none)
+            ):
                 raise InputError(f"{place}: {key} is {value!r}; it must be a number from 0 to {LARGEST:g}.")
         if row.min > row.max or (row.min, row.max) == (-np.inf, np.inf):
             raise InputError(f"{place}: give a min, a max, or both with the min no larger than the max.")
-        checked.append(Limit(str(row.name), row.of, row.where, stage, float(row.min), float(row.max)))
+        if row.times and row.times not in columns:
+            raise InputError(f"{place}: times is {row.times!r}, which is not among the `columns`.")
+        if fault := row.fault():
+            raise InputError(f"{place}: {fault}")
+        checked.append(Limit(str(row.name), row.of, row.where, stage, float(row.min), float(row.max), row.times))
     return tuple(checked)
 
 

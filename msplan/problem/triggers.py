@@ -51,7 +51,7 @@ def next_triggers(instance: Instance, schedule: Schedule) -> list[Trigger]:
     if tree.stages < 2:
         return []
     children = np.arange(len(tree))[tree.levels[1]]
-    levels, rank = np.unique(instance.demand[children].sum(1), return_inverse=True)
+    levels, rank = np.unique(instance.total_demand[children], return_inverse=True)
     edges = np.r_[0, (levels[1:] + levels[:-1]) / 2, np.inf].tolist()
     opened, price = newly_open(instance, schedule) * sites.undecided, instance.at_nodes("build_cost")
     found: list[Trigger] = []

@@ -10,7 +10,8 @@ from xml.sax.saxutils import escape
 import numpy as np
 import orjson
 
-from msplan.io.tables.csv_writer import BLOCK_CELLS, Names
+from msplan.io.tables.csv_writer import BLOCK_CELLS
+from msplan.problem.arrays import Names
 from msplan.report.words import visible
 
 Data = Sequence[Names | np.ndarray]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
-from msplan.io.tables.csv_writer import Names
+from msplan.problem.arrays import Names
 from msplan.report.long_sheets import Data, fill_sheets, length
 from msplan.report.words import visible
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from msplan.analysis.whatif.answers import Answer
-from msplan.io.result.writer import capacity_table, flow_table, site_table
-from msplan.io.tables.csv_writer import Names
+from msplan.io.result.writer import capacity_table, site_table
+from msplan.problem.arrays import Names
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_in_words
 from msplan.problem.words import listing, opening_now, spend_now
@@ -84,7 +84,7 @@ def write_workbook(path: Path, result: Result, saving: Saving | None, cases: Seq
 
 def _long_tables(result: Result) -> dict[str, dict[str, Names | np.ndarray]]:
     instance, tables = result.instance, {"Capacity": capacity_table(result)}
-    flows = flow_table(result)
+    flows = result.flow_table()
     node = flows["node"]
     assert isinstance(node, Names)
     tables["Flows"] = {"node": node, "stage": instance.tree.stage[node.positions] + 1, **flows}

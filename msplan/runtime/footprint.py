@@ -20,7 +20,9 @@ def is_wide(instance: Instance) -> bool:
 
 def footprint(instance: Instance, method: str, solver: str | None = None) -> tuple[float, float]:
     """Bytes for the whole tree: what the ranks split, and what each holds in full."""
-    nodes, facilities, customers = len(instance.tree), len(instance.facilities), len(instance.customers)
+    (nodes, periods, products, customers), facilities = instance.demand_shape, len(instance.facilities)
+    nodes, customers = nodes * periods, customers * products
+    facilities += int(instance.hubs.sum()) * products if instance.supply else 0  # each has a row of its own
     whole = 8.0 * (nodes * (70 * facilities + 18 * customers) + 16 * instance.routes.cost.size)
     if method == "sddip":
         return 0.0, whole
@@ -29,9 +31,11 @@ def footprint(instance: Instance, method: str, solver: str | None = None) -> tup
     if method in ("auto", "direct") and is_wide(instance):
         return 0.0, whole + instance.flow_count * float(SITE_BYTES)
     # The tree solver holds the flows, two matrices over the facilities at each node, and some more as work space.
-    width, slots = (facilities + 9) // 8 * 8, int((-(-np.bincount(instance.tree.stage) // 8) * 8).sum())
+    width, slots = (facilities + 9) // 8 * 8, int((-(-np.bincount(instance.tree.stage) * periods // 8) * 8).sum())
     flows = slots * (len(instance.routes) + 5 * customers)
-    return 8.0 * (flows + nodes * width * (2.4 * facilities + 70)), whole + 8.0 * 60 * width**2
+    front = (2 + len(instance.limits)) * (periods - 1)  # the variables that tie a node's periods together
+    split = flows + nodes * width * (2.4 * facilities + 70) + len(instance.tree) * front**2
+    return 8.0 * split, whole + 8.0 * 60 * (width + front) ** 2
 
 
 def fits(instance: Instance, method: str) -> bool:

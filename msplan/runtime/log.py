@@ -19,7 +19,7 @@ STAGEWISE_NOTE = (
 
 def describe(instance: Instance) -> list[str]:
     """What the instance holds, and the notes from reading it."""
-    tree, totals = instance.tree, instance.demand.sum(1)
+    tree, totals = instance.tree, instance.total_demand
     network = [
         counted(len(instance.facilities), "facility", "facilities"),
         counted(len(instance.customers), "customer"),

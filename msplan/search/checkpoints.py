@@ -13,6 +13,7 @@ from msplan.io.atomic import Writer, replace_files
 from msplan.io.result.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from msplan.io.result.writer import CHECKPOINT, UNFINISHED, save_result
 from msplan.model.model import Model, Prices
+from msplan.model.translation import no_prices
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import DiskFullError, InputError, LockedError, MsplanError
 from msplan.problem.instance import Instance
@@ -57,10 +58,10 @@ class Saver:
         return None
 
     def restore(self, run: Run, checkpoint: Checkpoint) -> None:
-        run.incumbent.plan = replace(checkpoint.plan, flows=self._flows)
+        run.incumbent.plan = run.model.lifted(replace(checkpoint.plan, flows=self._flows))
         self._flows = Flows.join([])
         run.bound.certify(_restored_prices(run.model, checkpoint.prices))
-        run.bound.claimed = checkpoint.lower_bound
+        run.bound.claimed = checkpoint.lower_bound + run.model.lift
         run.progress.steps = checkpoint.steps
         run.limits.earlier_seconds, run.progress.iteration = checkpoint.steps[-1][:2]
         run.limits.earlier_work = checkpoint.work
@@ -73,7 +74,7 @@ class Saver:
         """Save from now on, on the first rank, whenever the run reports and a save is due."""
         instance = run.instance
         run.limits.closing_seconds = (
-            SECONDS_PER_ROW * len(instance.tree) * (2 * len(instance.facilities) + len(instance.customers))
+            SECONDS_PER_ROW * len(instance.tree) * (2 * len(instance.facilities) + instance.demand[0].size)
         )
         if run.workers.rank == 0:
             prompt = run.progress.method in PROMPT or kills_at_once()
@@ -126,7 +127,9 @@ def _writer(run: Run, result: Result) -> Writer:
 def _stored_prices(model: Model, prices: Prices) -> dict[str, Floats]:
     """Cover rows alone are stored as format 1 has them, in a table "cut" by decision and row."""
     stored, design = prices._asdict(), model.design
-    if design.immediate and design.labels.are("cover").all():
+    if not len(model.service.links):
+        del stored["links"]
+    if design.immediate and not model.instance.operations and design.labels.are("cover").all():
         stored["cut"] = np.zeros((len(design.decisions), design.labels.item.max(initial=-1) + 1))
         stored["cut"][design.decisions.of_node[design.labels.node], design.labels.item] = stored.pop("rows")
     return stored
@@ -140,4 +143,4 @@ def _restored_prices(model: Model, stored: dict[str, Floats]) -> Prices:
         rows[held] = stored["cut"][model.design.decisions.of_node[labels.node[held]], labels.item[held]]
     elif stored["rows"].shape == rows.shape:
         rows = stored["rows"]
-    return Prices(stored["tail"], stored["capacity"], rows)
+    return Prices(stored["tail"], stored["capacity"], rows, stored.get("links", no_prices(model).links))

@@ -1,7 +1,8 @@
 """A lower bound from any prices at all, so that no solver has to be trusted for it.
 
 For tail weights that the risk allows, the objective is at least the weighted sum of the nodes' costs. Pricing the
-capacities and the design's rows splits what is left into one choice for each customer and one for each column of stock.
+capacities, the links and the design's rows splits what is left into one choice for each customer and one for each
+column of stock.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from msplan.model.decisions import DEEP
 from msplan.model.design import Design
 from msplan.model.model import Model, Prices
 from msplan.model.service import Service
+from msplan.model.translation import no_prices
 from msplan.problem.arrays import Floats, ratio
 from msplan.workers import SERIAL, Workers
 
@@ -19,34 +21,36 @@ BATCH = 1 << 16  # flows priced at a time
 
 def dual_bound(model: Model, prices: Prices, workers: Workers = SERIAL) -> float:
     """No plan costs less than this, whatever `prices` holds."""
-    tail, capacity, rows = (np.maximum(np.nan_to_num(part, nan=0, posinf=0, neginf=0), 0) for part in prices)
+    tail, capacity, rows = (np.maximum(np.nan_to_num(part, nan=0, posinf=0, neginf=0), 0) for part in prices[:3])
+    links = model.service.links.allowed(prices.links, model.service.hours)
     weight = model.risk.weights(model.risk.allowed(tail))
     # A price above an order's cost is paid for either by ordering up to the bound, or by lowering the price.
     with np.errstate(over="ignore", invalid="ignore"):
-        bound = lagrangian(model, weight, capacity, rows, workers)
+        bound = lagrangian(model, weight, capacity, rows, links, workers)
         if lowered := _lowered(model, weight, capacity, rows):
-            bound = max(bound, lagrangian(model, weight, *lowered, workers))
+            bound = max(bound, lagrangian(model, weight, *lowered, links, workers))
     return bound
 
 
 def plain_prices(model: Model, node_cost: Floats) -> Prices:
     """Prices that need no solver: the tail of known costs, and each node paying its own maintenance."""
-    tail, upkeep = model.risk.tail_of(node_cost), model.instance.at_nodes("maintenance_cost")
-    weight = model.risk.weights(tail) * model.instance.discount[model.service.stage]
-    rent = weight[:, None] * ratio(upkeep, model.service.size)
-    return Prices(tail, rent, np.zeros(len(model.design.rows)))
+    instance, service, tail = model.instance, model.service, model.risk.tail_of(node_cost)
+    weight = service.weighted(model.risk.weights(tail) * instance.discount[instance.tree.stage])
+    rent = weight[:, None] * ratio(service.by_slot(instance.at_nodes("maintenance_cost")), service.size)
+    return no_prices(model)._replace(tail=tail, capacity=rent)
 
 
-def lagrangian(model: Model, weight: Floats, capacity: Floats, rows: Floats, workers: Workers = SERIAL) -> float:
-    """The least weighted cost when capacity and the design's rows are bought and sold at non-negative prices."""
-    design, rent = model.design, (capacity * model.service.size).ravel()
+def lagrangian(model: Model, weight: Floats, capacity: Floats, rows: Floats, links: Floats, workers: Workers) -> float:
+    """The least weighted cost when capacity, the design's rows and the links are bought and sold at allowed prices."""
+    design, rent = model.design, model.service.by_node(capacity * model.service.size).ravel()
     gross = abs(design.cost.matrix).T @ weight + abs(design.units.matrix).T @ rent + abs(design.rows.matrix).T @ rows
-    service = _cheapest_service(model.service, weight, capacity, workers)
+    service = _cheapest_service(model.service, model.service.weighted(weight), capacity, links, workers)
     stock = cheapest_stock(design, design.reduced_costs(weight, rent, rows))
     constants = (
         weight @ design.cost.constant,
         -rent @ design.units.constant,
         -rows @ (design.rows.constant + design.slack),
+        -model.service.links.worth(links).sum(),
     )
     terms = np.array([service, stock, *constants])
     bound = terms.sum() - ROUNDING * (abs(terms).sum() + gross @ design.ceiling.ravel() / 4)
@@ -68,21 +72,22 @@ def cheapest_stock(design: Design, price: Floats) -> float:
 
 def _lowered(model: Model, weight: Floats, capacity: Floats, rows: Floats) -> tuple[Floats, Floats] | None:
     """Lower the prices of capacity and of cuts, latest orders first, until no order gains unless a rule stops it."""
-    design, decisions, size = model.design, model.design.decisions, model.service.size
+    design, decisions, service = model.design, model.design.decisions, model.service
     free, changed = ~design.binding & (np.arange(len(design.origin)) < design.facilities), False
     margin = income = None
     together = -(-len(decisions.levels) // DEEP)  # stages at a time, which may lower prices more than is needed
     for last in range(len(decisions.levels), 0, -together):
         level = slice(decisions.levels[max(last - together, 0)].start, decisions.levels[last - 1].stop)
         if margin is None or income is None:
-            margin = decisions.subtree_sums(design.reduced_costs(weight, capacity * size, rows))
-            income = decisions.subtree_sums(-design.reduced_costs(0 * weight, capacity * size, 0 * rows))
+            rent = service.by_node(capacity * service.size)
+            margin = decisions.subtree_sums(design.reduced_costs(weight, rent, rows))
+            income = decisions.subtree_sums(-design.reduced_costs(0 * weight, rent, 0 * rows))
         loss = np.maximum(-margin[level], 0) * free
         if not loss.any():
             continue
         cut = np.zeros(design.shape)
         cut[level] = np.minimum(ratio(loss, income[level]), 1)
-        capacity = capacity * (1 - _by_node(design, cut))
+        capacity = capacity * (1 - service.by_slot(_by_node(design, cut)))
         if (left := loss - np.maximum(income[level], 0)).max() > 0:
             toll = decisions.subtree_sums((design.rows.matrix.T @ (rows * design.is_cut)).reshape(design.shape))
             cut[level] = np.clip(ratio(left, toll[level]), 0, 1)
@@ -97,29 +102,31 @@ def _by_node(design: Design, of_orders: Floats) -> Floats:
     return (design.units.matrix @ stock.ravel()).reshape(design.arrived.shape).clip(0, 1)
 
 
-def _cheapest_service(service: Service, weight: Floats, capacity: Floats, workers: Workers) -> float:
-    """Every customer takes its cheapest arc, at the weighted cost plus the price of capacity."""
+def _cheapest_service(service: Service, weight: Floats, capacity: Floats, links: Floats, workers: Workers) -> float:
+    """Every customer takes its cheapest arc, at the slot's weighted cost plus the prices of capacity and links."""
     batch = max(1, BATCH // max(len(service.supplier), 1))
     toll = np.c_[np.where(service.size > 0, capacity, np.inf), np.zeros(len(weight))]
-    lists = []
-    for cost in service.cost:
-        arcs = np.flatnonzero(np.isfinite(cost))
-        first = np.flatnonzero(np.diff(service.customer[arcs], prepend=-1))
-        lists.append((cost[arcs], service.supplier[arcs], first, service.customer[arcs[first]]))
+    source, supplier, usage = service.sources if len(service.links) else (service.supplier, None, None)
+    toll = toll if usage is None else toll[:, supplier] + links @ usage
+    order = np.argsort(service.tariff, kind="stable")
+    tariffs = service.tariff[order]
 
     def work(start: int, stop: int) -> float:
-        total = 0.0
+        total, known = 0.0, -1
         while start < stop:
-            cost, supplier, first, customers = lists[stage := service.stage[start]]
-            part = slice(start, min(start + batch, stop, service.levels[stage].stop))
-            price = toll[part].take(supplier, axis=1)
+            if tariffs[start] != known:
+                arcs = np.flatnonzero(np.isfinite(service.cost[known := tariffs[start]]))
+                cost, first = service.cost[known, arcs], np.flatnonzero(np.diff(service.customer[arcs], prepend=-1))
+                sources, customers = source[arcs], service.customer[arcs[first]]
+            part = order[start : min(start + batch, stop, int(np.searchsorted(tariffs, known, "right")))]
+            price = toll[part].take(sources, axis=1)
             price += weight[part, None] * cost
             least = np.minimum.reduceat(price, first, axis=1)
             demand = service.demand[part][:, customers]
             least[(demand == 0) | np.isinf(least)] = 0
             dearest = (least * service.mandatory[customers]).max(1, initial=0)
             total += (demand * least).sum() - service.forgiven[part] @ dearest
-            start = part.stop
+            start += len(part)
         return total
 
     return float(workers.total(np.array([sum(workers.map(work, workers.share(len(weight)), least=4 * batch))]))[0])

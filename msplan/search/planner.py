@@ -11,7 +11,7 @@ from msplan.problem.arrays import Floats
 from msplan.problem.check import badly_served, schedule_fault
 from msplan.problem.plan import Flows, Plan, capacity_cost, plan_from_costs, service_cost
 from msplan.search.repair import make_sufficient
-from msplan.search.work import UNIT, lanes, planning_ticks, transport_ticks
+from msplan.search.work import UNIT, lanes, planning_ticks, serving_ticks, transport_ticks
 from msplan.solvers.transport import Transport
 from msplan.workers import SERIAL, Workers
 
@@ -19,7 +19,7 @@ from msplan.workers import SERIAL, Workers
 class Planner:
     """Each method returns None if it finds no feasible plan before it is `overdue`.
 
-    Every rank must make the same calls.
+    Its plans are in the model's money. Every rank must make the same calls.
     """
 
     def __init__(
@@ -31,13 +31,13 @@ class Planner:
     ) -> None:
         self.model, self.workers, self.spend, self.overdue = model, workers, spend, overdue
         self.transport, service = self.transport_for(model.service), model.service
-        self.ticks = planning_ticks(service) + len(service.stage) * transport_ticks(service) / lanes(workers)
+        self.ticks = planning_ticks(service) + serving_ticks(service) / lanes(workers)
         self.slow = self.ticks > UNIT / 2  # too slow for a first plan, which a short time limit must wait for
         self.seconds = 0.0  # that the latest `complete` took
 
     def transport_for(self, service: Service) -> Transport:
         ticks = transport_ticks(service)
-        return Transport(service, self.overdue, lambda nodes: self.spend(nodes * ticks))
+        return Transport(service, self.overdue, lambda slots: self.spend(slots * ticks))
 
     def complete(self, stock: Floats, wish: Floats | None = None) -> Plan | None:
         """Serve every node from a whole stock, adding units where the routes leave demand unmet.
@@ -65,4 +65,4 @@ class Planner:
         flows = Flows.join(workers.collect(flows))
         if (np.diff(flows.node) < 0).any():
             flows = flows.where(np.argsort(flows.node, kind="stable"))
-        return plan_from_costs(instance, schedule, flows, capacity_cost(instance, schedule) + cost)
+        return self.model.lifted(plan_from_costs(instance, schedule, flows, capacity_cost(instance, schedule) + cost))

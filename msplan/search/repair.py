@@ -49,7 +49,8 @@ def _make_sufficient(
 def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish: Floats) -> bool:
     """Raise the latest orders that serve `node` until they suffice, where the fractional stock asks for more."""
     design, instance, flat = model.design, model.instance, stock.reshape(-1)
-    size, entry, stage = model.service.size[node], design.arrived[node], instance.tree.stage[node]
+    size = model.service.size[model.service.slots_of(np.array([node]))].max(0)
+    entry, stage = design.arrived[node], instance.tree.stage[node]
     price = ratio(instance.maintenance_cost[stage] + instance.build_cost[stage], size)
     while True:  # each pass raises an entry towards its ceiling, or returns
         raised = np.zeros(len(size), bool)
@@ -57,7 +58,7 @@ def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish:
             if (bottleneck.facilities & raised).any():
                 continue
             room = np.where(entry >= 0, design.ceiling.ravel()[entry] - flat[entry], 0)
-            candidates = np.flatnonzero(bottleneck.facilities & (room > 0))
+            candidates = np.flatnonzero(bottleneck.facilities & (room > 0) & (size > 0))
             if not len(candidates):
                 return False
             wanted = np.minimum(flat[entry] - wish.ravel()[entry], 0)

@@ -12,6 +12,7 @@ from msplan.model.split import Region
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import NoPlanError, SolverError
 from msplan.problem.instance import Instance
+from msplan.problem.plan import price_plan
 from msplan.problem.result import Result, Status, Step, money, relative_gap
 from msplan.runtime.log import Log
 from msplan.runtime.options import Options
@@ -49,7 +50,7 @@ class Run:
         self, model: Model, options: Options, workers: Workers, log: Log, stop: StopRequest, started: float
     ) -> None:
         self.model, self.instance, self.options, self.workers, self.log = model, model.instance, options, workers, log
-        self.flows, self.target = model.instance.flow_count, max(options.gap, LEAST_GAP)
+        self.flows = model.instance.flow_count
         self.limits, self.progress, self.starts = Limits(options, stop, started), Progress(log), Starts()
         self.planner = Planner(model, workers, self.limits.spend, self.overdue)
         self.incumbent = Incumbent(self.planner)
@@ -71,7 +72,14 @@ class Run:
 
     @property
     def gap(self) -> float:
+        """In the model's money."""
         return relative_gap(self.incumbent.cost, self.bound.value)
+
+    @property
+    def target(self) -> float:
+        """The `gap` that proves the one asked for, which is a share of the instance's own objective."""
+        lift, cost = self.model.lift, self.incumbent.cost if self.incumbent.plan else self.bound.value
+        return max(self.options.gap * (abs(cost - lift) / cost if lift and cost else 1), LEAST_GAP)
 
     @property
     def proven(self) -> bool:
@@ -117,7 +125,9 @@ class Run:
     def note_stall(self) -> None:
         """Say once that the gap has stalled, unless a limit will end the solve."""
         if not self._stalled and self.limits.work_limit == self.limits.time_limit == math.inf:
-            self.log.notice(STALLED.format(f"{self.gap:.4%}") if self.incumbent.plan else FRUITLESS)
+            self.log.notice(
+                STALLED.format(f"{relative_gap(*self._step()[:1:-1]):.4%}") if self.incumbent.plan else FRUITLESS
+            )
             self.log.event(
                 f"--work-limit {math.ceil(self.limits.work)} would end it here by itself, alike on every run."
             )
@@ -128,19 +138,28 @@ class Run:
         if not plan:
             by_method = f"by the method {progress.method}", "Try the method auto."
             when, advice = NO_PLAN[limits.status] if limits.status else by_method
-            least = f" If there is one, it costs at least {money(self.bound.value)}."
-            raise NoPlanError(f"no plan was found {when}.{least} {advice}", self.bound.value)
+            bound = self.bound.value - self.model.lift
+            earns = self.instance.uses("price")
+            least = f"earns at most {money(-bound)}" if earns else f"costs at least {money(bound)}"
+            raise NoPlanError(f"no plan was found {when}. If there is one, it {least}. {advice}", bound)
         if self.bound.certified > plan.objective * (1 + SOLVER_NOISE):
             raise SolverError(f"the bound {self.bound.certified!r} passes a plan's cost {plan.objective!r}: a bug.")
         status = Status.OPTIMAL if self.proven else limits.status or Status.FEASIBLE
+        bound = self.bound.value
+        if self.model.lift:
+            plan = price_plan(self.instance, plan.schedule, plan.flows)
+            bound = min(bound - self.model.lift, plan.objective)
+            if self.gap <= LEAST_GAP and relative_gap(plan.objective, bound) > self.options.gap:
+                bound = plan.objective  # revenue and costs cancel, and leave only their rounding errors
         return Result(
-            self.instance, decisions.model, progress.method, status, plan, self.bound.value, limits.seconds,
+            self.instance, decisions.model, progress.method, status, plan, bound, limits.seconds,
             self.workers.ranks, tuple(progress.steps), dict(progress.details), decisions.revise,
             limits.earlier_work + limits.work, self.workers.threads, self.options.repeatable,
         )  # fmt: skip
 
     def _step(self) -> Step:
-        return Step(self.limits.seconds, self.progress.iteration, self.bound.value, self.incumbent.cost)
+        lift = self.model.lift
+        return Step(self.limits.seconds, self.progress.iteration, self.bound.value - lift, self.incumbent.cost - lift)
 
 
 def model_for(instance: Instance, decisions: Decisions, plain: bool) -> Model:

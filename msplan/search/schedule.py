@@ -57,6 +57,7 @@ def suits_boxes(run: Run) -> bool:
     """A box's state is a decision's stock, so that must settle a node's service and be under no other rule."""
     design = run.model.design
     simple = design.immediate and bool(design.is_cut.all()) and design.shape[1] == design.facilities
+    simple &= not run.instance.operations
     return simple and searches(run) and not planless(run) and design.facilities <= FEW and run.flows <= MOST_BOXED
 
 

@@ -209,4 +209,4 @@ class Turns:
             run.limits.run_out()
         if found.failed:
             run.bound.claimed = self._resumed_claim
-            run.progress.retract(run.bound.value)
+            run.progress.retract(run.bound.value - run.model.lift)

@@ -61,26 +61,32 @@ def lanes(workers: Workers) -> int:
 
 
 def transport_ticks(service: Service) -> float:
-    """One node's network simplex, whose pivots grow with the customers and scan a share of the arcs each."""
+    """One slot's network simplex, whose pivots grow with the customers and scan a share of the arcs each."""
     arcs, ends = len(service.supplier), service.facilities + len(service.mandatory)
     return 35_000 + ends * (700 + 20 * arcs**0.5 + 0.2 * ends)
 
 
+def serving_ticks(service: Service) -> float:
+    """About what all nodes take, which is more where links call for a general solver."""
+    return service.slots * transport_ticks(service) * (8 if len(service.links) else 1)
+
+
 def planning_ticks(service: Service) -> float:
     """Checking and costing one plan, or rounding one stock."""
-    return 700_000 + 35 * STAGE * len(service.cost) + 40 * (service.demand.size + service.size.size)
+    return 700_000 + 35 * STAGE * service.stages + 40 * (service.demand.size + service.size.size)
 
 
 def pricing_ticks(service: Service, workers: Workers) -> float:
     """The bound that a set of prices proves."""
-    shared = 10 * len(service.stage) * len(service.supplier) / lanes(workers)
-    return 1_600_000 + 70 * STAGE * len(service.cost) + 300 * service.size.size + shared
+    shared = 10 * service.slots * len(service.supplier) / lanes(workers)
+    return 1_600_000 + 70 * STAGE * service.stages + 300 * service.size.size + shared
 
 
 def interior_ticks(program: Program, workers: Workers) -> float:
     """One iteration of the tree solver on this rank."""
     service, width = program.service, len(program) / len(program.tree)
-    node = 2_000 + 10 * len(service.supplier) + 0.13 * service.facilities**3 + 20 * width**2
+    rows, width = service.facilities + len(service.links), width + (service.periods - 1)
+    node = service.periods * (2_000 + 10 * len(service.supplier) + 0.13 * rows**3) + 20 * width**2
     return 750_000 + 15 * STAGE * program.tree.stages + node * (len(program.tree) + 8) / workers.threads
 
 

@@ -1,26 +1,31 @@
-"""Least-cost flows at each node for given units, by POT's network simplex."""
+"""Least-cost flows at each node for given units, by POT's network simplex, and by HiGHS where links bind."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from msplan.model.service import Service
 from msplan.problem.arrays import Bools, Floats, Ints, places_in, sum_by
 from msplan.problem.errors import SolverError
 from msplan.problem.plan import Flows
 from msplan.solvers import background
+from msplan.solvers.linked import LinkedFlows, Solution
 from msplan.solvers.network_simplex import Network
 from msplan.workers import SERIAL, Workers
 
 DUST = 1e-15  # flows below this share of a node's demand are the simplex's rounding errors
 BATCH = 1 << 18  # arcs of the nodes that are solved together
+PIVOT = 0.02  # of a slot by the network simplex: what one iteration of HiGHS on that slot takes
+NETWORKS = 1024  # tariffs whose networks are kept
+HELPS = 0.1  # of what the most helpful unit would mend
 SLOW = 50_000  # arcs from which one node takes so long that its solve must be able to be left behind
 
 
 class Served(NamedTuple):
-    """The flows at some nodes, and for each of those nodes their cost and whether mandatory demand is left."""
+    """The flows at some nodes, and for each of those nodes their cost and whether they break a row."""
 
     flows: Flows
     cost: Floats
@@ -28,11 +33,18 @@ class Served(NamedTuple):
 
 
 class Bottleneck(NamedTuple):
-    """Customers whose mandatory demand passes what the facilities that reach them hold."""
+    """Customers whose mandatory demand passes what the facilities that reach them hold, in one slot.
+
+    Where links are to blame, the `facilities` are those whose units would help. If then no customer is left short,
+    the `link` is the one that is broken most.
+    """
 
     customers: Bools
     facilities: Bools
     shortfall: float
+    slot: int
+    link: int = -1
+    is_linked: bool = False
 
 
 class Overdue(Exception):
@@ -46,47 +58,63 @@ class Transport:
         self,
         service: Service,
         overdue: Callable[[], bool] = lambda: False,
-        count: Callable[[float], None] = lambda nodes: None,
+        count: Callable[[float], None] = lambda slots: None,
     ) -> None:
-        """Once `overdue` says so it must go on doing so, and `serve` gives up. `count` hears of the nodes solved."""
+        """Once `overdue` says so it must go on doing so, and `serve` gives up. `count` hears of the slots solved."""
         self.overdue, self._count = overdue, count
-        self.service, facilities, customers = service, service.facilities, service.demand.shape[1]
-        routes, others = service.is_route, np.flatnonzero(service.mandatory)
+        self.service, facilities = service, service.facilities
+        others = np.flatnonzero(service.mandatory)
         keys = (
             np.r_[service.customer, others] * (facilities + 1)
             + np.r_[service.supplier, np.full(len(others), facilities)]
         )
         order = np.argsort(keys)
         self._keys, self._price = keys[order], np.pad(service.cost, ((0, 0), (0, len(others))))[:, order]
+        self._network = lru_cache(NETWORKS)(self._build_network)
+        self.batch = max(1, BATCH // (len(keys) * service.periods))  # nodes
+
+    @property
+    def dearest(self) -> float:
+        """The most that any arc counts for in a network."""
+        return max(self._network(tariff)[1] for tariff in range(len(self.service.cost)))
+
+    def _build_network(self, tariff: int) -> tuple[Network, float]:
+        """The network, and the money in which it counts."""
+        service, cost = self.service, self.service.cost[tariff]
+        facilities, customers = service.facilities, service.demand.shape[1]
+        routes, others, ranked, listed = (
+            service.is_route,
+            np.flatnonzero(service.mandatory),
+            cost.copy(),
+            np.isfinite(cost),
+        )
         # Dearer than any path of reroutings, so that mandatory demand is left only when nothing can serve it.
         forbidden = min(facilities, customers) + 2.0
-        self._networks, self.unit = [], np.ones(len(service.cost))
-        for stage, cost in enumerate(service.cost):
-            ranked, listed = cost.copy(), np.isfinite(cost)
-            ranked[~routes] = _closed_up(cost[~routes], forbidden * cost[routes & listed].max(initial=0))
-            self.unit[stage] = ranked[listed].max(initial=0) or 1
-            source = np.r_[service.supplier[listed], np.full(len(others), facilities), np.arange(facilities + 1)]
-            sink = np.r_[service.customer[listed], others, np.full(facilities + 1, customers)]
-            price = np.r_[ranked[listed] / self.unit[stage], np.full(len(others), forbidden), np.zeros(facilities + 1)]
-            self._networks.append(Network(source, sink, price, (facilities + 1, customers + 1)))
-        self.batch = max(1, BATCH // len(keys))
+        ranked[~routes] = _closed_up(cost[~routes], forbidden * cost[routes & listed].max(initial=0))
+        unit = ranked[listed].max(initial=0) or 1
+        source = np.r_[service.supplier[listed], np.full(len(others), facilities), np.arange(facilities + 1)]
+        sink = np.r_[service.customer[listed], others, np.full(facilities + 1, customers)]
+        price = np.r_[ranked[listed] / unit, np.full(len(others), forbidden), np.zeros(facilities + 1)]
+        return Network(source, sink, price, (facilities + 1, customers + 1)), unit
 
     def serve(self, nodes: Ints, units: Floats, workers: Workers = SERIAL) -> Served:
         """Solve `nodes` with their `units` (nodes, facilities). Each rank keeps the flows of its own share."""
-        cost, short = np.zeros(len(nodes)), np.zeros(len(nodes))
-        mine, least = workers.share(len(nodes)), max(self.batch // 4, 1)
+        service, cost, short = self.service, np.zeros(len(nodes)), np.zeros(len(nodes))
+        mine, least = workers.share(len(nodes)), 1 if len(service.links) else max(self.batch // 4, 1)
         threads = min(max(len(mine) // least, 1), workers.threads)
 
         def work(start: int, stop: int) -> Flows:
             parts = []
             for first in range(start, stop, self.batch):
-                part = slice(first, min(first + self.batch, stop))
+                slots = service.slots_of(nodes[part := slice(first, min(first + self.batch, stop))])
                 try:
-                    flows, _ = self.solve(nodes[part], units[part], threads)
+                    flows, broken, _ = self.operate(slots, service.by_slot(units[part]), threads)
                 except Overdue:
                     break
-                cost[part], short[part] = self.cost(nodes[part], flows), self.falls_short(nodes[part], flows)
-                parts.append(flows._replace(node=nodes[part][flows.node]).where(flows.facility < units.shape[1]))
+                cost[part], short[part] = service.mean(self.cost(slots, flows)), service.by_node(broken, np.maximum)
+                parts.append(
+                    service.stated(flows._replace(node=slots[flows.node]).where(flows.facility < units.shape[1]))
+                )
             return Flows.join(parts)
 
         flows = Flows.join(workers.map(work, mine, least))
@@ -94,19 +122,60 @@ class Transport:
             raise Overdue
         return Served(flows, workers.total(cost), workers.total(short) > 0)
 
-    def solve(self, nodes: Ints, units: Floats, threads: int = 1) -> tuple[Flows, Floats]:
-        """Flows by position in `nodes`, unmet demand among them, and each demand's marginal cost (nodes, customers)."""
+    def operate(self, slots: Ints, units: Floats, threads: int = 1) -> tuple[Flows, Bools, Floats]:
+        """For whole nodes' slots: flows as of `solve` but under the links, whether each breaks a row, and its tolls."""
+        service, links = self.service, self.service.links.at(slots)
+        if not len(links):
+            flows, _ = self.solve(slots, units, threads)
+            return flows, self.falls_short(slots, flows), links.level
+        flows, short, tolls = Flows.join([]), np.zeros(len(slots), bool), np.zeros(links.level.shape)
+        program, linked = LinkedFlows(service), np.ones(len(slots), bool)
+        if not links.exact.any():  # the links may not bind
+            flows, _ = self.solve(slots, units, threads)
+            routed = flows.where(flows.facility < service.facilities)
+            usage = (
+                sparse.csr_array(
+                    (routed.amount, (routed.node, self.arcs_of(routed))), (len(slots), len(service.supplier))
+                )
+                @ links.usage.T
+            )
+            short, linked = self.falls_short(slots, flows), links.excess(usage.toarray(), service.hours).max(1) > 0
+            linked = linked.reshape(-1, program.span).any(1).repeat(program.span)
+        parts = [flows.where(~linked[flows.node])]
+        for own in np.flatnonzero(linked).reshape(-1, program.span):
+            found = self._solve_linked(program, slots[own], units[own], threads)
+            k, arc = np.nonzero(found.flow > DUST * found.flow.sum(1, keepdims=True))
+            parts.append(Flows(own[k], service.supplier[arc], service.customer[arc], found.flow[k, arc]))
+            short[own], tolls[own] = found.relief is not None, found.tolls
+        return Flows.join(parts), short, tolls
+
+    def _solve_linked(self, program: LinkedFlows, slots: Ints, units: Floats, threads: int = 1) -> Solution:
+        solve = partial(program.solve, slots, self.service.size[slots] * units)
+        slow = len(self._keys) * len(slots) >= SLOW
+        if self.overdue() or not (found := background.unless(self.overdue, solve) if slow else solve()):
+            raise Overdue
+        self._count(len(slots) * (2 + PIVOT * found.iterations) / threads)
+        return found
+
+    def arcs_of(self, flows: Flows) -> Ints:
         service = self.service
-        self._count(len(nodes) / threads)
-        stage, demand = service.stage[nodes], service.demand[nodes]
+        width = service.facilities + 1
+        return places_in(service.customer * width + service.supplier, flows.customer * width + flows.facility)
+
+    def solve(self, slots: Ints, units: Floats, threads: int = 1) -> tuple[Flows, Floats]:
+        """Without the links: flows by position in `slots`, unmet demand among them, and each demand's marginal cost."""
+        service = self.service
+        self._count(len(slots) / threads)
+        tariff, demand = service.tariff[slots].tolist(), service.demand[slots]
         total, customers = demand.sum(1, keepdims=True), demand.shape[1]
-        # The simplex's tolerances are absolute, so every node's demand is scaled to 1.
-        scale = np.where(total > 0, total, 1)
-        supply = np.c_[np.clip(service.size[nodes] * units / scale, 0, 1), np.ones(len(nodes))]
+        # The simplex's tolerances are absolute, so every slot's demand is scaled to 1.
+        scale, money = np.where(total > 0, total, 1), np.ones_like(total)
+        supply = np.c_[np.clip(service.size[slots] * units / scale, 0, 1), np.ones(len(slots))]
         wanted = np.c_[demand / scale, np.maximum(supply.sum(1) - (demand / scale).sum(1), 0)]
         duals, parts, slow = np.zeros_like(wanted), [], len(self._keys) >= SLOW
         for k in np.flatnonzero(total).tolist():
-            solve = partial(self._networks[stage[k]].solve, supply[k], wanted[k])
+            network, money[k] = self._network(tariff[k])
+            solve = partial(network.solve, supply[k], wanted[k])
             if self.overdue() or not (found := background.unless(self.overdue, solve) if slow else solve()):
                 raise Overdue
             source, sink, share, duals[k] = found
@@ -122,29 +191,51 @@ class Transport:
         flows = shares._replace(amount=shares.amount * scale[shares.node, 0])
         if not service.mandatory.all():
             flows = _exact(flows, demand, ~service.mandatory)
-        return flows, (duals[:, :-1] - duals[:, -1:]) * self.unit[stage, None]
+        return flows, (duals[:, :-1] - duals[:, -1:]) * money
 
-    def cost(self, nodes: Ints, flows: Flows) -> Floats:
-        """What the flows of `solve` cost at each of `nodes`; unmet mandatory demand is free."""
+    def cost(self, slots: Ints, flows: Flows) -> Floats:
+        """What the flows of `solve` cost in each of `slots`; unmet mandatory demand is free."""
         arc = places_in(self._keys, flows.customer * (self.service.facilities + 1) + flows.facility)
-        return sum_by(flows.node, flows.amount * self._price[self.service.stage[nodes][flows.node], arc], len(nodes))
+        return sum_by(flows.node, flows.amount * self._price[self.service.tariff[slots][flows.node], arc], len(slots))
 
-    def falls_short(self, nodes: Ints, flows: Flows) -> Bools:
-        return sum_by(flows.node, flows.amount * self._is_missing(flows), len(nodes)) > self.service.forgiven[nodes]
+    def falls_short(self, slots: Ints, flows: Flows) -> Bools:
+        return sum_by(flows.node, flows.amount * self._is_missing(flows), len(slots)) > self.service.forgiven[slots]
 
     def bottleneck(self, node: int, units: Floats) -> Bottleneck | None:
         """The group around the customer that is left shortest at `node`, or None if `units` suffice."""
         return next(self.bottlenecks(node, units), None)
 
     def bottlenecks(self, node: int, units: Floats) -> Iterator[Bottleneck]:
+        """Those of the transport problems, the busiest slot first. If there is none, those that the links make."""
+        service, slots, found = self.service, self.service.slots_of(np.array([node])), False
+        for slot in slots[np.argsort(-service.required[slots], kind="stable")].tolist():
+            for bottleneck in self._confined(slot, units) if service.required[slot] else ():
+                found = True
+                yield bottleneck
+        if found or not len(service.links):
+            return
+        program = LinkedFlows(service)
+        for own in slots.reshape(-1, program.span):
+            _, _, missing, excess, relief, _ = self._solve_linked(program, own, np.tile(units, (len(own), 1)))
+            if relief is not None:
+                gain = (relief * service.size[own]).sum(0)
+                helps = (gain >= HELPS * gain.max()) & (relief.sum(0) > HELPS / 10)
+                if missing.any():
+                    k = missing.sum(1).argmax()
+                    yield Bottleneck(missing[k] > 0, helps, float(missing[k].sum()), int(own[k]), is_linked=True)
+                else:
+                    k, link = np.unravel_index(excess.argmax(), excess.shape)
+                    yield Bottleneck(missing[k] > 0, helps, float(excess[k, link]), int(own[k]), int(link), True)
+
+    def _confined(self, slot: int, units: Floats) -> Iterator[Bottleneck]:
         """A group around each customer that is left short and is in no group yet, the shortest first."""
-        service, nodes = self.service, np.array([node])
-        flows, _ = self.solve(nodes, units[None])
-        if not self.falls_short(nodes, flows)[0]:
+        service, slots = self.service, np.array([slot])
+        flows, _ = self.solve(slots, units[None])
+        if not self.falls_short(slots, flows)[0]:
             return
         count, missing = len(service.mandatory), self._is_missing(flows)
         unmet = sum_by(flows.customer[missing], flows.amount[missing], count)
-        routes = service.open_arcs(nodes)[0] & service.is_route
+        routes = service.open_arcs(slots)[0] & service.is_route
         supplier, customer, left = service.supplier[routes], service.customer[routes], unmet.copy()
         while True:
             customers, wider = np.zeros(count, bool), np.arange(count) == left.argmax()
@@ -154,9 +245,9 @@ class Transport:
                 confined = (unmet > 0) & (np.bincount(customer[~facilities[supplier]], minlength=count) == 0)
                 sharing = np.bincount(flows.customer[facilities[flows.facility]], minlength=count) > 0
                 wider = customers | confined | (sharing & service.mandatory)
-            yield Bottleneck(customers, facilities[:-1], float(unmet[customers].sum()))
+            yield Bottleneck(customers, facilities[:-1], float(unmet[customers].sum()), slot)
             left[customers] = 0
-            if left.max() <= service.forgiven[node]:
+            if left.max() <= service.forgiven[slot]:
                 return
 
     def _is_missing(self, flows: Flows) -> Bools:

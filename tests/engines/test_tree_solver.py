@@ -29,7 +29,7 @@ def test_the_fronts_solve_the_reduced_system_however_the_tree_is_split(seed, nam
     rows = iterate.rows.matrix.toarray()
     plain, coupling = rows[iterate.plain], rows[iterate.coupling].reshape(*iterate.shape, -1)
     matrix = np.diag(quadratic) + plain.T * newton.rows.ratio[iterate.plain] @ plain
-    for slot in iterate.slot:
+    for slot in iterate.lane:
         upper = np.zeros((iterate.shape[1],) * 2)
         upper[np.triu_indices_from(upper)] = newton.nodes.inverse[slot // 8, :, slot % 8]
         matrix += coupling[slot].T @ (upper + np.triu(upper, 1).T) @ coupling[slot]

@@ -6,9 +6,10 @@ import re
 from contextlib import suppress
 
 import pytest
+from operations import OPERATIONS, random_operations
 
 import msplan
-from msplan.io.instance.assemble import HEADINGS
+from msplan.io.instance.assemble import HEADINGS, LATER_TABLES
 
 TRIALS = 60 * int(os.environ.get("MSPLAN_FUZZ", 1))
 CELLS = [
@@ -46,8 +47,16 @@ def damaged(text, rng):
     return "\n".join(("=" if " = " in text else ",").join(row) for row in rows)
 
 
-@pytest.mark.parametrize("name", ["settings.toml", *(f"{key}.csv" for key in HEADINGS)])
-def test_instances(planner, name):
+@pytest.mark.parametrize(
+    ("name", "format"),
+    [
+        ("settings.toml", 2),
+        *((f"{key}.csv", format) for key in HEADINGS for format in range(LATER_TABLES.get(key, 2), 4)),
+    ],
+)
+def test_instances(planner, name, format):
+    if format == 3:
+        msplan.write_instance(random_operations(0, OPERATIONS, ["existing", "sites", "nodes"]), planner)
     rng, text, refused = random.Random(name), (planner / name).read_text(encoding="utf-8"), 0
     for _ in range(TRIALS):
         (planner / name).write_text(damaged(text, rng), encoding="utf-8")

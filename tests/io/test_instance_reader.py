@@ -50,7 +50,7 @@ FAULTS = [
     ("demand.csv", "slow,200,80,45,30\n", "", 1, 'no row for node "slow"'),
     ("demand.csv", "Tacoma", "Seattle", 1, "appears twice"),
     ("demand.csv", "Tacoma", "", 1, "column 3 has no heading"),
-    ("settings.toml", "format = 1", "format = 3", 1, "Upgrade msplan"),
+    ("settings.toml", "format = 1", "format = 4", 1, "Upgrade msplan"),
     ("settings.toml", "format = 1", "format = true", 1, "it must be 1"),
     ("settings.toml", "risk_weight", "risk_wieght", 3, 'Is "risk_wieght" meant'),
     ("settings.toml", "[0.3, 0.5]", "1.5", 3, "at most 1"),

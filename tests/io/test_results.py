@@ -57,7 +57,7 @@ def test_a_result_of_other_data_is_refused(result, out):
 @pytest.mark.parametrize(
     ("file", "old", "new", "cause"),
     [
-        ("summary.json", '"format": 1', '"format": 3', "Upgrade msplan"),
+        ("summary.json", '"format": 1', '"format": 4', "Upgrade msplan"),
         ("summary.json", "{", "", "not valid JSON"),
         ("summary.json", '"feasible"', '"fine"', '"status"'),
         ("summary.json", '"confidence"', '"other"', '"confidence" is missing'),

@@ -69,7 +69,7 @@ def test_a_workbook_gives_the_instance_of_its_folder(depots, book, saved):
         ("Settings", "B3", "=1/2", "row 3: cell B3 holds a formula"),
         ("Settings", "B3", "high", "row 3: risk_weight is"),
         ("Settings", "A4", "risk_weight", "row 4: .* duplicate of row 3"),
-        ("Settings", "B2", 3, "row 2: format 3 is newer"),
+        ("Settings", "B2", 4, "row 2: format 4 is newer"),
     ],
 )
 def test_a_fault_names_sheet_and_row(book, saved, sheet, cell, value, cause):

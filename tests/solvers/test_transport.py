@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from samples import random_instance, service_by_lp
 
-from msplan.model.service import build_service
+from msplan.model.model import build_service
 from msplan.solvers.transport import Transport
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from msplan.analysis.whatif.cases import Edit
-from msplan.io.instance.facilities import PRICED, members
+from msplan.io.instance.facilities import members
 from msplan.io.tables.headings import standard
 from msplan.io.tables.numerals import readings
 from msplan.io.wording import quoted, suggestion
@@ -16,7 +16,7 @@ from msplan.problem import arguments
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.rules import RISK_MEASURES, limit_rows
+from msplan.problem.rules import BY_NODE, RISK_MEASURES, limit_rows
 
 COUNTS = ("initial_units", "max_units", "lead_time", "lifetime")
 OF_SITES = ("opening_cost", "fixed_cost")
@@ -105,7 +105,7 @@ def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
 EDITORS = {
     **dict.fromkeys(("demand", "shortage_cost"), _of_customers),
     "cost": _of_routes,
-    **dict.fromkeys((*PRICED, *COUNTS, *OF_SITES), _of_facilities),
+    **dict.fromkeys((*BY_NODE, *COUNTS, *OF_SITES), _of_facilities),
     **dict.fromkeys(("min", "max"), _of_limits),
     **dict.fromkeys(("risk_weight", "confidence", "risk_measure", "discount_rate", "salvage"), _of_settings),
 }

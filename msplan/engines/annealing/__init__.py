@@ -5,5 +5,6 @@ flows    kernels that restore a node's least-cost flows after its capacities cha
 moves    kernels that order, cancel, advance, delay, swap or transfer units
 chain    the kernel that proposes, prices and accepts moves
 annealer the schedule of temperatures
+surrogate stands in for a model with links, which the kernels do not know
 engine   one thread's tries: where each starts, and how long it lasts
 """

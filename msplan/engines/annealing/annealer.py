@@ -25,7 +25,7 @@ class Annealer:
     def restart(self, stock: Floats) -> None:
         """Go on from a whole stock that never falls. It need not be feasible."""
         model, state, activity = self.model, self.state, self._rules(stock)
-        capacity = model.design.in_service(stock) * model.service.size / model.scale.amount
+        capacity = model.service.by_slot(model.design.in_service(stock)) * model.service.size / model.scale.amount
         state.memory[state.cost :] = 0
         for start, values in (
             (state.wanted, np.c_[capacity, np.full(len(capacity), np.inf)]),
@@ -35,10 +35,10 @@ class Annealer:
             (state.totals + BROKEN, np.maximum(-activity, 0).sum()),
         ):
             state.memory[start : start + values.size] = values.ravel()
-        for node, parent in enumerate(self.layout.parent):
-            start_node(self.network, state, node, parent)
+        for slot, like in enumerate(np.maximum(model.service.slots_of(self.layout.parent), -1)):
+            start_node(self.network, state, slot, like)
             self._meter.spend(self._ticks() + 30_000 + MOVE_COUNTS[0] * len(self.network.customer))
-        chain.start(self.network, self.layout, state)
+        chain.start(self.layout, state)
         self._note()
 
     def cool(self, hot: float, ticks: float) -> Iterator[None]:

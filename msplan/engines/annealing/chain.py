@@ -30,11 +30,11 @@ ESCAPE = 0.1  # the temperature, in units, at which an infeasible state's violat
 
 
 @kernel
-def start(network: Network, layout: Layout, state: State) -> None:
+def start(layout: Layout, state: State) -> None:
     """Complete a state whose stock, own costs, activities and flows are set."""
-    for n in range(len(network.stage) - 1, -1, -1):
+    for n in range(len(layout.stage) - 1, -1, -1):
         state.counters[LENGTH] = 0
-        _blend(network, layout, state, n)
+        _blend(layout, state, n)
     state.counters[LENGTH] = 0
 
 
@@ -75,7 +75,7 @@ def run(
                 kept = _reprice(network, state, weight, allowed)
         if kept:
             rise = rise * strict + memory[totals + SHORT] - short
-            _revalue(network, layout, state)
+            _revalue(layout, state)
             if abs(rise) <= FEASIBLE:
                 kept = _objective(layout, state) - before < allowed
             else:
@@ -96,39 +96,34 @@ def _reprice(network: Network, state: State, weight: Floats, allowed: float) -> 
     The cost of service is convex, so the old prices bound each node's change from below until it is worked out.
     """
     memory, suppliers, least = state.memory, len(state.distance), 0.0
-    nodes, moved = state.touched[: state.counters[NODES]], state.moved[: state.counters[COLUMNS]]
+    nodes, moved, periods = (
+        state.touched[: state.counters[NODES]],
+        state.moved[: state.counters[COLUMNS]],
+        len(network.hours),
+    )
     for n in nodes:
         least += weight[n] * state.estimate[n]
         state.estimate[n] = 0.0
-        for i in moved:
-            at = n * suppliers + i
-            if i < suppliers - 1 and abs(memory[state.wanted + at] - memory[state.capacity + at]) > DUST:
-                if memory[state.price + at] == np.inf:
-                    put(state, state.price + at, entry_price(network, state, n, i))
-                state.estimate[n] -= memory[state.price + at] * (
-                    memory[state.wanted + at] - memory[state.capacity + at]
-                )
+        for period, hours in enumerate(network.hours):
+            for i in moved:
+                at = (n * periods + period) * suppliers + i
+                if i < suppliers - 1 and abs(memory[state.wanted + at] - memory[state.capacity + at]) > DUST:
+                    if memory[state.price + at] == np.inf:
+                        put(state, state.price + at, entry_price(network, state, n * periods + period, i))
+                    state.estimate[n] -= (
+                        hours * memory[state.price + at] * (memory[state.wanted + at] - memory[state.capacity + at])
+                    )
         least += weight[n] * state.estimate[n]
     for n in nodes:
         if least > allowed:
             return False
         cost, unmet = memory[state.cost + n], memory[state.unmet + n]
-        allowance = (allowed - least) / weight[n] if weight[n] > 0 else np.inf
-        for phase in range(3):
-            for i in moved:
-                at = n * suppliers + i
-                if i >= suppliers - 1:
-                    continue
-                change = memory[state.wanted + at] - memory[state.capacity + at]
-                if phase == 0 and abs(change) > DUST:
-                    put(state, state.spare + at, memory[state.spare + at] + change)
-                    put(state, state.capacity + at, memory[state.wanted + at])
-                elif phase > 0:
-                    allowance = rebalance(network, state, n, i, phase == 1, allowance)
-                    if allowance < 0:
-                        return False
-                    if memory[state.capacity + at] <= DUST and memory[state.price + at] < np.inf:
-                        put(state, state.price + at, np.inf)
+        left = (allowed - least) / weight[n] if weight[n] > 0 else np.inf
+        for period, hours in enumerate(network.hours):
+            allowance = _restore(network, state, n * periods + period, left / hours if hours > 0 else np.inf)
+            if allowance < 0:
+                return False
+            left = allowance * hours if hours > 0 else left
         least += weight[n] * (memory[state.cost + n] - cost - state.estimate[n])
         rise = max(memory[state.unmet + n] - network.forgiven[n], 0.0) - max(unmet - network.forgiven[n], 0.0)
         if rise != 0:
@@ -138,26 +133,48 @@ def _reprice(network: Network, state: State, weight: Floats, allowed: float) -> 
     return least <= allowed
 
 
+@routine(inline=True)
+def _restore(network: Network, state: State, slot: int, allowance: float) -> float:
+    """Change one slot's capacities, then shed and then fill. Returns what is left of the `allowance`."""
+    memory, suppliers = state.memory, len(state.distance)
+    for phase in range(3):
+        for i in state.moved[: state.counters[COLUMNS]]:
+            at = slot * suppliers + i
+            if i >= suppliers - 1:
+                continue
+            change = memory[state.wanted + at] - memory[state.capacity + at]
+            if phase == 0 and abs(change) > DUST:
+                put(state, state.spare + at, memory[state.spare + at] + change)
+                put(state, state.capacity + at, memory[state.wanted + at])
+            elif phase > 0:
+                allowance = rebalance(network, state, slot, i, phase == 1, allowance)
+                if allowance < 0:
+                    return allowance
+                if memory[state.capacity + at] <= DUST and memory[state.price + at] < np.inf:
+                    put(state, state.price + at, np.inf)
+    return allowance
+
+
 @routine
-def _revalue(network: Network, layout: Layout, state: State) -> None:
+def _revalue(layout: Layout, state: State) -> None:
     """Blend again the families of the touched nodes, and under nested risk those of their ancestors."""
     span = state.span
     for t in range(len(span)):
-        span[t, 0], span[t, 1] = len(network.stage), -1
+        span[t, 0], span[t, 1] = len(layout.stage), -1
     for n in state.touched[: state.counters[NODES]]:
-        t = network.stage[n]
+        t = layout.stage[n]
         span[t, 0], span[t, 1] = min(span[t, 0], n), max(span[t, 1], n)
     for t in range(len(span) - 1, 0, -1):
         if span[t, 1] >= 0:
             low, high = layout.parent[span[t, 0]], layout.parent[span[t, 1]]
             for n in range(low, high + 1):
-                _blend(network, layout, state, n)
+                _blend(layout, state, n)
             if layout.nested:
                 span[t - 1, 0], span[t - 1, 1] = min(span[t - 1, 0], low), max(span[t - 1, 1], high)
 
 
 @routine
-def _blend(network: Network, layout: Layout, state: State, n: int) -> None:
+def _blend(layout: Layout, state: State, n: int) -> None:
     """blend[n] = (1 - w) mean + w CVaR of the children's values, which insertion keeps sorted."""
     memory, family = state.memory, state.by_value[layout.first_child[n] : layout.first_child[n + 1]]
     if not len(family):
@@ -168,7 +185,7 @@ def _blend(network: Network, layout: Layout, state: State, n: int) -> None:
                 break
             family[at], family[at - 1] = family[at - 1], family[at]
     state.counters[BLENDED] += len(family)
-    weight, tail = layout.risk_weight[network.stage[n] + 1], 1 - layout.confidence[network.stage[n] + 1]
+    weight, tail = layout.risk_weight[layout.stage[n] + 1], 1 - layout.confidence[layout.stage[n] + 1]
     left, blend = tail, 0.0
     for child in family:
         share = min(left, layout.conditional[child])

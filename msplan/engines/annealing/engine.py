@@ -8,9 +8,11 @@ import numpy as np
 
 from msplan.engines import tuning
 from msplan.engines.annealing.annealer import Annealer
+from msplan.engines.annealing.surrogate import surrogate
 from msplan.engines.rounding.limits import within_limits
 from msplan.engines.rounding.stock import round_stock
 from msplan.engines.sites.ascent import Ascent
+from msplan.model.model import Model
 from msplan.problem.arrays import Floats
 from msplan.problem.plan import Plan
 from msplan.search.planner import Planner
@@ -48,6 +50,8 @@ class Searcher:
             stock = model.stock(plan.schedule) if plan else np.zeros(model.design.shape)
         if self._best() and ticks < tuning.SETTING_UP * self.planner.ticks:
             return self.seat.spend(BATCH)
+        if len(model.service.links):
+            return self._anneal_under_links(model.design.settled(stock), heat, ticks)
         annealer = self._annealer
         annealer.restart(model.design.settled(stock))
         for _ in annealer.cool(heat, ticks):
@@ -56,11 +60,26 @@ class Searcher:
             self._serve(annealer.best[1])
         return None
 
+    def _anneal_under_links(self, stock: Floats, heat: float, ticks: float) -> None:
+        """In rounds, each on a surrogate around the plan of the one before, and cooler than it."""
+        for number in range(tuning.LINKED_ROUNDS):
+            model = surrogate(self.model, self.planner.transport, stock)
+            annealer = self._annealer_on(model, (*self.seed, int(self.random.integers(2**31))))
+            annealer.restart(stock)
+            for _ in annealer.cool(heat / 3**number, ticks / tuning.LINKED_ROUNDS):
+                pass
+            if not (annealer.best and (plan := self._serve(annealer.best[1]))):
+                return
+            stock = self.model.stock(plan.schedule)
+
     @cached_property
     def _annealer(self) -> Annealer:
+        return self._annealer_on(self.model, self.seed)
+
+    def _annealer_on(self, model: Model, seed: tuple[int, ...]) -> Annealer:
         ascent = self.run.starts.ascent
         prices = ascent.now.rows * self.model.scale.money if ascent else self.run.bound.prices.rows
-        return Annealer(self.model, prices, self.seed, self.seat)
+        return Annealer(model, prices, seed, self.seat)
 
     def _best(self) -> Plan | None:
         plans = filter(None, (self.run.incumbent.plan, self.seat.found.plan))

@@ -1,4 +1,4 @@
-"""Kernels that keep a node's flows optimal, by successive shortest paths over its suppliers.
+"""Kernels that keep the flows of a slot n optimal, by successive shortest paths over its suppliers.
 
 A supplier's price is the dual of its capacity. Each customer takes only arcs with the least rank + price, and a
 supplier with spare capacity has the price 0. An edge between two suppliers hands a customer from one to the other, and
@@ -33,14 +33,15 @@ def overflowed(state: State) -> bool:
 
 
 @kernel
-def start_node(network: Network, state: State, n: Annotated[int, "nodes - 1"], like: int) -> None:
-    """Find the flows for the capacities `wanted`, from the prices of the node `like`, or from 0 if that is -1."""
-    memory, t, suppliers = state.memory, network.stage[n], len(state.distance)
+def start_node(network: Network, state: State, n: Annotated[int, "slots - 1"], like: int) -> None:
+    """Find the flows for the capacities `wanted`, from the prices of the slot `like`, or from 0 if that is -1."""
+    memory, t, suppliers = state.memory, network.tariff[n], len(state.distance)
     spare, price, flow = (
         state.spare + n * suppliers,
         state.price + n * suppliers,
         state.flow + n * len(network.customer),
     )
+    node, hours = n // len(network.hours), network.hours[n % len(network.hours)]
     for i in range(suppliers):
         held = memory[spare + i] = memory[state.capacity + n * suppliers + i] = memory[state.wanted + n * suppliers + i]
         guess = memory[state.price + like * suppliers + i] if like >= 0 else 0.0
@@ -56,8 +57,8 @@ def start_node(network: Network, state: State, n: Annotated[int, "nodes - 1"], l
                 best = a
         amount = memory[flow + best] = network.demand[n, j]
         memory[spare + network.supplier[t, best]] -= amount
-        memory[(state.unmet if network.missing[t, best] else state.cost) + n] += amount * (
-            1.0 if network.missing[t, best] else network.rank[t, best]
+        memory[(state.unmet if network.missing[t, best] else state.cost) + node] += amount * (
+            1.0 if network.missing[t, best] else hours * network.rank[t, best]
         )
     for shedding in (True, False):
         for i in range(suppliers - 1):
@@ -68,7 +69,7 @@ def start_node(network: Network, state: State, n: Annotated[int, "nodes - 1"], l
 @routine
 def entry_price(network: Network, state: State, n: int, i: int) -> float:
     """The least price at which a supplier without capacity would attract nobody."""
-    t, price, most = network.stage[n], state.price + n * len(state.distance), 0.0
+    t, price, most = network.tariff[n], state.price + n * len(state.distance), 0.0
     for a in network.arcs_of[t, network.first_of[i] : network.first_of[i + 1]]:
         j = network.customer[a]
         for b in range(network.first[j], network.first[j + 1]):
@@ -86,7 +87,7 @@ def rebalance(network: Network, state: State, n: int, i: int, shedding: bool, al
     Each search raises the cost above the prices' estimate by at least its length times the imbalance. Returns what
     that leaves of the `allowance`. If that is negative the work is unfinished, and must be undone.
     """
-    memory, t, suppliers = state.memory, network.stage[n], len(state.distance)
+    memory, t, suppliers = state.memory, network.tariff[n], len(state.distance)
     spare, price, flow = (
         state.spare + n * suppliers,
         state.price + n * suppliers,
@@ -127,9 +128,14 @@ def rebalance(network: Network, state: State, n: int, i: int, shedding: bool, al
             k = network.supplier[t, old if shedding else new]
         put(state, spare + i, memory[spare + i] + (amount if shedding else -amount))
         put(state, spare + end, memory[spare + end] - (amount if shedding else -amount))
-        put(state, state.cost + n, memory[state.cost + n] + amount * cost)
+        node = n // len(network.hours)
+        put(
+            state,
+            state.cost + node,
+            memory[state.cost + node] + amount * cost * network.hours[n - node * len(network.hours)],
+        )
         if unmet != 0:
-            put(state, state.unmet + n, memory[state.unmet + n] + amount * unmet)
+            put(state, state.unmet + node, memory[state.unmet + node] + amount * unmet)
     return allowance
 
 
@@ -140,7 +146,7 @@ def _search(network: Network, state: State, n: int, i: int, shedding: bool, fart
     When shedding, the path ends at the nearest supplier with spare capacity. When filling, it runs against the edges,
     and ends where the distance plus the price is least: that supplier is left with spare capacity.
     """
-    memory, distance, labelled, t = state.memory, state.distance, state.labelled, network.stage[n]
+    memory, distance, labelled, t = state.memory, state.distance, state.labelled, network.tariff[n]
     spare, price = state.spare + n * len(distance), state.price + n * len(distance)
     flow, rank, supplier = state.flow + n * len(network.customer), network.rank[t], network.supplier[t]
     distance[i], labelled[0], count, scanned = 0.0, i, 1, 0

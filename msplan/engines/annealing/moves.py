@@ -177,7 +177,7 @@ def _set(layout: Layout, state: State, k: int, column: int, value: float) -> Non
         state.estimate[n] += change * layout.to_cost.value[e]
     for e in range(layout.to_capacity.first[entry], layout.to_capacity.first[entry + 1]):
         at = layout.to_capacity.row[e]
-        _touch(state, at // len(state.distance))
+        _touch(state, at // (len(state.distance) * layout.periods))
         put(state, state.wanted + at, memory[state.wanted + at] + change * layout.to_capacity.value[e])
 
 

@@ -17,18 +17,19 @@ JOURNAL = 1 << 21
 
 
 class Network(NamedTuple):
-    """Each stage's arcs, by customer and then by rising cost. The last supplier, shortage, reaches all."""
+    """Each tariff's arcs, by customer and then by rising cost. The last supplier, shortage, reaches all."""
 
-    stage: Annotated[Ints, "nodes"]
-    demand: Annotated[Floats, "nodes, customers"]
+    hours: Annotated[Floats, "periods"]
+    tariff: Annotated[Ints, "slots"]
+    demand: Annotated[Floats, "slots, customers"]
     first: Annotated[Ints, "customers + 1"]
     customer: Annotated[Ints, "arcs"]
-    supplier: Annotated[Ints, "stages, arcs"]
-    rank: Annotated[Floats, "stages, arcs"]  # the cost by which flows are chosen
-    missing: Annotated[Bools, "stages, arcs"]  # whether the arc is unmet mandatory demand: free, but a violation
+    supplier: Annotated[Ints, "tariffs, arcs"]
+    rank: Annotated[Floats, "tariffs, arcs"]  # the cost by which flows are chosen
+    missing: Annotated[Bools, "tariffs, arcs"]  # whether the arc is unmet mandatory demand: free, but a violation
     first_of: Annotated[Ints, "suppliers + 1"]
-    arcs_of: Annotated[Ints, "stages, arcs"]  # by supplier
-    forgiven: Annotated[Floats, "nodes"]
+    arcs_of: Annotated[Ints, "tariffs, arcs"]  # by supplier
+    forgiven: Annotated[Floats, "slots // periods"]
 
 
 class Columns(NamedTuple):
@@ -53,9 +54,10 @@ class Layout(NamedTuple):
     next_at_site: Annotated[Ints, "suppliers - 1"]  # the next facility with the same gate, in a circle
     neighbours: Annotated[Ints, "suppliers - 1, _"]  # the nearest first
     size: Annotated[Floats, "suppliers - 1"]  # a typical unit's
-    to_capacity: Columns  # rows are nodes x suppliers
+    to_capacity: Columns  # rows are slots x suppliers
     to_cost: Columns
     to_rules: Columns
+    stage: Annotated[Ints, "nodes"]
     parent: Annotated[Ints, "nodes"]
     first_child: Annotated[Ints, "nodes + 1"]
     conditional: Annotated[Floats, "nodes"]
@@ -63,17 +65,18 @@ class Layout(NamedTuple):
     risk_weight: Annotated[Floats, "stages"]
     confidence: Annotated[Floats, "stages"]
     nested: bool
+    periods: int
 
 
 class State(NamedTuple):
     """All that a move changes is in `memory`, from the offsets below, and is written through the journal."""
 
     memory: Annotated[Floats, "memory"]
-    flow: int  # (nodes, arcs)
-    spare: int  # (nodes, suppliers)
-    price: int  # (nodes, suppliers), inf for one without capacity
-    capacity: int  # (nodes, suppliers) that the flows are for
-    wanted: int  # (nodes, suppliers) that the stock gives
+    flow: int  # (slots, arcs)
+    spare: int  # (slots, suppliers)
+    price: int  # (slots, suppliers), inf for one without capacity
+    capacity: int  # (slots, suppliers) that the flows are for
+    wanted: int  # (slots, suppliers) that the stock gives
     cost: int  # (nodes,)
     unmet: int  # (nodes,)
     blend: int  # (nodes,) of the children
@@ -98,17 +101,18 @@ class State(NamedTuple):
 
 def build_network(model: Model) -> Network:
     service, (money, amount) = model.service, model.scale
-    facilities, customers, stages = service.facilities, len(service.mandatory), len(service.cost)
+    facilities, customers, stages = service.facilities, len(service.mandatory), service.stages
     cost, others = service.cost * (amount / money), np.flatnonzero(service.mandatory)
     routes = cost[:, service.is_route]
     dearest = PROHIBITIVE * (stages + routes[np.isfinite(routes)].max(initial=0))
     rank = np.c_[
-        np.where(np.isfinite(cost), np.minimum(cost, dearest), np.inf), np.full((stages, len(others)), 2 * dearest)
+        np.where(np.isfinite(cost), np.minimum(cost, dearest), np.inf), np.full((len(cost), len(others)), 2 * dearest)
     ]
     customer, supplier = np.r_[service.customer, others], np.r_[service.supplier, np.full(len(others), facilities)]
     order = np.array([np.lexsort((each, customer)) for each in rank])
     return Network(
-        stage=np.array(service.stage),
+        hours=service.hours,
+        tariff=np.array(service.tariff),
         demand=service.demand / amount,
         first=starts(customer[order[0]], customers),
         customer=customer[order[0]],
@@ -117,7 +121,7 @@ def build_network(model: Model) -> Network:
         missing=order >= len(service.customer),
         first_of=starts(np.sort(supplier), facilities + 1),
         arcs_of=np.argsort(supplier[order], 1, kind="stable"),
-        forgiven=np.maximum(service.forgiven / amount, 1e-11),
+        forgiven=np.maximum(service.by_node(service.forgiven, np.minimum) / amount, 1e-11),
     )
 
 
@@ -136,7 +140,8 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
     mass = decisions.total(np.maximum(tree.probability, 1e-3 / len(tree)))[decisions.of_node[design.labels.node]]
     least = LEAST_PENALTY * mass[~design.is_cut] / np.where(largest > 0, largest, 1)
     rules *= least + np.minimum(np.nan_to_num(prices[~design.is_cut] / money).clip(0), PROHIBITIVE * least)
-    capacity = _by_columns(design.units * (service.size / amount))
+    units = design.units[service.by_slot(np.arange(len(design.units)).reshape(-1, facilities)).ravel()]
+    capacity = _by_columns(units * (service.size / amount))
     layout = Layout(
         decision_parent=np.array(decisions.parent),
         decision_stage=np.array(decisions.stage),
@@ -152,6 +157,7 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
         to_capacity=capacity._replace(row=capacity.row + capacity.row // facilities),
         to_cost=_by_columns(design.cost * (1 / money)),
         to_rules=_by_columns(rules),
+        stage=np.array(tree.stage),
         parent=np.array(tree.parent),
         first_child=starts(tree.parent, len(tree)),
         conditional=np.array(tree.conditional),
@@ -159,15 +165,15 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
         risk_weight=np.array(risk.weight),
         confidence=np.array(risk.confidence),
         nested=bool(risk.nested),
+        periods=service.periods,
     )
     return layout, rules
 
 
 def build_state(network: Network, layout: Layout, rules: int, seed: Sequence[int]) -> State:
-    nodes, suppliers, decisions = len(network.stage), len(network.first_of) - 1, len(layout.decision_stage)
-    sizes = {"flow": nodes * len(network.customer)} | dict.fromkeys(
-        ("spare", "price", "capacity", "wanted"), nodes * suppliers
-    )
+    nodes, suppliers, decisions = len(layout.stage), len(network.first_of) - 1, len(layout.decision_stage)
+    sizes = {"flow": len(network.tariff) * len(network.customer)}
+    sizes |= dict.fromkeys(("spare", "price", "capacity", "wanted"), len(network.tariff) * suppliers)
     sizes |= dict.fromkeys(("cost", "unmet", "blend"), nodes) | {
         "stock": decisions * len(layout.origin),
         "activity": rules,

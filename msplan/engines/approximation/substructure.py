@@ -30,7 +30,7 @@ class Usage(NamedTuple):
 def plan_usage(model: Model, plan: Plan, thresholds: Floats | None = None) -> Usage:
     """Without `thresholds`, the optimal ones at the lower quantile."""
     service = plan.node_cost - capacity_cost(model.instance, plan.schedule)
-    return Usage(facility_load(model.instance, plan.flows), service, _excess(model, plan.node_cost, thresholds))
+    return Usage(facility_load(model.instance, plan.flows)[:, 0], service, _excess(model, plan.node_cost, thresholds))
 
 
 def relaxed_usage(run: Run) -> Usage | None:
@@ -41,7 +41,7 @@ def relaxed_usage(run: Run) -> Usage | None:
     model, stock = run.model, stock_of(run.model, run.program, relaxed.values)
     units = model.design.in_service(stock)
     flows, service, _ = Transport(run.model.service).serve(np.arange(len(units)), units, run.workers)
-    load = facility_load(model.instance, flows) - SOLVER_DUST * model.service.size
+    load = facility_load(model.instance, flows)[:, 0] - SOLVER_DUST * model.service.size
     return Usage(np.maximum(load, 0), service, _excess(model, model.design.cost(stock) + service))
 
 

@@ -19,7 +19,7 @@ class Planes:
             np.zeros((len(self.size), DEPTH)),
             np.zeros((len(self.size), DEPTH, self.size.shape[1])),
         )
-        self.wall = WALL * max(transport.unit.max(), model.scale.money / model.scale.amount)
+        self.wall = WALL * max(transport.dearest, model.scale.money / model.scale.amount)
         self.height[:, 0] = self.wall * self.service.required
         self.slope[:, 0] = self.wall * self.size * self.service.reaches(self.service.mandatory)
 
@@ -46,7 +46,7 @@ class Planes:
         flows, marginal = transport.solve(nodes, units)
         cost = transport.cost(nodes, flows)
         gain = (
-            np.where(service.demand[nodes] > 0, marginal, 0)[:, service.customer] - service.cost[service.stage[nodes]]
+            np.where(service.demand[nodes] > 0, marginal, 0)[:, service.customer] - service.cost[service.tariff[nodes]]
         )
         rent = np.zeros((len(nodes), service.facilities + 1))
         np.maximum.at(

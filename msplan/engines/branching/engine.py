@@ -14,8 +14,8 @@ from msplan.model.matrix import FlowColumns, extensive_form
 from msplan.model.model import Model
 from msplan.model.program import Program, build_program
 from msplan.model.translation import stock_of, values_of
-from msplan.problem.arrays import Floats
-from msplan.problem.plan import Plan, unmet_demand
+from msplan.problem.arrays import Floats, sum_by
+from msplan.problem.plan import Plan
 from msplan.search.planner import Planner
 from msplan.search.run import Run
 from msplan.search.seat import Seat
@@ -31,13 +31,13 @@ def branch_and_bound(run: Run, seat: Seat) -> None:
     seat.found.events.append("Branch and bound begins.")
     model, program, planner = run.model, run.program, Planner(run.model, spend=seat.spend, overdue=seat.overdue)
     for _ in range(MOST_REPEATS):
-        cost = run.incumbent.cost
+        cost, target = run.incumbent.cost, run.target
         if (stock := Attempt(run, seat, planner, program.capped(cost)).solve()) is None:
             return
         seat.rest()  # the solve ends here if that has proven the gap
-        # HiGHS is done and the gap is open: it took a sliver for served, or a poor plan left costs far too large.
+        # HiGHS is done and the gap is open: it took a sliver for served, or a poor plan set its aims too loosely.
         tighter = _excluding(planner.transport, model, stock)
-        if tighter is model and run.incumbent.cost > cost / 10:
+        if tighter is model and run.incumbent.cost > cost / 10 and run.target >= 0.99 * target:
             break
         model, program = tighter, build_program(tighter)
     seat.found.events.append("HiGHS is done, but the data span too many orders of magnitude for it to prove the gap.")
@@ -130,7 +130,7 @@ class Attempt:
         if not plan or plan.objective >= self.known * (1 - 1e-9):
             return None
         self.known = plan.objective
-        return _as_columns(self.run.model, self.program, plan, self.flows)
+        return _as_columns(self.planner, self.program, plan, self.flows)
 
     def _hand_in(self, bound: float) -> None:
         if self.values is not None:
@@ -161,19 +161,22 @@ def run_in_seat(seat: Seat, solver: highspy.Highs) -> highs.Outcome:
 def _excluding(transport: Transport, model: Model, stock: Floats) -> Model:
     """The model with cover rows against the groups of customers that `stock` leaves short, if there are any."""
     units = model.design.in_service(stock)
-    found = {node: group for node, held in enumerate(units) if (group := transport.bottleneck(node, held))}
-    if not found:
+    bottlenecks = (transport.bottleneck(node, held) for node, held in enumerate(units))
+    if not (found := [group for group in bottlenecks if group and not group.is_linked]):
         return model
-    customers, facilities, _ = map(np.array, zip(*found.values(), strict=True))
-    return with_covers(model, np.array(list(found)), customers, facilities)
+    customers, facilities, _, slots, *_ = map(np.array, zip(*found, strict=True))
+    return with_covers(model, slots, customers, facilities)
 
 
-def _as_columns(model: Model, program: Program, plan: Plan, columns: FlowColumns) -> Floats:
-    """A plan as a solution of the matrix."""
-    service, flows, shape = program.service, plan.flows, (*program.service.demand.shape, program.service.facilities + 1)
-    keys = np.ravel_multi_index((columns.node, service.customer[columns.arc], service.supplier[columns.arc]), shape)
-    amounts = np.where(service.is_route[columns.arc], 0, unmet_demand(model.instance, flows).ravel()[keys // shape[2]])
-    amounts[np.searchsorted(keys, np.ravel_multi_index((flows.node, flows.customer, flows.facility), shape))] = (
-        flows.amount
+def _as_columns(planner: Planner, program: Program, plan: Plan, columns: FlowColumns) -> Floats:
+    """A plan as a solution of the matrix. It is served again, since a plan's flows are in other terms."""
+    model, service, transport = planner.model, planner.model.service, planner.transport
+    flows, *_ = transport.operate(np.arange(service.slots), service.by_slot(plan.units))
+    flows = flows.where((flows.facility < service.facilities) | ~service.mandatory[flows.customer])
+    keys, count = columns.slot * len(service.supplier) + columns.arc, len(columns.arc)
+    amounts = sum_by(
+        np.searchsorted(keys, flows.node * len(service.supplier) + transport.arcs_of(flows)), flows.amount, count + 1
     )
-    return np.r_[values_of(model, program, model.stock(plan.schedule), plan.node_cost), amounts / program.scale.amount]
+    return np.r_[
+        values_of(model, program, model.stock(plan.schedule), plan.node_cost), amounts[:count] / program.scale.amount
+    ]

@@ -9,16 +9,16 @@ from msplan.model.matrix import FlowColumns
 from msplan.model.program import Program
 from msplan.problem.arrays import Floats, ratio, starts
 
-MOST_CUTS = 12  # at one node in one round
+MOST_CUTS = 12  # in one slot in one round
 LARGEST_SET = 8  # of those that are grown from one facility
 LEAST_DEPTH = 2e-3  # in units
 
 
 def broken_covers(program: Program, flows: FlowColumns, solution: Floats) -> Affine:
     """Rows over the matrix's columns that `solution` leaves below 0."""
-    service, cuts, edges = program.service, [], starts(flows.node, len(program.tree))
+    service, cuts, edges = program.service, [], starts(flows.slot, program.service.slots)
     capacity = program.capacity(solution[: len(program)]).reshape(service.size.shape)
-    for n in range(len(program.tree)):
+    for n in range(service.slots):
         span = slice(edges[n], edges[n + 1])
         column, arc = (part[span][service.is_route[flows.arc[span]]] for part in (flows.column, flows.arc))
         supplier, customer, size, demand = (

@@ -61,8 +61,9 @@ class Crown:
         The bundles' own prices at a shared node are off by as much as the bundles still disagree there.
         """
         run, top, below = self.run, self.program, ~self.holds[program.nodes]
-        (rows, capacity, ceiling), mass = merged.duals, np.asarray(merged.mass)
-        paid = charges(program, Duals(rows * below[program.host], capacity * below[:, None], ceiling * below))
+        (rows, capacity, ceiling, links), mass = merged.duals, np.asarray(merged.mass)
+        capacity = capacity * program.service.by_slot(below)[:, None]
+        paid = charges(program, Duals(rows * below[program.host], capacity, ceiling * below, links))
         centre = self.total(program, merged.values * mass) / self.total(program, mass)
         free, rho = np.flatnonzero(~top.variables.whole & ~top.variable_labels.are("excess")), np.zeros(len(top))
         rho[free] = LOOSE * penalties(top, free, top.guess.value[free])

@@ -85,7 +85,7 @@ def _whole_tree(instance: Instance, model: str, revise: tuple[int, ...]) -> tupl
 
 def _rho_scale(program: Program) -> float:
     """A typical unit's price over the number of units by which scenarios can disagree."""
-    total = program.service.demand.sum(1)
+    total = program.service.by_node(program.service.demand.sum(1), np.maximum)
     return program.scale.money / max(1.0, *(float(np.ptp(total[level])) for level in program.tree.levels))
 
 

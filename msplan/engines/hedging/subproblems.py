@@ -61,7 +61,7 @@ class Subproblems:
             solution, self.failure = None, str(error)
         if self.run.options.solver is not None:
             program = self.bundles[b].program
-            self.run.limits.spend(pyomo_ticks(len(program.tree) * len(program.service.supplier), len(centre)))
+            self.run.limits.spend(pyomo_ticks(program.service.slots * len(program.service.supplier), len(centre)))
         if solution is None:
             self._solutions.pop(b, None)
             return centre.copy()
@@ -74,13 +74,18 @@ class Subproblems:
         if self.run.workers.any(len(self._solutions) < len(self.bundles)):
             return None
         values, mass, wanted = np.zeros((3, len(program)))
-        duals = Duals(np.zeros(len(program.rows)), np.zeros(program.service.size.shape), np.zeros(len(program.tree)))
+        service = program.service
+        duals = Duals._make(
+            np.zeros(shape)
+            for shape in (len(program.rows), service.size.shape, len(program.tree), service.links.level.shape)
+        )
         for b, part in self.bundles.items():
             solution, share = self._solutions[b], part.probability
             values[part.variables] += share * solution.values
             mass[part.variables] += share
             wanted[part.variables] += 1 if solution.vanishing is None else ~solution.vanishing
-            for whole, places, own in zip(duals, (part.rows, part.nodes, part.nodes), solution.duals, strict=True):
+            slots = service.slots_of(part.nodes)
+            for whole, places, own in zip(duals, (part.rows, slots, part.nodes, slots), solution.duals, strict=True):
                 whole[places] += share * own
         return Relaxed(ratio(values, mass), duals, 0.0, wanted == 0, mass)
 

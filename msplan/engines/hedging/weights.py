@@ -18,8 +18,9 @@ def own_charges(duals: Duals, part: Part) -> Floats:
     duals' bound. Duals belong to the tree, not to a split, so a solve resumes on any ranks.
     """
     share, own = part.share, part.program
-    rows, capacity, ceiling = duals.rows[part.rows], duals.capacity[part.nodes], duals.ceiling[part.nodes]
-    return charges(own, Duals(rows * share[own.host], capacity * share[:, None], ceiling * share))
+    rows, ceiling = duals.rows[part.rows] * share[own.host], duals.ceiling[part.nodes] * share
+    capacity = duals.capacity[own.service.slots_of(part.nodes)] * own.service.by_slot(share)[:, None]
+    return charges(own, duals._replace(rows=rows, capacity=capacity, ceiling=ceiling))
 
 
 def penalties(program: Program, shared: Ints, centre: Floats) -> Floats:

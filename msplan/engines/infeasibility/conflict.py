@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from msplan.engines.infeasibility.feasibility import rule_in_words
-from msplan.model.matrix import extensive_form
+from msplan.engines.infeasibility.feasibility import nearest, rule_in_words
+from msplan.model.matrix import extensive_form, link_rows
 from msplan.model.model import Model, Prices
 from msplan.model.program import Program
 from msplan.problem.errors import InfeasibleError
@@ -21,21 +21,33 @@ def find_conflict(model: Model, program: Program, whole: bool, solve: highs.Runn
     kinds = [name for name, kind in design.kinds.items() if kind.about]
     rules = np.flatnonzero(design.labels.are(*kinds))
     build.put(build.rows_of["rows"][rules], breaks := build.columns("breaks", np.zeros(len(rules))), 1.0)
+    service, (slot, link) = program.service, link_rows(program.service)[1]
+    own = np.flatnonzero([bool(service.links.names[k].about) for k in link])
+    build.put(build.rows_of.get("links", own)[own], passes := build.columns("passes", np.zeros(len(own))), 1.0)
     matrix = build.finish()
     objective = np.zeros(len(matrix.objective))
     objective[breaks] = np.where(design.labels.are("max_units")[rules], 100, 1)  # a limit is the likelier to be wrong
+    objective[passes] = 0.1  # a promise is the easiest to word
     solver = highs.load(replace(matrix, objective=objective), whole, mip_rel_gap=0.1, mip_max_nodes=MOST_NODES)
-    if not len(rules) or solve(solver) != highs.Outcome.kOptimal:
+    if not len(rules) + len(own) or solve(solver) != highs.Outcome.kOptimal:
         return None
-    broken = np.array(solver.getSolution().col_value)[breaks]
+    broken, passed = (np.array(solver.getSolution().col_value)[columns] for columns in (breaks, passes))
     if (solver.getInfo().mip_dual_bound if whole and matrix.whole.any() else solver.getObjectiveValue()) <= CLEAR:
         return None
+    if passed.max(initial=0) > min(CLEAR, broken.max(initial=0)):
+        k = int(passed.argmax())
+        figure = nearest(service, slot[own[k]], link[own[k]], passed[k])
+        return _conflict(
+            model,
+            *_link_in_words(model, slot[own[k]], link[own[k]]),
+            f" A plan that breaks the rules least comes to {figure}.",
+        )
     rows = np.flatnonzero(broken >= min(CLEAR, broken.max()))
     first = rows[design.labels.node[rules[rows]].argmin()]
     amount = broken[first] * program.row_scale[rules[first]]
     detail = f" A plan that breaks the rules least misses it there by {amount:,.6g}"
     spread = ", but less may do if it is eased at other stages too" * (len(design.upper) > 1)
-    return _conflict(model, int(rules[first]), f"{detail}{spread}.")
+    return _conflict(model, *rule_in_words(model, int(rules[first])), f"{detail}{spread}.")
 
 
 def conflict_from_prices(model: Model, prices: Prices, bound: float) -> InfeasibleError | None:
@@ -45,16 +57,22 @@ def conflict_from_prices(model: Model, prices: Prices, bound: float) -> Infeasib
     worth[~design.labels.are(*(name for name, kind in design.kinds.items() if kind.about))] = 0
     if bound <= 2 * len(design.upper) * model.largest_cost():
         return None
+    tolls = np.nan_to_num(prices.links) * model.scale.amount * [bool(each.about) for each in model.service.links.names]
+    if tolls.max(initial=0) > worth.max(initial=0):
+        return _conflict(model, *_link_in_words(model, *divmod(int(tolls.argmax()), tolls.shape[1])), "")
     if worth.any():
-        return _conflict(model, int(worth.argmax()), "")
+        return _conflict(model, *rule_in_words(model, int(worth.argmax())), "")
     return InfeasibleError(
         f'Infeasible at node "{model.instance.tree.nodes[0]}": no {design.decisions.model} plan keeps all the rules '
         "and meets the demand that has no shortage_cost.\nEase the limits, or give customers a shortage_cost."
     )
 
 
-def _conflict(model: Model, row: int, detail: str) -> InfeasibleError:
-    node, rule = rule_in_words(model, row)
+def _link_in_words(model: Model, slot: int, link: int) -> tuple[str, str]:
+    return model.instance.tree.nodes[slot // model.service.periods], model.service.links.names[link].about
+
+
+def _conflict(model: Model, node: str, rule: str, detail: str) -> InfeasibleError:
     others = (
         "the other rules and the demand that has no shortage_cost"
         if model.service.required.any()

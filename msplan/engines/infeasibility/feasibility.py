@@ -5,9 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from msplan.model.model import Model
+from msplan.model.service import Service
 from msplan.problem.arrays import Bools
 from msplan.problem.errors import InfeasibleError
+from msplan.problem.instance import Instance
+from msplan.problem.plan import end_shape
 from msplan.solvers.transport import Bottleneck, Transport
+
+FEW_FLOWS = 50_000
 
 
 def check_feasible(model: Model) -> None:
@@ -26,18 +31,25 @@ def check_feasible(model: Model) -> None:
             f'Infeasible at node "{name}": whatever is ordered, {rule} cannot be kept there.\nEase it.'
         )
     service, units = model.service, model.design.most_units
-    capacity, wanted = service.size * units, service.demand * service.mandatory
+    capacity, wanted = service.size * service.by_slot(units), service.demand * service.mandatory
     # A customer is in no bottleneck if one of its facilities could serve all that it reaches, or all of them everybody.
-    ample, doubtful = capacity >= service.within_reach(wanted), np.zeros(len(units), bool)
-    for t, level in enumerate(service.levels):
+    ample, doubtful = capacity >= service.within_reach(wanted), np.zeros(service.slots, bool)
+    for t, slots in service.groups:
         reach = service.incidence(t)
-        safe = (ample[level] @ reach > 0) | (capacity[level] @ reach >= service.required[level, None])
-        doubtful[level] = (~safe & (wanted[level] > 0)).any(1)
-    if doubtful.any():
-        transport = Transport(service)
-        for node in np.flatnonzero(doubtful).tolist():
-            if bottleneck := transport.bottleneck(node, units[node]):
-                raise InfeasibleError(_explain(model, node, bottleneck))
+        safe = (ample[slots] @ reach > 0) | (capacity[slots] @ reach >= service.required[slots, None])
+        doubtful[slots] = (~safe & (wanted[slots] > 0)).any(1)
+    transport, nodes = Transport(service), np.flatnonzero(service.by_node(doubtful, np.maximum))
+    if len(service.links):
+        # Links can fail only where serving nobody breaks a row. A search meets what the first few nodes do not show.
+        pressed = (service.required > 0) | (service.links.level < 0).any(1)
+        order = np.argsort(-model.instance.total_demand, kind="stable")
+        few = order[service.by_node(pressed, np.maximum)[order]][
+            : 1 + FEW_FLOWS // (len(service.supplier) * service.periods + 1)
+        ]
+        nodes = np.union1d(nodes, few[transport.serve(few, units[few]).short])
+    for node in nodes.tolist():
+        if bottleneck := transport.bottleneck(node, units[node]):
+            raise InfeasibleError(_explain(model, node, bottleneck))
 
 
 def rule_in_words(model: Model, row: int) -> tuple[str, str]:
@@ -47,10 +59,43 @@ def rule_in_words(model: Model, row: int) -> tuple[str, str]:
     return model.instance.tree.nodes[labels.node[row]], kind.about.format(kind.items[labels.item[row]])
 
 
+def nearest(service: Service, slot: int, link: int, excess: float) -> str:
+    """What a link counts when it is broken by `excess`, and what it asks for, as the user knows them."""
+    links, form = service.links, service.links.names[link].form
+    reached, asked = ((links.level[slot, link] + by) * links.shown[slot, link] + 0.0 for by in (excess, 0))
+    return f"{reached:{form}}, against its {asked:{form}}"
+
+
+def short_customers(instance: Instance, service: Service, bottleneck: Bottleneck) -> tuple[str, float, str]:
+    """Who is left short, the load that they need, and in which period if there are periods."""
+    product, place = np.divmod(service.end[bottleneck.customers], end_shape(instance)[2])
+    names = [
+        instance.customers[j] + f" ({instance.products[q]})" if instance.products else instance.customers[j]
+        for q, j in zip(product, place, strict=True)
+    ]
+    when = f' in the period "{instance.periods[bottleneck.slot % service.periods]}"' if instance.periods else ""
+    return _listed(names, np.ones(len(names), bool)), service.demand[bottleneck.slot, bottleneck.customers].sum(), when
+
+
 def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
-    instance, stage = model.instance, model.instance.tree.stage[node]
-    need = instance.demand[node, bottleneck.customers].sum()
+    instance, service, stage = model.instance, model.service, model.instance.tree.stage[node]
+    start = f'Infeasible at node "{instance.tree.nodes[node]}"'
+    if bottleneck.link >= 0:
+        others = " together with the other limits on flows" * (
+            sum(bool(each.about) for each in service.links.names) > 1
+        )
+        figure = nearest(service, bottleneck.slot, bottleneck.link, bottleneck.shortfall)
+        return (
+            f"{start}: whatever is ordered, {service.links.names[bottleneck.link].about} cannot be kept there{others}. "
+            f"The nearest that a plan can come is {figure}.\nEase it, or allow more units or routes."
+        )
+    who, need, when = short_customers(instance, service, bottleneck)
     one = bottleneck.customers.sum() == 1
+    if bottleneck.is_linked:
+        return (
+            f"{start}{when}: whatever is ordered, the hubs get too little supply, which leaves {who} short by "
+            f"{bottleneck.shortfall:,.10g}.\nAdd a supply route, raise max_units, or give customers a shortage_cost."
+        )
     them = "it" if one else "them"
     if bottleneck.facilities.any():
         sites = _listed(instance.facilities, bottleneck.facilities)
@@ -58,13 +103,13 @@ def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
     else:
         cause = f"no facility with capacity has a route to {them}"
     remedy, timing = "Raise max_units, add a route", ""
-    reaching = model.service.incidence(stage) @ bottleneck.customers.astype(float) > 0
+    reaching = service.incidence(service.tariff[bottleneck.slot]) @ bottleneck.customers.astype(float) > 0
     if (late := reaching & (model.design.delay > stage)).any():
         timing = f" This demand comes at stage {stage + 1}, before any order can arrive"
         timing += f" at {_listed(instance.facilities, late)}."
         remedy = "List the units already owned or on order in existing.csv, shorten a lead_time"
     return (
-        f'Infeasible at node "{instance.tree.nodes[node]}": {_listed(instance.customers, bottleneck.customers)} '
+        f"{start}{when}: {who} "
         f"need{'s' * int(one)} {need:,.12g} but {cause}, a shortfall of {bottleneck.shortfall:,.10g}."
         f"{timing}\n"
         f"{remedy}, or give {'this customer' if one else 'these customers'} a shortage_cost."

@@ -28,7 +28,7 @@ NEVER = 1e3  # a shortage cost this many times the cost of serving says that the
 def begin(run: Run) -> None:
     """A bound at once and, if one comes as quickly, a plan."""
     run.incumbent.offer(plan := first_plan(run.planner))
-    run.bound.certify(plain_prices(run.model, plan.node_cost if plan else run.model.service.demand.sum(1)))
+    run.bound.certify(plain_prices(run.model, plan.node_cost if plan else run.instance.total_demand))
 
 
 def offer_rounded(run: Run, stock: Floats) -> None:
@@ -50,17 +50,19 @@ def first_plan(planner: Planner) -> Plan | None:
 
     Where the rules forbid that, the orders are rounded to keep them, and served greedily if least-cost flows are slow.
     """
-    model, design = planner.model, planner.model.design
-    flows, load = _nearest(model.service, planner.workers)
-    needed = ratio(load, model.service.size)
+    model, design, service = planner.model, planner.model.design, planner.model.service
+    flows, load = _nearest(service, planner.workers)
+    needed = service.by_node(ratio(load, service.size), np.maximum)
     stock = design.settled(design.least_stock(round_up(needed)))
     if (design.in_service(stock) >= round_up(needed)).all() and (plan := planner.checked(stock, flows)):
         return plan
     wish = design.settled(design.least_stock(needed))
     if planner.slow:
         stock = within_limits(model, round_stock(model, wish), wish)
-        capacity, mine = design.in_service(stock) * model.service.size, planner.workers.share(len(load))
-        if plan := planner.checked(stock, greedy_flows(model.service, capacity, mine)):
+        capacity = service.by_slot(design.in_service(stock)) * service.size
+        if plan := planner.checked(
+            stock, service.stated(greedy_flows(service, capacity, _mine(service, planner.workers)))
+        ):
             return plan
     return next(rounded(planner, wish), None)
 
@@ -78,31 +80,33 @@ def rounded(planner: Planner, wish: Floats) -> Iterator[Plan]:
         yield from filter(None, [planner.complete(stock, wish)])
 
 
+def _mine(service: Service, workers: Workers) -> range:
+    """This rank's slots, which are those of whole nodes."""
+    nodes = workers.share(service.slots // service.periods)
+    return range(nodes.start * service.periods, nodes.stop * service.periods)
+
+
 def _nearest(service: Service, workers: Workers) -> tuple[Flows, Floats]:
-    """This rank's flows along each customer's cheapest arc, and the load (nodes, facilities) of all ranks'."""
+    """This rank's flows along each customer's cheapest arc, and the load (slots, facilities) of all ranks'."""
     source = np.full((len(service.cost), service.demand.shape[1]), service.facilities)
-    for t, level in enumerate(service.levels):
-        supplies = np.r_[service.size[level].all(0), True]
+    for t, slots in service.groups:
+        supplies = np.r_[service.size[slots].all(0), True]
         arcs = np.flatnonzero(np.isfinite(service.cost[t]) & supplies[service.supplier])
         arcs = arcs[np.lexsort((service.cost[t, arcs], service.customer[arcs]))]
         arcs = arcs[np.diff(service.customer[arcs], prepend=-1) > 0]
         source[t, service.customer[arcs]] = service.supplier[arcs]
-    mine = workers.share(len(service.stage))
-    node, customer = np.nonzero(service.demand[mine] * (source < service.facilities)[service.stage[mine]])
-    node += mine.start
-    flows = Flows(node, source[service.stage[node], customer], customer, service.demand[node, customer])
-    load = sum_by(node * service.facilities + flows.facility, flows.amount, service.size.size)
-    return flows, workers.total(load).reshape(service.size.shape)
+    mine = _mine(service, workers)
+    slot, customer = np.nonzero(service.demand[mine] * (source < service.facilities)[service.tariff[mine]])
+    slot += mine.start
+    flows = Flows(slot, source[service.tariff[slot], customer], customer, service.demand[slot, customer])
+    load = sum_by(slot * service.facilities + flows.facility, flows.amount, service.size.size)
+    return service.stated(flows), workers.total(load).reshape(service.size.shape)
 
 
 def _insistent(model: Model) -> Service | None:
     """The service in which a prohibitive shortage cost makes demand mandatory, if there is such a cost."""
     service, (money, amount) = model.service, model.scale
     routes = service.cost[:, service.is_route]
-    usual = len(service.cost) * money / amount + routes[np.isfinite(routes)].max(initial=0)
-    kept = service.is_route | (service.cost[0] < NEVER * usual)
-    if kept.all():
-        return None
-    return replace(
-        service, supplier=service.supplier[kept], customer=service.customer[kept], cost=service.cost[:, kept]
-    )
+    usual = service.stages * money / amount + routes[np.isfinite(routes)].max(initial=0)
+    kept = service.is_route | (service.cost.min(0) < NEVER * usual)
+    return None if kept.all() else service.only(kept)

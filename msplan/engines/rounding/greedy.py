@@ -7,22 +7,23 @@ from msplan.problem.arrays import Floats, Ints, starts
 from msplan.problem.plan import Flows
 
 
-def greedy_flows(service: Service, capacity: Floats, nodes: range) -> Flows:
-    """At some `nodes`, given all nodes' `capacity`. Mandatory demand goes first, and some may be left unmet.
+def greedy_flows(service: Service, capacity: Floats, slots: range) -> Flows:
+    """In some `slots`, given all slots' `capacity`. Mandatory demand goes first, and some may be left unmet.
 
     The flows are least-cost only if no facility turns anybody away.
     """
     parts = []
-    for t, level in enumerate(service.levels):
-        if not len(own := np.arange(max(level.start, nodes.start), min(level.stop, nodes.stop))):
+    for t, group in service.groups:
+        own = np.arange(service.slots)[group]
+        if not len(own := own[(own >= slots.start) & (own < slots.stop)]):
             continue
         room, left = np.c_[capacity[own], np.full(len(own), np.inf)], service.demand[own]
         arcs = np.flatnonzero(np.isfinite(service.cost[t]) & room.any(0)[service.supplier])
         arcs = arcs[np.lexsort((service.cost[t, arcs], service.customer[arcs]))]
         first = starts(service.customer[arcs], left.shape[1])
-        for group in (service.mandatory, ~service.mandatory):
+        for kind in (service.mandatory, ~service.mandatory):
             for choice in range(np.diff(first).max()):
-                if not len(asking := np.flatnonzero(group & left.any(0) & (np.diff(first) > choice))):
+                if not len(asking := np.flatnonzero(kind & left.any(0) & (np.diff(first) > choice))):
                     break
                 supplier = service.supplier[arcs[first[asking] + choice]]
                 taken = _share_out(left[:, asking], supplier, room)

@@ -15,22 +15,25 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
     design, service, tree = model.design, model.service, model.instance.tree
     decisions, stock = design.decisions, np.clip(wish, design.origin, design.ceiling)
     wished, sizes = design.in_service(stock), service.size * service.reaches(np.ones_like(service.mandatory))
+    sizes, required = service.by_node(sizes, np.maximum), service.by_node(service.required, np.maximum)
+    supplies = service.reaches(service.is_hub).any(0)  # such units cannot stand in for those that serve customers
     for stage, level in enumerate(decisions.levels):
         kept = stock[decisions.parent[level]] if stage else design.origin[None]
         stock[level] = np.where(design.movable[stage], np.maximum(stock[level], kept), kept)
         stock[level, design.facilities :] = stock[level, design.facilities :] >= 0.5
-        for delay in np.unique(design.delay[stage + design.delay < tree.stages])[::-1]:
-            chosen, nodes = np.flatnonzero(design.delay == delay), tree.levels[stage + delay]
+        for kind in np.unique((2 * design.delay + supplies)[stage + design.delay < tree.stages])[::-1]:
+            delay, tier = kind // 2, supplies == kind % 2
+            chosen, nodes = np.flatnonzero((design.delay == delay) & tier), tree.levels[stage + delay]
             first = np.flatnonzero(np.diff(decisions.lineage[decisions.of_node[nodes], stage], prepend=-1))
             units = design.in_service(stock, nodes)
-            others = (sizes[nodes] * units)[:, design.delay != delay].sum(1)
+            others = (sizes[nodes] * units)[:, (design.delay != delay) & tier].sum(1)
             shift = (
                 units[first][:, chosen] - stock[level, chosen]
             )  # from the stock to the units that it puts in service
             stock[level, chosen] = -shift + _round_units(
                 wish=wished[nodes][first][:, chosen],
                 size=np.minimum.reduceat(sizes[nodes][:, chosen], first),
-                required=np.maximum.reduceat(service.required[nodes] - others, first),
+                required=np.maximum.reduceat(required[nodes] * (1 - kind % 2) - others, first),
                 kept=kept[:, chosen] + shift.round(),
                 most=design.upper[stage, chosen] + shift.round(),
                 generosity=generosity,

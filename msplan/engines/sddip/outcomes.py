@@ -40,7 +40,7 @@ def check_same_outcomes(instance: Instance, outcomes: list[Outcomes]) -> None:
 
 def _outcomes(instance: Instance, level: slice) -> Outcomes:
     tree = instance.tree
-    data = np.hstack([instance.demand[level], *(instance.at_nodes(name)[level] for name, _ in instance.by_node)])
+    data = np.hstack([each[level] for each in instance.observed()])
     _, first, of_node = np.unique(data, axis=0, return_index=True, return_inverse=True)
     of_node, parent, share = of_node.ravel(), tree.parent[level], tree.conditional[level]
     likely = np.flatnonzero(tree.probability[level] > 0)
@@ -52,7 +52,7 @@ def _outcomes(instance: Instance, level: slice) -> Outcomes:
     found, expected = np.bincount(twins, share[likely])[twins], probability[of_node[likely]]
     for k in np.flatnonzero(abs(found - expected) > SAME * expected)[:1]:
         child, other = level.start + likely[k], tree.nodes[parent[eldest[0]]]
-        own, what = tree.nodes[tree.parent[child]], "outcome" if instance.by_node else "demand"
+        own, what = tree.nodes[tree.parent[child]], "outcome" if instance.by_node or instance.node_data else "demand"
         raise InputError(
             f'sddip needs a stagewise-independent tree, but the children of nodes "{other}" and "{own}" differ: '
             f'the {what} of "{tree.nodes[child]}" has probability {found[k]:.12g} after "{own}" and '

@@ -1,4 +1,5 @@
 """The arrays that the kernels share, in the model's scale. Nodes are on the last axis, padded to whole vectors.
+Where there are periods, each slot of the service counts as a node here.
 
 A *solution* is one long vector. For each facility and each vector of nodes it holds the flows on the facility's routes,
 and then its units in service.
@@ -21,10 +22,12 @@ class Problem(NamedTuple):
     gate: Annotated[Ints, "facilities"]
     first_route: Annotated[Ints, "facilities + 1"]
     customer: Annotated[Ints, "routes"]
-    cost: Annotated[Floats, "routes, stages"]
+    source: Annotated[Ints, "routes"]
+    cost: Annotated[Floats, "routes, tariffs"]
     demand: Annotated[Floats, "customers, padded(nodes)"]
-    stage: Annotated[Ints, "padded(nodes)"]
-    in_stage: Annotated[Floats, "stages, padded(nodes)"]  # 1 or 0
+    # The nodes of a vector have up to `kinds` tariffs.
+    tariff: Annotated[Ints, "padded(nodes) // LANES, kinds"]  # filled up with -1
+    of_kind: Annotated[Floats, "kinds, padded(nodes)"]  # 1 or 0
     size: Annotated[Floats, "facilities, padded(nodes)"]
     # units = constant + stock[arrived] - stock[expired], by decision, less any term at -1. These are not padded.
     constant: Annotated[Floats, "facilities, nodes"]
@@ -50,7 +53,8 @@ class CoverEntries(NamedTuple):
 class SitePrices(NamedTuple):
     """The prices at which the sites plan."""
 
-    weight: Annotated[Floats, "stages, padded(nodes)"]  # a node's weight at its own stage, and else 0
+    weight: Annotated[Floats, "kinds, padded(nodes)"]  # a node's weight at its own kind, and else 0
+    toll: Annotated[Floats, "sources, padded(nodes)"]  # of the links; there are no sources without links
     value: Annotated[Floats, "customers, padded(nodes)"]  # of each amount of demand
     price: Annotated[Floats, "columns, decisions"]  # the stock's reduced cost
     cap: Annotated[Floats, "columns - facilities, padded(nodes)"]
@@ -61,7 +65,7 @@ class SitePrices(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """The sites' plans. Each thread has the last three to itself, and adds to them.
+    """The sites' plans. Each thread has the last four to itself, and adds to them.
 
     `capped` holds the demand that pays above a gate's cap, and how much more of it is served than the gate is open.
     """
@@ -74,6 +78,7 @@ class Answer(NamedTuple):
     ]  # their sum, or empty if that is not wanted
     served: Annotated[Floats, "customers, padded(nodes)"]
     carrying: Annotated[Floats, "padded(nodes)"]  # the cost of the flows
+    sent: Annotated[Floats, "sources, padded(nodes)"]
     activity: Annotated[Floats, "covers"]
 
 
@@ -113,20 +118,22 @@ def build_problem(model: Model) -> Problem:
     routes = routes[np.argsort(service.supplier[routes], kind="stable")]
     site = np.where(design.gate >= 0, design.gate, np.arange(design.facilities))
     members = np.argsort(site, kind="stable")
+    tariff, of_kind = _kinds(np.pad(service.tariff, (0, -service.slots % LANES), "edge").reshape(-1, LANES))
     return Problem(
         first_member=np.r_[np.flatnonzero(np.diff(site[members], prepend=-1)), len(members)],
         members=members,
         gate=design.gate,
         first_route=starts(service.supplier[routes], design.facilities),
         customer=service.customer[routes],
+        source=(service.sources[0] if len(service.links) else service.supplier)[routes],
         cost=np.ascontiguousarray(np.minimum(service.cost[:, routes].T * (amount / money), CLOSED)),
         demand=in_lanes(service.demand / amount),
-        stage=np.pad(service.stage, (0, -len(service.stage) % LANES), "edge"),
-        in_stage=in_lanes(np.eye(len(service.cost))[service.stage]),
+        tariff=tariff,
+        of_kind=of_kind,
         size=in_lanes(service.size / amount),
-        constant=np.array(design.units.constant.reshape(service.size.shape).T, order="C"),
-        arrived=np.ascontiguousarray(design.arrived.T // design.shape[1]),
-        expired=np.ascontiguousarray(design.expired.T // design.shape[1]),
+        constant=np.array(service.by_slot(design.units.constant.reshape(design.arrived.shape)).T, order="C"),
+        arrived=np.ascontiguousarray(service.by_slot(design.arrived).T // design.shape[1]),
+        expired=np.ascontiguousarray(service.by_slot(design.expired).T // design.shape[1]),
         memory=design.memory,
         parent=np.array(design.decisions.parent),
         first_decision=starts(design.decisions.stage, len(design.upper)),
@@ -136,9 +143,18 @@ def build_problem(model: Model) -> Problem:
     )
 
 
+def _kinds(tariffs: Ints) -> tuple[Ints, Floats]:
+    """`Problem.tariff` and `Problem.of_kind`, from the tariffs (vectors, LANES)."""
+    first = (tariffs[:, :, None] == tariffs[:, None]).argmax(2)  # the first lane with the same
+    kind = np.take_along_axis(np.cumsum(first == np.arange(LANES), 1) - 1, first, 1)
+    table = np.full((len(tariffs), kind.max() + 1), -1)
+    np.put_along_axis(table, kind, tariffs, 1)
+    return table, in_lanes(np.eye(table.shape[1])[kind.ravel()])
+
+
 def build_work(problem: Problem) -> Work:
     members, degree = np.diff(problem.first_member).max(), np.diff(problem.first_route).max()
-    nodes, decisions = len(problem.stage), len(problem.parent)
+    nodes, decisions = problem.size.shape[1], len(problem.parent)
     entries = members * degree * nodes // LANES + 1
     return Work(
         first=np.zeros((members, nodes // LANES + 1), np.int64),
@@ -161,4 +177,4 @@ def build_work(problem: Problem) -> Work:
 
 def stretch_starts(problem: Problem) -> Ints:
     """Where each facility's stretch for each vector of nodes starts in a solution, and where the last ends."""
-    return np.r_[0, np.cumsum(np.repeat(np.diff(problem.first_route) + 1, len(problem.stage) // LANES))] * LANES
+    return np.r_[0, np.cumsum(np.repeat(np.diff(problem.first_route) + 1, len(problem.tariff)))] * LANES

@@ -38,6 +38,7 @@ class Ascent:
         self._averages = Multipliers._make(aligned(2, *part.shape) for part in self.now)
         # Sums since the tail last moved: of the stock, the cost of the flows, and the worth of unmet demand.
         self._stocks, self._costs = np.zeros(self.sites.stock.shape), aligned(2, len(self.sites.weight))
+        self._traffic = np.zeros(self.now.links.shape)  # the recent flows through each link, whatever their sign
         self._tail_averages = np.zeros((3, len(self.tail)))  # of a node's excess, its family's cost, and the noise
 
     @property
@@ -49,7 +50,7 @@ class Ascent:
         """A copy that goes its own way."""
         twin = copy.copy(self)
         twin.sites, twin._recorded = self.sites.fork(workers), 0
-        for name in ("now", "_averages", "_stocks", "_costs", "_tail_averages"):
+        for name in ("now", "_averages", "_stocks", "_costs", "_traffic", "_tail_averages"):
             setattr(twin, name, copy.deepcopy(getattr(self, name)))
         return twin
 
@@ -92,7 +93,10 @@ class Ascent:
         self._stocks += response.stock
         self._costs[0] += response.carrying
         step = size * self._mass
-        move_values(now.value, averages.value, response.served, sites.problem.demand, sites.most, step, self._costs[1])
+        least = -1e300 if len(sites.links) else 0.0  # a link can make serving pay even without a value
+        move_values(
+            now.value, averages.value, response.served, sites.problem.demand, least, sites.most, step, self._costs[1]
+        )
         self._move_others(response, size, step)
         self.ticks += response.ticks + SITE_STEP + SITE_VALUE * (now.value.size + response.stock.size + len(now.covers))
         if self.steps % tuning.PERIOD == 0 and self.model.risk.weight.any():
@@ -107,10 +111,26 @@ class Ascent:
         if len(now.covers):
             broken = (response.activity - sites.covers.level) * self._per_cover
             move(now.covers, averages.covers, broken, step[sites.covers.node])
+        if len(sites.links):
+            self._move_links(response, step)
         if len(now.cap):
             # A cap that nobody pays above is too high to matter, and drifts down.
             excess = np.where(response.capped[0] > 0, -tuning.ON_CAPS * response.capped[1], -0.1)
             move(now.cap, averages.cap, excess, step, 1e-9 * self._mass)
+
+    def _move_links(self, response: Response, step: Floats) -> None:
+        """By each row's excess over the flows that it holds."""
+        (links, mix), tolls, hours = (self.sites.links, self.sites.mix), self.now.links, self.model.service.hours
+        sent, shares, holds = response.sent[:, : len(tolls)], links.shares(hours), np.isfinite(links.level)
+        usage = (mix @ sent).T
+        self._traffic += max(1 / self.steps, 0.02) * ((abs(mix) @ sent).T - self._traffic)
+        self._costs[1, : len(tolls)] += (tolls * usage).sum(1) - links.worth(tolls)
+        traffic = links.gathered(self._traffic * shares, len(hours)) + tuning.LEAST_TRAFFIC
+        excess = np.clip(np.where(holds, links.excess(usage, hours), 0) / traffic, -1, 1)
+        size = links.gathered(np.broadcast_to(step[: len(tolls), None], tolls.shape), len(hours)) * shares
+        move(tolls, self._averages.links, excess, tuning.ON_LINKS * size, np.where(links.exact, -np.inf, 0))
+        tolls[:] = links.allowed(tolls, hours)
+        self.ticks += SITE_STEP / 2 + SITE_VALUE * (3 * tolls.size + sent.size)
 
     def _renew_covers(self) -> None:
         """Drop the covers that have no price, and add those that the recorded solutions break on average."""
@@ -137,7 +157,9 @@ class Ascent:
         self.tail, weight = tail, self.model.risk.weights(tail)
         self.sites.set_weight(weight)
         mass = np.maximum(weight, 0.03 * np.maximum(tree.probability, 1e-3 / len(tree)))
-        self._mass, self._decision_mass = in_lanes(mass), design.decisions.total(mass)
+        hours = self.model.service.hours
+        self._weight, self._node_mass, self._decision_mass = weight, mass, design.decisions.total(mass)
+        self._mass = in_lanes(np.outer(mass, np.maximum(hours, 1 / len(hours)) ** tuning.BY_HOURS).ravel())
         self._row_mass = ratio(self._decision_mass[design.decisions.of_node[design.labels.node]], self._largest)
 
     def _move_tail(self, size: float) -> None:
@@ -145,9 +167,10 @@ class Ascent:
 
         This subgradient is a sum over all sites and seldom noisy, so its steps fall more slowly than the others.
         """
-        model, sites, tree, before = self.model, self.sites, self.model.risk.tree, self.sites.weight
-        cost = sites.cost @ self._stocks.ravel() + (self._costs[0] + ratio(self._costs[1], self._mass))[: len(tree)]
-        values, mass = cost / tuning.PERIOD + model.design.cost.constant / model.scale.money, self._mass[: len(tree)]
+        model, sites, tree, before = self.model, self.sites, self.model.risk.tree, self._weight
+        service, (carrying, worth) = model.service, self._costs[:, : model.service.slots]
+        cost = sites.cost @ self._stocks.ravel() + (service.mean(carrying) + service.by_node(worth) / self._node_mass)
+        values, mass = cost / tuning.PERIOD + model.design.cost.constant / model.scale.money, self._node_mass
         values = tree.subtree_sums(mass * values) / mass if model.risk.nested else values
         self._costs[:] = self._stocks[:] = 0
         mean = ratio(*(sum_by(tree.parent[1:], (self.tail * each)[1:], len(tree)) for each in (values, 1)))[tree.parent]
@@ -157,10 +180,11 @@ class Ascent:
         excess = ratio(excess + drift, size_of + tuning.CAUTION * noise)
         mass = before[tree.parent] * tree.conditional if model.risk.nested else tree.probability
         self._set_tail(model.risk.allowed(self.tail + tuning.ON_TAIL * size**0.6 * mass * excess))
-        growth = np.where(before > 0, ratio(sites.weight, before), 1).clip(0.5, 2)
+        growth = in_lanes(service.by_slot(np.where(before > 0, ratio(self._weight, before), 1).clip(0.5, 2)))
         for part, by in (
             (self.now.value, growth),
             (self.now.cap, growth),
+            (self.now.links, growth[: service.slots, None]),
             (self.now.covers, growth[sites.covers.node]),
         ):
             part *= by
@@ -172,9 +196,12 @@ class Ascent:
         capacity, rows = (np.maximum(np.nan_to_num(part, posinf=0), 0) for part in (prices.capacity, prices.rows))
         weight, value = self.sites.weight, np.full(service.demand.shape, np.inf)
         charge = np.c_[np.where(service.size > 0, capacity, np.inf), np.zeros(len(value))]
-        for n, t in enumerate(service.stage):
+        links = service.links.allowed(prices.links, service.hours)
+        source, supplier, usage = service.sources if len(service.links) else (service.supplier, None, None)
+        charge = charge if usage is None else charge[:, supplier] + links @ usage
+        for n, t in enumerate(service.tariff):
             listed = np.isfinite(service.cost[t])
-            offers = weight[n] * service.cost[t, listed] + charge[n, service.supplier[listed]]
+            offers = weight[n] * service.cost[t, listed] + charge[n, source[listed]]
             np.minimum.at(value[n], service.customer[listed], offers)
         cap, gated = np.zeros((design.shape[1], len(value))), design.gate >= 0
         np.maximum.at(cap, design.gate[gated], capacity.T[gated] * (amount / money))
@@ -182,4 +209,5 @@ class Ascent:
         on_gate = design.rows.largest(design.rows.matrix.indices % design.shape[1] >= design.facilities)
         implied = on_gate & design.labels.are(*(name for name, kind in design.kinds.items() if not kind.about))
         value = np.nan_to_num(value, posinf=0) * (amount / money)
-        return Multipliers(in_lanes(value), rows * ~implied / money, in_lanes(cap[design.facilities :].T), np.zeros(0))
+        caps = in_lanes(cap[design.facilities :].T)
+        return Multipliers(in_lanes(value), rows * ~implied / money, caps, np.zeros(0), links * (amount / money))

@@ -1,10 +1,12 @@
 """The sites' subproblems for one model, and the bound that given prices prove."""
 
 import copy
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from msplan.engines.sites.arrays import LEAST_WEIGHT, Answer, SitePrices, build_problem, build_work, in_lanes
 from msplan.engines.sites.covers import Covers
@@ -21,12 +23,16 @@ _TICKS = np.array(SITE_COUNTS)
 
 
 class Multipliers(NamedTuple):
-    """In the model's scale. Any that are not negative give a valid bound, if no value passes its shortage cost."""
+    """In the model's scale.
+
+    They give a valid bound if no value passes its shortage cost, the links' are allowed, and no other is negative.
+    """
 
     value: Floats  # (customers, padded nodes)
     rows: Floats  # (rows,) of the design
     cap: Floats  # (gates, padded nodes)
     covers: Floats  # (covers,)
+    links: Floats  # (slots, links)
 
 
 class Response(NamedTuple):
@@ -36,6 +42,7 @@ class Response(NamedTuple):
     stock: Floats  # (columns, decisions)
     served: Floats  # (customers, padded nodes)
     carrying: Floats  # (padded nodes,)
+    sent: Floats  # (sources, padded nodes)
     activity: Floats  # (covers,)
     capped: Floats
     ticks: float  # of the work of one thread
@@ -48,17 +55,19 @@ class Decomposition:
         (decisions, columns), gates = design.shape, design.shape[1] - design.facilities
         shortage = np.full((len(service.cost), len(problem.demand)), np.inf)
         shortage[:, service.customer[~service.is_route]] = service.cost[:, ~service.is_route]
-        self._shortage = in_lanes(shortage[service.stage] * (model.scale.amount / model.scale.money))
+        self._shortage = in_lanes(shortage[service.tariff] * (model.scale.amount / model.scale.money))
         self.stock = np.repeat(design.origin[:, None], decisions, 1)
         self.centre, self.penalty = self.stock.copy(), np.zeros(decisions)
         self._trials = np.zeros((len(design.upper) * (gates > 0), design.facilities, decisions))
-        self._capped = aligned(2, gates, len(problem.stage))
+        self._capped = aligned(2, gates, problem.size.shape[1])
         # The design's maps, from the stock as the kernels hold it.
         by_column = np.arange(decisions * columns).reshape(design.shape).T.ravel()
         self.cost = design.cost.matrix[:, by_column] / model.scale.money
         self.rows, self.row_constant = design.rows.matrix[:, by_column], design.rows.constant + design.slack
         self._rows_by_entry = self.rows.T.tocsr()
         self._inexact = 2 * LEAST_GAIN * float((design.upper[-1] - design.origin + 1).sum()) * len(design.upper)
+        self.links = replace(service.links, level=service.links.level / model.scale.amount)
+        self.mix = service.sources[2] if len(self.links) else sparse.csr_array((0, 0))  # (links, sources)
         self.covers = Covers.none(problem)
         self._solutions = aligned(self.covers.matrix.shape[1])
         self._cover_entries = self.covers.by_stretch(problem)
@@ -75,7 +84,7 @@ class Decomposition:
 
     def use(self, workers: Workers) -> None:
         """Deal the sites to the ranks' threads, by their routes."""
-        problem, flows = self.problem, len(self.problem.customer) * len(self.problem.stage)
+        problem, flows = self.problem, len(self.problem.customer) * self.problem.size.shape[1]
         effort = np.r_[0, np.cumsum(np.diff(problem.first_route)[problem.members] + 30)][problem.first_member]
         tasks = int(np.clip(flows // (TASK * workers.ranks), 1, workers.threads))
         shares = (workers.rank + np.arange(tasks + 1) / tasks) / workers.ranks
@@ -96,8 +105,8 @@ class Decomposition:
     def set_weight(self, weight: Floats) -> None:
         """`weight` must be the risk's weights for an allowed tail."""
         problem, design = self.problem, self.model.design
-        self.weight = in_lanes(weight)
-        self._by_stage = problem.in_stage * np.maximum(self.weight, LEAST_WEIGHT)
+        self.weight = in_lanes(self.model.service.weighted(weight))
+        self._by_kind = problem.of_kind * np.maximum(self.weight, LEAST_WEIGHT)
         with np.errstate(invalid="ignore"):  # a weight of 0 does not excuse mandatory demand
             self.most = np.fmin(self.weight * self._shortage, np.inf)
         self._price, self._constant = self.cost.T @ weight, weight @ design.cost.constant / self.model.scale.money
@@ -109,9 +118,10 @@ class Decomposition:
     def respond(self, prices: Multipliers, record: bool = False) -> Response:
         """If `record`, the sites' solution is added to a sum."""
         price = (self._price - self._rows_by_entry @ prices.rows).reshape(self.stock.shape)
-        at = SitePrices(self._by_stage, prices.value, price, prices.cap, prices.covers, self.penalty, self.centre)
+        toll = in_lanes(prices.links @ self.mix) if len(self.links) else np.zeros((0, len(self.weight)))
+        at = SitePrices(self._by_kind, toll, prices.value, price, prices.cap, prices.covers, self.penalty, self.centre)
         solutions = self._solutions[: len(self._solutions) * record]
-        shape = len(self.tasks), self.problem.demand.size + len(self.weight) + len(prices.covers)
+        shape = len(self.tasks), self.problem.demand.size + len(self.weight) + toll.size + len(prices.covers)
         self._sums = self._sums if self._sums.shape == shape else aligned(*shape)
 
         def work(task: int) -> Floats:
@@ -137,15 +147,18 @@ class Decomposition:
         service, value = self.model.service, prices.value
         if self.penalty.any() or (value > self.most).any():
             return 0.0
-        dearest = value[service.mandatory, : len(service.stage)].max(0, initial=0)
+        dearest = value[service.mandatory, : service.slots].max(0, initial=0)
         terms = np.array([
             response.cost, np.vdot(value, self.problem.demand), self._constant, -prices.rows @ self.row_constant,
             -prices.covers @ self.covers.level, -service.forgiven @ dearest / self.model.scale.amount, -self._inexact,
+            -self.links.worth(prices.links).sum(),
         ])  # fmt: skip
         bound = (terms.sum() - ROUNDING * abs(terms).sum()) * self.model.scale.money
         return float(bound) if np.isfinite(bound) else 0.0
 
-    def _parts(self, sums: Floats) -> tuple[Floats, Floats, Floats]:
+    def _parts(self, sums: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         demand = self.problem.demand
-        end = demand.size + demand.shape[1]
-        return sums[: demand.size].reshape(demand.shape), sums[demand.size : end], sums[end:]
+        first = demand.size + demand.shape[1]
+        end = first + self.mix.shape[1] * demand.shape[1]
+        served, sent = (part.reshape(-1, demand.shape[1]) for part in (sums[: demand.size], sums[first:end]))
+        return served, sums[demand.size : first], sent, sums[end:]

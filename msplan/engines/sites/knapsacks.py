@@ -23,19 +23,23 @@ TINY = 1e-200
 
 @routine(inline=True)
 def list_gains(problem: Problem, covers: CoverEntries, prices: SitePrices, work: Work, i: int, m: int) -> None:
-    """gain = min(value - weight * cost - the covers' prices, cap), for facility i as its site's member m."""
+    """gain = min(value - weight * cost - toll - the covers' prices, cap), for facility i as its site's member m."""
     customer, cost = problem.customer[problem.first_route[i] :], problem.cost[problem.first_route[i] :]
-    degree, vectors = problem.first_route[i + 1] - problem.first_route[i], len(problem.stage) // LANES
+    degree, vectors = problem.first_route[i + 1] - problem.first_route[i], len(problem.tariff)
     gains, paying, gate = work.stretch, work.paying, problem.gate[i] - len(problem.gate)
     count = work.first[m, 0] = work.first[m - 1, vectors] if m else 0
     for b in range(vectors):
         n = b * LANES
-        t, weight = problem.stage[n], load(prices.weight, (problem.stage[n], n))
+        t, weight = problem.tariff[b, 0], load(prices.weight, (0, n))
         for a in range(degree):
             store(gains, (a, 0), load(prices.value, (customer[a], n)) - weight * entry(cost, (a, t)))
-        for t in range(problem.stage[n] + 1, problem.stage[n + LANES - 1] + 1):
-            for a in range(degree):
-                store(gains, (a, 0), load(gains, (a, 0)) - load(prices.weight, (t, n)) * entry(cost, (a, t)))
+        for k in range(1, len(problem.of_kind)):
+            t = problem.tariff[b, k]
+            for a in range(degree if t >= 0 else 0):
+                store(gains, (a, 0), load(gains, (a, 0)) - load(prices.weight, (k, n)) * entry(cost, (a, t)))
+        for a in range(degree if len(prices.toll) else 0):
+            toll = load(prices.toll, (problem.source[problem.first_route[i] + a], n))
+            store(gains, (a, 0), load(gains, (a, 0)) - toll)
         store(gains, (degree, 0), splat(0.0))
         for e in range(covers.first[i * vectors + b], covers.first[i * vectors + b + 1]):
             charge = entry(covers.value, (e,)) * entry(prices.covers, (covers.cover[e],))
@@ -90,7 +94,7 @@ def count_units(problem: Problem, work: Work, i: int, stock: Floats) -> None:
 @routine(inline=True)
 def profit_between(problem: Problem, work: Work, i: int, m: int, keep: float, step: float, out: Floats) -> None:
     """out = the profit of `work.units + step`, less that of `keep * work.units`."""
-    for b in range(len(problem.stage) // LANES):
+    for b in range(len(problem.tariff)):
         units, size = load(work.units, (b * LANES,)), load(problem.size, (i, b * LANES))
         new, old = (units + step) * size, units * keep * size
         profit = load(work.rent, (m, b * LANES)) * (units * (1 - keep) + step)
@@ -106,7 +110,7 @@ def collect_credit(problem: Problem, work: Work, i: int, m: int, paid: Floats, c
 
     A route's claim turns from what it pays above the cap into the demand that the gate serves by it, or TINY.
     """
-    for b in range(len(problem.stage) // LANES):
+    for b in range(len(problem.tariff)):
         n = b * LANES
         for p in range(work.first[m, b], work.first[m, b + 1]):
             j = problem.customer[problem.first_route[i] + work.route[p]]
@@ -122,7 +126,7 @@ def collect_credit(problem: Problem, work: Work, i: int, m: int, paid: Floats, c
 def serve(problem: Problem, covers: CoverEntries, answer: Answer, work: Work, i: int, m: int) -> None:
     """Add the flows of the facility's plan to the answer."""
     first, degree = problem.first_route[i], problem.first_route[i + 1] - problem.first_route[i]
-    flows, vectors, gate = work.stretch, len(problem.stage) // LANES, problem.gate[i] - len(problem.gate)
+    flows, vectors, gate = work.stretch, len(problem.tariff), problem.gate[i] - len(problem.gate)
     count_units(problem, work, i, answer.stock[i])
     for b in range(vectors):
         n, units = b * LANES, load(work.units, (b * LANES,))
@@ -141,8 +145,18 @@ def serve(problem: Problem, covers: CoverEntries, answer: Answer, work: Work, i:
                 flow = if_positive(claim, claim * load(work.opened, (n,)), flow)
             store(flows, (a, 0), flow)
             store(answer.served, (j, n), load(answer.served, (j, n)) + flow)
-            for t in range(problem.stage[n], problem.stage[n + LANES - 1] + 1):
-                carrying += flow * load(problem.in_stage, (t, n)) * entry(problem.cost, (first + a, t))
+            for k in range(len(problem.of_kind)):
+                if problem.tariff[b, k] < 0:
+                    break
+                carrying += (
+                    flow * load(problem.of_kind, (k, n)) * entry(problem.cost, (first + a, problem.tariff[b, k]))
+                )
+            if len(answer.sent):
+                store(
+                    answer.sent,
+                    (problem.source[first + a], n),
+                    load(answer.sent, (problem.source[first + a], n)) + flow,
+                )
         store(answer.carrying, (n,), carrying)
         for e in range(covers.first[i * vectors + b], covers.first[i * vectors + b + 1]):
             answer.activity[covers.cover[e]] += entry(covers.value, (e,)) * entry(flows, (0, covers.place[e]))

@@ -56,7 +56,7 @@ def find_covers(
     start: Annotated[int, "nodes"], stop: Annotated[int, "nodes"],
 ) -> None:  # fmt: skip
     """At each node, the deepest cut along the growth from each facility, while `found` has room."""
-    vectors, facilities = len(problem.stage) // LANES, len(problem.gate)
+    vectors, facilities = len(problem.tariff), len(problem.gate)
     for n in range(start, stop):
         for i in range(facilities):
             at, shared = _position(problem, vectors, i, n), 0.0
@@ -150,7 +150,7 @@ def _write_cut(problem: Problem, graph: Graph, found: Found, n: int, members: in
         for a in range(problem.first_route[i], problem.first_route[i + 1]):
             graph.inside[problem.customer[a]] += graph.flow[a]
     for i in group:
-        at = _position(problem, len(problem.stage) // LANES, i, n)
+        at = _position(problem, len(problem.tariff), i, n)
         for j in problem.customer[problem.first_route[i] : problem.first_route[i + 1]]:
             if graph.inside[j] > capacity / length % 1 * problem.demand[j, n]:
                 demand, graph.inside[j] = demand + problem.demand[j, n], -1.0

@@ -28,7 +28,7 @@ def move(multipliers: Floats, averages: Floats, subgradient: Floats, step: Float
 @kernel
 def move_values(
     value: ByCustomer, averages: Annotated[Floats, "2, customers, slots"], served: ByCustomer, demand: ByCustomer,
-    most: ByCustomer, step: ByNode, unmet_worth: ByNode,
+    least: float, most: ByCustomer, step: ByNode, unmet_worth: ByNode,
 ) -> None:  # fmt: skip
     """`move` for the values (customers, nodes), along the shares of unmet demand. Adds up sum(value * unmet)."""
     for j in range(len(value)):
@@ -37,7 +37,7 @@ def move_values(
             recent, long, unmet = load(averages, (0, j, n)), load(averages, (1, j, n)), wanted - load(served, (j, n))
             share = if_positive(wanted, unmet / wanted, 0.0)
             recent, long = recent + (share - recent) * RECENT, long + (share - long) * LONG
-            new = larger(old + load(step, (n,)) * (recent + long * BOOST), 0.0)
+            new = larger(old + load(step, (n,)) * (recent + long * BOOST), least)
             store(averages, (0, j, n), recent)
             store(averages, (1, j, n), if_positive(new - limit, 0.0, long))
             store(value, (j, n), smaller(new, limit))

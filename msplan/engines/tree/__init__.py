@@ -4,6 +4,7 @@ docs/explanation/tree-solver.md derives it, in the symbols that these modules us
 
     engine        when to certify and to round on the way
     solver        Mehrotra's predictor-corrector iteration and its step lengths
+    periods       further variables that part a node's periods
     iterate       the rows, with a slack and a dual for each; start makes the first iterate
     newton        the Newton system, reduced to the variables
     systems       the arrays that the kernels share

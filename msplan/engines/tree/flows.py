@@ -1,6 +1,6 @@
 """Kernels on the flows of a range of blocks: the three passes of an iteration over the solver's one large array.
 
-The lanes of a vector are the nodes of a block, so each formula below is the one for a single node. For an arc from
+The lanes of a vector are the slots of a block, so each formula below is the one for a single slot. For an arc from
 supplier i to customer j, with cost c, flow y and reduced cost z = weight * c + price_i - value_j:
 
     theta = y / z
@@ -64,7 +64,7 @@ def eliminate(
 @routine
 def _advance(arcs: Arcs, state: FlowState, nodes: NodeSystems, step: Step, work: Scratch, b: int) -> None:
     """y += primal * dy and value += dual * d_value, but no flow or reduced cost falls below FLOOR of itself."""
-    duals, t, last = work.duals, state.stage[b], work.duals.shape[1] - 1
+    duals, t, last = work.duals, state.tariff[b], work.duals.shape[1] - 1
     to_lanes(state, nodes.dual, 1.0, duals, PRICE, b)
     to_lanes(state, nodes.d_dual[0], 0.0, duals, PREDICTED, b)
     to_lanes(state, nodes.d_dual[1], 0.0, duals, CORRECTED, b)
@@ -106,7 +106,7 @@ def predict(arcs: Arcs, state: FlowState, nodes: NodeSystems, work: Scratch, sta
     for b in range(start, stop):
         to_lanes(state, nodes.dual, 1.0, duals, PRICE, b)
         to_lanes(state, nodes.d_dual[0], 0.0, duals, PREDICTED, b)
-        t, weight, d_weight = state.stage[b], load(duals, (PRICE, last, 0)), load(duals, (PREDICTED, last, 0))
+        t, weight, d_weight = state.tariff[b], load(duals, (PRICE, last, 0)), load(duals, (PREDICTED, last, 0))
         for i in range(last):
             store(work.usage, (0, i, 0), splat(0.0))
             store(work.usage, (1, i, 0), splat(0.0))
@@ -177,7 +177,7 @@ def correct(
         to_lanes(state, nodes.dual, 1.0, duals, PRICE, b)
         to_lanes(state, nodes.d_dual[0], 0.0, duals, PREDICTED, b)
         to_lanes(state, nodes.d_dual[1], 0.0, duals, CORRECTED, b)
-        t, weight = state.stage[b], load(duals, (PRICE, last, 0))
+        t, weight = state.tariff[b], load(duals, (PRICE, last, 0))
         first_weight, d_weight = load(duals, (PREDICTED, last, 0)), load(duals, (CORRECTED, last, 0))
         primal, dual, damage = splat(0.0), splat(0.0), splat(0.0)
         for j in range(state.demand.shape[1]):

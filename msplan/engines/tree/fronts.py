@@ -56,7 +56,8 @@ def factorise(
                 _add_row(front, plain, row, dual_over_slack[plain.source[row]], work.vectors)
             for at in range(fronts.first_factor[n], fronts.first_factor[n + 1], LANES):
                 prefetch(factor.rows, (at,))
-            _add_node(front, size, capacity, ceilings, n, inverse, work.vectors)
+            for slot in range(ceilings.first_row[n], ceilings.first_row[n + 1]):
+                _add_slot(front, size, capacity, ceilings, slot, inverse, work.vectors)
         if not steps & ELIMINATE:
             continue
         partial_cholesky(front, own, size, reach, factor.pivots[first:])
@@ -104,10 +105,10 @@ def _add_row(front: Floats, rows: LocalRows, row: int, weight: float, vectors: F
 
 
 @routine
-def _add_node(
+def _add_slot(
     front: Floats, size: int, capacity: LocalCapacity, ceilings: LocalRows, n: int, inverse: Floats, vectors: Floats
 ) -> None:
-    """front += J' M^-1 J. With K the capacity rows and g the ceiling, that is
+    """front += J' M^-1 J, for slot n. With K the capacity rows and g the ceiling, that is
 
     K' M^-1[:last, :last] K + g h' + h g',  where h = K' M^-1[:last, last] + g M^-1[last, last] / 2.
     """

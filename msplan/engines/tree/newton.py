@@ -33,15 +33,23 @@ class Newton:
         )  # fmt: skip
         self.nodes = NodeSystems(
             dual=np.zeros((slots, size)),
-            next_dual=iterate.by_slot(iterate.dual),
+            next_dual=iterate.by_lane(iterate.dual),
             d_dual=np.zeros((2, slots, size)),
-            slack_over_dual=iterate.by_slot(self.rows.ratio),
+            slack_over_dual=iterate.by_lane(self.rows.ratio),
             inverse=aligned(blocks, size * (size + 1) // 2, LANES),
             usage=np.zeros((3, slots, size)),
             report=aligned(4, slots),
-            occupied=np.bincount(iterate.slot // LANES),
+            occupied=np.bincount(iterate.lane // LANES),
         )
-        self._spaces = Pool(partial(make_scratch, size, int(np.diff(iterate.arcs.first).max())))
+        self._spaces = Pool(
+            partial(
+                make_scratch,
+                size,
+                iterate.mix.shape[1],
+                len(iterate.flows.mix.first) > 0,
+                int(np.diff(iterate.arcs.first).max()),
+            )
+        )
 
     def advance(self, step: Step) -> None:
         """Take the step along the latest direction, and eliminate the flows at the new iterate."""

@@ -88,22 +88,22 @@ def prepare(rows: RowState, nodes: NodeSystems, step: Step, work: Scratch, start
     u + M^-1 e, with e = usage + target / u - r, on the coupling rows, whose `d_slack` keeps target / u for `finish`;
     (target + u (s - r)) / s on the plain rows.
     """
-    size = work.usage.shape[1]
+    size = work.by_row.shape[1]
     for b in range(start, stop):
         for lane in range(LANES):
             for i in range(size):
                 r = np.uint64((b * LANES + lane) * size + i)
                 rows.d_slack[r] = _target(rows, step, r) / rows.dual[r]
                 set_entry(
-                    work.usage,
+                    work.by_row,
                     (0, i, lane),
                     _usage(nodes, step, b * LANES + lane, i) + rows.d_slack[r] - rows.activity[r],
                 )
-        batched.apply(nodes.inverse[b], work.usage[0], work.usage[1])
+        batched.apply(nodes.inverse[b], work.by_row[0], work.by_row[1])
         for lane in range(LANES):
             for i in range(size):
                 r = np.uint64((b * LANES + lane) * size + i)
-                rows.d_dual[r] = rows.dual[r] + entry(work.usage, (1, i, lane))
+                rows.d_dual[r] = rows.dual[r] + entry(work.by_row, (1, i, lane))
         for p in range(np.uint64(rows.first_plain[b]), np.uint64(rows.first_plain[b + 1])):
             rows.d_dual[p] = _target(rows, step, p) / rows.slack[p] - rows.ratio[p] * (rows.activity[p] - rows.slack[p])
 
@@ -133,18 +133,18 @@ def finish(
     stop: Block,
 ) -> None:
     """ds and du from dv: on the coupling rows du = M^-1 (e - J dv), and on the plain rows ds = r + G dv - s."""
-    size = work.usage.shape[1]
+    size = work.by_row.shape[1]
     for b in range(start, stop):
         for lane in range(LANES):
             for i in range(size):
                 r = np.uint64((b * LANES + lane) * size + i)
                 excess = _usage(nodes, step, b * LANES + lane, i) + rows.d_slack[r] - rows.activity[r]
-                set_entry(work.usage, (0, i, lane), excess - _dot(rows.matrix, np.int64(r), d_values))
-        batched.apply(nodes.inverse[b], work.usage[0], work.usage[1])
+                set_entry(work.by_row, (0, i, lane), excess - _dot(rows.matrix, np.int64(r), d_values))
+        batched.apply(nodes.inverse[b], work.by_row[0], work.by_row[1])
         for lane in range(LANES):
             for i in range(size):
                 r = np.uint64((b * LANES + lane) * size + i)
-                rows.d_dual[r] = d_coupling[b * LANES + lane, i] = entry(work.usage, (1, i, lane))
+                rows.d_dual[r] = d_coupling[b * LANES + lane, i] = entry(work.by_row, (1, i, lane))
                 rows.d_slack[r] = rows.d_slack[r] - rows.ratio[r] * rows.d_dual[r] - rows.slack[r]
         for p in range(np.uint64(rows.first_plain[b]), np.uint64(rows.first_plain[b + 1])):
             moved = _dot(rows.matrix, np.int64(p), d_values)

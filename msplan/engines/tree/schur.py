@@ -2,11 +2,12 @@
 
 from msplan.engines.tree import batched, dense
 from msplan.engines.tree.batched import TILE, packed
-from msplan.engines.tree.iterate import Arcs, FlowState
+from msplan.engines.tree.iterate import Arcs, FlowState, Mix
 from msplan.engines.tree.systems import PRICE, TINY, NodeSystems, Scratch
 from msplan.solvers.compiler import routine
 from msplan.solvers.simd import (
     LANES,
+    any_positive,
     entry,
     if_positive,
     larger,
@@ -28,7 +29,7 @@ def form(arcs: Arcs, state: FlowState, nodes: NodeSystems, work: Scratch, b: int
     M[last, last] = sum(theta (c - mean)^2)
     usage_i       = sum(demand theta_i / mass),  usage_last = sum(demand mean)
     """
-    duals, schur, t, last = work.duals, work.schur, state.stage[b], work.duals.shape[1] - 1
+    duals, schur, t, last = work.duals, work.laplacian, state.tariff[b], work.duals.shape[1] - 1
     for i in range(last + 1):
         store(work.usage, (0, i, 0), splat(0.0))
     for i in range(len(schur)):
@@ -74,7 +75,7 @@ def _link_suppliers(arcs: Arcs, work: Scratch, g: int) -> None:
     """M[i, k] -= theta_i theta_k / mass for one group; `work.arcs` holds each member's theta / sqrt(mass)."""
     first, held, members = arcs.first[arcs.groups[g]], work.arcs, arcs.groups[g + 1] - arcs.groups[g]
     supplier = arcs.supplier[first : arcs.first[arcs.groups[g] + 1]]
-    schur, count = work.schur, len(supplier)
+    schur, count = work.laplacian, len(supplier)
     if members == 1:
         for p in range(count):
             i, share = supplier[p], load(held, (0, p, 0))
@@ -93,12 +94,15 @@ def _link_suppliers(arcs: Arcs, work: Scratch, g: int) -> None:
 @routine
 def invert(state: FlowState, nodes: NodeSystems, work: Scratch, b: int) -> None:
     """Add M's diagonal, s / u plus the suppliers' Laplacian, and invert. Summing the links avoids a cancellation."""
-    schur, last, has_ceiling = work.schur, work.duals.shape[1] - 1, load(state.has_ceiling, (b, 0))
+    schur, last, has_ceiling = work.schur, work.by_row.shape[1] - 1, load(state.has_ceiling, (b, 0))
+    mixed = len(state.mix.first) > 0
+    if mixed:
+        _mix(state.mix, work)
     for i in range(last + 1):
         store(schur, (i, last, 0), load(schur, (i, last, 0)) * has_ceiling)
         for lane in range(LANES):
             schur[i, i, lane] += nodes.slack_over_dual[b * LANES + lane, i]
-    for i in range(last):
+    for i in range(0 if mixed else last):
         degree = load(schur, (i, i, 0))
         for k in range(i + 1, last):
             degree -= load(schur, (i, k, 0))
@@ -111,9 +115,39 @@ def invert(state: FlowState, nodes: NodeSystems, work: Scratch, b: int) -> None:
 
 
 @routine
+def _mix(mix: Mix, work: Scratch) -> None:
+    """M = A L A', for the sources' Laplacian L with its border. Each edge adds w (a_i - a_k) (a_i - a_k)'."""
+    schur, laplacian, difference, listed = work.schur, work.laplacian, work.difference, work.reach
+    last, ceiling = len(laplacian) - 1, len(difference) - 1
+    for r in range(len(schur)):
+        for c in range(r, len(schur)):
+            store(schur, (r, c, 0), splat(0.0))
+    store(schur, (ceiling, ceiling, 0), load(laplacian, (last, last, 0)))
+    for i in range(last):
+        for e in range(mix.first[i], mix.first[i + 1]):
+            at = mix.row[e], ceiling, 0
+            store(schur, at, load(schur, at) + load(laplacian, (i, last, 0)) * mix.value[e])
+        for k in range(i + 1, last):
+            weight, count = 0.0 - load(laplacian, (i, k, 0)), 0
+            if not any_positive(weight):
+                continue
+            for source, sign in ((i, 1.0), (k, -1.0)):
+                for e in range(mix.first[source], mix.first[source + 1]):
+                    if difference[mix.row[e]] == 0:
+                        listed[count], count = mix.row[e], count + 1
+                    difference[mix.row[e]] += sign * mix.value[e]
+            for r in listed[:count]:
+                for c in listed[:count]:
+                    if r <= c:
+                        store(schur, (r, c, 0), load(schur, (r, c, 0)) + weight * (difference[r] * difference[c]))
+            for r in listed[:count]:
+                difference[r] = 0.0
+
+
+@routine
 def _invert_in_turn(nodes: NodeSystems, work: Scratch, b: int) -> None:
-    """M^-1 is minus the Schur complement of [M I; I 0]. A slot without a node has a diagonal M."""
-    matrix, size = work.matrix, work.duals.shape[1]
+    """M^-1 is minus the Schur complement of [M I; I 0]. A lane without a slot has a diagonal M."""
+    matrix, size = work.matrix, work.by_row.shape[1]
     for lane in range(nodes.occupied[b]):
         for r in range(size):
             matrix[r, size + r], work.reach[r] = 1.0, size + r + 1

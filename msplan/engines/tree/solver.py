@@ -47,13 +47,13 @@ class TreeSolver:
         self.error, self.iterations = np.inf, 0
         self._scales: tuple[float, float] | None = None  # of `start`, while the iterate is fit to go on from
         self._untaken = 1.0  # what is left of the first primal residuals
-        nodes = self.workers.total(np.array([program.owned.sum()]))[0]
+        nodes = self.workers.total(np.array([program.owned.sum()]))[0] * program.service.periods
         # Clipping duals is the riskier half, and pays only from a few hundred nodes.
         self._dual_overshoot = float(np.clip(np.log10(nodes / 100), 0, 1))
 
     def errors(self, penalty: Penalty | None = None) -> Iterator[float]:
         """Iterate, and yield the estimated relative error of each iterate until they stop improving."""
-        linear, quadratic = self.program.variables.objective.copy(), np.zeros(len(self.program))
+        linear, quadratic = self.iterate.program.variables.objective.copy(), np.zeros(len(self.iterate.program))
         if penalty:
             linear[penalty.places] += penalty.weight - penalty.rho * penalty.centre
             quadratic[penalty.places] = penalty.rho
@@ -82,19 +82,19 @@ class TreeSolver:
 
     def solution(self) -> Relaxed:
         """A copy of the latest iterate."""
-        iterate, program, orders = self.iterate, self.program, self.iterate.orders
-        coupling = iterate.by_slot(iterate.dual)[iterate.slot]
+        iterate, program, orders = self.iterate, self.iterate.program, self.iterate.orders
+        coupling, plain = iterate.by_lane(iterate.dual)[iterate.lane], iterate.dual[iterate.plain]
         capacity = coupling[:, : program.service.facilities] * (program.service.size > 0)
-        duals = Duals(
-            iterate.dual[iterate.plain][: len(program.rows)].copy(), capacity, coupling[:, -1] * program.has_ceiling
-        )
+        ceiling = program.service.by_node(coupling[:, -1] * program.has_ceiling)
+        ceiling[program.host[iterate.sums]] = plain[iterate.sums]
+        duals = Duals(plain[: len(self.program.rows)].copy(), capacity, ceiling, coupling[:, iterate.suppliers : -1])
         # An order is on its way to 0 if it is falling, and smaller than its reduced cost, each against its kind.
         ordered = iterate.rows.matrix[orders].maximum(0)
         size = iterate.slack[orders] / np.maximum(ordered @ program.guess.volume, 1)
         worth = ordered @ program.tree.probability[program.variables.owner]
         falling = self.newton.rows.d_slack[orders] < -0.1 * iterate.slack[orders]
         vanishing = ordered.T @ (falling & (size * worth < iterate.dual[orders]) & (size < 0.01)) > 0
-        return Relaxed(iterate.values.copy(), duals, self.error, vanishing)
+        return Relaxed(iterate.values[: iterate.given].copy(), duals, self.error, vanishing[: iterate.given])
 
     def _attempt(self, linear: Floats, quadratic: Floats, most_overshoot: float, warm: bool) -> Iterator[float]:
         """An `overshoot` of 0 takes the textbook's steps, and one of 1 the longest allowed."""
@@ -123,7 +123,7 @@ class TreeSolver:
 
     def _measures(self, gradient: Floats) -> Floats:
         """The flows' complementarity, all complementarity, the worth of the residuals, and the cost."""
-        program, iterate, newton = self.program, self.iterate, self.newton
+        program, iterate, newton = self.iterate.program, self.iterate, self.newton
         on_flows, service, unbalanced = newton.nodes.report[:3]
         stationarity = iterate.summed(newton.priced(iterate.dual, gradient))
         residuals = unbalanced.sum() + abs(stationarity * iterate.values) @ program.owned[program.variables.owner]

@@ -41,10 +41,10 @@ class LocalRows(NamedTuple):
 
 
 class LocalCapacity(NamedTuple):
-    """The entries of each node's capacity rows, by rising place in its front."""
+    """The entries of each slot's rows for suppliers and links, by rising place in its node's front."""
 
-    rows: int  # of a node's M
-    first_entry: Annotated[Ints, "nodes + 1"]
+    rows: int  # of a slot's M
+    first_entry: Annotated[Ints, "_"]
     supplier: Annotated[Places, "_entries"]
     place: Annotated[Places, "_entries"]
     value: Annotated[Floats, "_entries"]
@@ -53,7 +53,7 @@ class LocalCapacity(NamedTuple):
 class Structure(NamedTuple):
     fronts: Fronts
     plain: LocalRows
-    ceilings: LocalRows  # one row a node
+    ceilings: LocalRows  # one row a slot
     capacity: LocalCapacity
 
 
@@ -66,12 +66,12 @@ def analyse(iterate: Iterate) -> Structure:
     rank[order] = np.arange(count)
     by_host = np.argsort(iterate.host, kind="stable")
     plain, host = iterate.plain_rows[by_host], iterate.host[by_host]
-    capacity_node = np.repeat(nodes, program.service.facilities)
+    limits, periods, width = iterate.limits, program.service.periods, len(iterate.limits) // program.service.slots
 
     def keys(rows: Affine, node: Ints) -> Ints:
         return np.repeat(node, np.diff(rows.matrix.indptr)) * count + rank[rows.matrix.indices]
 
-    used = keys(plain, host), keys(program.ceiling, nodes), keys(program.capacity, capacity_node)
+    used = keys(plain, host), keys(program.ceiling, nodes.repeat(periods)), keys(limits, nodes.repeat(periods * width))
     entries = _fill_in(tree, np.concatenate([*used, owner * count + rank]), owner[order])
     if program.shared.any():
         entries = _with_shared_fronts(iterate, entries, np.sort(rank[iterate.shared]))
@@ -113,21 +113,19 @@ def analyse(iterate: Iterate) -> Structure:
         first_padded=np.r_[0, np.cumsum(-(-np.diff(first) // LANES) * LANES)],
         first_factor=np.r_[0, np.cumsum(stored)][first],
     )
-    by_place = np.argsort(used[2], kind="stable")
-    supplier = np.repeat(
-        np.arange(len(capacity_node)) % program.service.facilities, np.diff(program.capacity.matrix.indptr)
-    )
+    slot, supplier = np.divmod(np.repeat(np.arange(len(limits)), np.diff(limits.matrix.indptr)), width)
+    by_place = np.argsort(slot * max(count, 1) + capacity_place, kind="stable")
     capacity = LocalCapacity(
         iterate.shape[1],
-        program.capacity.matrix.indptr[:: program.service.facilities].astype(np.int64),
+        limits.matrix.indptr[::width].astype(np.int64),
         supplier[by_place].astype(np.uint32),
         capacity_place[by_place].astype(np.uint32),
-        program.capacity.matrix.data[by_place],
+        limits.matrix.data[by_place],
     )
     return Structure(
         fronts,
         _local_rows(plain, plain_place, starts(host, len(tree)), iterate.plain.start + by_host),
-        _local_rows(program.ceiling, ceiling_place, np.arange(len(tree) + 1), iterate.slot),
+        _local_rows(program.ceiling, ceiling_place, np.arange(len(tree) + 1) * periods, iterate.lane),
         capacity,
     )
 

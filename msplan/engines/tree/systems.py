@@ -1,4 +1,4 @@
-"""The arrays that the kernels share, and the copies between a block's nodes and its lanes."""
+"""The arrays that the kernels share, and the copies between a block's slots and its lanes."""
 
 from typing import Annotated, NamedTuple
 
@@ -25,7 +25,7 @@ class Step(NamedTuple):
 
 
 class NodeSystems(NamedTuple):
-    """Each node's Newton system in the duals of its coupling rows, once its flows are eliminated."""
+    """Each slot's Newton system in the duals of its coupling rows, once its flows are eliminated."""
 
     dual: Annotated[Floats, "blocks * LANES, rows"]  # u, at which the flows stand
     next_dual: Annotated[Floats, "blocks * LANES, rows"]  # after the pending step
@@ -35,14 +35,17 @@ class NodeSystems(NamedTuple):
     # The usage after a full step with the duals held: the predictor's, and what each unit of aim and of second adds.
     usage: Annotated[Floats, "3, blocks * LANES, rows"]
     report: Annotated[Floats, "4, blocks * LANES"]  # sums and ratios, named by the kernel that writes them
-    occupied: Annotated[Ints, "blocks"]  # how many of its slots are nodes
+    occupied: Annotated[Ints, "blocks"]  # how many of its lanes are slots
 
 
 class Scratch(NamedTuple):
-    duals: Annotated[Floats, "4, rows, LANES"]  # the coupling rows' duals or directions, with the weight last
-    usage: Annotated[Floats, "2, rows, LANES"]
+    duals: Annotated[Floats, "4, sources, LANES"]  # the suppliers' prices or their directions, with the weight last
+    usage: Annotated[Floats, "2, sources, LANES"]
+    by_row: Annotated[Floats, "2, rows, LANES"]
     arcs: Annotated[Floats, "_, _, LANES"]  # for each member of a group and each of its arcs
+    laplacian: Annotated[Floats, "_width, _width, LANES"]  # M among the sources; without links it is `schur` itself
     schur: Annotated[Floats, "_side, _side, LANES"]  # M
+    difference: Annotated[Floats, "rows"]  # of two columns of A; 0 between uses
     tile: Annotated[Floats, "4, 4, LANES"]
     lower: Annotated[Floats, "{0, _side}, {0, _side}, LANES"]  # for inverting small systems, all lanes at once
     matrix: Annotated[
@@ -52,12 +55,14 @@ class Scratch(NamedTuple):
     pivots: Annotated[Floats, "padded(2 * rows)"]
 
 
-def make_scratch(rows: int, degree: int) -> Scratch:
+def make_scratch(rows: int, sources: int, mixed: bool, degree: int) -> Scratch:
     side, twice = tiled(rows), padded(2 * rows)
     small, large = (side, 0) if rows < LARGE else (0, twice)
+    schur = aligned(side, side, LANES)
     return Scratch(
-        aligned(4, rows, LANES), aligned(2, rows, LANES), aligned(GROUP, tiled(degree), LANES),
-        aligned(side, side, LANES), aligned(TILE, TILE, LANES), aligned(small, small, LANES), aligned(large, large),
+        aligned(4, sources, LANES), aligned(2, sources, LANES), aligned(2, rows, LANES),
+        aligned(GROUP, tiled(degree), LANES), aligned(sources, sources, LANES) if mixed else schur, schur,
+        np.zeros(rows), aligned(TILE, TILE, LANES), aligned(small, small, LANES), aligned(large, large),
         np.zeros(rows, np.int64), aligned(twice),
     )  # fmt: skip
 
@@ -65,10 +70,14 @@ def make_scratch(rows: int, degree: int) -> Scratch:
 @routine
 def to_lanes(state: FlowState, duals: Floats, level: float, lanes: Floats, layer: int, b: int) -> None:
     """Copy a block's duals, with the weight in place of the ceiling's: `level` is 1 for duals and 0 for directions."""
-    last = duals.shape[1] - 1
+    last, mix = lanes.shape[1] - 1, state.mix
     for lane in range(LANES):
-        for i in range(last + 1):
+        for i in range(last + 1 if len(mix.first) == 0 else 0):
             set_entry(lanes, (layer, i, lane), entry(duals, (b * LANES + lane, i)))
+        for i in range(len(mix.first) - 1):
+            lanes[layer, i, lane] = 0.0
+            for e in range(mix.first[i], mix.first[i + 1]):
+                lanes[layer, i, lane] += mix.value[e] * duals[b * LANES + lane, mix.row[e]]
     weight = load(state.on_service, (b, 0)) * level + load(state.has_ceiling, (b, 0)) * load(lanes, (layer, last, 0))
     store(lanes, (layer, last, 0), weight)
 
@@ -76,8 +85,11 @@ def to_lanes(state: FlowState, duals: Floats, level: float, lanes: Floats, layer
 @routine
 def from_lanes(state: FlowState, lanes: Floats, layer: int, usage: Floats, b: int) -> None:
     """Copy a block's usage back. The cost of service uses a ceiling only where there is one."""
-    last = usage.shape[1] - 1
+    last, mix = lanes.shape[1] - 1, state.mix
     store(lanes, (layer, last, 0), load(lanes, (layer, last, 0)) * load(state.has_ceiling, (b, 0)))
     for lane in range(LANES):
-        for i in range(last + 1):
-            set_entry(usage, (b * LANES + lane, i), entry(lanes, (layer, i, lane)))
+        for i in range(usage.shape[1]):
+            set_entry(usage, (b * LANES + lane, i), entry(lanes, (layer, i, lane)) if len(mix.first) == 0 else 0.0)
+        for i in range(len(mix.first) - 1):
+            for e in range(mix.first[i], mix.first[i + 1]):
+                usage[b * LANES + lane, mix.row[e]] += mix.value[e] * lanes[layer, i, lane]

@@ -5,25 +5,29 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from msplan.io import limits
 from msplan.io.instance.costs import as_list, parse_costs
-from msplan.io.instance.demand import parse_demand, parse_tree, refuse_stranger
+from msplan.io.instance.demand import expanded, parse_demand, parse_tree, refuse_stranger
 from msplan.io.instance.facilities import members, parse_facilities
 from msplan.io.instance.foresight import foresight_notes
 from msplan.io.instance.network import great_circle_miles, parse_customers, require_coordinates
+from msplan.io.instance.operations import operations_notes, parse_list, parse_supply
 from msplan.io.instance.rules import parse_existing, parse_limits
 from msplan.io.instance.slips import Places, coordinate_notes
+from msplan.io.instance.varying import Axes
 from msplan.io.settings import DISTANCE_RATES, Settings
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
-from msplan.io.wording import NEEDS_FORMAT_2, nearest
-from msplan.problem.arguments import LARGEST
+from msplan.io.wording import nearest, needs_format
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
+from msplan.problem.schema import LARGEST
 
 REQUIRED_TABLES = ("facilities", "tree", "demand")
 OPTIONAL_TABLES = ("customers", "costs")
-FORMAT_2_TABLES = ("existing", "limits")
+LATER_TABLES = {"existing": 2, "limits": 2, "periods": 3, "products": 3, "supply": 3}  # with the format of each
 HEADINGS = {  # by which each table's header is recognised
     "facilities": ("facility", "maintenance_cost", "unit_capacity"),
     "tree": ("node", "parent", "probability"),
@@ -32,18 +36,21 @@ HEADINGS = {  # by which each table's header is recognised
     "costs": ("facility", "customer", "cost"),
     "existing": ("facility", "units"),
     "limits": ("limit", "of"),
+    "periods": ("period",),
+    "products": ("product",),
+    "supply": ("facility", "site", "cost"),
 }
 
 
 def optional_tables(version: int) -> tuple[str, ...]:
-    return OPTIONAL_TABLES + FORMAT_2_TABLES * (version > 1)
+    return (*OPTIONAL_TABLES, *(key for key, format in LATER_TABLES.items() if format <= version))
 
 
 def stray_hint(stem: str, given: Collection[str], version: int, ending: str = "") -> str:
-    """Why a table that is not read, and is not among those `given`, may have been meant as one of format 2."""
-    if version == 1:
-        return f" {NEEDS_FORMAT_2} it." if standard(stem) in FORMAT_2_TABLES else ""
-    match = nearest(stem, [key for key in FORMAT_2_TABLES if key not in given])
+    """Why a table that is not read, and is not among those `given`, may have been meant as one of a later format."""
+    if (format := LATER_TABLES.get(standard(stem), 0)) > version:
+        return f" {needs_format(format)} it."
+    match = nearest(stem, [key for key, format in LATER_TABLES.items() if format <= version and key not in given])
     return f' Did you mean "{match}{ending}"?' if match else ""
 
 
@@ -52,34 +59,52 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
     for table in tables.values():
         table.strict = settings.version > 1
     tree = parse_tree(tables["tree"])
-    data = parse_facilities(tables["facilities"], tree, tables["tree"].source, settings.version)
-    home, places = tables["facilities"].source, members(data["facilities"], data.get("site", ()), data.get("group", ()))
+    data = {
+        name: each
+        for key in ("periods", "products")
+        if key in tables
+        for name, each in parse_list(tables[key], key).items()
+    }
+    names = {"node": tree.nodes, "period": data.get("periods", ()), "product": data.get("products", ())}
+    sources = {key: tables[key].source if key in tables else key for key in HEADINGS}
+    axes = Axes(
+        settings.version,
+        tree,
+        names,
+        {"node": sources["tree"], "period": sources["periods"], "product": sources["products"]},
+    )
+    own = list(filter(None, tables["limits"].cells("times"))) if "limits" in tables and settings.version > 2 else []
+    data |= parse_facilities(tables["facilities"], axes, own)
+    home, places = tables["facilities"].source, members(data["facilities"], data["site"], data["group"])
     if "existing" in tables:
         data["existing"] = parse_existing(tables["existing"], tree.stages, data, home)
     if "limits" in tables:
-        data["limits"] = parse_limits(tables["limits"], tree.stages, list(places), home)
+        data["limits"] = parse_limits(tables["limits"], axes, list(places), data["columns"], home)
+    if "supply" in tables:
+        data["supply"] = parse_supply(tables["supply"], axes, places, data, home)
     data |= settings.planners_settings(tree.stages)
     if "costs" in tables:
-        tables = {**tables, "costs": as_list(tables["costs"], places)}
+        tables = {**tables, "costs": as_list(tables["costs"], places, ("stage", *["product"] * bool(names["product"])))}
     if "customers" in tables:
         tables["customers"].recognise("customer")
     mentioned = {key: set(tables[key].cells("customer")) for key in OPTIONAL_TABLES if key in tables}
     known: set[str] = set().union(*mentioned.values())
     if "customers" in tables:
         tables["customers"].position("customer")
-    customers, demand = parse_demand(tables["demand"], tree.nodes, tables["tree"].source, known)
-    data |= {"customers": customers, "demand": demand}
+    customers, demand = parse_demand(tables["demand"], axes, known)
     if "customers" in tables:
-        data |= parse_customers(tables["customers"], customers, tables["demand"].source)
+        data |= parse_customers(tables["customers"], axes, customers, tables["demand"].source, data)
+    data["demand"] = expanded(tables["demand"], axes, customers, demand, data.get("demand_factor", np.ones(1)))
+    data["customers"] = customers
 
     notes = [*notes, *settings.notes]
     if "costs" in tables:
-        data |= parse_costs(tables["costs"], tree.stages, places, customers, (home, tables["demand"].source))
+        data |= parse_costs(tables["costs"], axes, places, customers, (home, tables["demand"].source))
         settings.distance_rate("cost_per_mile")
         for key in filter(settings.values.get, DISTANCE_RATES):
             notes.append(f"{settings.source}: {key} is ignored, because {tables['costs'].source} is given.")
     else:
-        sizes = tree.stages, len(data["facilities"]), len(customers)
+        sizes = tree.stages, len(data["facilities"]), len(customers) * axes.size("product")
         limits.ROUTES.check(math.prod(sizes), "{:,} stages, {:,} facilities and {:,} customers".format(*sizes))
         data["cost"] = _cost_by_distance(tables, settings, data)
         if all(settings.values.get(key) is not None for key in DISTANCE_RATES):
@@ -95,6 +120,7 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
     located = [Places(tables["facilities"], "facility", instance.facilities, instance.facility_coordinates)]
     if "customers" in tables:
         located.append(Places(tables["customers"], "customer", instance.customers, instance.customer_coordinates))
+    notes += operations_notes(instance, sources) if instance.operations else []
     notes += [*coordinate_notes(*located), *foresight_notes(instance, tables["tree"].source)]
     return replace(settings.apply_risk(instance), notes=(*notes, *instance.notes))
 

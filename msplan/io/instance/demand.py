@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from msplan.io import limits
+from msplan.io.instance.varying import Axes
 from msplan.io.tables.expectation import REMARK_COLUMNS
 from msplan.io.tables.headings import split_unit, standard, unit_fault
 from msplan.io.tables.reshape import content_columns
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted, suggestion
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import TreeError
 from msplan.problem.tree import Tree, build_tree
 
@@ -52,34 +53,69 @@ def _parents(table: Table, nodes: Sequence[str]) -> Ints:
     return np.where(found < len(nodes), found, -1)
 
 
-def parse_demand(table: Table, nodes: Sequence[str], home: str, known: set[str]) -> tuple[list[str], Floats]:
-    """The customers, and their demand at `nodes`, which come from the table `home`.
+def parse_demand(table: Table, axes: Axes, known: set[str]) -> tuple[list[str], Floats]:
+    """The customers, and their demand as given, for `expanded`; (nodes, layers, products, customers).
 
+    The first layer has the rows that name no period, and any others those of each period; nan marks what no row gives.
     `known` holds the customers that other tables mention.
     """
     table.recognise("node")
+    nodes, home = axes.names["node"], axes.homes["node"]
     long = "customer" in table and table.header[table.position("customer")] not in known
+    further = [key for key in ("period", "product") if key in table and table.header[table.position(key)] not in known]
     if long:
-        table.expect(("node", "customer", "demand"))
-    key = table.position("node")
-    node = table.lookup("node", nodes, home)
+        optional, later = axes.columns("demand", {"period": 3, "product": 3})
+        table.expect(("node", "customer", "demand"), optional, later=later)
+    node, keys = table.lookup("node", nodes, home), axes.keys(table, *further * (axes.version > 2))
     if not long:
-        table.refuse_repeats(node, "node")
+        axes.refuse_repeats(table, node, keys, "node")
     for n in np.flatnonzero(np.bincount(node, minlength=len(nodes)) == 0)[:1]:
         raise table.error(None, f'there is no row for node "{nodes[n]}" of {home}.')
+    columns = {} if long else customer_columns(table, [table.position(key) for key in ("node", *keys)], known)
+    customers = table.distinct("customer") if long else list(columns)
+    period, product = (keys.get(key, np.full(len(table), -1)) for key in ("period", "product"))
+    size = len(nodes) * axes.size("period") * axes.size("product") * len(customers)
+    limits.DEMANDS.check(size, f"{table.source}, with {len(customers):,} customers")
+    layers = 1 + axes.size("period") * bool((period >= 0).any())
+    demand = np.full((len(nodes), layers, axes.size("product"), len(customers)), np.nan)
+
+    general, own = np.flatnonzero(product < 0), np.flatnonzero(product >= 0)
+
+    def put(customer: Ints, values: Floats) -> None:
+        demand[node[general], period[general] + 1, :, customer[general]] = values[general, None]
+        demand[node[own], period[own] + 1, product[own], customer[own]] = values[own]
+
     if long:
-        customers = table.distinct("customer")
-        limits.DEMANDS.check(len(nodes) * len(customers), f"{table.source}, with {len(customers):,} customers")
         client = table.lookup("customer", customers, table.source)
-        table.refuse_repeats(node * len(customers) + client, "node", "customer")
-        demand = np.full((len(nodes), len(customers)), np.nan)
-        demand[node, client] = table.numbers("demand")
-        return customers, _fill_gaps(table, demand, nodes, customers, known)
-    columns = customer_columns(table, [key], known)
-    demand = np.empty((len(nodes), len(columns)))
+        axes.refuse_repeats(table, node * len(customers) + client, keys, "node", "customer")
+        put(client, table.numbers("demand"))
     for j, (name, column) in enumerate(columns.items()):
-        demand[node, j] = table.numbers(column, label=f"the demand of {quoted(name)}")
-    return list(columns), demand
+        put(np.broadcast_to(j, len(table)), table.numbers(column, label=f"the demand of {quoted(name)}"))
+    for j in np.flatnonzero(_gaps(demand).any((0, 1, 2))).tolist() if long else ():
+        refuse_stranger(table, customers[j], known)
+    return customers, demand
+
+
+def expanded(table: Table, axes: Axes, customers: Sequence[str], given: Floats, factor: Floats) -> Floats:
+    """The demand as an instance holds it. What has no row is 0."""
+    if (gaps := _gaps(given)).any():
+        node, period, product, client = map(int, np.unravel_index(gaps.argmax(), gaps.shape))
+        more = f", as for {gaps.sum() - 1:,} more" if gaps.sum() > 1 else ""
+        where = f'node "{axes.names["node"][node]}"'
+        where += f' in the period "{axes.names["period"][period]}"' if given.shape[1] > 1 else ""
+        where += f' for the product "{axes.names["product"][product]}"' if axes.names["product"] else ""
+        table.notes.append(
+            f'{table.source}: "{customers[client]}" has no row at {where}; its demand is taken as 0{more}.'
+        )
+        given[:, 0] = np.nan_to_num(given[:, 0])
+    if not (axes.names["period"] or axes.names["product"]):
+        return given[:, 0, 0]
+    general = given[:, :1] * factor
+    return np.where(np.isnan(given[:, 1:]), general, given[:, 1:]) if given.shape[1] > 1 else general
+
+
+def _gaps(given: Floats) -> Bools:
+    return np.isnan(given[:, :1]) & (np.isnan(given[:, 1:]) if given.shape[1] > 1 else True)
 
 
 def refuse_stranger(table: Table, name: str, known: set[str]) -> None:
@@ -118,18 +154,3 @@ def customer_columns(table: Table, keys: Sequence[int], known: set[str]) -> dict
     if not columns:
         raise table.error(None, "there are no customers: add a column for each.")
     return columns
-
-
-def _fill_gaps(table: Table, demand: Floats, nodes: Sequence[str], customers: list[str], known: set[str]) -> Floats:
-    """In the long form a pair without a row has no demand, unless the gap betrays a misspelt name."""
-    gaps = np.isnan(demand)
-    if gaps.any():
-        for j in np.flatnonzero(gaps.any(0)):
-            refuse_stranger(table, customers[j], known)
-        node, client = divmod(int(gaps.argmax()), len(customers))
-        more = f", as for {gaps.sum() - 1:,} more" if gaps.sum() > 1 else ""
-        table.notes.append(
-            f'{table.source}: "{customers[client]}" has no row at node "{nodes[node]}"; its demand is taken as 0{more}.'
-        )
-        demand[gaps] = 0
-    return demand

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from msplan.io.atomic import Writer, check_writable, replace_files
+from msplan.io.settings import Settings, read_settings
 from msplan.io.tables.csv_writer import Columns, write_csv
+from msplan.io.tables.decoding import open_bytes
 from msplan.problem.errors import InputError
 
 
@@ -34,6 +36,18 @@ class Folder:
 
     def holds(self, table: str) -> bool:
         return os.path.lexists(self.path / self.name(table))
+
+    def format(self) -> int:
+        """Of the instance that is there: 0 if there is none, and 1 if its settings cannot be read."""
+        if not self.holds("settings"):
+            return 0
+        try:
+            return self._settings().version
+        except InputError:
+            return 1
+
+    def _settings(self) -> Settings:
+        return read_settings(self.path / "settings.toml")
 
     def beside(self, name: str) -> str:
         return name
@@ -75,6 +89,13 @@ class Book(Folder):
 
     def holds(self, table: str) -> bool:
         return self._book.find(table) is not None
+
+    def _settings(self) -> Settings:
+        from msplan.io.instance.workbook import workbook_settings
+        from msplan.io.tables.workbook import Workbook
+
+        with open_bytes(self.path) as file:
+            return workbook_settings(Workbook(file, self.path.name))
 
     def beside(self, name: str) -> str:
         return f"{self.path.stem}-{name}"

@@ -1,47 +1,74 @@
 """The facilities table, as arguments for `Instance.from_arrays`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
 from msplan.io import limits
-from msplan.io.instance.columns import COORDINATES, by_stage, constant, coordinates, row_stages
+from msplan.io.instance.columns import COORDINATES, by_stage, constant, coordinates
+from msplan.io.instance.varying import PRECEDENCE, Axes, filled, given
+from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
-from msplan.io.wording import NEEDS_FORMAT_2, quoted
+from msplan.io.wording import needs_format, quoted
 from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.problem.schema import LARGEST, Datum, data_of
 from msplan.problem.tree import Tree
 
 REQUIRED = ("facility", "maintenance_cost", "unit_capacity")
-OPTIONAL = ("stage", "build_cost", "initial_units", "max_units", *COORDINATES)
-FORMAT_2 = ("node", "lead_time", "lifetime", "site", "opening_cost", "fixed_cost", "group")
-PRICED = {"maintenance_cost": np.nan, "unit_capacity": np.nan, "build_cost": 0.0}  # with the default of each
+OTHERS = {
+    "stage": 1,
+    **dict.fromkeys(COORDINATES, 1),
+    "node": 2,
+    "site": 2,
+    "group": 2,
+    "period": 3,
+}  # with their formats
+ONLY_ONE = "a facility has only one"
 
 
-def parse_facilities(table: Table, tree: Tree, home: str, version: int) -> dict[str, Any]:
-    """`tree` comes from the table `home`, and `version` is the format."""
-    if version > 1:
-        table.expect(REQUIRED, (*OPTIONAL, *FORMAT_2), text=("group",))
-    else:
+def parse_facilities(table: Table, axes: Axes, own: Sequence[str] = ()) -> dict[str, Any]:
+    """`own` are the columns of the user's own that limits name."""
+    optional, later = axes.columns("facilities", OTHERS)
+    if axes.version == 1:
         _drop_node_rows(table)
-        table.expect(REQUIRED, OPTIONAL, later=FORMAT_2)
-    names = table.distinct("facility")
+    headings = {name: standard(name) for name in own if standard(name) in map(standard, table.header)}
+    table.expect(REQUIRED, list(dict.fromkeys([*optional, *headings.values()])), text=("group",), later=later)
+    names, tree = table.distinct("facility"), axes.tree
     if not names:
         raise table.error(None, "there are no facilities below the header.")
     count = len(names)
     size = f"{table.source}, with {count:,} facilities in {tree.stages:,} stages"
     limits.FACILITIES.check(tree.stages * count, size)
-    facility, stage = table.lookup("facility", names, table.source), row_stages(table, tree.stages)
-    node = table.lookup("node", tree.nodes, home, empty=-1) if version > 1 else np.full(len(table), -1)
-    for row in np.flatnonzero((node >= 0) & (stage > 0))[:1]:
-        raise table.error(row, "both node and stage are given. A node has its own stage, so leave one of them empty.")
-    when = np.where(node >= 0, tree.stages + 1 + node, stage)
-    table.refuse_repeats(when * count + facility, "facility", "stage", *("node",) * (version > 1))
+    facility = table.lookup("facility", names, table.source)
+    keys = axes.keys(table, *(key for key in PRECEDENCE if key in optional))
+    axes.refuse_repeats(table, facility, keys, "facility")
 
-    data = {"facilities": names} | _prices(table, tree, names, facility, stage, node)
-    for column, default in (("initial_units", 0.0), ("max_units", np.inf)):
-        data[column] = constant(table, column, table.numbers(column, np.nan, whole=True), facility, count, default)
+    data: dict[str, Any] = {"facilities": names, "by_node": {}}
+    for column, defaults in (("site", names), ("group", [""] * count)):
+        data[column] = _labels(table, column, facility, defaults) if axes.version > 1 else defaults
+    sites, site = np.unique(np.array(data["site"], object), return_inverse=True)
+    for datum in data_of("facilities", axes.version):
+        if "stage" in datum.varies:
+            data[datum.name] = _by_stage(table, datum, tree, names, facility, keys, data["by_node"])
+        elif datum.varies:
+            data[datum.name] = filled(table, datum, facility, keys, axes, np.full(count, datum.default))
+        elif datum.by_site:
+            rule = "the facilities of a site share one. Give it once, or the same on each row"
+            shared = constant(
+                table, datum.name, given(table, datum, keys), site[facility], len(sites), datum.default, rule
+            )
+            data[datum.name] = shared[site]
+        else:
+            rule = ONLY_ONE * (datum.format > 1)
+            data[datum.name] = constant(
+                table, datum.name, given(table, datum, keys), facility, count, datum.default, rule
+            )
+    data["columns"] = {
+        name: constant(table, name, table.numbers(heading, np.nan, low=-LARGEST), facility, count, 0.0, ONLY_ONE)
+        for name, heading in headings.items()
+    }
     for i in np.flatnonzero(data["initial_units"] > data["max_units"])[:1]:
         raise table.error(
             int(np.argmax((facility == i) & (table.numbers("initial_units", 0) > 0))),
@@ -49,7 +76,7 @@ def parse_facilities(table: Table, tree: Tree, home: str, version: int) -> dict[
             f"above its max_units {data['max_units'][i]:g}.",
         )
     data["facility_coordinates"] = coordinates(table, facility, count)
-    return data | (_planners_columns(table, names, facility) if version > 1 else {})
+    return data
 
 
 def members(facilities: Sequence[str], site: Sequence[str], group: Sequence[str]) -> dict[str, list[int]]:
@@ -62,46 +89,30 @@ def members(facilities: Sequence[str], site: Sequence[str], group: Sequence[str]
     return {name: [i] for i, name in enumerate(facilities)} | held
 
 
-def _prices(table: Table, tree: Tree, names: Sequence[str], facility: Ints, stage: Ints, node: Ints) -> dict[str, Any]:
-    """The columns that may vary, by stage, and as "by_node" where rows for single nodes override them."""
-    data: dict[str, Any] = {"by_node": {}}
-    for column, default in PRICED.items():
-        values = table.numbers(column, np.nan)
-        staged = np.full((tree.stages, len(names)), default)
-        by_stage(np.where(node < 0, values, np.nan), stage, facility, staged)
-        if (own := (node >= 0) & ~np.isnan(values)).any():
-            limits.BY_NODE.check(len(tree) * len(names), f"{table.source}, with rows for single nodes")
-            data["by_node"][column] = at_nodes = np.full((len(tree), len(names)), np.nan)
-            at_nodes[node[own], facility[own]] = values[own]
-            # A stage whose nodes all have rows needs none itself; the maximum is nan unless they do.
-            staged = np.where(np.isnan(staged), [at_nodes[level].max(0) for level in tree.levels], staged)
-        for t, i in np.argwhere(np.isnan(staged))[:1]:
-            rows = np.flatnonzero((facility == i) & np.isin(stage, (0, t + 1)) & (node < 0))
-            if len(rows):
-                raise table.error(rows[0], f"{column} is empty.")
-            general = "an empty stage and node" if (node >= 0).any() else "an empty stage"
-            raise table.error(
-                int(np.argmax(facility == i)),
-                f'facility "{names[i]}" has no row for stage {t + 1}. Add one, or a row with {general}.',
-            )
-        data[column] = staged
-    return data
-
-
-def _planners_columns(table: Table, names: Sequence[str], facility: Ints) -> dict[str, Any]:
-    data: dict[str, Any] = {
-        "site": _labels(table, "site", facility, names),
-        "group": _labels(table, "group", facility, [""] * len(names)),
-    }
-    for column, low, default in (("lead_time", 0, 0.0), ("lifetime", 1, np.inf)):
-        values = table.numbers(column, np.nan, low=low, whole=True)
-        data[column] = constant(table, column, values, facility, len(names), default, "a facility has only one")
-    sites, site = np.unique(np.array(data["site"], object), return_inverse=True)
-    for column in ("opening_cost", "fixed_cost"):
-        rule = "the facilities of a site share one. Give it once, or the same on each row"
-        shared: Floats = constant(table, column, table.numbers(column, np.nan), site[facility], len(sites), 0.0, rule)
-        data[column] = shared[site]
-    return data
+def _by_stage(
+    table: Table, datum: Datum, tree: Tree, names: Sequence[str], facility: Ints, keys: Mapping[str, Ints],
+    by_node: dict[str, Floats],
+) -> Floats:  # fmt: skip
+    """A column by stage. Where rows for single nodes override it, `by_node` gets those."""
+    values, stage, node = given(table, datum, keys), keys["stage"] + 1, keys.get("node", np.full(len(table), -1))
+    staged = np.full((tree.stages, len(names)), datum.default)
+    by_stage(np.where(node < 0, values, np.nan), stage, facility, staged)
+    if (own := (node >= 0) & ~np.isnan(values)).any():
+        limits.BY_NODE.check(len(tree) * len(names), f"{table.source}, with rows for single nodes")
+        by_node[datum.name] = at_nodes = np.full((len(tree), len(names)), np.nan)
+        at_nodes[node[own], facility[own]] = values[own]
+        # A stage whose nodes all have rows needs none itself; the maximum is nan unless they do.
+        staged = np.where(np.isnan(staged), [at_nodes[level].max(0) for level in tree.levels], staged)
+    for t, i in np.argwhere(np.isnan(staged))[:1]:
+        rows = np.flatnonzero((facility == i) & np.isin(stage, (0, t + 1)) & (node < 0) & (keys.get("period", -1) < 0))
+        if len(rows):
+            raise table.error(rows[0], f"{datum.name} is empty.")
+        general = "an empty stage" + " and node" * bool((node >= 0).any()) + " and period" * ("period" in table)
+        raise table.error(
+            int(np.argmax(facility == i)),
+            f'facility "{names[i]}" has no row for stage {t + 1}. Add one, or a row with {general}.',
+        )
+    return staged
 
 
 def _labels(table: Table, column: str, facility: Ints, defaults: Sequence[str]) -> list[str]:
@@ -112,7 +123,7 @@ def _labels(table: Table, column: str, facility: Ints, defaults: Sequence[str]) 
             labels[i] = label
         elif label and label != labels[i]:
             earlier = f"row {table.row_numbers[given[i]]} gives {quoted(labels[i])}"
-            raise table.error(row, f"{column} is {quoted(label)}, but {earlier}; a facility has only one.")
+            raise table.error(row, f"{column} is {quoted(label)}, but {earlier}; {ONLY_ONE}.")
     spellings: dict[str, str] = {}
     for i, row in given.items():
         first = spellings.setdefault("".join(filter(str.isalnum, normalize("NFKC", labels[i]).casefold())), labels[i])
@@ -134,5 +145,5 @@ def _drop_node_rows(table: Table) -> None:
     described = {name for name, flag in zip(names, plain, strict=True) if flag}
     keep: Bools = np.array(plain) | [name not in described for name in names]
     if not keep.all():
-        table.notes.append(f"{table.source}: the rows for single nodes are ignored. {NEEDS_FORMAT_2} them.")
+        table.notes.append(f"{table.source}: the rows for single nodes are ignored. {needs_format(2)} them.")
         table.keep_rows(keep)

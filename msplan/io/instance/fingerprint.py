@@ -11,18 +11,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from msplan.io.tables.formulas import guarded
+from msplan.problem import schema
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
 
 DERIVED_BITS = 32
 MOST_CELLS = 50_000_000  # of the cost matrix, beyond which the list of routes is hashed in its place
 BLOCK = 1 << 20
-DATA = ("demand", "maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "shortage_cost")
-PLANNERS_DATA = {
-    "lead_time": 0,
-    "lifetime": np.inf,
-    "opening_cost": 0,
-    "fixed_cost": 0,
+DATA = ("demand", *(datum.name for datum in schema.CORE if datum.format == 1))
+PLANNERS_DATA = {datum.name: datum.default for datum in schema.CORE if datum.format == 2} | {
     "discount_rate": 0,
     "salvage": 0,
 }
@@ -58,7 +55,7 @@ def _digest(instance: Instance, as_list: bool) -> str:
         data = (getattr(instance, name) for name in DATA)
         for array in chain((tree.parent, _coarse(tree.conditional)), costs, data):
             digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)  # adding 0 turns -0 into 0
-        for label, listed, arrays in _planners_data(instance):
+        for label, listed, arrays in chain(_planners_data(instance), _operations(instance)):
             digest.update(json.dumps([label, listed]).encode())
             for array in arrays:
                 digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)
@@ -82,10 +79,25 @@ def _planners_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Fl
         yield "by_node", [name], [np.nan_to_num(values, nan=-1.0)]
 
 
+def _operations(instance: Instance) -> Iterator[tuple[str, list[Any], list[Floats]]]:
+    """The same for format 3."""
+    for name in ("periods", "products"):
+        if labels := getattr(instance, name):
+            yield name, [*(label.strip() for label in labels), instance.shortage_cost.shape], []
+    if supply := instance.supply:
+        yield "supply", [], [supply.facility.astype(float), supply.customer.astype(float), supply.cost]
+    for number, limit in enumerate(instance.limits):
+        if limit.times:
+            yield "times", [number], [instance.weights_of(limit)]
+    for name, values in instance.further:
+        if not schema.data()[name].shapes_demand:
+            yield name, list(values.shape), [values]
+
+
 def _cost_matrix(instance: Instance) -> Iterator[Floats]:
     """The flat matrix (stages, facilities, customers), a block at a time."""
-    routes, cells = instance.routes, len(instance.facilities) * len(instance.customers)
-    cell = routes.facility * len(instance.customers) + routes.customer
+    routes, width = instance.routes, len(instance.customers) * instance.demand_shape[2]
+    cells, cell = len(instance.facilities) * width, routes.facility * width + routes.customer
     order = np.argsort(cell)
     cell = cell[order]
     for cost in _coarse(routes.cost[:, order]):

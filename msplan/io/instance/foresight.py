@@ -17,7 +17,7 @@ def foresight_notes(instance: Instance, source: str) -> Iterator[str]:
     if tree.stages < 3:
         return
     seen = np.zeros(len(tree))  # equal where all of a node's data are equal
-    for data in (instance.demand, *(instance.at_nodes(name) for name, _ in instance.by_node)):
+    for data in instance.observed():
         seen += np.einsum("nj,j->n", data, random.random(data.shape[1]) / np.maximum(data.max(0), 1e-300))
     ahead = seen.copy()  # equal where whole subtrees are
     for level in tree.levels[:0:-1]:

@@ -6,17 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from msplan.io.instance.assemble import FORMAT_2_TABLES, assemble
-from msplan.io.instance.facilities import FORMAT_2
-from msplan.io.settings import FORMAT, NEWEST_FORMAT, Settings
+from msplan.io.instance.assemble import LATER_TABLES, assemble
+from msplan.io.instance.facilities import OTHERS
+from msplan.io.settings import FORMAT, Settings
 from msplan.io.tables.frames import frame_table
-from msplan.io.wording import NEEDS_FORMAT_2
+from msplan.io.wording import needs_format
 from msplan.problem.instance import Instance
+from msplan.problem.rules import ON_FLOWS
+from msplan.problem.schema import data_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 KEY_COLUMNS = ("node", "facility", "customer", "stage")
+FURTHER_KEYS = ("period", "product")
 
 
 def instance_from_frames(
@@ -44,6 +47,9 @@ def instance_from_frames(
     demand_unit: str | None = None,
     stage_names: Sequence[str] | None = None,
     cost_per_km: float | None = None,
+    periods: "pd.DataFrame | None" = None,
+    products: "pd.DataFrame | None" = None,
+    supply: "pd.DataFrame | None" = None,
 ) -> Instance:
     """Build an instance from frames with the columns of the files of the same names, through the same checks.
 
@@ -52,7 +58,8 @@ def instance_from_frames(
 
     The arguments from `existing` to `stage_names` belong to format 2, and any of them selects it. Without them,
     pass `format=2` to use the further columns of `facilities`, such as lead_time; otherwise they are ignored, with a
-    warning.
+    warning. In the same way `periods`, `products`, `supply` or a limit on flows selects format 3, and without them
+    `format=3` is needed for columns such as price.
     """
     further = {
         "discount_rate": discount_rate, "salvage": salvage, "risk_measure": risk_measure, "gap": gap,
@@ -61,27 +68,35 @@ def instance_from_frames(
         "stage_names": stage_names,
     }  # fmt: skip
     given: dict[str, Any] = {key: value for key, value in further.items() if value is not None}
-    implied = NEWEST_FORMAT if given or existing is not None or limits is not None else FORMAT
+    optional = {"costs": costs, "customers": customers, "existing": existing, "limits": limits}
+    optional |= {"periods": periods, "products": products, "supply": supply}
+    frames = {"facilities": facilities, "tree": tree, "demand": demand}
+    frames |= {key: frame for key, frame in optional.items() if frame is not None}
+    on_flows = any(kind in ON_FLOWS for kind in getattr(limits, "of", ()))
+    implied = max(2 if given else FORMAT, 3 * on_flows, *(LATER_TABLES.get(key, FORMAT) for key in frames))
     given |= {"risk_weight": risk_weight, "confidence": confidence, "cost_per_mile": cost_per_mile, "name": name}
     given["cost_per_km"] = cost_per_km
     given["format"] = implied if format is None else format
     settings = Settings("settings", {key: _plain(value) for key, value in given.items()})
     settings.check_format()
 
-    frames = {"facilities": facilities, "tree": tree, "demand": demand}
-    optional = {"costs": costs, "customers": customers, "existing": existing, "limits": limits}
-    frames |= {key: frame for key, frame in optional.items() if frame is not None}
-    unused = [key for key in FORMAT_2_TABLES if key in frames and settings.version == FORMAT]
+    unused = [key for key in frames if LATER_TABLES.get(key, FORMAT) > settings.version]
+    own = {"limits": ["limit"], "supply": ["site"]}
+    keys = (*KEY_COLUMNS, *FURTHER_KEYS * (settings.version > 2))
     tables = {
-        key: frame_table(key, frame, (*KEY_COLUMNS, *["limit"] * (key == "limits")))
-        for key, frame in frames.items()
-        if key not in unused
+        key: frame_table(key, frame, (*keys, *own.get(key, ()))) for key, frame in frames.items() if key not in unused
     }
-    ignored = [column for column in FORMAT_2 if column in tables["facilities"]]
-    if ignored and format is None and implied == FORMAT:
-        advice = "Pass format=2 to use such columns, or format=1 to ignore them without this warning."
-        warnings.warn(f"facilities: format 1 ignores {', '.join(ignored)}. {advice}", stacklevel=2)
-    return assemble(tables, settings, "instance", [f"{key} is ignored. {NEEDS_FORMAT_2} it." for key in unused])
+    for key in ("facilities", "customers") if format is None else ():
+        formats = {datum.name: datum.format for datum in data_of(key)}
+        formats |= OTHERS if key == "facilities" else {}
+        if ignored := [name for name in formats if formats[name] > implied and name in tables.get(key, ())]:
+            needed = max(formats[name] for name in ignored)
+            advice = (
+                f"Pass format={needed} to use such columns, or format={implied} to ignore them without this warning."
+            )
+            warnings.warn(f"{key}: format {implied} ignores {', '.join(ignored)}. {advice}", stacklevel=2)
+    notes = [f"{key} is ignored. {needs_format(LATER_TABLES[key])} it." for key in unused]
+    return assemble(tables, settings, "instance", notes)
 
 
 def _plain(value: Any) -> Any:

@@ -1,25 +1,41 @@
 """The customers table, and distances from coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from msplan.io.instance.columns import COORDINATES, coordinates
+from msplan.io.instance.varying import PRECEDENCE, Axes, filled
 from msplan.io.tables.table import Table
 from msplan.problem.arrays import Floats
+from msplan.problem.schema import data_of
 
 EARTH_RADIUS_MILES = 3958.7613  # the mean radius
 
 
-def parse_customers(table: Table, names: Sequence[str], home: str) -> dict[str, Any]:
-    """The table need not list all of `names`, which come from the table `home`."""
-    table.expect(("customer",), ("shortage_cost", *COORDINATES))
-    client = table.lookup("customer", names, home)
-    table.refuse_repeats(client, "customer")
-    shortage_cost = np.full(len(names), np.inf)
-    shortage_cost[client] = table.numbers("shortage_cost", np.inf)
-    return {"shortage_cost": shortage_cost, "customer_coordinates": coordinates(table, client, len(names))}
+def parse_customers(
+    table: Table, axes: Axes, names: Sequence[str], home: str, defaults: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The table need not list all of `names`, which come from the table `home`. `defaults` go before the schema's."""
+    optional, later = axes.columns("customers", dict.fromkeys(COORDINATES, 1) | dict.fromkeys(PRECEDENCE, 3))
+    table.expect(("customer",), optional, later=later)
+    client, keys = (
+        table.lookup("customer", names, home),
+        axes.keys(table, *(key for key in PRECEDENCE if key in optional)),
+    )
+    axes.refuse_repeats(table, client, keys, "customer")
+    data = {
+        datum.name: filled(
+            table, datum, client, keys, axes, np.ones(len(names)) * defaults.get(datum.name, datum.default)
+        )
+        for datum in data_of("customers", axes.version)
+    }
+    if not axes.names["period"] and (data.get("demand_factor", np.ones(1)) != 1).any():
+        raise table.error(
+            None, "demand_factor shapes demand over the periods, but there is no table of periods (periods.csv)."
+        )
+    return data | {"customer_coordinates": coordinates(table, client, len(names))}
 
 
 def require_coordinates(table: Table, column: str, names: Sequence[str], points: Floats, rate: str) -> None:

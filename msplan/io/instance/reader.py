@@ -19,7 +19,7 @@ from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 
 # msplan writes these, perhaps beside an instance.
-OWN_TABLES = ("capacity", "flows", "progress", "sites", "paths", "cases", "outcomes", "simulation")
+OWN_TABLES = ("capacity", "flows", "supplies", "progress", "sites", "paths", "cases", "outcomes", "simulation")
 
 
 def read_instance(path: str | os.PathLike[str]) -> Instance:

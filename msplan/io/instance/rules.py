@@ -1,15 +1,17 @@
 """The tables of existing units and of limits, as arguments for `Instance.from_arrays`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from msplan.io.instance.columns import row_stages
+from msplan.io.instance.varying import Axes
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
-from msplan.io.wording import quoted, suggestion
-from msplan.problem.rules import LIMITED, Existing, Limit
+from msplan.io.wording import needs_format, quoted, suggestion
+from msplan.problem.rules import LIMITED, ON_UNITS, Existing, Limit
+from msplan.problem.schema import LARGEST
 
 
 def parse_existing(table: Table, stages: int, data: Mapping[str, Any], home: str) -> list[Existing]:
@@ -41,20 +43,31 @@ def parse_existing(table: Table, stages: int, data: Mapping[str, Any], home: str
     return rows
 
 
-def parse_limits(table: Table, stages: int, places: Sequence[str], home: str) -> list[Limit]:
-    """`places` are the facilities, sites and groups of the table `home`. Every row holds; none overrides another."""
+def parse_limits(table: Table, axes: Axes, places: Sequence[str], columns: Collection[str], home: str) -> list[Limit]:
+    """`places` are the facilities, sites and groups of the table `home`, which has the user's own `columns`.
+
+    Every row holds; none overrides another.
+    """
     for row in np.flatnonzero(list(map(bool, table.cells("node"))))[:1]:
         raise table.error(row, "a limit cannot be for one node. It holds at every node of its stage, so give a stage.")
-    table.expect(("limit", "of"), ("where", "stage", "min", "max"), text=("limit", "of", "where"))
+    for key in ("period", "product") * (axes.version > 2):
+        for row in np.flatnonzero(list(map(bool, table.cells(key))))[:1]:
+            raise table.error(row, f"a limit cannot be for one {key}. It counts all of them together.")
+    optional, later = axes.columns("limits", dict.fromkeys(("where", "stage", "min", "max"), 2) | {"times": 3})
+    table.expect(("limit", "of"), optional, text=("limit", "of", "where", "times"), later=later)
     table.distinct("limit")
     table.lookup("where", places, f"{home} as a facility, a site or a group", empty=-1)
-    stage = [t or None for t in row_stages(table, stages).tolist()]
-    low, high = table.numbers("min", -np.inf).tolist(), table.numbers("max", np.inf).tolist()
+    stage = [t or None for t in row_stages(table, axes.tree.stages).tolist()]
+    times = list(table.cells("times")) if "times" in optional else [""] * len(table)
+    least = -LARGEST if any(times) else 0.0
+    low, high = table.numbers("min", -np.inf, low=least).tolist(), table.numbers("max", np.inf, low=least).tolist()
     kinds = map(standard, table.cells("of"))
-    rows = list(map(Limit, table.cells("limit"), kinds, table.cells("where"), stage, low, high))
+    rows = list(map(Limit, table.cells("limit"), kinds, table.cells("where"), stage, low, high, times))
     for row, limit in enumerate(rows):
-        if cause := _fault(limit):
+        if cause := _fault(limit, LIMITED if axes.version > 2 else ON_UNITS) or limit.fault():
             raise table.error(row, cause)
+        if limit.times and limit.times not in columns:
+            raise table.error(row, f"times is {quoted(limit.times)}, but {home} has no such column. Add it there.")
     if repeat := repeated_limit(rows):
         row, earlier, side = repeat
         cause = f"the {side} of limit {quoted(rows[row].name)} is a duplicate of row {table.row_numbers[earlier]}."
@@ -68,17 +81,19 @@ def repeated_limit(rows: Sequence[Limit]) -> tuple[int, int, str] | None:
     seen: dict[tuple[Any, ...], int] = {}
     for row, limit in enumerate(rows):
         for side in ("min", "max"):
-            if np.isfinite(getattr(limit, side)) and (earlier := seen.setdefault((*limit[:4], side), row)) != row:
+            if (
+                np.isfinite(getattr(limit, side))
+                and (earlier := seen.setdefault((*limit[:4], limit.times, side), row)) != row
+            ):
                 return row, earlier, side
     return None
 
 
-def _fault(limit: Limit) -> str:
-    if limit.of not in LIMITED:
-        choices = f"{', '.join(LIMITED[:-1])} or {LIMITED[-1]}"
-        return (
-            f"of is {quoted(limit.of) if limit.of else 'empty'}; it must be {choices}.{suggestion(limit.of, LIMITED)}"
-        )
+def _fault(limit: Limit, kinds: Sequence[str]) -> str:
+    if limit.of not in kinds:
+        hint = f" {needs_format(3)} it." if limit.of in LIMITED else suggestion(limit.of, kinds)
+        choices = f"{', '.join(kinds[:-1])} or {kinds[-1]}"
+        return f"of is {quoted(limit.of) if limit.of else 'empty'}; it must be {choices}.{hint}"
     if limit.min > limit.max:
         return f"min is {limit.min:.12g}, above the max of {limit.max:.12g}."
     return "there is neither a min nor a max; give one or both." if (limit.min, limit.max) == (-np.inf, np.inf) else ""

@@ -25,7 +25,7 @@ from msplan.problem.instance import Instance
 def read_workbook_instance(file: BinaryIO, path: Path) -> Instance:
     book = Workbook(file, path.name)
     sheets = {key: book.require(key) for key in ("settings", *REQUIRED_TABLES)}
-    settings = _settings(book, sheets["settings"])
+    settings = workbook_settings(book)
     sheets |= {key: sheet for key in optional_tables(settings.version) if (sheet := book.find(key))}
     absent = [key for key in OPTIONAL_TABLES if key not in sheets]
     strays = [sheet for sheet in book.sheets if sheet not in (*sheets.values(), book.find("paths"))]
@@ -36,8 +36,9 @@ def read_workbook_instance(file: BinaryIO, path: Path) -> Instance:
     return assemble(tables, settings, path.stem, notes)
 
 
-def _settings(book: Workbook, sheet: str) -> Settings:
+def workbook_settings(book: Workbook) -> Settings:
     """The format says which keys are known, and only those are held to any rule."""
+    sheet = book.require("settings")
     return _read_keys(book, sheet, known_keys(_read_keys(book, sheet, KEYS).version))
 
 

@@ -2,95 +2,153 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from msplan.io.instance.assemble import FORMAT_2_TABLES
+from msplan.io.instance.assemble import LATER_TABLES
 from msplan.io.instance.destination import Setting, destination
-from msplan.io.instance.facilities import PRICED, members
+from msplan.io.instance.facilities import members
+from msplan.io.instance.rows import Rows
 from msplan.io.instance.rules import repeated_limit
-from msplan.io.settings import FORMAT, FORMAT_2, NEWEST_FORMAT, risk_settings
-from msplan.io.tables.csv_writer import Columns, Names
-from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.io.settings import FORMAT, FORMAT_2, risk_settings
+from msplan.io.tables.csv_writer import Columns
+from msplan.io.tables.headings import standard
+from msplan.problem.arrays import Bools, Floats, Ints, Names, ratio
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.routes import Routes
+from msplan.problem.rules import BY_NODE
+from msplan.problem.schema import ITEMS, compact, data_of
 from msplan.problem.tree import Tree
 
 
 def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Write a folder, or a workbook if `path` ends in .xlsx, that `read_instance` reads back.
 
-    It has format 1 unless the instance needs more. An earlier instance's existing.csv and limits.csv are removed.
+    It has the lowest format that holds the instance. An earlier instance's other tables are removed.
     """
     tree = instance.tree
     for names in (
         tree.nodes,
         instance.facilities,
         instance.customers,
+        instance.periods,
+        instance.products,
         {*instance.facilities, *instance.site, *instance.group},
     ):
         if len({name.strip() for name in names}) < len(names):
             raise InputError("some names differ only by the spaces around them, which files do not keep.")
-    tables = {"facilities": _facilities(instance), "customers": _customers(instance), "costs": _costs(instance)}
-    tables |= tree_tables(tree, instance.customers, instance.demand)
+    tables = {
+        "facilities": _facilities(instance),
+        "customers": _customers(instance),
+        "costs": _costs(instance, instance.routes, "customer", instance.customers),
+    }
+    tables |= {"tree": tree_table(tree), "demand": demand_table(instance)}
+    tables |= {key: _list(instance, key) for key in ("periods", "products") if getattr(instance, key)}
+    if instance.supply:
+        tables["supply"] = _costs(instance, instance.supply, "site", instance.sites.names)
     if instance.existing:
         tables["existing"] = _existing(instance)
     if instance.limits:
         tables["limits"] = _limits(instance)
     settings, place = _settings(instance), destination(path)
-    # Beside no instance such tables are the user's own, and format 1 would not read them.
-    stale = settings["format"] > FORMAT or place.holds("settings")
-    place.write(tables, [Setting(*item) for item in settings.items()], remove=FORMAT_2_TABLES * stale)
+    # Beside no instance such tables are the user's own, and an earlier format would not read them.
+    earlier = place.format()
+    stale = [
+        key for key, format in LATER_TABLES.items() if format <= max(settings["format"], earlier and max(earlier, 2))
+    ]
+    place.write(tables, [Setting(*item) for item in settings.items()], remove=stale)
 
 
 def tree_tables(tree: Tree, customers: Sequence[str], demand: Floats) -> dict[str, Columns]:
     nodes = ("node", Names(tree.nodes, np.arange(len(tree))))
-    return {
-        "tree": [nodes, ("parent", Names((*tree.nodes, ""), tree.parent)), ("probability", tree.conditional)],
-        "demand": [nodes, *zip(customers, demand.T, strict=True)],
-    }
+    return {"tree": tree_table(tree), "demand": [nodes, *zip(customers, demand.T, strict=True)]}
+
+
+def tree_table(tree: Tree) -> Columns:
+    nodes, parents = Names(tree.nodes, np.arange(len(tree))), Names((*tree.nodes, ""), tree.parent)
+    return [("node", nodes), ("parent", parents), ("probability", tree.conditional)]
+
+
+def demand_table(instance: Instance) -> Columns:
+    """Without a column of periods, if the demand_factor gives back each period's demand exactly."""
+    demand, names = (
+        instance.needs,
+        {"node": instance.tree.nodes, "period": instance.periods, "product": instance.products},
+    )
+    if instance.periods and (base := _without_periods(demand, instance.values("demand_factor"))) is not None:
+        demand, names["period"] = base, ()
+    keys = [
+        (key, Names(names[key], at.ravel()))
+        for key, at in zip(names, np.indices(demand.shape[:3]), strict=True)
+        if names[key]
+    ]
+    if instance.operations and {"period", "product"} & set(map(standard, instance.customers)):
+        customer = Names(instance.customers, np.arange(demand.size) % demand.shape[3])
+        keys = [(key, each._replace(positions=each.positions.repeat(demand.shape[3]))) for key, each in keys]
+        return [*keys, ("customer", customer), ("demand", demand.ravel())]
+    return [*keys, *zip(instance.customers, demand.reshape(-1, demand.shape[3]).T, strict=True)]
+
+
+def _without_periods(demand: Floats, factor: Floats) -> Floats | None:
+    peak = factor.argmax(0)[None]
+    near = ratio(np.take_along_axis(demand, peak[None], 1), np.take_along_axis(factor, peak, 0))
+    base: Floats = np.full(near.shape, np.nan)
+    guesses: list[np.ndarray] = [np.nextafter(near, 0), np.nextafter(near, np.inf), near, near.round(6)]
+    for guess in guesses:  # the last that fits stands
+        np.copyto(base, guess, where=(guess * factor == demand).all(1, keepdims=True))
+    return None if np.isnan(base).any() else base
 
 
 def _settings(instance: Instance) -> dict[str, Any]:
     further = {key: getattr(instance, key) for key, default in FORMAT_2.items() if getattr(instance, key) != default}
     risk = {key: value for key, value in risk_settings(instance).items() if key not in FORMAT_2}
-    version = NEWEST_FORMAT if further or instance.extensions else FORMAT
+    version = 3 if instance.operations else 2 if further or instance.extensions else FORMAT
     return {"format": version, "name": instance.name, **risk, **further}
 
 
 def _facilities(instance: Instance) -> Columns:
-    """The rows for stages, and below them those for single nodes, which hold only what they override."""
-    staged, by_node = np.stack([getattr(instance, name) for name in PRICED]), dict(instance.by_node)
-    item, stage, stage_column = _rows((staged != staged[:, :1]).any((0, 1)), np.ones(staged.shape[1:], bool))
-    node, own = np.nonzero(sum((~np.isnan(values) for values in by_node.values()), np.zeros((1, 1))))
-    blank, no_name = np.full(len(node), np.nan), np.full(len(node), -1)
+    """The rows for stages, and below them those for single nodes and periods, which hold only what they override."""
+    staged, rows = np.stack([getattr(instance, name) for name in BY_NODE]), Rows(instance)
+    item, stage, varies = _rows((staged != staged[:, :1]).any((0, 1)), np.ones(staged.shape[1:], bool))
+    put = partial(rows.put, item=item, stage=np.where(varies, stage, -1))
+    for datum in data_of("facilities"):
+        values = instance.values(datum.name)
+        if "stage" in datum.varies and ((values != datum.default).any() or datum.name in dict(instance.by_node)):
+            put(datum.name, values[stage, item])
+        elif not datum.varies and (values != datum.default).any():
+            put(datum.name, values[item])
+    labels = {name: names for name, names in (("site", instance.site), ("group", instance.group)) if names}
+    for name, values in (
+        *((name, np.arange(len(instance.facilities))) for name in labels),
+        *instance.columns,
+        *_coordinates(instance.facility_coordinates),
+    ):
+        put(name, values[item])
+    for name, values in instance.by_node:
+        node, own = np.nonzero(~np.isnan(values))
+        rows.put(name, values[node, own], item=own, node=node)
+    for datum in data_of("facilities"):
+        if datum.varies and instance.uses(datum.name):
+            rows.put_datum(datum, dict(instance.further)[datum.name], datum.default)
+    return rows.table("facility", instance.facilities, labels)
 
-    def prices(name: str) -> Floats:
-        return np.r_[getattr(instance, name)[stage, item], by_node[name][node, own] if name in by_node else blank]
 
-    def fixed(default: float, *names: str) -> Columns:
-        used = _unless(default, {name: getattr(instance, name)[item] for name in names})
-        return [(name, np.r_[values, blank]) for name, values in used]
+def _list(instance: Instance, key: str) -> Columns:
+    """The periods or the products."""
+    names = getattr(instance, key)
+    columns = {datum.name: instance.values(datum.name) for datum in data_of(key)}
+    if key == "periods" and (factor := _common_factor(instance)) is not None:
+        columns["demand_factor"] = factor
+    return [(ITEMS[key], Names(names, np.arange(len(names)))), *columns.items()]
 
-    labels = {"site": instance.site, "group": instance.group}
-    return [
-        ("facility", Names(instance.facilities, np.r_[item, own])),
-        *((name, np.r_[values, blank]) for name, values in stage_column),
-        *[("node", Names((*instance.tree.nodes, ""), np.r_[np.full(len(item), -1), node]))] * bool(by_node),
-        *(
-            (name, prices(name))
-            for name in PRICED
-            if name != "build_cost" or np.nansum(prices(name)) or name in by_node
-        ),
-        *fixed(0.0, "initial_units"),
-        *fixed(np.inf, "max_units"),
-        *fixed(0.0, "lead_time"),
-        *fixed(np.inf, "lifetime"),
-        *((name, Names((*names, ""), np.r_[item, no_name])) for name, names in labels.items() if names),
-        *fixed(0.0, "opening_cost", "fixed_cost"),
-        *((name, np.r_[values, blank]) for name, values in _coordinates(instance.facility_coordinates[item])),
-    ]
+
+def _common_factor(instance: Instance) -> Floats | None:
+    """Each period's demand_factor, if all customers and products share it."""
+    factor = instance.values("demand_factor")
+    return factor[:, 0, 0] if instance.uses("demand_factor") and (factor == factor[:, :1, :1]).all() else None
 
 
 def _existing(instance: Instance) -> Columns:
@@ -108,35 +166,45 @@ def _limits(instance: Instance) -> Columns:
         raise InputError("a limit has no name, which limits.csv needs.")
     columns = list(zip(*instance.limits, strict=True))
     texts = (Names(names, np.arange(len(names))) for names in columns[:3])
-    numbers = (np.array(values, float) for values in columns[3:])
-    return list(zip(("limit", "of", "where", "stage", "min", "max"), [*texts, *numbers], strict=True))
+    numbers = (np.array(values, float) for values in columns[3:6])
+    table: list[Any] = list(zip(("limit", "of", "where", "stage", "min", "max"), [*texts, *numbers], strict=True))
+    return table + [("times", Names(columns[6], np.arange(len(columns[6]))))] * any(columns[6])
 
 
 def _customers(instance: Instance) -> Columns:
-    return [
-        ("customer", Names(instance.customers, np.arange(len(instance.customers)))),
-        *_unless(np.inf, {"shortage_cost": instance.shortage_cost}),
-        *_coordinates(instance.customer_coordinates),
-    ]
+    rows, everybody = Rows(instance), np.arange(len(instance.customers))
+    rows.put("shortage_cost", everybody * np.nan, item=everybody)
+    for datum in data_of("customers"):
+        if not (datum.name == "demand_factor" and _common_factor(instance) is not None):
+            stored = vars(instance).get(datum.name, dict(instance.further).get(datum.name))
+            if stored is not None:
+                rows.put_datum(datum, compact(stored), datum.default)
+    for name, values in _coordinates(instance.customer_coordinates):
+        rows.put(name, values, item=everybody)
+    return rows.table("customer", instance.customers, {})
 
 
-def _costs(instance: Instance) -> Columns:
-    routes = instance.routes
-    shared = _shared_names(instance)
+def _costs(instance: Instance, routes: Routes, column: str, ends: tuple[str, ...]) -> Columns:
+    """Without a column of products, if all have the same routes at the same costs."""
+    (product, end), products = np.divmod(routes.customer, len(ends)), len(instance.products) or 1
+    layers = np.vstack([routes.facility, end, routes.cost])
+    alike = all(np.array_equal(layers[:, product == q], layers[:, product == 0]) for q in range(1, products))
+    shared = _shared_names(instance, routes)
     order = np.lexsort((routes.customer, routes.facility, ~shared[routes.facility]))
+    order = order[product[order] == 0] if alike else order
     cost = routes.cost[:, order]
     varies = (cost != cost[0]).any(0)
-    route, stage, stage_column = _rows(varies | (shared.any() and varies.any()), np.isfinite(cost))
-    site, client = routes.facility[order[route]], routes.customer[order[route]]
+    route, stage, staged = _rows(varies | (shared.any() and varies.any()), np.isfinite(cost))
     return [
-        ("facility", Names(instance.facilities, site)),
-        ("customer", Names(instance.customers, client)),
-        *stage_column,
+        ("facility", Names(instance.facilities, routes.facility[order[route]])),
+        (column, Names(ends, end[order[route]])),
+        *_unless(np.nan, {"stage": np.where(staged, stage + 1, np.nan)}),
+        *[("product", Names(instance.products, product[order[route]]))] * (not alike),
         ("cost", cost[stage, route]),
     ]
 
 
-def _shared_names(instance: Instance) -> Bools:
+def _shared_names(instance: Instance, routes: Routes) -> Bools:
     """The facilities whose name, being a site's or a group's too, stands in costs.csv for others as well.
 
     Their rows go first, for those of the others to replace. No row can take a route away, though.
@@ -144,32 +212,31 @@ def _shared_names(instance: Instance) -> Bools:
     meant = members(instance.facilities, instance.site, instance.group)
     shared = np.array([meant[name] != [i] for i, name in enumerate(instance.facilities)])
     for i in np.flatnonzero(shared).tolist():
-        name, own = instance.facilities[i], _served(instance, i)
-        if i not in meant[name] or any(shared[k] or not own <= _served(instance, k) for k in meant[name] if k != i):
+        name, own = instance.facilities[i], _served(routes, i)
+        if i not in meant[name] or any(shared[k] or not own <= _served(routes, k) for k in meant[name] if k != i):
             raise InputError(
                 f'"{name}" names a facility and also a site or group with other routes. Rename one of them.'
             )
     return shared
 
 
-def _served(instance: Instance, facility: int) -> set[tuple[int, int]]:
+def _served(routes: Routes, facility: int) -> set[tuple[int, int]]:
     """The stage and the customer of each of a facility's routes."""
-    routes = instance.routes
     own = np.flatnonzero(routes.facility == facility)
     stage, route = np.nonzero(np.isfinite(routes.cost[:, own]))
     return set(zip(stage.tolist(), routes.customer[own[route]].tolist(), strict=True))
 
 
-def _rows(varies: Bools, exists: Bools) -> tuple[Ints, Ints, Columns]:
-    """The item and stage of each row, and the stage column if any is needed; (items,) and (stages, items) in."""
+def _rows(varies: Bools, exists: Bools) -> tuple[Ints, Ints, Bools]:
+    """The item and stage of each row, and whether the row must name that stage; (items,) and (stages, items) in."""
     item, stage = np.nonzero((exists & (varies | (np.arange(len(exists)) == 0)[:, None])).T)
-    return item, stage, _unless(np.nan, {"stage": np.where(varies[item], stage + 1, np.nan)})
+    return item, stage, varies[item]
 
 
-def _coordinates(points: Floats) -> Columns:
+def _coordinates(points: Floats) -> list[tuple[str, Floats]]:
     return _unless(np.nan, {"latitude": points[:, 0], "longitude": points[:, 1]})
 
 
-def _unless(default: float, columns: Mapping[str, Floats]) -> Columns:
+def _unless(default: float, columns: Mapping[str, Floats]) -> list[tuple[str, Floats]]:
     """The columns that hold anything but the default."""
     return [(k, v) for k, v in columns.items() if not np.array_equal(v, np.full(len(v), default), equal_nan=True)]

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msplan.io.instance.fingerprint import fingerprint, has_fingerprint
+from msplan.io.settings import NEWEST_FORMAT
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows, Plan, Schedule, plan_from_costs, schedule_from_units
 from msplan.problem.result import Result, Step
 
-FORMAT = 2  # which adds the orders and the open sites; a result that needs neither is stored in format 1
 IMPLIED = {"revise": [], "risk_measure": "stagewise"}  # by a header that lacks them
 
 
@@ -29,7 +29,7 @@ class Checkpoint(NamedTuple):
 
 
 def write_checkpoint(result: Result, prices: dict[str, Floats], state: dict[str, np.ndarray], path: Path) -> None:
-    header = {"format": FORMAT if result.extended else 1, "method": result.method, "lower_bound": result.lower_bound}
+    header = {"format": result.format, "method": result.method, "lower_bound": result.lower_bound}
     header["work"] = result.work
     arrays: dict[str, Any] = {
         "units": result.plan.units,
@@ -55,7 +55,7 @@ def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence
             if archive.zip.testzip():  # reading an array checks its sum only if it gets to the last byte
                 raise ValueError(path)
             header = json.loads(archive["header"].item())
-            if header["format"] > FORMAT:
+            if header["format"] > NEWEST_FORMAT:
                 raise InputError(f"{path} has format {header['format']}, from a newer msplan. Upgrade msplan.")
             _same_problem(path, IMPLIED | header, instance, _problem(instance, model, revise), remedy)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from msplan.io.instance.fingerprint import has_fingerprint
 from msplan.io.instance.reader import list_folder
-from msplan.io.result.writer import SITE_COLUMNS, SITES
+from msplan.io.result.writer import SITE_COLUMNS, SITES, SUPPLIES
 from msplan.io.settings import FORMAT, RISK_KEYS, Settings
 from msplan.io.tables.table import Table
 from msplan.io.tables.text import read_json, read_table
@@ -19,7 +19,7 @@ from msplan.problem.arrays import Floats
 from msplan.problem.check import schedule_fault
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Flows, Schedule, price_plan, schedule_from_units
+from msplan.problem.plan import Flows, Schedule, end_shape, price_plan, revenue, route_prices, schedule_from_units
 from msplan.problem.result import Result, Status, Step
 
 HOME = "the instance"
@@ -50,9 +50,11 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
     else:
         capacity.expect(("node", "facility", "units"), ("stage", "added"))
         schedule = schedule_from_units(instance, _grid(capacity, instance, "facility", instance.facilities, "units"))
-    plan = price_plan(instance, schedule, _flows(read_table(folder / "flows.csv"), instance))
-    stated = fields.pop("objective")
-    if not math.isclose(plan.objective, stated, rel_tol=1e-9):
+    flows = _flows(read_table(folder / "flows.csv"), instance)
+    if instance.supply:
+        flows = Flows.join([flows, _flows(read_table(folder / SUPPLIES), instance, to_hubs=True)])
+    plan, stated = price_plan(instance, schedule, flows), fields.pop("objective")
+    if not math.isclose(plan.objective, stated, rel_tol=1e-9, abs_tol=1e-12 * revenue(instance, flows).max()):
         cause = f"objective is {stated:.12g}, but capacity.csv and flows.csv cost {plan.objective:.12g}"
         raise summary.error("", f"{cause}. The files were changed after the solve.")
     steps = _steps(read_table(folder / "progress.csv"))
@@ -102,17 +104,19 @@ def _grid(table: Table, instance: Instance, kind: str, names: Sequence[str], col
     return values
 
 
-def _flows(table: Table, instance: Instance) -> Flows:
-    table.expect(Flows._fields)
+def _flows(table: Table, instance: Instance, to_hubs: bool = False) -> Flows:
+    column, places = ("site", instance.sites.names) if to_hubs else ("customer", instance.customers)
+    further = {"period": instance.periods, "product": instance.products} if instance.operations else {}
+    table.expect(("node", "facility", column, "amount", *further))
+    kinds: list[Any] = [table.lookup(key, names or ("",), HOME) for key, names in further.items()] or [0, 0]
+    (_, products, width), place = end_shape(instance), table.lookup(column, places, HOME)
     flows = Flows(
         table.lookup("node", instance.tree.nodes, HOME),
         table.lookup("facility", instance.facilities, HOME),
-        table.lookup("customer", instance.customers, HOME),
+        (kinds[0] * products + kinds[1]) * width + place + to_hubs * len(instance.customers),
         table.numbers("amount", high=np.inf),
     )
-    for row in np.flatnonzero(
-        np.isinf(instance.routes.price(instance.tree.stage[flows.node], flows.facility, flows.customer))
-    ):
+    for row in np.flatnonzero(np.isinf(route_prices(instance, flows))):
         raise table.error(int(row), "the instance has no such route.")
     return flows
 
@@ -125,6 +129,6 @@ def _steps(table: Table) -> tuple[Step, ...]:
             table.numbers("seconds").tolist(),
             table.numbers("iteration", whole=True).astype(int).tolist(),
             table.numbers("lower_bound", -np.inf, low=-np.inf, high=np.inf).tolist(),
-            table.numbers("objective", np.inf, high=np.inf).tolist(),
+            table.numbers("objective", np.inf, low=-np.inf, high=np.inf).tolist(),
         )
     )

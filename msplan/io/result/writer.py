@@ -4,7 +4,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,16 @@ import numpy as np
 
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.settings import FORMAT, NEWEST_FORMAT, risk_settings
-from msplan.io.tables.csv_writer import Names, write_csv
+from msplan.io.settings import risk_settings
+from msplan.io.tables.csv_writer import write_csv
+from msplan.problem.arrays import Names
 from msplan.problem.result import Result, Step
 from msplan.version import __version__
 
 CHECKPOINT = "checkpoint.npz"
 UNFINISHED = "unfinished.npz"  # the checkpoint of a later solve, which has not replaced the result yet
 SITES, SITE_COLUMNS = "sites.csv", ("node", "site", "open")
+SUPPLIES, SUPPLY_COLUMNS = "supplies.csv", ("node", "facility", "site", "amount", "period", "product")
 LIBRARIES = ("numpy", "scipy", "numba", "ot", "highspy", "pyomo", "mpisppy", "mpi4py")
 
 
@@ -38,21 +40,28 @@ def save_result(result: Result, path: str | os.PathLike[str], extra: Mapping[str
     writers: dict[str, Writer] = {
         "capacity.csv": lambda file: write_csv(file, capacity_table(result).items()),
         **({SITES: lambda file: write_csv(file, site_table(result).items())} if result.extended else {}),
-        "flows.csv": lambda file: write_csv(file, flow_table(result).items()),
+        "flows.csv": lambda file: write_csv(file, result.flow_table().items()),
+        **(
+            {SUPPLIES: lambda file: write_csv(file, result.flow_table(to_hubs=True).items())}
+            if result.instance.supply
+            else {}
+        ),
         "progress.csv": partial(_write_progress, result),
         **extra,
         "summary.json": partial(_write_summary, result),
     }
-    replace_files(path, writers, [CHECKPOINT, UNFINISHED, *[SITES] * _is_results(Path(path) / SITES)], keep)
+    optional = {SITES: SITE_COLUMNS, SUPPLIES: SUPPLY_COLUMNS}
+    stale = [name for name, columns in optional.items() if _is_results(Path(path) / name, columns)]
+    replace_files(path, writers, [CHECKPOINT, UNFINISHED, *stale], keep)
 
 
-def _is_results(sites: Path) -> bool:
-    """Whether a sites.csv is an earlier result's. Users keep tables of their own under that name."""
+def _is_results(table: Path, columns: Sequence[str]) -> bool:
+    """Whether a table is an earlier result's. Users keep tables of their own under such names."""
     try:
-        if not sites.is_file():
+        if not table.is_file():
             return False
-        with sites.open("rb") as file:
-            return file.readline(100).strip() == ",".join(SITE_COLUMNS).encode()
+        with table.open("rb") as file:
+            return file.readline(100).strip() == ",".join(columns).encode()
     except OSError:
         return False
 
@@ -78,18 +87,6 @@ def site_table(result: Result) -> dict[str, Names | np.ndarray]:
     }
 
 
-def flow_table(result: Result) -> dict[str, Names | np.ndarray]:
-    instance, flows = result.instance, result.plan.flows
-    if not flows.amount.all():
-        flows = flows.where(flows.amount != 0)
-    return {
-        "node": Names(instance.tree.nodes, flows.node),
-        "facility": Names(instance.facilities, flows.facility),
-        "customer": Names(instance.customers, flows.customer),
-        "amount": flows.amount,
-    }
-
-
 def _write_progress(result: Result, path: Path) -> None:
     write_csv(path, zip(Step._fields, np.array(result.steps, float).reshape(-1, len(Step._fields)).T, strict=True))
 
@@ -97,7 +94,7 @@ def _write_progress(result: Result, path: Path) -> None:
 def _write_summary(result: Result, path: Path) -> None:
     keys = ("model", "method", "status", "objective", "lower_bound", "gap", "expected_cost", "seconds", "ranks")
     summary = {
-        "format": NEWEST_FORMAT if result.extended else FORMAT,
+        "format": result.format,
         "instance": result.instance.name,
         "fingerprint": fingerprint(result.instance),
         **{key: getattr(result, key) for key in keys},

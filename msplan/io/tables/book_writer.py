@@ -13,10 +13,11 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from msplan.io import limits
-from msplan.io.tables.csv_writer import Columns, Names
+from msplan.io.tables.csv_writer import Columns
 from msplan.io.tables.headings import standard
 from msplan.io.tables.sheets import FORMULA
 from msplan.io.wording import quoted
+from msplan.problem.arrays import Names
 from msplan.problem.errors import InputError
 
 MOST_COLUMNS = 16_384

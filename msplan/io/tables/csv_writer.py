@@ -1,26 +1,19 @@
 """Write columns as CSV, at full precision and a block of rows at a time."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import orjson
 
 from msplan.io.tables.formulas import guarded
-from msplan.problem.arrays import Ints
+from msplan.problem.arrays import Names
 
 if TYPE_CHECKING:
     import pandas as pd
 
 BLOCK_CELLS = 200_000
-
-
-class Names(NamedTuple):
-    """A column of names, as positions in a list of them."""
-
-    names: Sequence[str]
-    positions: Ints
 
 
 Columns = Iterable[tuple[str, Names | np.ndarray]]

@@ -26,6 +26,13 @@ COSTS_AND_LIMITS = {
     "initial_units": ("initial", "existing", "current"),
     "lead_time": ("lead",),
     "lifetime": ("life", "lifespan"),
+    "operating_cost": ("operating", "operation", "variable", "opex", "fuel", "handling"),
+    "price": ("revenue", "margin", "selling", "sales", "tariff"),
+    "min_served": ("service", "level", "served", "promise"),
+    "availability": ("available", "uptime", "derating"),
+    "duration": ("hours", "length", "weight"),
+    "demand_factor": ("factor", "shape", "profile"),
+    "load": ("size", "volume", "weight"),
     "max": ("max", "maximum", "upper", "cap"),
     "min": ("min", "minimum", "lower"),
 }

@@ -1,7 +1,7 @@
 """A table of text cells that knows where each one came from. All tabular input is parsed here."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, compress, islice, repeat
@@ -16,9 +16,9 @@ from msplan.io.tables.formulas import unguarded
 from msplan.io.tables.headings import is_index, meaning, split_unit, standard
 from msplan.io.tables.numerals import bare_numbers, plain_number
 from msplan.io.wording import nearest, quoted, suggestion
-from msplan.problem.arguments import LARGEST
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
+from msplan.problem.schema import LARGEST
 
 Column = str | int  # a column's standard name, or its position
 Faults = dict[int, dict[int, str]]  # why a cell of a workbook has no value, by column position and row number
@@ -96,11 +96,12 @@ class Table:
         self._headings = None if self._headings is None else self._headings[keep]
 
     def expect(
-        self, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = (), later: Sequence[str] = ()
-    ) -> None:
+        self, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = (),
+        later: Mapping[str, int] | None = None,
+    ) -> None:  # fmt: skip
         """Insist on the required columns, and note those that will be ignored.
 
-        The `text` columns say nothing about the decimal mark, and the `later` ones belong to a later format.
+        The `text` columns say nothing about the decimal mark, and the `later` ones belong to the format beside each.
         """
         known, refusal = (*required, *optional), partial(self.error, None)
         header = {k: self.header[k] for k in self.columns()}
@@ -111,7 +112,9 @@ class Table:
             if name not in self:
                 raise self._missing(name, unknown)
         absent = [name for name in known if name not in self]
-        notes += [on_ignoring(heading, known, absent, later, refusal if self.strict else None) for heading in unknown]
+        notes += [
+            on_ignoring(heading, known, absent, later or {}, refusal if self.strict else None) for heading in unknown
+        ]
         self.notes += [f"{self.source}: {note}" for note in notes]
 
     def recognise(self, *names: str) -> None:

@@ -1,21 +1,24 @@
-"""The features of the design. Each is a module that returns early when an instance lacks its data.
+"""The features of the model. Each is a module that returns early when an instance lacks its data.
 
-A feature may shape the variables, in a function of `OUTLINES`, and add costs and rows, in a function of `RULES`.
-Both lists run in order. docs/contributing.md shows how to add one.
+Every module of this folder is found by itself, and may have any of these. docs/contributing.md shows how to add one.
+
+    DATA                      its data, as the schema declares them
+    outline(instance, shape)  shapes the design's variables
+    add(instance, draft)      adds the design's costs and rows
+    finish(instance, draft)   works on what all features have added
+    cut(instance, draft)      adds rows that exclude no plan, and that the paper's plain formulation lacks
+    link(instance, flows)     adds rows on the flows
 """
 
-from msplan.model.features import (
-    build_costs,
-    cover,
-    discounting,
-    lead_times,
-    lifetimes,
-    limits,
-    maintenance,
-    max_units,
-    sites,
-)
+import pkgutil
+from importlib import import_module
+from typing import Any
 
-OUTLINES = (lead_times.outline, lifetimes.outline, max_units.outline, limits.outline, sites.outline)
-RULES = (maintenance.add, build_costs.add, max_units.add, sites.add, limits.add, discounting.add)
-CUTS = (cover.add,)  # left out of the paper's plain formulation
+FIRST = ("lead_times", "lifetimes", "maintenance", "build_costs", "max_units", "sites", "limits")  # in this order
+_NAMES = dict.fromkeys([*FIRST, *sorted(module.name for module in pkgutil.iter_modules(__path__))])
+_MODULES = [import_module(f"{__name__}.{name}") for name in _NAMES]
+DATA = tuple(datum for module in _MODULES for datum in getattr(module, "DATA", ()))
+
+
+def hooks(*names: str) -> list[Any]:
+    return [getattr(module, name) for name in names for module in _MODULES if hasattr(module, name)]

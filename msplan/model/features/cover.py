@@ -19,15 +19,15 @@ FINEST = 1000  # measures under this share of the largest unit gain nothing
 SLIVER = 1e-6  # of a measure: a smaller remainder of the demand is not divided by
 
 
-def add(instance: Instance, draft: Draft) -> None:
+def cut(instance: Instance, draft: Draft) -> None:
     service = draft.service
     if not service.required.any():
         return
-    sizes = service.size * service.reaches(service.mandatory) * (draft.most_units > 0)
+    sizes = service.size * service.reaches(service.mandatory) * service.by_slot(draft.most_units > 0)
     kinds, kind = distinct_rows(sizes)
-    nodes = _neediest(instance, draft, kind)
-    weight, need = roundings(sizes[nodes], service.required[nodes], measures(kinds)[kind[nodes]])
-    node, item = np.broadcast_arrays(nodes[:, None], np.arange(need.shape[1]))
+    slots = _neediest(instance, draft, kind)
+    weight, need = roundings(sizes[slots], service.required[slots], measures(kinds)[kind[slots]])
+    node, item = np.broadcast_arrays(slots[:, None] // service.periods, np.arange(need.shape[1]))
     index = node.reshape(-1, 1) * service.facilities + np.arange(service.facilities)
     draft.require(NAME, draft.units.sums(index, weight.reshape(index.shape)) - need, node, item, cut=True)
 
@@ -59,10 +59,10 @@ def distinct_rows(values: Floats) -> tuple[Floats, Ints]:
 
 
 def _neediest(instance: Instance, draft: Draft, kind: Ints) -> Ints:
-    """Of the nodes that have the same units in service and the same `kind` of sizes, the one with the most demand."""
+    """Of the slots that have the same units in service and the same `kind` of sizes, the one with the most demand."""
     stage, decisions = instance.tree.stage, draft.decisions
     deciding = decisions.lineage[decisions.of_node, np.maximum(stage - draft.outline.delay.min(), -1)]
-    keys = np.array([kind, deciding, stage])
+    keys = np.array([kind, *map(draft.service.by_slot, (deciding, stage))])
     order = np.lexsort((-draft.service.required, *keys))
     return np.sort(order[np.r_[True, np.diff(keys[:, order]).any(0)]])
 

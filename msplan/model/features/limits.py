@@ -6,12 +6,12 @@ from msplan.model.affine import Affine
 from msplan.model.draft import Draft, Outline
 from msplan.problem.arrays import Floats, ratio
 from msplan.problem.instance import Instance
-from msplan.problem.rules import Limit
+from msplan.problem.rules import ON_UNITS, Limit
 
 
 def outline(instance: Instance, shape: Outline) -> None:
     """A min can make more units worth having than the demand does: as many as meet it alone."""
-    for limit in (limit for limit in instance.limits if limit.min > 0):
+    for limit in (limit for limit in instance.limits if limit.min > 0 and limit.of in ON_UNITS):
         chosen = instance.covered_by(limit)
         alone = np.ceil(ratio(np.array(limit.min), _rates(instance, limit)[instance.nodes_of(limit)])).max(0)
         shape.enough = np.maximum(shape.enough, alone * chosen)
@@ -19,12 +19,10 @@ def outline(instance: Instance, shape: Outline) -> None:
 
 
 def add(instance: Instance, draft: Draft) -> None:
-    if not instance.limits:
-        return
-    sums = [_sums(instance, draft, limit) for limit in instance.limits]
+    sums = {k: _sums(instance, draft, limit) for k, limit in enumerate(instance.limits) if limit.of in ON_UNITS}
     names = tuple(limit.name for limit in instance.limits)
     for side, sign in (("max", -1), ("min", 1)):
-        chosen = [k for k, limit in enumerate(instance.limits) if np.isfinite(getattr(limit, side))]
+        chosen = [k for k in sums if np.isfinite(getattr(instance.limits[k], side))]
         if chosen:
             rows = [(sums[k] - getattr(instance.limits[k], side)) * sign for k in chosen]
             node = np.concatenate([instance.nodes_of(instance.limits[k]) for k in chosen])
