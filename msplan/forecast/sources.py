@@ -73,7 +73,7 @@ def tree_from_paths(
 ) -> Forecast:
     """Gather forecast paths, from a file or a data frame, into a tree with up to `branches` children at each node."""
     table = given_table(paths, "paths", path_tables.HEADINGS, decimal, encoding)
-    names, sample, weight, stage_names = path_tables.parse_paths(table)
+    names, sample, weight, stage_names, _ = path_tables.parse_paths(table)
     customers = kept_customers(names, _listed(exclude), table.source)
     sample = sample[:, :, np.isin(np.array(names, object), np.array(customers, object))]
     tree, demand, members = gather_paths(sample, weight, branching(_listed(branches), sample.shape[1]))

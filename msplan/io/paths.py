@@ -1,5 +1,6 @@
-"""A table of paths: `path`, `stage` and a column for each customer, or `customer` and `demand`."""
+"""A table of paths: `path`, `stage`, any `product`, and a column for each customer, or `customer` and `demand`."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from msplan.io import limits
 from msplan.io.instance.columns import constant
 from msplan.io.instance.demand import customer_columns
+from msplan.io.tables.headings import standard
+from msplan.io.tables.numerals import plain_number
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.arrays import Floats, Ints
@@ -20,13 +23,17 @@ WEIGHTS = ("probability", "weight")
 
 class Paths(NamedTuple):
     customers: Sequence[str]
-    demand: Floats  # (paths, stages, customers)
+    demand: Floats  # (paths, stages, products * customers), product by product
     weight: Floats  # (paths,), summing to 1
     stage_names: tuple[str, ...]  # if the stages were not numbered from 1
+    products: tuple[str, ...] = ()
 
 
-def parse_paths(table: Table, instance: Instance | None = None) -> Paths:
-    """An `instance` sets the customers and the stages, and the demand of a first stage that is left out."""
+def parse_paths(table: Table, instance: Instance | None = None, product: str | None = None) -> Paths:
+    """An `instance` sets the customers, the products and the stages, and the demand of a first stage that is left out.
+
+    `product` is the heading of the products, if that is not "product".
+    """
     if not len(table):
         raise table.error(None, "there are no rows below the header.")
     table.recognise("path", "stage")
@@ -42,27 +49,63 @@ def parse_paths(table: Table, instance: Instance | None = None) -> Paths:
         keys.insert(0, table.position(name))
         weight = constant(table, name, table.numbers(name, low=1e-300), path, len(names), 1.0, "a path has only one")
 
-    if "customer" in table and not (known and known <= set(table.header)):
+    if long := "customer" in table and not (known and known <= set(table.header)):
         table.recognise("customer", "demand")
         customers = instance.customers if instance else table.distinct("customer")
         customer = table.lookup("customer", customers, "the instance")
-        table.refuse_repeats((path * stages + stage) * len(customers) + customer, "path", "stage", "customer")
-        demand = _blank(table, len(names), stages, len(customers), instance)
-        demand[path, stage, customer] = table.numbers("demand")
+    row = (path * stages + stage) * len(customers) + customer if long else path * stages + stage
+    column = _product_column(table, instance, product, row, long)
+    products, kind = _products(table, instance, column)
+    named = ["path", "stage", *["customer"] * long, *([] if column is None else [standard(table.header[column])])]
+    table.refuse_repeats(row * max(len(products), 1) + kind, *named)
+    if long:
+        demand = _blank(table, (len(names), stages, len(products) or 1, len(customers)), instance)
+        demand[path, stage, kind, customer] = table.numbers("demand")
+        if products:  # a customer need not have rows for a product that it never buys
+            unsold = ~instance.needs.any((0, 1)) if instance else np.ones(demand.shape[2:], bool)
+            unsold[kind, customer] = False
+            demand[:, :, unsold] = 0
     else:
-        table.refuse_repeats(path * stages + stage, "path", "stage")
-        columns = customer_columns(table, keys, known)
+        columns = customer_columns(table, keys if column is None else [*keys, column], known)
         customers = instance.customers if instance else list(columns)
-        demand = _blank(table, len(names), stages, len(customers), instance)
+        demand = _blank(table, (len(names), stages, len(products) or 1, len(customers)), instance)
         for j, name in enumerate(customers):
             if name not in columns:
                 hint = suggestion(name, set(columns) - known)
                 raise table.error(None, f"the customer {quoted(name)} must have exactly one column.{hint}")
-            demand[path, stage, j] = table.numbers(columns[name], label=f"the demand of {quoted(name)}")
-    for p, t, j in np.argwhere(np.isnan(demand))[:1]:
+            demand[path, stage, kind, j] = table.numbers(columns[name], label=f"the demand of {quoted(name)}")
+    for p, t, q, j in np.argwhere(np.isnan(demand))[:1]:
         when = stage_names[t] if stage_names else t + 1
-        raise InputError(f'{table.source}: path "{names[p]}" has no demand for "{customers[j]}" at stage {when}.')
-    return Paths(customers, demand, weight / weight.sum(), stage_names)
+        what = f'"{customers[j]}"' + (f' of the product "{products[q]}"' if products else "")
+        raise InputError(f'{table.source}: path "{names[p]}" has no demand for {what} at stage {when}.')
+    return Paths(customers, demand.reshape(len(names), stages, -1), weight / weight.sum(), stage_names, products)
+
+
+def _product_column(table: Table, instance: Instance | None, heading: str | None, row: Ints, long: bool) -> int | None:
+    """`row` stands for the other keys. Where those suffice, a column "product" may be a remark or a customer."""
+    if heading is not None:
+        if standard(heading) not in table:
+            hint = suggestion(heading, table.header)
+            raise table.error(None, f"there is no column {quoted(heading)} for the products.{hint}")
+        return table.position(standard(heading))
+    if "product" not in table or (instance and table.header[table.position("product")] in instance.customers):
+        if instance and len(instance.products) > 1:
+            raise table.error(None, 'the instance has products, so the column "product" must name each row\'s.')
+        return None
+    several = len(set(table.cells("product"))) > 1 and len(np.unique(row)) < len(row)
+    if instance and several and not instance.products:
+        raise table.error(None, "the rows name several products, but the instance has none.")
+    words = not long and np.isnan([plain_number(cell) for cell in set(table.cells("product"))]).all()
+    return table.position("product") if (instance.products if instance else several or words) else None
+
+
+def _products(table: Table, instance: Instance | None, column: int | None) -> tuple[tuple[str, ...], Ints]:
+    """Their names, and each row's."""
+    if column is None:
+        return instance.products if instance else (), np.zeros(len(table), np.int64)
+    key = standard(table.header[column])
+    products = instance.products if instance else tuple(table.distinct(key))
+    return products, table.lookup(key, products, "the instance")
 
 
 def _stages(table: Table, instance: Instance | None) -> tuple[Ints, int, tuple[str, ...]]:
@@ -82,9 +125,11 @@ def _stages(table: Table, instance: Instance | None) -> tuple[Ints, int, tuple[s
     return stage, len(given), ()
 
 
-def _blank(table: Table, paths: int, stages: int, customers: int, instance: Instance | None) -> Floats:
-    limits.DEMANDS.check(paths * stages * customers, f"{table.source}, with a node for each path and stage")
-    demand = np.full((paths, stages, customers), np.nan)
+def _blank(table: Table, shape: tuple[int, int, int, int], instance: Instance | None) -> Floats:
+    """(paths, stages, products, customers), with today's demand as it was before any demand_factor."""
+    limits.DEMANDS.check(math.prod(shape), f"{table.source}, with a node for each path and stage")
+    demand = np.full(shape, np.nan)
     if instance:
-        demand[:, 0] = instance.demand[0]
+        factor = instance.values("demand_factor").sum(0)
+        demand[:, 0] = instance.needs[0].sum(0) / np.where(factor > 0, factor, np.inf)
     return demand

@@ -6,6 +6,8 @@ import pytest
 
 import msplan
 from msplan.cli.main import main
+from msplan.io.paths import HEADINGS, parse_paths
+from msplan.io.tables.text import given_table
 
 
 def table(demand, first=1):
@@ -63,3 +65,26 @@ def test_the_command_writes_an_instance_on_which_the_same_table_can_be_simulated
 def test_today_is_needed():
     with pytest.raises(msplan.InputError, match="no row for stage 1"):
         msplan.tree_from_paths(table(walks(5), first=2), 2)
+
+
+def by_product(paths):
+    return pd.concat([table(paths).assign(product="tea"), table(2 * paths).assign(product="milk")])
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_demand_comes_product_by_product_in_the_order_of_the_instance(long):
+    rows = by_product(paths := walks(3))
+    rows = rows.melt(["Path", "STAGE", "product"], var_name="customer", value_name="demand") if long else rows
+    read = parse_paths(given_table(rows, "paths", HEADINGS))
+    assert read.products == ("tea", "milk")
+    assert read.demand == pytest.approx(np.concatenate([paths, 2 * paths], 2))
+    instance = msplan.Instance.from_arrays(
+        parent=[-1, 0, 1, 2], probability=1, demand=np.full((4, 2, 2), 7), cost=[[1, 1]], maintenance_cost=1,
+        unit_capacity=1, customers=["A", "B"], products=["milk", "tea"], periods=["day", "night"],
+        demand_factor=[[[3]], [[1]]],
+    )  # fmt: skip
+    later = parse_paths(given_table(rows[rows.STAGE > 1], "paths", HEADINGS), instance).demand
+    assert later[:, 1:] == pytest.approx(np.concatenate([2 * paths, paths], 2)[:, 1:])
+    assert (later[:, 0] == 7).all()
+    with pytest.raises(msplan.InputError, match='no demand for "A" of the product "milk" at stage 2'):
+        parse_paths(given_table(rows[rows["product"] == "tea"], "paths", HEADINGS), instance)
