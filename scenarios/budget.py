@@ -157,6 +157,15 @@ def plan(arguments: argparse.Namespace) -> tuple[msplan.Result, float]:
     return result, bound
 
 
+def verdict(result: msplan.Result, bound: float) -> str:
+    """With prices, the objective is minus the profit."""
+    if result.instance.uses("price"):
+        return (
+            f"Risk-adjusted profit {-result.objective:,.2f}; no plan within the budget earns more than {-bound:,.2f}."
+        )
+    return f"Risk-adjusted cost {result.objective:,.2f}; no plan within the budget costs less than {bound:,.2f}."
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("instance")
@@ -174,7 +183,7 @@ def main() -> int:
     if WORLD.rank == 0:
         msplan.write_result(result, arguments.out)
         print(f"Wrote a plan that meets the budget at every node to {arguments.out}.")
-        print(f"Risk-adjusted cost {result.objective:,.2f}; no plan within the budget costs less than {bound:,.2f}.")
+        print(verdict(result, bound))
     return 0
 
 

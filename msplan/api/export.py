@@ -25,8 +25,8 @@ def export(
 ) -> float:
     """Write the model to `path`, which ends in .mps or .lp. `plain` leaves out the cover rows and tightened sizes.
 
-    `model` and `revise` are as in `solve`, and the objective is in the instance's money.
-    Returns the amount of demand that a flow of 1 stands for.
+    `model` and `revise` are as in `solve`, and the objective is in the instance's money, less any revenue.
+    Returns the amount of demand that a flow of 1 stands for; for a product, divide it by its load.
     """
     file = Path(path)
     if file.suffix.lower() not in FORMATS or file.is_dir():

@@ -1,6 +1,7 @@
 """One Pyomo model for each scenario, in the form that mpi-sppy's own algorithms take."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 from msplan.engines.hedging.quiet import import_quietly
 from msplan.engines.infeasibility.feasibility import check_feasible
 from msplan.model.decisions import decision_map
+from msplan.model.destinations import destinations
 from msplan.model.model import Model, build_model
 from msplan.model.parts import restrict
-from msplan.model.program import Program, build_program
+from msplan.model.program import Program
+from msplan.model.unlifted import unlifted
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.tree import Tree
@@ -39,8 +42,9 @@ def scenario_creator(
     `units[t, i]` are the units in service at stage t and facility i, both counted from 0. `ordered`, `added` and
     `retired` are those ordered there, entering service and leaving it, and `open[t, s]` tells whether site s is open.
     Where units do not simply serve from their order on, the variable is `stock`, the initial units plus all orders so
-    far, and `units` is an expression. `flow[t, i, j]` is in units of `amount_unit`.
-    The objective and `stage_cost[t]` are in the instance's money, discounted.
+    far, and `units` is an expression. `flow[t, i, j]` is in units of `amount_unit`; with several periods it is
+    `flow[t, p, i, j]`. With any of format 3's operations, `destinations[j]` says where it goes and `links[k]` what the
+    further rows on it are. The objective and `stage_cost[t]` are in the instance's money, discounted, less any revenue.
     `rho` pairs the id of each hedged variable with a penalty to suit its scale, as mpi-sppy's `rho_setter` returns.
     """
     import_quietly()
@@ -56,10 +60,14 @@ def scenario_creator(
     parts, program, largest_cost, rho = _whole_tree(instance, model, stages)
     leaf, money = tree.parents + int(number), program.scale.money
     path = restrict(program, np.array([leaf]))
-    form = pyomo_form(path.program, not relax, largest_cost, tree.stage)
+    offset = float(path.program.on_service @ parts.design.cost.constant[path.nodes] / money)  # with its own revenue
+    form = pyomo_form(replace(path.program, offset=offset), not relax, largest_cost, tree.stage)
     scenario, columns, variables = form.model, form.columns, path.program.variables
     scenario.name = name
     add_schedule(form, parts, path)
+    if instance.operations:
+        scenario.destinations = destinations(instance, parts.service)
+        scenario.links = tuple(link.item for link in parts.service.links.names)
     scenario.objective = pyo.Objective(expr=money * scenario.cost)
     scenario._mpisppy_probability = float(tree.probability[leaf])
     scenario._mpisppy_node_list, scenario.rho = [], []
@@ -78,8 +86,8 @@ def _whole_tree(instance: Instance, model: str, revise: tuple[int, ...]) -> tupl
     """The model, its program, a scaled cost that no risk variable passes, and `_rho_scale`."""
     parts = build_model(instance, decision_map(instance.tree, model, revise), oversize=np.inf)
     check_feasible(parts)  # Pyomo cannot hold a row without variables, even one that fails
-    program = build_program(parts, complete=True)
-    largest = parts.largest_cost() / program.scale.money * (instance.tree.stages if parts.risk.nested else 1)
+    largest = parts.largest_cost() / parts.scale.money * (instance.tree.stages if parts.risk.nested else 1)
+    parts, program = unlifted(parts, complete=True)
     return parts, program, largest, _rho_scale(program)
 
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from msplan.engines.sddip.outcomes import Outcomes
 from msplan.model.affine import Affine
-from msplan.model.matrix import Builder, FlowColumns, Matrix, add_service
+from msplan.model.matrix import Builder, FlowColumns, Matrix, add_service, link_rows
 from msplan.model.model import Model
 from msplan.model.program import Program
 from msplan.model.service import Service
-from msplan.problem.arrays import Ints
+from msplan.problem.arrays import Floats, Ints
 
 NONE = np.zeros(0, np.int64)
 ELASTIC = 1e3  # the price, in units' costs for each stage, of breaking a row by a unit where a state can leave no way
@@ -50,13 +50,15 @@ class Formulation:
         rules = self.of_design & ~keep
         self._felt = np.maximum.reduce([
             self._last_use(program.rows[rules], tree.stage[program.host[rules]]),
-            self._last_use(program.capacity, np.repeat(tree.stage, design.facilities)),
+            self._last_use(program.capacity, np.repeat(tree.stage, program.service.periods * design.facilities)),
             self._last_use(self.cost, tree.stage),
         ])  # fmt: skip
         self.used = np.maximum(self._felt, self._last_use(program.rows[keep], tree.stage[program.host[keep]]))
         self.used = np.maximum(self.used, np.arange(len(self.used)) // self.width)
         # Whether every state leaves a way on: by building at once, or because it was made to provide for all.
         self.has_recourse = design.immediate and bool(design.is_cut.all())
+        # Whether a chain of reroutings then bounds the worth of capacity. Links can make it worth any amount.
+        self._reroutes = self.has_recourse and not len(program.service.links)
 
     def state(self, t: int) -> Ints:
         """The coordinates in the state after stage t."""
@@ -130,7 +132,7 @@ class Formulation:
         chain = 1 + (min(service.facilities, service.demand.shape[1]) + 1) * service.cost[
             np.isfinite(service.cost)
         ].max(initial=0)
-        return float(chain + (0 if self.has_recourse else ELASTIC * len(self.outcomes)))
+        return float(chain + (0 if self._reroutes else ELASTIC * len(self.outcomes)))
 
     def _expand(self, build: Builder, coordinates: Ints, column: Ints, whole: bool) -> Ints:
         """The binary digits of what each coordinate has added, if the state has them."""
@@ -145,29 +147,53 @@ class Formulation:
     def _serve(
         self, build: Builder, service: Service, node: int, weight: float, columns: Ints, elastic: bool
     ) -> tuple[FlowColumns, Ints]:
-        """One transport problem, and the columns by which it may leave mandatory demand unmet if it is `elastic`."""
-        capacity = self.program.capacity[node * service.facilities : (node + 1) * service.facilities]
-        flows = add_service(build, service, np.array([weight]), capacity, columns, idle=True)
-        demands = build.rows_of["demand"][0, service.mandatory & elastic]
-        way_out = build.columns("way out", np.full(len(demands), self._dear * (weight if self.has_recourse else 1)))
-        build.put(demands, way_out, 1.0)
+        """A node's flows, and the columns by which it may serve nobody at all if it is `elastic`."""
+        flows = add_service(build, service, np.array([weight]), self._capacity(node, node + 1), columns, idle=True)
+        rows = build.rows_of["demand"][:, service.mandatory & elastic].ravel()
+        signs = np.ones(len(rows))
+        if elastic and len(service.links):
+            missed = _missed_without_flows(service)
+            rows, signs = np.r_[rows, build.rows_of["links"][missed != 0]], np.r_[signs, missed[missed != 0]]
+        way_out = build.columns("way out", np.full(len(rows), self._dear * (weight if self._reroutes else 1)))
+        build.put(rows, way_out, signs)
         return flows, way_out
+
+    def _capacity(self, start: int, stop: int) -> Affine:
+        """In each period of the nodes from `start` to `stop`."""
+        count = self.program.service.periods * self.program.service.facilities
+        return self.program.capacity[start * count : stop * count]
 
     def _provide(self, build: Builder, t: int, columns: Ints, elastic: bool) -> None:
         """Where stage t has the last say on a later stage's capacity, it must leave each outcome a way to be served."""
-        program, service = self.program, self.program.service
-        for later in range(t + 1, len(self.outcomes)) if service.mandatory.any() else ():
-            level, nodes = program.tree.levels[later], self.outcomes[later].node
-            used = program.capacity[level.start * service.facilities : level.stop * service.facilities].matrix.indices
-            if self.decided[self.coordinate[used]].max(initial=-1) != t:
-                continue
-            reach = service.incidence(later) @ service.mandatory.astype(float)
-            if (
-                np.isin(reach, (0, service.mandatory.sum())).all()
-                and (service.size[nodes] == service.size[nodes[0]]).all()
-            ):
-                nodes = nodes[[service.required[nodes].argmax()]]  # the customers are as good as one
-            for node in nodes.tolist():
+        service = self.program.service
+        for later in range(t + 1, len(self.outcomes)):
+            for node in self._demanding(later).tolist() if self._last_say[later] == t else ():
                 needs = service.at(np.array([node]))
-                needs.demand[:, ~service.mandatory] = 0
+                if not len(service.links):  # a link may call for other demand to be served too
+                    needs.demand[:, ~service.mandatory] = 0
                 self._serve(build, needs, node, 0.0, columns, elastic)
+
+    @cached_property
+    def _last_say(self) -> list[int]:
+        """For each stage, the last one that decides on its capacity."""
+        used = (self._capacity(level.start, level.stop).matrix.indices for level in self.program.tree.levels)
+        return [self.decided[self.coordinate[each]].max(initial=-1) for each in used]
+
+    def _demanding(self, t: int) -> Ints:
+        """Nodes of stage t such that any capacity that can serve them can serve all its outcomes."""
+        nodes = self.outcomes[t].node
+        service = self.program.service.at(nodes)
+        if not service.mandatory.any() and not _missed_without_flows(service).any():
+            return NONE
+        reach = service.incidence(service.tariff[0]) @ service.mandatory.astype(float)
+        size, required = service.size.reshape(len(nodes), -1), service.required.reshape(len(nodes), -1)
+        if len(service.links) or not np.isin(reach, (0, service.mandatory.sum())).all() or (size != size[0]).any():
+            return nodes
+        return nodes[np.unique(required.argmax(0))]  # in each period, the customers are as good as one
+
+
+def _missed_without_flows(service: Service) -> Floats:
+    """For each of the rows "links", the sign of what it lacks if nothing flows; 0 if it holds then."""
+    links, (_, (slot, link)) = service.links, link_rows(service)
+    excess = links.excess(np.zeros(links.level.shape), service.hours)[slot, link]
+    return np.sign(np.where(links.exact[link], excess, np.maximum(excess, 0)))

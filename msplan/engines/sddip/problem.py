@@ -50,7 +50,7 @@ class Settings(NamedTuple):
 class Problem:
     def __init__(self, form: Form, settings: Settings) -> None:
         self.form, (self._next_tail, self._monotone, gap, seed, allows) = form, settings
-        self._allows, self._row_lower = allows, form.matrix.row_lower
+        self._allows, self._row_lower, self._offset = allows, form.matrix.row_lower, form.matrix.offset
         self.solves = 0
         matrix = form.matrix
         self.given_range = matrix.column_lower[form.given], matrix.column_upper[form.given]
@@ -64,10 +64,11 @@ class Problem:
         ticks = call_ticks(self._highs, NODE_CALL)
         self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(not allows(ticks)))
 
-    def set_rows(self, lower: Floats, upper: Floats) -> None:
+    def set_outcome(self, lower: Floats, upper: Floats, offset: float) -> None:
         for row in np.flatnonzero(lower != self._row_lower).tolist():
             self._highs.changeRowBounds(row, lower[row], upper[row])
-        self._row_lower = lower
+        self._highs.changeObjectiveOffset(offset)
+        self._row_lower, self._offset = lower, offset
 
     def solve(self, given: Floats, whole: bool) -> Answer:
         self._highs.changeColsBounds(len(given), self.form.given, given, given)
@@ -77,12 +78,12 @@ class Problem:
         columns, matrix = self.form.given, self.form.matrix
         self._highs.changeColsBounds(len(columns), columns, *self.given_range)
         self._highs.changeColsCost(len(columns), columns, matrix.objective[columns] - slope)
-        self._highs.changeObjectiveOffset(matrix.offset + float(slope @ given))
+        self._highs.changeObjectiveOffset(self._offset + float(slope @ given))
         try:
             return self._solve(True)
         finally:
             self._highs.changeColsCost(len(columns), columns, matrix.objective[columns])
-            self._highs.changeObjectiveOffset(matrix.offset)
+            self._highs.changeObjectiveOffset(self._offset)
 
     def add(self, cut: Cut) -> None:
         matrix, state = self.form.matrix, self.form.state

@@ -10,11 +10,11 @@ from msplan.problem.arrays import Floats
 
 
 class Stage:
-    """Outcomes that differ only in the bounds of their rows share one problem."""
+    """Outcomes that differ only in the bounds of their rows and in a constant cost share one problem."""
 
     def __init__(self, forms: Iterable[Form], settings: Settings) -> None:
         self.cuts: list[Cut] = []
-        self._outcomes: list[tuple[Problem, Floats, Floats]] = []
+        self._outcomes: list[tuple[Problem, Floats, Floats, float]] = []
         self._problems: dict[bytes, Problem] = {}
         for form in forms:
             matrix = form.matrix
@@ -23,11 +23,11 @@ class Stage:
                 matrix.entries.indptr,
                 matrix.entries.indices,
                 matrix.entries.data,
-                np.array(matrix.offset),
+                np.array(matrix.entries.shape),
             )
             key = b"".join(part.tobytes() for part in parts)
             problem = self._problems[key] = self._problems.get(key) or Problem(form, settings)
-            self._outcomes.append((problem, matrix.row_lower, matrix.row_upper))
+            self._outcomes.append((problem, matrix.row_lower, matrix.row_upper, matrix.offset))
         first = self._outcomes[0][0]
         self.form, self.given_range = first.form, first.given_range  # whose states are laid out as all the others'
 
@@ -54,6 +54,6 @@ class Stage:
         self.cuts.append(cut)
 
     def _set_to(self, outcome: int) -> Problem:
-        problem, lower, upper = self._outcomes[outcome]
-        problem.set_rows(lower, upper)
+        problem, lower, upper, offset = self._outcomes[outcome]
+        problem.set_outcome(lower, upper, offset)
         return problem

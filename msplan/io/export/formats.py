@@ -42,7 +42,9 @@ def mps_lines(name: str, matrix: Matrix, columns: Sequence[str], rows: Sequence[
     yield from (f" rhs {row} {low!r}" for row, low in zip(rows, matrix.row_lower.tolist(), strict=True) if low)
     yield "BOUNDS"
     for column, low, high in _bounded(matrix, columns):
-        yield from (f" LO bound {column} {low!r}", f" UP bound {column} {high!r}")
+        yield f" LO bound {column} {low!r}"
+        if high < np.inf:
+            yield f" UP bound {column} {high!r}"
     yield "ENDATA"
 
 
@@ -69,15 +71,16 @@ def lp_lines(name: str, matrix: Matrix, columns: Sequence[str], rows: Sequence[s
             [f"  {'>=' if high == np.inf else '='} {low!r}"],
         )
     yield "Bounds"
-    yield from (f" {low!r} <= {column} <= {high!r}" for column, low, high in _bounded(matrix, columns))
+    for column, low, high in _bounded(matrix, columns):
+        yield f" {low!r} <= {column} <= {high!r}" if high < np.inf else f" {column} >= {low!r}"
     if matrix.whole.any():
         yield from chain(["Generals"], (f" {columns[c]}" for c in np.flatnonzero(matrix.whole).tolist()))
     yield "End"
 
 
 def _bounded(matrix: Matrix, columns: Sequence[str]) -> Iterator[tuple[str, float, float]]:
-    """The columns with an upper bound. The rest are merely not negative, which is every format's default."""
-    chosen = np.flatnonzero(np.isfinite(matrix.column_upper))
+    """The columns with any bounds but every format's default, which is merely not to be negative."""
+    chosen = np.flatnonzero(np.isfinite(matrix.column_upper) | (matrix.column_lower != 0))
     return zip(
         [columns[c] for c in chosen.tolist()],
         matrix.column_lower[chosen].tolist(),

@@ -10,7 +10,7 @@ from msplan.io.export.formats import lp_lines, mps_lines
 from msplan.io.export.names import column_and_row_names, identifiers
 from msplan.model.matrix import extensive_form
 from msplan.model.model import Model
-from msplan.model.program import build_program
+from msplan.model.unlifted import unlifted
 
 FORMATS = {".mps": mps_lines, ".lp": lp_lines}
 
@@ -18,7 +18,7 @@ FORMATS = {".mps": mps_lines, ".lp": lp_lines}
 def write_model(model: Model, file: Path) -> None:
     """The format goes by the file's ending."""
     money = float(2 ** np.round(np.log2(model.scale.money)))  # so that the objective's coefficients come back exactly
-    program = build_program(replace(model, scale=model.scale._replace(money=money)))
+    model, program = unlifted(replace(model, scale=model.scale._replace(money=money)))
     build, flows = extensive_form(program)
     matrix = build.finish(program.offset * money)
     matrix, name = replace(matrix, objective=matrix.objective * money), identifiers([model.instance.name or "model"])[0]

@@ -9,10 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from msplan.model.affine import Affine, Labels
-from msplan.model.matrix import Matrix, extensive_form
+from msplan.model.matrix import Matrix, extensive_form, link_rows
 from msplan.model.model import Model
 from msplan.model.parts import Part
 from msplan.model.program import Program
+from msplan.model.service import Service
 from msplan.problem.arrays import Floats, Ints
 
 RENAMED = {"cover": "cut", "open": "gate"}  # a scenario's `open` has every site, and `gate` those with a choice
@@ -30,16 +31,20 @@ class PyomoForm(NamedTuple):
 def pyomo_form(program: Program, whole: bool, largest_cost: float, index: Ints | None = None) -> PyomoForm:
     """A label's node, or `index[node]`, is its component's first index; flows go by position in the tree.
 
+    Where there are several periods, the period follows the node in the index of whatever belongs to one.
+
     Money is in units of `money_unit`, and amounts are in units of `amount_unit`. `largest_cost` bounds the risk's
     variables, which a hedging weight could otherwise drive off without end.
     """
     build, flows = extensive_form(program, idle=True)
     matrix, service, model = build.finish(program.offset), program.service, pyo.ConcreteModel()
     model.money_unit, model.amount_unit = program.scale
+    slots = [key if service.periods > 1 else key[:1] for key in np.ndindex(len(program.tree), service.periods)]
     routes = zip(
-        flows.node.tolist(), service.supplier[flows.arc].tolist(), service.customer[flows.arc].tolist(), strict=True
+        flows.slot.tolist(), service.supplier[flows.arc].tolist(), service.customer[flows.arc].tolist(), strict=True
     )
-    columns = _components(model, pyo.Var, [*_keys(program.variable_labels, index), *(("flow", key) for key in routes)])
+    flow_keys = [("flow", (*slots[slot], i, j)) for slot, i, j in routes]
+    columns = _components(model, pyo.Var, _keys(program.variable_labels, index) + flow_keys)
     upper = np.where(
         program.variable_labels.are("threshold", "child_value", "child_excess"), largest_cost, program.variables.upper
     )
@@ -52,8 +57,7 @@ def pyomo_form(program: Program, whole: bool, largest_cost: float, index: Ints |
         variable.domain = pyo.NonNegativeReals
 
     entries, nodes = matrix.entries.tocsr(), range(len(program.tree))
-    keys: list[tuple[str, Any]] = [("demand", key) for key in np.ndindex(service.demand.shape)]
-    keys += [("capacity", key) for key in np.ndindex(service.size.shape)]
+    keys = _service_keys(service, slots)
     keys += [("risk", node) for node in np.flatnonzero(program.has_ceiling).tolist()] + _keys(program.row_labels, index)
     filled = np.flatnonzero(np.diff(entries.indptr)).tolist()
     relations = []
@@ -118,6 +122,15 @@ def add_schedule(form: PyomoForm, whole: Model, path: Part) -> None:
 
 def linear(variables: list[Any], chosen: Ints, factors: Floats) -> Any:
     return pyo.quicksum(factor * variables[v] for v, factor in zip(chosen.tolist(), factors.tolist(), strict=True))
+
+
+def _service_keys(service: Service, slots: list[tuple[int, ...]]) -> list[tuple[str, Any]]:
+    """The component and index of each row of the service, given each slot's index."""
+    counts, links = {"demand": service.demand.shape[1], "capacity": service.facilities}, service.links
+    keys = [(name, (*slot, item)) for name, count in counts.items() for slot in slots for item in range(count)]
+    for slot, link in np.transpose(link_rows(service)[1]).tolist():
+        keys.append((links.names[link].kind, (*slots[slot][: 1 if links.pooled[link] else None], link)))
+    return keys
 
 
 def _keys(labels: Labels, index: Ints | None) -> list[tuple[str, Any]]:
