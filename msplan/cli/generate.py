@@ -15,6 +15,7 @@ AMOUNT = number("a number, 0 or more", lambda value: value >= 0)
 COLUMNS = ("name", "latitude", "longitude", "population")
 SHARED = ("stages", "branches", "facilities", "customers", "sigma", "seed")
 NETWORK = ("routes", "units", "shortage", "lead_time", "lifetime", "site_costs", "budget", "nested")
+OPERATIONS = ("periods", "products", "plants", "revenue", "promise", "emissions")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,12 +44,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--units", type=AMOUNT, default=5.0, metavar="U", help="units at the average site in the end (default: 5)")
     add("--sigma", type=AMOUNT, default=0.2, help="the spread of a town's growth in one stage (default: 0.2)")
     add("--shortage", action="store_true", help="give every town a shortage cost")
-    stages = number("a whole number, 0 or more", lambda value: value >= 0 and value % 1 == 0)
-    add("--lead-time", type=stages, default=0, metavar="L", help="stages from order to service (default: 0)")
+    add("--lead-time", type=_whole, default=0, metavar="L", help="stages from order to service (default: 0)")
     add("--lifetime", type=count, metavar="L", help="stages that a unit serves, with salvage and discounting")
     add("--site-costs", action="store_true", help="charge for opening a site and for keeping it")
     add("--budget", action="store_true", help="limit the spend at every node")
     add("--nested", action="store_true", help="measure risk on all cost to come")
+    add("--periods", type=_whole, default=0, metavar="P", help="parts of a day, in which each town has its own peak")
+    add("--products", type=_whole, default=0, metavar="Q", help="kinds of demand that share the units")
+    add("--plants", type=_whole, default=0, metavar="K", help="plants that supply every site")
+    add("--revenue", action="store_true", help="give every town a price")
+    add("--promise", action="store_true", help="promise to serve 95%% of demand")
+    add("--emissions", action="store_true", help="give every site emissions, and cap them at every node")
 
 
 def add_network_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,12 +87,13 @@ def _generate(args: argparse.Namespace) -> None:
     from msplan.generate.grid import generate_grid
     from msplan.generate.network import generate_network
     from msplan.io.atomic import check_writable
-    from msplan.io.instance.assemble import OPTIONAL_TABLES, REQUIRED_TABLES
+    from msplan.io.instance.assemble import REQUIRED_TABLES, optional_tables
     from msplan.io.instance.writer import write_instance
     from msplan.runtime.log import describe
 
     check_writable(args.out)
-    for name in ("settings.toml", *(f"{table}.csv" for table in (*REQUIRED_TABLES, *OPTIONAL_TABLES))):
+    optional = optional_tables(3 if any(getattr(args, name, False) for name in OPERATIONS) else 1)
+    for name in ("settings.toml", *(f"{table}.csv" for table in (*REQUIRED_TABLES, *optional))):
         if os.path.lexists(args.out / name) and not args.force:
             raise InputError(f"{args.out} already holds {name}. Choose another folder, or replace it with --force.")
     shared = {name: getattr(args, name) for name in SHARED}
@@ -95,10 +102,14 @@ def _generate(args: argparse.Namespace) -> None:
     elif args.family == "ev":
         instance = generate_ev(**shared, independent=args.independent, pattern=args.pattern, **network(args))
     else:
-        instance = generate_network(**shared, **{name: getattr(args, name) for name in NETWORK})
+        instance = generate_network(**shared, **{name: getattr(args, name) for name in (*NETWORK, *OPERATIONS)})
     write_instance(instance, args.out)
     if not args.quiet:
         say("\n".join([*describe(instance), "", f"Wrote the instance to {args.out}"]))
+
+
+def _whole(text: str) -> int:
+    return int(number("a whole number, 0 or more", lambda value: value >= 0 and value % 1 == 0)(text))
 
 
 def _family(families: Any, name: str, about: str, stages: int, branches: int) -> argparse.ArgumentParser:

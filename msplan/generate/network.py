@@ -1,7 +1,7 @@
 """A planner's network: many candidate sites among made-up towns, a few routes to each town, and a few units a site."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from msplan.generate.checks import check_request, check_size
 from msplan.generate.draws import uniform_tree
+from msplan.generate.operations import Operations, rounded, with_operations
 from msplan.generate.places import read_network
 from msplan.io.instance.network import EARTH_RADIUS_MILES
 from msplan.problem.arrays import Floats, Ints
@@ -40,12 +41,21 @@ def generate_network(
     site_costs: bool = False,
     budget: bool = False,
     nested: bool = False,
+    periods: int = 0,
+    products: int = 0,
+    plants: int = 0,
+    revenue: bool = False,
+    promise: bool = False,
+    emissions: bool = False,
     seed: int = 1,
 ) -> Instance:
     """A random network in which each town has `routes` routes, to its nearest sites.
 
     The last stage's mean demand fills `units` units at the average site. `sigma` is the standard deviation of the
     logarithm of a town's growth in one stage. A `lead_time` or a `budget` brings `shortage` costs with it.
+
+    `periods` divide a day, `products` share the units, and `plants` supply every site. `revenue` gives each town a
+    price, `promise` asks that 95% of demand be served, and `emissions` caps them at every node.
     """
     counts = {"facilities": facilities, "customers": customers, "routes": routes}
     check_request(seed, sigma, stages=stages, branches=branches, **counts)
@@ -59,8 +69,14 @@ def generate_network(
         )
     if facilities > customers:
         raise InputError(f"{facilities:,} sites need as many towns to stand in, but customers is {customers:,}.")
+    wanted = Operations(periods, products, plants, revenue, promise, emissions)
+    for name, count in {"periods": periods, "products": products, "plants": plants}.items():
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(f"{name} is {count!r}; it must be a whole number, 0 or more.")
+    if plants > facilities:
+        raise InputError(f"{plants:,} plants need as many sites to stand at, but facilities is {facilities:,}.")
     routes = min(routes, facilities)
-    check_size(stages, branches, facilities, customers, routes)
+    check_size(stages, branches, facilities, customers, routes, periods, products, plants)
 
     random = np.random.RandomState(seed)
     towns, today = _towns(random, customers)
@@ -82,10 +98,10 @@ def generate_network(
     if budget:  # for a little more than the mean growth
         spend = 1.2 * (1 - 1 / GROWTH) * facilities * (units * BUILDING + site_costs * OPENING) * MAINTENANCE_COST
         extras["limits"] = [{"limit": "budget", "of": "spend", "max": math.ceil(spend)}]
-    return Instance.from_arrays(
+    network = dict(
         **uniform_tree(branches, _demand(random, today, towns, stages, branches, sigma)),
         routes=np.c_[nearest.ravel(), np.repeat(np.arange(customers), routes)],
-        cost=np.array([float(f"{cost:.6g}") for cost in per_mile * miles.ravel()]),
+        cost=rounded(per_mile * miles.ravel()),
         maintenance_cost=upkeep,
         build_cost=(BUILDING * upkeep * random.uniform(0.75, 1.25, facilities)).round(),
         unit_capacity=size,
@@ -96,6 +112,9 @@ def generate_network(
         name=f"network-{facilities}x{customers}-T{stages}-C{branches}-seed{seed}",
         **extras,
     )
+    if any(wanted):
+        network = with_operations(network, wanted, stages, MAINTENANCE_COST / size, per_mile, seed)
+    return Instance.from_arrays(**network)
 
 
 def _towns(random: np.random.RandomState, count: int) -> tuple[Floats, Floats]:

@@ -48,9 +48,42 @@ def test_the_command_writes_what_the_library_returns(tmp_path):
         ({"facilities": 101}, "101 sites need as many towns"),
         ({"stages": 400, "branches": 1}, "at most 50"),
         ({"lead_time": -1}, "lead_time"),
+        ({"periods": 1.5}, "periods is 1.5"),
+        ({"plants": 31}, "31 plants need as many sites"),
+        ({"periods": 10**12}, "Use fewer stages, branches, periods"),
         ({"customers": 10**12}, "too large"),
     ],
 )
 def test_a_bad_request_names_its_cause(request_, cause):
     with pytest.raises(msplan.InputError, match=cause):
         msplan.generate_network(**request_)
+
+
+OPERATIONS = {"periods": 3, "products": 2, "plants": 2, "revenue": True, "promise": True, "emissions": True}
+SMALL = {"facilities": 3, "customers": 6, "stages": 2, "branches": 2, "units": 2}
+
+
+@pytest.mark.parametrize("features", [*({name: given} for name, given in OPERATIONS.items()), OPERATIONS])
+def test_every_operation_gives_an_instance_with_a_plan(features):
+    instance = msplan.generate_network(**SMALL, **features)
+    assert instance.operations
+    assert msplan.solve(instance, method="ef", gap=0.01).status == "optimal"
+
+
+def test_products_take_the_capacity_that_the_demand_took_and_each_plant_lacks_one():
+    plain, split = msplan.generate_network(**SMALL), msplan.generate_network(**SMALL, products=3, plants=2)
+    assert split.load @ split.needs[:, 0] == pytest.approx(plain.demand, abs=0.01)
+    assert split.hubs.tolist() == [True, True, True, False, False]
+    assert np.bincount(split.supply.facility).tolist() == [0, 0, 0, 6, 6]
+
+
+def test_a_promise_starts_when_orders_can_arrive():
+    assert [limit.stage for limit in msplan.generate_network(promise=True, lead_time=2).limits] == [3, 4]
+
+
+def test_the_command_writes_the_operations_that_the_library_returns(tmp_path):
+    flags = "--periods 3 --products 2 --plants 2 --revenue --promise --emissions --lead-time 1 --lifetime 2 --budget"
+    assert main(["generate", "network", "--out", str(tmp_path), *flags.split(), "--site-costs", "--nested"]) == 0
+    assert fingerprint(msplan.read_instance(tmp_path)) == fingerprint(
+        msplan.generate_network(**EVERYTHING | OPERATIONS)
+    )
