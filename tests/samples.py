@@ -179,10 +179,11 @@ def assert_feasible(result):
 
 def relaxation(instance, model, plain=False):
     """The optimum with fractional units by simplex, which is what a method without branching should prove."""
-    program = build_program(model_for(instance, decision_map(instance.tree, model), plain))
+    parts = model_for(instance, decision_map(instance.tree, model), plain)
+    program = build_program(parts)
     solver = highs.load(extensive_matrix(program), False)
     assert highs.run_until(solver, lambda: False) == highs.Outcome.kOptimal
-    return solver.getObjectiveValue() * program.scale.money
+    return solver.getObjectiveValue() * program.scale.money - parts.lift
 
 
 def example(**changes):

@@ -8,14 +8,13 @@ import faulthandler
 import json
 import math
 import os
-import subprocess
 import sys
-import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from operations import by_baseline
 from planner import FEATURES, MODELS, assert_plan, model_options, random_planner
 
 import msplan
@@ -75,17 +74,6 @@ def outcome(instance, method, **options):
     return result.lower_bound, result.objective
 
 
-def by_baseline(tools, instance, options, seconds):
-    flags = ["--model", options["model"], *(f"--revise={stage}" for stage in options.get("revise", ()))]
-    with tempfile.TemporaryDirectory() as folder:
-        msplan.write_instance(instance, folder)
-        words = [sys.executable, tools / "baseline.py", folder, "--cover", f"--time-limit={seconds}", *flags]
-        found = json.loads(subprocess.run(words, capture_output=True, check=True, timeout=200).stdout)
-    if found["status"].lower() == "infeasible":
-        return math.inf, math.inf
-    return found["lower_bound"] or 0.0, math.inf if found["objective"] is None else found["objective"]
-
-
 def outcomes(seed, large, work_limit, tools=None):
     """By every method. A small instance also takes the way of a large one, through the compiled engines."""
     instance = drawn(seed, large)
@@ -99,7 +87,7 @@ def outcomes(seed, large, work_limit, tools=None):
         finally:
             schedule.SMALL = small
     if tools:
-        found["baseline"] = by_baseline(tools, instance, model, 2 * work_limit)
+        found["baseline"] = by_baseline(tools, instance, **model, flags=("--cover", f"--time-limit={2 * work_limit}"))
     return {name: each for name, each in found.items() if each}
 
 

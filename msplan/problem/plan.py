@@ -193,7 +193,8 @@ def shortage_penalty(instance: Instance, flows: Flows) -> Floats:
     penalty = instance.values("shortage_cost")
     if not (optional := np.isfinite(penalty)).any():
         return np.zeros(len(instance.tree))
-    return unmet_needs(instance, flows)[:, optional] @ (penalty.T * instance.values("duration")).T[optional]
+    lasts = np.broadcast_to(instance.values("duration")[:, None, None], penalty.shape)
+    return unmet_needs(instance, flows)[:, optional] @ (penalty[optional] * lasts[optional])
 
 
 def revenue(instance: Instance, flows: Flows) -> Floats:

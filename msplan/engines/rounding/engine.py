@@ -54,10 +54,11 @@ def first_plan(planner: Planner) -> Plan | None:
     flows, load = _nearest(service, planner.workers)
     needed = service.by_node(ratio(load, service.size), np.maximum)
     stock = design.settled(design.least_stock(round_up(needed)))
-    if (design.in_service(stock) >= round_up(needed)).all() and (plan := planner.checked(stock, flows)):
+    linked = len(service.links) > 0  # which these flows ignore
+    if not linked and (design.in_service(stock) >= round_up(needed)).all() and (plan := planner.checked(stock, flows)):
         return plan
     wish = design.settled(design.least_stock(needed))
-    if planner.slow:
+    if planner.slow and not linked:
         stock = within_limits(model, round_stock(model, wish), wish)
         capacity = service.by_slot(design.in_service(stock)) * service.size
         if plan := planner.checked(

@@ -95,7 +95,7 @@ def demand_table(instance: Instance) -> Columns:
 def _without_periods(demand: Floats, factor: Floats) -> Floats | None:
     peak = factor.argmax(0)[None]
     near = ratio(np.take_along_axis(demand, peak[None], 1), np.take_along_axis(factor, peak, 0))
-    base: Floats = np.full(near.shape, np.nan)
+    base: np.ndarray = np.full(near.shape, np.nan)
     guesses: list[np.ndarray] = [np.nextafter(near, 0), np.nextafter(near, np.inf), near, near.round(6)]
     for guess in guesses:  # the last that fits stands
         np.copyto(base, guess, where=(guess * factor == demand).all(1, keepdims=True))

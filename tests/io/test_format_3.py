@@ -1,0 +1,124 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from operations import OPERATIONS, random_operations
+
+import msplan
+from msplan.io.instance.fingerprint import fingerprint
+
+CASES = Path(__file__).parents[1] / "cases"
+PERIODS = "period,duration,demand_factor\nday,3,1\npeak,1,2\n"
+CUSTOMERS = "customer,stage,node,period,product,price,shortage_cost,min_served,demand_factor\n"
+FACILITIES = "facility,period,maintenance_cost,unit_capacity,availability\n" + "".join(
+    f"{name},,1,100,\n" for name in ("Mill", "Dairy", "East depot", "West depot")
+)
+FAULTS = [
+    ("periods", "period,duration\nday,3\nday,1\n", 'periods.csv, row 3: period "day" is a duplicate'),
+    ("periods", "period,duration\nday,0\n", "every duration is 0"),
+    ("periods", "period,duration\nday,-1\n", "row 2: duration is -1; it must not be negative"),
+    ("periods", "period,hours\nday,3\n", 'Did you mean "duration"'),
+    ("periods", "period\n", "there are no periods"),
+    ("products", "product,load\nflour,0\nbutter,1\n", "products.csv, row 2: load is 0"),
+    ("products", "product\nflour\n", 'demand.csv, row 3: product "butter" is not in products.csv'),
+    ("products", None, "there is no table of products"),
+    ("customers", CUSTOMERS + "Ashby,,,night,,1,,,\n", 'customers.csv, row 2: period "night" is not in periods.csv'),
+    ("customers", CUSTOMERS + "Ashby,2,,,,,5,,\n", "row 2: shortage_cost cannot vary by stage"),
+    ("customers", CUSTOMERS + "Ashby,,,,,,5,95,\n", "row 2: min_served is 95; it must be at most 1"),
+    ("customers", CUSTOMERS + "Ashby,2,boom,,,1,,,\n", "both node and stage"),
+    (
+        "customers",
+        CUSTOMERS + "Ashby,,,day,,1,,,\nAshby,,,day,,2,,,\n",
+        'row 3: customer "Ashby", period "day" is a dup',
+    ),
+    ("facilities", FACILITIES + "Mill,peak,2,,\n", "row 6: maintenance_cost cannot vary by period"),
+    ("facilities", FACILITIES + "Mill,peak,,,1.5\n", "row 6: availability is 1.5; it must be at most 1"),
+    ("supply", "facility,site,cost\nMill,Dairy,1\nDairy,Mill,1\n", "supply.csv: the supply routes form a circle"),
+    ("supply", "facility,site,cost\nMill,Mill,1\n", 'circle: "Mill" supplies "Mill"'),
+    ("supply", "facility,site,cost\nMill,East depto,1\n", 'row 2: site "East depto" .* Did you mean "East depot"'),
+    ("limits", "limit,of,min\npromise,served_share,95\n", "row 2: min is 95, but a share is at most 1. Write 0.95"),
+    ("limits", "limit,of,where,min\npromise,served_share,Mill,0.9\n", "row 2: served_share counts all demand"),
+    ("limits", "limit,of,times,max\ncap,served,co2,9\n", 'row 2: times is "co2", but facilities.csv has no such'),
+    ("limits", "limit,of,period,max\ncap,served,peak,9\n", "row 2: a limit cannot be for one period"),
+    ("limits", "limit,of,max\ncap,served,-9\n", "row 2: max is -9"),
+]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.copytree(CASES / "plants-and-depots", tmp_path / "in")
+    (tmp_path / "in/periods.csv").write_text(PERIODS)
+    return tmp_path / "in"
+
+
+@pytest.mark.parametrize(("table", "text", "cause"), FAULTS, ids=[fault[2] for fault in FAULTS])
+def test_a_fault_names_its_place_and_cause(folder, table, text, cause):
+    (folder / f"{table}.csv").write_text(text) if text else (folder / f"{table}.csv").unlink()
+    with pytest.raises(msplan.InputError, match=cause):
+        msplan.read_instance(folder)
+
+
+def test_a_period_goes_before_a_product_a_node_and_a_stage_in_any_order(folder):
+    rows = ["Ashby,,,peak,,5,,,", "Ashby,,,,butter,4,,,", "Ashby,,boom,,,3,,,", "Ashby,2,,,,2,,,", "Ashby,,,,,1,0,,"]
+    for order in (rows, rows[::-1]):
+        (folder / "customers.csv").write_text(CUSTOMERS + "\n".join(order))
+        price = msplan.read_instance(folder).values("price")[..., 0]
+        assert price.tolist() == [[[general, 4], [5, 5]] for general in (1, 2, 3)]
+
+
+def test_demand_without_a_period_takes_the_customers_factor_or_else_the_periods(folder):
+    (folder / "customers.csv").write_text(CUSTOMERS + "Brook,,,peak,,,,,3\n")
+    (folder / "demand.csv").write_text("node,period,Ashby,Brook\nnow,,1,1\nflat,,1,1\nboom,,1,1\nboom,peak,7,7\n")
+    assert msplan.read_instance(folder).demand[:, 1, 0].tolist() == [[2, 3], [2, 3], [7, 7]]
+
+
+def test_doubtful_data_get_a_note(folder):
+    (folder / "customers.csv").write_text(CUSTOMERS + "Ashby,,,,,9,,0.5,\n")
+    notes = " ".join(msplan.read_instance(folder).notes)
+    assert '"Ashby" has a price but no shortage_cost' in notes
+    assert '"Ashby" has a min_served but no shortage_cost' in notes
+
+
+def test_format_2_ignores_the_operations_and_says_what_would_use_them(tmp_path):
+    shutil.copytree(CASES / "profit", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "periods.csv").write_text(PERIODS)
+    (tmp_path / "settings.toml").write_text("format = 2\nrisk_weight = 0\nconfidence = 0.5\n")
+    instance = msplan.read_instance(tmp_path)
+    assert instance.operations == []
+    assert sum("format = 3 would use" in note for note in instance.notes) == 3
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_files_and_frames_give_back_the_same_instance(seed, tmp_path):
+    instance = random_operations(seed)
+    msplan.write_instance(instance, tmp_path)
+    frames = {path.stem: pd.read_csv(path, dtype=str) for path in tmp_path.glob("*.csv")}
+    settings = {"discount_rate": instance.discount_rate, "salvage": instance.salvage, "format": 3}
+    for again in (msplan.read_instance(tmp_path), msplan.instance_from_frames(**frames, **settings)):
+        assert fingerprint(again) == fingerprint(instance)
+        assert np.array_equal(again.values("demand_factor"), instance.values("demand_factor"))
+
+
+def test_a_workbook_holds_every_table_and_a_simpler_instance_takes_them_away(tmp_path):
+    instance, book = random_operations(0, OPERATIONS), tmp_path / "book.xlsx"
+    msplan.write_instance(instance, book)
+    again = msplan.read_instance(book)
+    assert again.extensions == instance.extensions
+    assert again.demand == pytest.approx(instance.demand)
+    msplan.write_instance(msplan.read_instance(CASES / "profit"), book)
+    assert msplan.read_instance(book).operations == ["operating costs", "prices"]
+
+
+def test_tables_of_the_users_own_stay_beside_an_earlier_format(tmp_path):
+    (tmp_path / "products.csv").write_text("mine")
+    for _ in range(2):
+        msplan.write_instance(msplan.generate_network(facilities=2, customers=3, budget=True), tmp_path)
+    assert (tmp_path / "products.csv").read_text() == "mine"
+
+
+def test_each_datum_changes_the_fingerprint():
+    operations = [name for name in OPERATIONS if name not in ("served", "share")]
+    prints = {fingerprint(random_operations(1, operations[:count], [])) for count in range(len(operations) + 1)}
+    assert len(prints) == len(operations) + 1
