@@ -69,6 +69,7 @@ def hedge(instance: msplan.Instance, budget: list[float], iterations: int) -> tu
     """The hedged scenarios, and a lower bound on the cost of any plan within the budget."""
     options = {"solver_name": "appsi_highs", "PHIterLimit": iterations, "defaultPHrho": 1, "convthresh": 1e-4}
     options |= {"linearize_proximal_terms": True, "verbose": False, "display_progress": False}
+    options |= {"iter0_solver_options": {"threads": 1}, "iterk_solver_options": {"threads": 1}}  # as `evaluate` has
     ph = PH(
         options,
         msplan.scenario_names(instance),

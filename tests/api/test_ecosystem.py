@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jobs import mpiexec, run
+from jobs import MSPLAN, mpiexec, run
+from operations import random_operations
 from samples import assert_feasible, random_instance
 
 import msplan
@@ -113,6 +114,30 @@ def test_the_budget_counts_orders_and_sites_at_each_nodes_prices(tmp_path):
     assert done.returncode == 0, done.stderr
     # 27 opens the site and buys one unit. 23 then keeps both, and buys two more, or one where they cost double.
     assert msplan.read_result(tmp_path / "plan", instance).capacity.ordered.tolist() == [1, 2, 1, 0, 0]
+
+
+def test_the_driver_and_the_budget_take_operations_and_speak_of_profit(tmp_path):
+    instance = random_operations(0, ["periods", "products", "hubs", "prices", "share"], ["nested"])
+    msplan.write_instance(instance, tmp_path / "in")
+    optimum = msplan.solve(instance, gap=0).objective
+    assert optimum < 0
+    done = run(*DRIVER, "--instance", "in", "--EF", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert float(re.search(r"EF objective: (\S+)", done.stdout)[1]) == pytest.approx(optimum, rel=1e-4)
+
+    budget = [1e6] * instance.tree.stages
+    done = run(*EXAMPLE[:2], "in", "--out", "plan", "--budget", *budget, "--iterations", 3, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    profit, most = map(float, re.search(r"profit (\S+);.* earns more than (\S+)\.", done.stdout).groups())
+    assert profit - 0.01 <= -optimum <= most + 0.01
+    assert msplan.read_result(tmp_path / "plan", instance).objective == pytest.approx(-profit, abs=0.01)
+
+
+def test_hedging_by_a_pyomo_solver_takes_hubs_in_a_fresh_process(tmp_path):
+    folder = Path(__file__).parents[1] / "cases" / "plants-and-depots"
+    done = run(*MSPLAN, "solve", folder, "--out", "plan", "--method", "ph", "--solver", "highs", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert msplan.read_result(tmp_path / "plan", msplan.read_instance(folder)).objective == pytest.approx(1998)
 
 
 def test_the_driver_takes_the_adaptive_model(depots, tmp_path):

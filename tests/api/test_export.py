@@ -9,11 +9,15 @@ import numpy as np
 import planner
 import pytest
 from jobs import run
+from operations import random_operations
 from samples import MODELS, random_instance
 
 import msplan
 from msplan.cli.main import main
+from msplan.problem.rules import Limit
 from msplan.solvers import background
+
+CASES = Path(__file__).parents[1] / "cases"
 
 
 def solved(path):
@@ -136,3 +140,50 @@ def test_a_rule_that_no_decision_can_meet_is_not_lost_from_the_file(tmp_path, mo
     monkeypatch.setattr("msplan.api.export.check_feasible", lambda model: None)
     msplan.export(instance, tmp_path / "model.lp")
     assert " limit_min(node1,floor):\n  + 1.0 constant\n  >= 2.0\n" in (tmp_path / "model.lp").read_text()
+
+
+@cache
+def operations_case(seed):
+    instance = random_operations(seed)
+    options = planner.model_options(instance, planner.MODELS[seed % 3], seed)
+    return instance, options, msplan.solve(instance, method="ef", gap=1e-8, threads=1, **options).objective
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize("seed", [3, 5, 13, *(pytest.param(k, marks=pytest.mark.slow) for k in (4, *range(6, 13)))])
+def test_every_solver_finds_the_optimum_of_any_mix_of_operations(seed, suffix, optimum_of, tmp_path):
+    instance, options, optimum = operations_case(seed)
+    msplan.export(instance, file := tmp_path / f"model{suffix}", plain=seed % 4 == 0, **options)
+    assert optimum_of(file) == pytest.approx(optimum, rel=1e-6)
+    assert "#" not in file.read_text()
+
+
+def test_a_threshold_is_negative_where_every_outcome_makes_a_profit(tmp_path):
+    instance = msplan.read_instance(CASES / "profit").with_risk(1, 0.6)
+    msplan.export(instance, tmp_path / "model.lp")
+    highs, best = solved(tmp_path / "model.lp"), msplan.solve(instance, gap=0)
+    assert highs.getObjectiveValue() == pytest.approx(best.objective)
+    column = highs.getLp().col_names_.index("threshold(now)")
+    worst = best.plan.node_cost[1:].max()
+    assert highs.getLp().col_cost_[column] * highs.getSolution().col_value[column] == pytest.approx(worst)
+    assert worst < 0
+
+
+def test_periods_products_hubs_and_promises_are_named(tmp_path):
+    instance = replace(
+        msplan.read_instance(CASES / "plants-and-depots"), facilities=("plant", "mill", "north", "south"), site=(),
+        customers=("Kent", "Lacey"), products=("dry", "cold"), shortage_cost=np.full(2, 50.0),
+        limits=(Limit("95%", "served_share", "", None, 0.95),),
+    )  # fmt: skip
+    instance = replace(instance, periods=("peak hour",), min_served=np.array([0.5, 0]))
+    msplan.export(instance, tmp_path / "model.lp")
+    problem = solved(tmp_path / "model.lp").getLp()
+    assert {
+        "flow(now,peak_hour,north,Kent,cold)", "mandatory_flow(now,peak_hour,north,Kent,cold)",
+        "unmet(now,peak_hour,Lacey,dry)", "supply(now,peak_hour,plant,north,dry)", "unused(now,peak_hour,north,dry)",
+    } <= {*problem.col_names_}  # fmt: skip
+    assert {
+        "demand(now,peak_hour,Kent,dry)", "mandatory_demand(now,peak_hour,Kent,dry)", "capacity(now,peak_hour,mill)",
+        "intake(now,peak_hour,south,cold)", "balance(now,peak_hour,south_cold)", "flow_min(now,95_)",
+    } <= {*problem.row_names_}  # fmt: skip
+    assert "mandatory_demand(now,peak_hour,Lacey,dry)" not in problem.row_names_

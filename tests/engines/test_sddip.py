@@ -5,11 +5,13 @@ import inspect
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import highspy
 import numpy as np
 import pytest
+from operations import random_operations
 from samples import MODELS, assert_feasible, brute_force, grid_instance, model_of, random_arrays, rescaled
 
 import msplan
@@ -266,3 +268,52 @@ def test_cuts_saved_with_build_costs_folded_in_prove_the_same_bound(name, model,
     assert claims[0] >= reached * (1 - 1e-9)
     sddip(instance, model, gap=0, iterations=30, out=tmp_path, resume=True, **options)
     assert max(claims) <= optimum(instance, model) * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("seed", [2, 11, 17, 28, 47, *(pytest.param(k, marks=pytest.mark.slow) for k in range(60, 90))])
+def test_any_mix_of_operations_is_solved_and_no_bound_passes_the_optimum(seed, claims):
+    instance, model = random_operations(seed, independent=True), MODELS[seed % 2]
+    options = {"gap": 1e-5, "binary": True, "plain": seed % 3 == 0}
+    try:
+        best = optimum(instance, model)
+    except InfeasibleError:
+        with pytest.raises(InfeasibleError):
+            sddip(instance, model, **options)
+        return
+    result, lift = sddip(instance, model, **options), model_of(instance).lift
+    assert result.status is Status.OPTIMAL
+    assert result.objective == pytest.approx(best, rel=2e-5)
+    assert max(claims, default=0) <= (best + lift) * (1 + 1e-7)
+
+
+@pytest.mark.parametrize(("model", "lead_time"), [("two-stage", 0), ("multistage", 1)])
+def test_orders_placed_ahead_provide_for_a_promise_in_an_outcome_of_no_probability(model, lead_time):
+    # Going unserved is free, so only the promise calls for units: 80% of 50, at 10 each.
+    instance = Instance.from_arrays(
+        parent=[-1, 0, 0], probability=[1, 1, 0], demand=[[0], [10], [50]], cost=[[0.0]], maintenance_cost=1,
+        unit_capacity=10, shortage_cost=0, lead_time=lead_time, limits=[("promise", "served_share", "", None, 0.8)],
+    )  # fmt: skip
+    result = sddip(instance, model, plain=True)
+    assert (result.objective, result.lower_bound) == pytest.approx((4, 4))
+
+
+def test_orders_placed_ahead_provide_for_the_busiest_outcome_of_each_period():
+    # The first outcome has the most demand, but the second needs 30 when a quarter of the capacity is available.
+    instance = Instance.from_arrays(
+        parent=[-1, 0, 0], probability=[1, 1, 0], demand=1, cost=[[0.0]], maintenance_cost=1, unit_capacity=10
+    )
+    demand = np.reshape([0.0, 0, 80, 5, 10, 30], (3, 2, 1, 1))
+    instance = replace(instance, periods=("day", "night"), demand=demand, availability=np.array([[1], [0.25]]))
+    result = sddip(instance, "two-stage", plain=True)
+    assert (result.objective, result.lower_bound) == pytest.approx((12, 12))
+
+
+@pytest.mark.parametrize("name", ["price", "operating_cost", "availability"])
+def test_operations_that_depend_on_the_parent_are_dependent(name):
+    instance = Instance.from_arrays(
+        parent=[-1, 0, 0, 1, 2], probability=[1, 0.5, 0.5, 1, 1], demand=1, cost=[[1.0]], maintenance_cost=1,
+        unit_capacity=2,
+    )  # fmt: skip
+    values = np.reshape([1, 1, 1, 1, 0.5], instance.shape_of(name))
+    with pytest.raises(InputError, match='the outcome of "node5" has probability 1 after "node3" and 0 after "node2"'):
+        sddip(replace(instance, **{name: values}))

@@ -18,6 +18,7 @@ from msplan.model.unlifted import unlifted
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.tree import Tree
+from msplan.solvers import background
 
 # Hedging penalties, as multiples of `_rho_scale`.
 UNIT_RHO = 3.0
@@ -85,7 +86,9 @@ def scenario_creator(
 def _whole_tree(instance: Instance, model: str, revise: tuple[int, ...]) -> tuple[Model, Program, float, float]:
     """The model, its program, a scaled cost that no risk variable passes, and `_rho_scale`."""
     parts = build_model(instance, decision_map(instance.tree, model, revise), oversize=np.inf)
-    check_feasible(parts)  # Pyomo cannot hold a row without variables, even one that fails
+    # Pyomo cannot hold a row without variables, even one that fails. The check may run HiGHS, which would fix the
+    # thread count of the user's own solves if it ran on their thread.
+    background.start(lambda: check_feasible(parts)).result()
     largest = parts.largest_cost() / parts.scale.money * (instance.tree.stages if parts.risk.nested else 1)
     parts, program = unlifted(parts, complete=True)
     return parts, program, largest, _rho_scale(program)

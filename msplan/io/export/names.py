@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -32,10 +33,13 @@ def column_and_row_names(model: Model, program: Program, flows: FlowColumns) -> 
     nodes, facilities = map(identifiers, (instance.tree.nodes, instance.facilities))
     deciders, items = _decision_names(design.decisions, nodes), _item_names(design, facilities)
     by_decision = OF_STOCK if instance.by_node else (*OF_STOCK, "cover")  # nodes with their own sizes have own covers
+    covers = Counter[str]()
 
     def name(kind: str, node: int, item: int) -> str:
         place = deciders[design.decisions.of_node[node]] if kind in by_decision else nodes[node]
         word = "keep_open" if kind == "keep" and item >= design.facilities else RENAMED.get(kind, kind)
+        if kind == "cover" and instance.operations:  # several periods or nodes can each add theirs
+            item, covers[place] = covers[place], covers[place] + 1
         if kind in OF_RISK:
             return f"{word}({place})"
         return f"{word}({place},{item + 1 if kind == 'cover' else items[kind][item]})"

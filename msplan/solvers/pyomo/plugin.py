@@ -10,6 +10,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from msplan.problem.errors import InputError, SolverError
+from msplan.solvers import background
 
 _turn = threading.Lock()  # Pyomo's solvers redirect the standard output, and share one stack of temporary files
 
@@ -59,7 +60,7 @@ def check_solver(name: str) -> None:
     for price in (2.0, 3.0):
         model.price = price
         try:
-            plugin.solve(model)
+            background.start(lambda: plugin.solve(model)).result()  # HiGHS fixes a thread count for its caller
         except SolverError as error:
             raise InputError(
                 f"ph needs a linear program's solution and duals, but on a trial {error} {remedy}"
