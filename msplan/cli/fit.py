@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 HELP = "build a scenario tree from a demand history"
 KEYWORDS = (
     "date", "customer", "demand", "since", "until", "date_order", "drop_repeats", *READING,
-    "stages", "branches", "stage_length", "measure", "missing", "scale", "damping", "seed",
+    "stages", "branches", "stage_length", "measure", "missing", "scale", "damping", "seed", "periods",
 )  # fmt: skip
 
 
@@ -40,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("last", "sum", "mean", "peak"),
         default="last",
         help="a stage's demand: its last reading (the default), or the sum, mean or peak of its readings",
+    )
+    add(
+        "--periods",
+        metavar="KIND",
+        help="divide a stage into periods with each customer's shape: quarter, month, weekday, hour, blocks like "
+        '"4 hours", or days and hours together, like "quarter,4 hours"',
     )
     positive = number("a number above 0", lambda value: value > 0)
     add("--scale", type=positive, default=1.0, metavar="K", help="demand for each thing counted (default: 1)")

@@ -17,7 +17,7 @@ from msplan.problem.errors import InputError
 if TYPE_CHECKING:
     from msplan.forecast.product import Forecast
 
-READING = ("exclude", "decimal", "encoding")
+READING = ("product", "exclude", "decimal", "encoding")
 
 
 def add_common(parser: argparse.ArgumentParser) -> None:
@@ -33,8 +33,9 @@ def add_common(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="write a whole instance, with a facility at each customer and these values: maintenance_cost, "
         "unit_capacity, build_cost, initial_units (or enough), max_units, lead_time, lifetime, shortage_cost, "
-        "route_cost, budget, currency, unit, demand_unit",
+        "route_cost, budget, currency, unit, demand_unit, and other columns of facilities.csv or customers.csv",
     )
+    add("--product", metavar="COL", help="the heading of the products, to forecast each one's demand")
     add("--exclude", action="append", default=[], metavar="NAME", help="leave out this customer, such as a total")
     add("--decimal", choices=(".", ","), metavar="MARK", help='the decimal mark, "." or ",", if 1.234 could be either')
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250, if the file leaves it open")
@@ -61,17 +62,25 @@ def make_and_write(args: argparse.Namespace, source: Path, kind: str, make: Call
         if setting := re.search(r'\b(decimal|encoding) = "', str(error)):
             raise InputError(f"{error} Here, that setting is the option --{setting[1]}.") from None
         raise
-    written = write_forecast(forecast, place, fill, {"fan.png": partial(draw_fan, forecast)}, own)
+    written, amended, kept, raised = write_forecast(
+        forecast, place, fill, {"fan.png": partial(draw_fan, forecast)}, own
+    )
     if args.quiet:
         return
     names = [f"the sheets {listing(written)}"] if args.out.is_file() else list(map(place.name, written))
     say(f"{forecast.summary()}\n\nWrote {listing([*names, place.beside('fan.png')])} to {args.out}")
+    if amended:
+        say(f"Updated {listing(list(map(place.name, amended)))}, where your other rows and columns stay.")
+    if "periods" in kept:
+        say(f"Kept {place.name('periods')} with its own durations. If you have changed them, the units above differ.")
+    if raised:
+        say(f"Raised the format in {place.name('settings')} to 3, which periods and products need.")
     if "facilities" in written and not {"maintenance_cost", "unit_capacity"} <= set(fill):
         say(
             f"Fill in {place.name('facilities')}, which has a facility at each customer. Each needs a "
             "maintenance_cost and a unit_capacity."
         )
-    if not place.holds("costs") and not place.holds("customers"):
+    if not place.holds("costs") and (not place.holds("customers") or "customers" in written):
         say(
             f"Add {place.name('costs')}, with facility, customer and cost. Or set cost_per_km or cost_per_mile, and "
             "give the facilities and the customers a latitude and a longitude."

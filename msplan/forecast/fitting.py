@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msplan.forecast.cycles import fit_periods
 from msplan.forecast.growth import Growth, fit_growth, stages_seen
 from msplan.forecast.history import History
 from msplan.forecast.levels import level_notes, listed, stage_levels
@@ -23,9 +24,11 @@ ERRATIC = 0.5  # standard deviation of a stage's change in the logarithm
 
 def fit(history: History, request: Request) -> Fit:
     lag = history.calendar.periods_in(request.stage_length)
-    count = _sample_size(request, len(history.customers))
+    count = _sample_size(request, len(history.series))
     levels = _levels(history, len(history.demand), lag, request)
     _check_length(history, levels, lag, request)
+    cycle = request.cycle
+    periods = fit_periods(history, cycle, lag, request.measure, request.missing) if cycle else None
     growth = _growth(history, levels, lag, request, request.stages)
     for_sample, for_tree, for_paths, for_test = np.random.default_rng(request.seed).spawn(4)
     sample = growth.sample(count, for_sample)
@@ -33,7 +36,7 @@ def fit(history: History, request: Request) -> Fit:
     paths = growth.sample(FRESH_PATHS, for_paths)
     if (beyond := np.maximum(demand.max(0), paths.max((0, 1))) > LARGEST).any():
         raise InputError(
-            f"{history.source}: the demand of {listed(history.customers, beyond)} grows beyond {LARGEST:g}. "
+            f"{history.source}: the demand of {listed(history.series, beyond)} grows beyond {LARGEST:g}. "
             "Use fewer --stages, --damping, a smaller --scale, or --since to leave out erratic early dates."
         )
     notes = level_notes(history, levels, lag, request.measure, request.missing)
@@ -48,6 +51,7 @@ def fit(history: History, request: Request) -> Fit:
         tuple(kept(demand[at], tree.probability[at], sample[:, t]) for t, at in enumerate(tree.levels) if t),
         _back_test(history, levels, lag, request, count, for_test),
         (*history.notes, *notes, *_cautions(history, growth, stages_seen(levels, lag), lag, request)),
+        periods,
     )
 
 
@@ -126,7 +130,7 @@ def _cautions(history: History, growth: Growth, seen: float, lag: int, request: 
         ),
         (
             erratic.any(),
-            f"Erratic growth gives a very wide spread and a high mean: {listed(history.customers, erratic)}. "
+            f"Erratic growth gives a very wide spread and a high mean: {listed(history.series, erratic)}. "
             "--since or --measure mean may calm it.",
         ),
     ]

@@ -62,7 +62,7 @@ def level_notes(history: History, levels: Floats, lag: int, measure: str, missin
             (~idle & (silent > 0) & (silent <= lag), f"No row for {last}, so the latest value stands in"),
             (~idle & (silent > lag), "No row for over a stage, so taken to have left"),
         ]
-    notes = [f"{text}: {listed(history.customers, which)}." for which, text in cases if which.any()]
+    notes = [f"{text}: {listed(history.series, which)}." for which, text in cases if which.any()]
     totals = np.nansum(levels, 1)
     recent = totals[-1 - max(1, round(365.25 / history.calendar.days)) :]
     if measure == "last" and totals[-1] < 0.85 * recent.max():

@@ -1,9 +1,12 @@
 """What a fit found, and its summary in words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from textwrap import wrap
 
 import numpy as np
 
+from msplan.forecast.cycles import Periods
 from msplan.forecast.growth import Growth
 from msplan.forecast.history import History
 from msplan.forecast.spread import Kept, amount, kept_table
@@ -40,12 +43,13 @@ class Fit:
     totals: Floats  # of the history, by period, measured and scaled as the tree is
     growth: Growth
     tree: Tree
-    demand: Floats  # (nodes, customers)
-    paths: Floats  # (paths, stages, customers), drawn apart from the tree
+    demand: Floats  # (nodes, series)
+    paths: Floats  # (paths, stages, series), drawn apart from the tree
     forecast: Bands
     kept: tuple[Kept, ...]  # for the stages after the first
     back_test: BackTest | None
     notes: tuple[str, ...]
+    periods: Periods | None = None
 
     def summary(self) -> str:
         label, growth, last = self.history.calendar.label, self.growth, len(self.totals) - 1
@@ -53,14 +57,27 @@ class Fit:
         pace = "a stage" if growth.damping == 1 else "in the next stage after damping"
         dates = list(map(label, self.forecast.periods))
         stages = kept_table(self.tree, self.demand, dates, self.forecast.quantiles[[0, -1]], self.kept)
+        span = f"at {last + 1:,} dates" if self.periods else f"in {last + 1:,} periods"
         lines = [
-            f"History  {counted(len(growth.root), 'customer')} in {last + 1:,} periods, {label(0)} to {label(last)}",
+            f"History  {buyers(self.history.customers, self.history.products)} {span}, {label(0)} to {label(last)}",
             f"Root     total demand {amount(growth.root.sum())} at {label(last)}",
             f"Trend    {rate:+.1%} {pace}, from the equivalent of {growth.observations:.1f} independent stages",
             f"Tree     {len(self.tree):,} nodes, {len(self.tree) - self.tree.parents:,} scenarios",
+            *self._periods(),
         ]
         notes = ["", *(f"Note: {note}" for note in self.notes)] if self.notes else []
         return "\n".join([*lines, *stages, "", *self._back_test(), *notes])
+
+    def _periods(self) -> list[str]:
+        if self.periods is None:
+            return []
+        names, rates = self.periods.names, self.periods.factor @ self.growth.root
+        text = (
+            f"{len(names)} in a stage, {names[0]} to {names[-1]}, each with its share of the stage as its duration. "
+            f"Today's total rate runs from {amount(rates.min())} in {names[rates.argmin()]} to {amount(rates.max())} "
+            f"in {names[rates.argmax()]}. {self.periods.units}"
+        )
+        return wrap(text, 110, initial_indent="Periods  ", subsequent_indent=" " * 9, break_on_hyphens=False)
 
     def _back_test(self) -> list[str]:
         test, label = self.back_test, self.history.calendar.label
@@ -72,6 +89,10 @@ class Fit:
             f"{test.customers_inside[t]:.0%} of customers are inside their own"
             for t, period in enumerate(test.periods[1:], 1)
         ]
+
+
+def buyers(customers: Sequence[str], products: Sequence[str]) -> str:
+    return counted(len(customers), "customer") + f" and {counted(len(products), 'product')}" * bool(products)
 
 
 def within(truth: Floats, low: Floats, high: Floats) -> np.ndarray:

@@ -24,6 +24,10 @@ class Calendar:
     def days(self) -> float:
         return self.step * UNIT_DAYS[self.unit]
 
+    @property
+    def spacing(self) -> str:
+        return f"{self.step} {self.unit}{'s' * (self.step > 1)}"
+
     def dates(self, periods: Ints) -> np.ndarray:
         return self.start + periods * self.step
 
@@ -41,7 +45,7 @@ class Calendar:
         periods = round(days / self.days)
         if periods < 1 or abs(periods * self.days / days - 1) > (0.01 if self.unit == "month" else 0.1):
             raise InputError(
-                f'the dates are {self.step} {self.unit}{"s" * (self.step > 1)} apart, so a stage of "{stage}" is not a '
+                f'the dates are {self.spacing} apart, so a stage of "{stage}" is not a '
                 "whole number of periods. Give another --stage-length."
             )
         return periods

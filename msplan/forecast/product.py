@@ -3,17 +3,20 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from msplan.forecast.additions import amendments
+from msplan.forecast.cycles import Periods
 from msplan.forecast.outcome import Fit
-from msplan.forecast.template import SETTINGS, checked_fill, template_tables
+from msplan.forecast.template import SETTINGS, checked_fill, fill_format, template_tables
 from msplan.io.atomic import Writer
 from msplan.io.instance.destination import Folder, Setting, destination
-from msplan.io.instance.writer import tree_tables
+from msplan.io.instance.writer import tree_table
 from msplan.io.settings import WORDS
 from msplan.io.tables.csv_writer import Columns
+from msplan.io.tables.headings import standard
 from msplan.problem.arrays import Floats, Names
 from msplan.problem.errors import InputError
 from msplan.problem.tree import Tree
@@ -31,10 +34,19 @@ class Forecast:
     customers: Sequence[str]
     stage_names: tuple[str, ...]  # empty if they have none
     scenarios: Tree
-    node_demand: Floats  # (nodes, customers)
-    path_demand: Floats  # (paths, stages, customers)
+    node_demand: Floats  # (nodes, products * customers), product by product
+    path_demand: Floats  # (paths, stages, products * customers)
     text: str
     fitted: Fit | None = None
+    products: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in (name for name in self.customers if self.products and standard(name) == "product"):
+            raise InputError(f'the customer "{name}" would be taken for the column of products. Rename or exclude it.')
+
+    @property
+    def periods(self) -> Periods | None:
+        return self.fitted.periods if self.fitted else None
 
     def __repr__(self) -> str:
         return f"<Forecast: {len(self.customers)} customers, {len(self.scenarios)} nodes>"
@@ -50,43 +62,111 @@ class Forecast:
 
     @property
     def demand(self) -> "pd.DataFrame":
-        """The column node, and one for each customer."""
+        """The column node, any product, and one for each customer."""
         return _frame(self._tables()["demand"])
 
     @property
     def paths(self) -> "pd.DataFrame":
-        """The columns path and stage, and one for each customer, as `simulate` takes them."""
+        """The columns path and stage, any product, and one for each customer, as `simulate` takes them."""
         return _frame(self._tables()["paths"])
 
+    @property
+    def operations(self) -> dict[str, "pd.DataFrame"]:
+        """Any products, periods and customers' demand_factor, as keywords for `instance_from_frames`."""
+        return {key: _frame(columns) for key, columns in self._operations().items()}
+
     def write(self, path: str | os.PathLike[str], fill: Mapping[str, Any] | None = None) -> None:
-        """Write the three tables to a folder or an .xlsx workbook, with settings and facilities where it has none.
+        """Write the tables to a folder or an .xlsx workbook, with settings and facilities where it has none.
 
         `fill` gives the template's values, as in {"maintenance_cost": 100, "unit_capacity": 50, "budget": 1e6}.
         """
         write_forecast(self, destination(path), fill or {}, {})
 
     def _tables(self) -> dict[str, Columns]:
-        path, stage = np.indices(self.path_demand.shape[:2]).reshape(2, -1) + 1
-        demands = zip(self.customers, self.path_demand.reshape(len(path), -1).T, strict=True)
-        paths: Columns = [("path", path), ("stage", stage), *demands]
-        return tree_tables(self.scenarios, self.customers, self.node_demand) | {"paths": paths}
+        count, stages, _ = self.path_demand.shape
+        nodes = self._by_product({"node": self.scenarios.nodes}, self.node_demand)
+        paths = self._by_product({"path": np.arange(count) + 1, "stage": np.arange(stages) + 1}, self.path_demand)
+        return {"tree": tree_table(self.scenarios), "demand": nodes, "paths": paths}
+
+    def _by_product(self, axes: Mapping[str, Any], demand: Floats) -> Columns:
+        demands = zip(self.customers, demand.reshape(-1, len(self.customers)).T, strict=True)
+        return [*_keys({**axes, "product": self.products}), *demands]
+
+    def _operations(self) -> dict[str, Columns]:
+        tables: dict[str, Columns] = {"products": _keys({"product": self.products})} if self.products else {}
+        if periods := self.periods:
+            factor = periods.factor.reshape(len(periods.names), -1, len(self.customers)).transpose(2, 1, 0)
+            keys = _keys({"customer": self.customers, "product": self.products, "period": periods.names})
+            tables["periods"] = [*_keys({"period": periods.names}), ("duration", periods.duration)]
+            tables["customers"] = [*keys, ("demand_factor", factor.ravel())]
+        return tables
+
+    def _busiest(self) -> Floats:
+        """Each customer's highest rate today, over all products."""
+        rates = self.node_demand[0] * (self.periods.factor if self.periods else np.ones((1, 1)))
+        return rates.reshape(len(rates), -1, len(self.customers)).sum(1).max(0)
+
+
+class Written(NamedTuple):
+    """What became of each table."""
+
+    whole: list[str]
+    amended: list[str]
+    kept: list[str]
+    raised: bool  # whether the settings were raised to format 3
 
 
 def write_forecast(
     forecast: Forecast, place: Folder, fill: Mapping[str, Any], extra: Mapping[str, Writer], spare: Sequence[str] = ()
-) -> list[str]:
-    """Returns the tables written. Those in `spare` are left as they are."""
-    fill = checked_fill(fill)
-    template = template_tables(forecast.customers, forecast.node_demand[0], fill)
+) -> Written:
+    """The tables in `spare` are left as they are."""
+    fill, operations = checked_fill(fill), forecast._operations()
+    template = template_tables(forecast.customers, forecast._busiest(), fill)
     words = [Setting(key, fill[key]) for key in WORDS if key in fill]
     for key in filter(place.holds, [*template, "settings"] if fill else ()):
         raise InputError(f"{place.path} has {place.name(key)} already, which --fill never replaces. Edit it instead.")
+    changes = amendments(place, operations)
     tables = {key: columns for key, columns in forecast._tables().items() if key not in spare}
     tables |= {} if place.holds("facilities") else template
+    for key in (key for key in operations if key not in changes):
+        tables[key] = _stacked(tables[key], operations[key]) if key in tables else operations[key]
+    for key in (amended := [key for key in changes if changes[key].cells]):
+        place.amend(key, changes[key])
+    format = 3 if operations else fill_format(fill)
+    if raised := format == 3 and 0 < place.format() < format:
+        place.raise_format(format)
     names = Setting("stage_names", list(forecast.stage_names), RENEWED)
-    settings = [] if place.holds("settings") else [*SETTINGS, *words, *[names] * bool(names.value)]
+    settings = [Setting("format", format), *SETTINGS, *words, *[names] * bool(names.value)]
+    settings = [] if place.holds("settings") else settings
     place.write(tables, settings, names, extra=extra)
-    return [*tables, *["settings"] * bool(settings)]
+    kept = [key for key in changes if key not in amended]
+    return Written([*tables, *["settings"] * bool(settings)], amended, kept, raised)
+
+
+def _keys(axes: Mapping[str, Any]) -> list[tuple[str, Names | np.ndarray]]:
+    """A row for each combination of names or numbers. An axis without any is left out."""
+    axes = {key: each for key, each in axes.items() if len(each)}
+    places = np.indices([len(each) for each in axes.values()]).reshape(len(axes), -1)
+    return [
+        (key, each[at] if isinstance(each, np.ndarray) else Names(each, at))
+        for (key, each), at in zip(axes.items(), places, strict=True)
+    ]
+
+
+def _stacked(upper: Columns, lower: Columns) -> Columns:
+    """The rows of both, with empty cells where one lacks a column. A column of names has the same in both."""
+    parts = dict(upper), dict(lower)
+    sizes = [len(one.positions if isinstance(one, Names) else one) for one in (next(iter(p.values())) for p in parts)]
+
+    def column(key: str, like: Names | np.ndarray) -> Names | np.ndarray:
+        empty = [
+            Names(like.names, np.full(size, -1)) if isinstance(like, Names) else np.full(size, np.nan) for size in sizes
+        ]
+        both = [part.get(key, blank) for part, blank in zip(parts, empty, strict=True)]
+        cells = np.concatenate([one.positions if isinstance(one, Names) else one for one in both])
+        return Names((*like.names, ""), cells) if isinstance(like, Names) else cells
+
+    return [(key, column(key, like)) for key, like in (parts[1] | parts[0]).items()]
 
 
 def _frame(columns: Columns) -> "pd.DataFrame":

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ HOUR_HEADINGS = (
     "settlement_period", "half_hour",
 )  # fmt: skip
 SMALL_HOURS = 4  # clocks go back before this hour
+
+
+class Readings(NamedTuple):
+    """In the order of their cells, which are date * series + the series, and then of their times of day."""
+
+    cell: Ints
+    time: Floats
+    value: Floats
 
 
 def hours(text: str) -> float:
@@ -44,24 +53,26 @@ def row_times(table: Table, date: int, time: int | None) -> Floats:
     return np.nan_to_num([known[cell] for cell in cells])
 
 
-def combine(cell: Ints, time: Floats, values: Floats, size: int, measure: str) -> tuple[Floats, Floats, bool]:
-    """For each of `size` cells its demand, or nan, and its number of readings; and whether any rows were summed.
-
-    Rows of the same cell and time add up to one reading, and `measure` says which figure of the readings counts.
-    """
+def combine(cell: Ints, time: Floats, values: Floats, measure: str) -> tuple[Readings, bool]:
+    """Rows of the same cell and time add up to one reading. Also says whether there were any such rows."""
     order = np.lexsort((time, cell))
     first = np.flatnonzero(np.r_[True, (np.diff(cell[order]) != 0) | (np.diff(time[order]) != 0)])
     reading, rows = np.add.reduceat(values[order], first), np.diff(np.r_[first, len(order)])
     cell, time = cell[order][first], time[order][first]
-    start, count = np.flatnonzero(np.diff(cell, prepend=-1)), np.bincount(cell, minlength=size)
+    start, count = np.flatnonzero(np.diff(cell, prepend=-1)), np.bincount(cell)
     usual = np.repeat(np.minimum.reduceat(rows, start), count[cell[start]])
     twice = (rows == 2 * usual) & (time < SMALL_HOURS) & (count[cell] > 12)  # an hour recurs when clocks go back
     if measure != "sum":
         reading[twice] /= 2
-    demand = np.full(size, np.nan)
+    return Readings(cell, time, reading), bool((rows > 1 + twice).any())
+
+
+def gather(cell: Ints, reading: Floats, size: int, measure: str) -> Floats:
+    """For each of `size` cells, the figure of its readings that `measure` names, or nan. `cell` is in order."""
+    demand, start = np.full(size, np.nan), np.flatnonzero(np.diff(cell, prepend=-1))
     if measure == "last":
         demand[cell[start]] = reading[np.r_[start[1:], len(cell)] - 1]
     else:
         combined = (np.maximum if measure == "peak" else np.add).reduceat(reading, start)
-        demand[cell[start]] = combined / (count[cell[start]] if measure == "mean" else 1)
-    return demand, count.astype(float), bool((rows > 1 + twice).any())
+        demand[cell[start]] = combined / (np.diff(start, append=len(cell)) if measure == "mean" else 1)
+    return demand

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
+from msplan.forecast.cycles import Cycle
 from msplan.forecast.levels import MEASURES, MISSING
 from msplan.forecast.periods import stage_days
 from msplan.generate.checks import check_request
@@ -24,6 +25,7 @@ class Request:
     scale: float = 1.0
     damping: float = 1.0
     seed: int = 0
+    cycle: Cycle | None = None
 
     def __post_init__(self) -> None:
         check_request(self.seed, 0, stages=self.stages, branches=min(self.branches, default=0))

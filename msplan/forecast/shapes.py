@@ -19,7 +19,7 @@ from msplan.problem.words import listing
 
 @dataclass(frozen=True)
 class Selection:
-    """Which columns and rows of a table to read. The first three are headings."""
+    """Which columns and rows of a table to read. The first three and `product` are headings."""
 
     date: str | None = None
     customer: str | None = None
@@ -30,10 +30,11 @@ class Selection:
     date_order: str | None = None
     exclude: Sequence[str] = ()
     drop_repeats: bool = False
+    product: str | None = None
 
     @property
     def headings(self) -> list[str]:
-        return [heading for heading in (self.date, self.customer, self.demand) if heading]
+        return [heading for heading in (self.date, self.customer, self.demand, self.product) if heading]
 
 
 class Rows(NamedTuple):
@@ -45,44 +46,48 @@ class Rows(NamedTuple):
     customer: int | None  # None for one series
     demand: int
     time: int | None
+    product: int | None
 
 
 def long_form(table: Table, selection: Selection) -> Rows:
     """With a date column alone the others are customers, and with a customer column alone they are dates."""
     if selection.date is None and selection.customer is None:
         raise InputError(f"{table.source}: name the column of dates with --date, or of customers with --customer.")
-    when, who, amount = (
+    when, who, amount, kind = (
         None if heading is None else _column(table, heading)
-        for heading in (selection.date, selection.customer, selection.demand)
+        for heading in (selection.date, selection.customer, selection.demand, selection.product)
     )
-    named = [k for k in (when, who, amount) if k is not None]
+    named = [k for k in (when, who, amount, kind) if k is not None]
     if len(set(named)) < len(named):
-        raise InputError("--date, --customer and --demand must name different columns.")
+        options = ["--date", "--customer", "--demand", *["--product"] * (kind is not None)]
+        raise InputError(f"{listing(options)} must name different columns.")
+    product = {} if kind is None else {"product": kind}
     rows = _unrepeated(table, _select(table, selection.where), selection.drop_repeats)
     taken = {*named, *(_column(table, heading) for heading, _ in selection.where)}
     others = [k for k in content_columns(table) if k not in taken]
     time = None if when is None else time_column(table, others)
     others = [k for k in others if k != time]
     if when is not None and amount is not None:
-        return Rows(table, rows, when, who, amount, time)
+        return Rows(table, rows, when, who, amount, time, kind)
     if when is None:
         assert who is not None
         dated = [k for k in others if any(parse_date(table.header[k], order) for order in ORDERS)]
         if amount is not None or len(dated) < 2:
             raise table.error(None, "the headings are not dates, so name the column of dates with --date.")
-        return Rows(*_melted(table, rows, {"customer": who}, dated, others, "date"), 1, 0, 2, None)
+        melted = _melted(table, rows, {"customer": who} | product, dated, others, "date")
+        return Rows(*melted, 1 + len(product), 0, 2 + len(product), None, 1 if product else None)
     numeric = [k for k in others if holds_numbers(table, k)]
     if not numeric or (who is not None and len(numeric) > 1):
         raise table.error(None, "name the column of demand with --demand.")
     if who is not None:
-        return Rows(table, rows, when, who, numeric[0], time)
-    keys = {"date": when} | ({} if time is None else {"time": time})
+        return Rows(table, rows, when, who, numeric[0], time, kind)
+    keys = {"date": when} | ({} if time is None else {"time": time}) | product
     moments = list(zip(*(table.cells(k) for k in keys.values()), strict=True))
     if numeric != others and len({moments[row] for row in rows.tolist()}) < len(rows):
         text = quoted(table.header[next(k for k in others if k not in numeric)])
         raise table.error(None, f"a date has several rows. If {text} names the customers, give --customer {text}.")
     melted = _melted(table, rows, keys, numeric, others, "customer")
-    return Rows(*melted, 0, len(keys), len(keys) + 1, None if time is None else 1)
+    return Rows(*melted, 0, len(keys), len(keys) + 1, None if time is None else 1, len(keys) - 1 if product else None)
 
 
 def _melted(

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from msplan.forecast import fitting
+from msplan.forecast.cycles import parse_cycle
 from msplan.forecast.dates import ORDERS
 from msplan.forecast.doubts import customer_notes, kept_customers
 from msplan.forecast.history import parse_history
-from msplan.forecast.outcome import Fit
+from msplan.forecast.outcome import Fit, buyers
 from msplan.forecast.product import Forecast
 from msplan.forecast.reduction import gather_paths
 from msplan.forecast.request import Request, branching
@@ -45,22 +46,30 @@ def fit(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    product: str | None = None,
+    periods: str | None = None,
 ) -> Forecast:
     """Fit growth to a history, which is a file or a data frame, and reduce its paths to a tree.
 
     `date`, `customer` and `demand` are headings; a table with a column for each customer or date needs only one.
+    `product` is a heading too, and `periods` divides a stage by "month", "4 hours" or the like.
     `where` maps a heading to the value, or the values, of the rows to keep. The rest are the options of `msplan fit`.
     """
-    request = Request(stages, _listed(branches), stage_length, measure, missing, scale, damping, seed)
+    cycle = None if periods is None else parse_cycle(str(periods), stage_length, measure)
+    request = Request(stages, _listed(branches), stage_length, measure, missing, scale, damping, seed, cycle)
     if date_order not in (None, *ORDERS):
         raise InputError(f"date_order is {date_order!r}; it must be one of {', '.join(ORDERS)}.")
     conditions = [(heading, str(value)) for heading, values in (where or {}).items() for value in _listed(values)]
     first, last = (None if end is None else str(end) for end in (since, until))
-    selection = Selection(date, customer, demand, conditions, first, last, date_order, _listed(exclude), drop_repeats)
+    selection = Selection(
+        date, customer, demand, conditions, first, last, date_order, _listed(exclude), drop_repeats, product
+    )
     table = given_table(history, "history", selection.headings, decimal, encoding)
     found = fitting.fit(parse_history(table, selection, measure), request)
-    customers = found.history.customers
-    return Forecast(customers, _stage_names(found), found.tree, found.demand, found.paths, found.summary(), found)
+    customers, products = found.history.customers, found.history.products
+    return Forecast(
+        customers, _stage_names(found), found.tree, found.demand, found.paths, found.summary(), found, products
+    )
 
 
 def tree_from_paths(
@@ -70,25 +79,29 @@ def tree_from_paths(
     exclude: str | Sequence[str] = (),
     decimal: str | None = None,
     encoding: str | None = None,
+    product: str | None = None,
 ) -> Forecast:
-    """Gather forecast paths, from a file or a data frame, into a tree with up to `branches` children at each node."""
+    """Gather forecast paths, from a file or a data frame, into a tree with up to `branches` children at each node.
+
+    `product` is the heading of the products, if that is not "product".
+    """
     table = given_table(paths, "paths", path_tables.HEADINGS, decimal, encoding)
-    names, sample, weight, stage_names, _ = path_tables.parse_paths(table)
+    names, sample, weight, stage_names, products = path_tables.parse_paths(table, product=product)
     customers = kept_customers(names, _listed(exclude), table.source)
-    sample = sample[:, :, np.isin(np.array(names, object), np.array(customers, object))]
+    sample = sample[:, :, np.tile(np.isin(np.array(names, object), np.array(customers, object)), len(products) or 1)]
     tree, demand, members = gather_paths(sample, weight, branching(_listed(branches), sample.shape[1]))
     shares = [kept(demand[at], tree.probability[at], sample[:, t], weight) for t, at in enumerate(tree.levels) if t]
     notes = [*table.notes, *customer_notes(customers, sample.reshape(-1, len(customers)))]
     notes += _cautions(tree, members, sample, weight)
     lines = [
-        f"Paths    {len(sample):,} for {counted(len(customers), 'customer')}, in {counted(tree.stages, 'stage')}",
+        f"Paths    {len(sample):,} for {buyers(customers, products)}, in {counted(tree.stages, 'stage')}",
         f"Root     total demand {amount(demand[0].sum())}",
         f"Tree     {counted(len(tree), 'node')}, {counted(len(tree) - tree.parents, 'scenario')}",
         *kept_table(tree, demand, stage_names or [""] * tree.stages, _band(sample.sum(2), weight), shares),
         *[""] * bool(notes),
         *(f"Note: {note}" for note in notes),
     ]
-    return Forecast(customers, stage_names, tree, demand, sample, "\n".join(lines))
+    return Forecast(customers, stage_names, tree, demand, sample, "\n".join(lines), products=products)
 
 
 def _band(totals: Floats, weight: Floats) -> Floats:

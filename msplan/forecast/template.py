@@ -14,13 +14,12 @@ from msplan.io.tables.numerals import plain_number
 from msplan.io.wording import suggestion
 from msplan.problem.arrays import Floats, Names
 from msplan.problem.errors import InputError
-from msplan.problem.schema import LARGEST
+from msplan.problem.schema import Datum, data, data_of
 
 FACILITIES = ("maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "lead_time", "lifetime")
-FILLS = (*FACILITIES, "shortage_cost", "route_cost", "budget", *WORDS)
+AMOUNTS = ("route_cost", "budget")  # what --fill takes besides the WORDS and the data of facilities and customers
 MOST_ROUTES = 4_000_000
 SETTINGS = (
-    Setting("format", 2),
     Setting("risk_weight", 0.5, "the weight on the worst outcomes at each branching; 0 minimises expected cost"),
     Setting("confidence", 0.95, "makes those the worst 5%"),
     Setting(
@@ -33,22 +32,33 @@ SETTINGS = (
 
 def checked_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
     checked: dict[str, Any] = {}
+    fills = (*_columns("facilities"), *_columns("customers"), *AMOUNTS, *WORDS)
     for key, value in fill.items():
-        if key not in FILLS:
-            raise InputError(f'--fill has no "{key}".{suggestion(key, FILLS)} It takes {", ".join(FILLS)}.')
+        if key not in fills:
+            raise InputError(f'--fill has no "{key}".{suggestion(key, fills)} It takes {", ".join(fills)}.')
         if key in WORDS or (key, value) == ("initial_units", "enough"):
             checked[key] = str(value)
             continue
         if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.000", value):
             raise InputError(f'--fill {key} is "{value}"; write {value[:-4]} or {value.replace(".", "")}.')
         checked[key] = number = plain_number(str(value))
-        whole, low = key in FACILITIES[3:], int(key == "lifetime")
-        if not low <= number <= LARGEST or (whole and number != math.floor(number)):
-            kind = f"a {'whole ' * whole}number from {low} to {LARGEST:g}" + ', or "enough"' * (key == "initial_units")
+        datum = data().get(key, Datum(key, ""))
+        whole, low, high = datum.whole, datum.low, datum.high
+        if not low <= number <= high or (whole and number != math.floor(number)):
+            kind = f"a {'whole ' * whole}number from {low:g} to {high:g}" + ', or "enough"' * (key == "initial_units")
             raise InputError(f'--fill {key} is "{value}"; it must be {kind}.')
     if checked.get("initial_units") == "enough" and not checked.get("unit_capacity"):
         raise InputError("--fill initial_units=enough needs a unit_capacity above 0.")
     return checked
+
+
+def fill_format(fill: Mapping[str, Any]) -> int:
+    """The lowest that holds these values and the template's settings."""
+    return max([2, *(data()[key].format for key in fill if key in data())])
+
+
+def _columns(table: str) -> list[str]:
+    return [datum.name for datum in data_of(table) if not datum.shapes_demand]
 
 
 def template_tables(customers: Sequence[str], today: Floats, fill: Mapping[str, Any]) -> dict[str, Columns]:
@@ -57,9 +67,12 @@ def template_tables(customers: Sequence[str], today: Floats, fill: Mapping[str, 
     if values.get("initial_units") == "enough":
         values["initial_units"] = np.ceil(today / values["unit_capacity"])
     own = Names(customers, np.arange(count))
-    tables: dict[str, Columns] = {
-        "facilities": [("facility", own), *((key, np.full(count, values.get(key, np.nan))) for key in FACILITIES)]
-    }
+
+    def filled(table: str) -> Columns:
+        keys = (key for key in _columns(table) if key in fill or key in FACILITIES)
+        return [(key, np.full(count, values.get(key, np.nan))) for key in keys]
+
+    tables: dict[str, Columns] = {"facilities": [("facility", own), *filled("facilities")]}
     if not fill:
         return tables
     if "route_cost" in fill and count**2 > MOST_ROUTES:
@@ -67,8 +80,8 @@ def template_tables(customers: Sequence[str], today: Floats, fill: Mapping[str, 
     ends = np.divmod(np.arange(count**2), count) if "route_cost" in fill else (np.arange(count),) * 2
     cost = (ends[0] != ends[1]) * fill.get("route_cost", 0.0)
     tables["costs"] = [("facility", Names(customers, ends[0])), ("customer", Names(customers, ends[1])), ("cost", cost)]
-    if "shortage_cost" in fill:
-        tables["customers"] = [("customer", own), ("shortage_cost", np.full(count, fill["shortage_cost"]))]
+    if given := filled("customers"):
+        tables["customers"] = [("customer", own), *given]
     if "budget" in fill:
         name, kind = (Names([text], np.zeros(1, np.int64)) for text in ("budget", "spend"))
         tables["limits"] = [("limit", name), ("of", kind), ("max", np.array([fill["budget"]]))]

@@ -37,7 +37,7 @@ def with_operations(
     Each part has its own random stream, so that adding one leaves the others as they are.
     """
     operating, prices, peaks, mix, emissions, places = (np.random.RandomState([seed, k]) for k in range(6))
-    data = network | {"limits": list(network.get("limits", ()))}
+    data: dict[str, Any] = network | {"limits": list(network.get("limits", ()))}
     sites, towns, most = len(data["facilities"]), len(data["customers"]), data["demand"].sum(1).max()
     data["operating_cost"] = rounded(rate * operating.uniform(*OPERATING, sites))
     if wanted.revenue:

@@ -61,10 +61,6 @@ def parse_paths(table: Table, instance: Instance | None = None, product: str | N
     if long:
         demand = _blank(table, (len(names), stages, len(products) or 1, len(customers)), instance)
         demand[path, stage, kind, customer] = table.numbers("demand")
-        if products:  # a customer need not have rows for a product that it never buys
-            unsold = ~instance.needs.any((0, 1)) if instance else np.ones(demand.shape[2:], bool)
-            unsold[kind, customer] = False
-            demand[:, :, unsold] = 0
     else:
         columns = customer_columns(table, keys if column is None else [*keys, column], known)
         customers = instance.customers if instance else list(columns)
@@ -74,6 +70,9 @@ def parse_paths(table: Table, instance: Instance | None = None, product: str | N
                 hint = suggestion(name, set(columns) - known)
                 raise table.error(None, f"the customer {quoted(name)} must have exactly one column.{hint}")
             demand[path, stage, kind, j] = table.numbers(columns[name], label=f"the demand of {quoted(name)}")
+    if products:  # a customer need not have rows for a product that it never buys
+        unsold = ~instance.needs.any((0, 1)) if instance else np.isnan(demand).all((0, 1))
+        demand[np.isnan(demand) & unsold] = 0
     for p, t, q, j in np.argwhere(np.isnan(demand))[:1]:
         when = stage_names[t] if stage_names else t + 1
         what = f'"{customers[j]}"' + (f' of the product "{products[q]}"' if products else "")

@@ -2,16 +2,24 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from msplan.io.atomic import Writer, check_writable, replace_files
+from msplan.io.instance.amendment import Amendment, amended_text
+from msplan.io.instance.assemble import HEADINGS
 from msplan.io.settings import Settings, read_settings
 from msplan.io.tables.csv_writer import Columns, write_csv
 from msplan.io.tables.decoding import open_bytes
+from msplan.io.tables.headings import standard
+from msplan.io.tables.table import Table
+from msplan.io.tables.text import read_table
 from msplan.problem.errors import InputError
+
+FORMAT_LINE = re.compile(rb"""^((?:\xef\xbb\xbf)?[ \t]*["']?format["']?[ \t]*=[ \t]*)\d""", re.MULTILINE)
 
 
 class Setting(NamedTuple):
@@ -29,6 +37,7 @@ class Setting(NamedTuple):
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._edited: dict[str, bytes] = {}  # files that the next `write` replaces too
         check_writable(path)
 
     def name(self, table: str) -> str:
@@ -49,6 +58,23 @@ class Folder:
     def _settings(self) -> Settings:
         return read_settings(self.path / "settings.toml")
 
+    def table(self, key: str) -> Table:
+        return read_table(self.path / self.name(key), HEADINGS[key], encoding=self._encoding())
+
+    def _encoding(self) -> str | None:
+        return self._settings().encoding() if self.holds("settings") else None
+
+    def amend(self, key: str, change: Amendment) -> None:
+        """This and `raise_format` take effect with the next `write`."""
+        self._edited[self.name(key)] = amended_text(self.path / self.name(key), change, self._encoding())
+
+    def raise_format(self, format: int) -> None:
+        self._settings()  # which names any fault in them
+        text, found = FORMAT_LINE.subn(rb"\g<1>%d" % format, (self.path / "settings.toml").read_bytes(), 1)
+        if not found:
+            raise InputError(f"{self.path}: set format = {format} in settings.toml, and run this again.")
+        self._edited["settings.toml"] = text
+
     def beside(self, name: str) -> str:
         return name
 
@@ -65,14 +91,15 @@ class Folder:
         Without those, the setting `renewed` is rewritten where its comment still stands.
         """
         writers: dict[str, Writer] = {self.name(key): partial(write_csv, columns=one) for key, one in tables.items()}
-        writers |= extra or {}
+        writers |= {name: partial(_write_bytes, text) for name, text in self._edited.items()} | dict(extra or {})
         text = "".join(f"{setting.line}\n" for setting in settings).encode()
         if renewed and not settings and (file := self.path / "settings.toml").is_file():
-            lines, mark = file.read_bytes().splitlines(keepends=True), renewed.comment.encode()
+            lines = (self._edited.get(file.name) or file.read_bytes()).splitlines(keepends=True)
+            mark = renewed.comment.encode()
             fresh = [f"{renewed.line}\n".encode() if mark in line else line for line in lines]
             text = b"".join(fresh) * (fresh != lines)
         if text:
-            writers["settings.toml"] = lambda file: file.write_bytes(text)
+            writers["settings.toml"] = partial(_write_bytes, text)
         replace_files(self.path, writers, remove=map(self.name, remove))
 
 
@@ -97,6 +124,19 @@ class Book(Folder):
         with open_bytes(self.path) as file:
             return workbook_settings(Workbook(file, self.path.name))
 
+    def table(self, key: str) -> Table:
+        return read_table(self.path.with_name(f"{self.path.name}#{self._book.find(key).title}"), HEADINGS[key])
+
+    def amend(self, key: str, change: Amendment) -> None:
+        self._book.put_cells(key, change.cells)
+
+    def raise_format(self, format: int) -> None:
+        self._settings()  # which names any fault in them
+        for row in self._book.find("settings").iter_rows():
+            filled = [cell for cell in row if cell.value is not None and str(cell.value).strip()]
+            if len(filled) > 1 and standard(str(filled[0].value)) == "format":
+                filled[1].value = format
+
     def beside(self, name: str) -> str:
         return f"{self.path.stem}-{name}"
 
@@ -118,6 +158,10 @@ class Book(Folder):
             self._book.put_columns(key, columns)
         beside = {self.beside(name): writer for name, writer in (extra or {}).items()}
         replace_files(self.path.parent, {self.path.name: self._book.save, **beside})
+
+
+def _write_bytes(text: bytes, file: Path) -> None:
+    file.write_bytes(text)
 
 
 def _rows(setting: Setting) -> list[list[Any]]:

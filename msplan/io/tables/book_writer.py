@@ -3,7 +3,7 @@
 import math
 import re
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +58,12 @@ class BookWriter:
             sheet.column_dimensions[get_column_letter(k + 1)].width = 18
         return sheet
 
+    def put_cells(self, name: str, cells: Mapping[tuple[int, int], Any]) -> None:
+        """By the numbers of their rows and columns, into a sheet that is there."""
+        sheet = self.find(name)
+        for (number, column), value in cells.items():
+            self._fill(sheet, number, [value], column)
+
     def replace_below(self, name: str, comment: Sequence[str], row: Sequence[Any]) -> None:
         """Rewrite the row below a comment, if that stands in the sheet."""
         sheet = self.find(name)
@@ -69,8 +75,8 @@ class BookWriter:
     def save(self, path: Path) -> None:
         self._book.save(path)
 
-    def _fill(self, sheet: Any, number: int, row: Sequence[Any]) -> None:
-        for k, value in enumerate(row, 1):
+    def _fill(self, sheet: Any, number: int, row: Sequence[Any], first: int = 1) -> None:
+        for k, value in enumerate(row, first):
             if not isinstance(value, str):
                 sheet.cell(number, k, value if math.isfinite(value) else None)
             elif ILLEGAL_CHARACTERS_RE.search(value):

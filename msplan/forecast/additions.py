@@ -1,0 +1,37 @@
+"""Fit a forecast's products and periods in with the tables that an instance already has."""
+
+from collections.abc import Mapping
+
+from msplan.io.instance.amendment import Amendment, amendment
+from msplan.io.instance.destination import Folder
+from msplan.io.tables.csv_writer import Columns
+from msplan.io.wording import quoted
+from msplan.problem.arrays import Names
+from msplan.problem.errors import InputError
+from msplan.problem.words import listing
+
+
+def amendments(place: Folder, tables: Mapping[str, Columns]) -> dict[str, Amendment]:
+    """For each of the `tables` of products, periods and customers that `place` holds. Some may change nothing."""
+    if "products" not in tables and place.format() > 2 and place.holds("products") and len(place.table("products")) > 1:
+        raise InputError(
+            f"{place.path} has {place.name('products')}, so a demand without products would count once for each. "
+            "Give --product, or write to another place."
+        )
+    changes = {}
+    for key in filter(place.holds, tables):
+        table, columns = place.table(key), dict(tables[key])
+        keys = {name: [one.names[k] for k in one.positions] for name, one in columns.items() if isinstance(one, Names)}
+        table.recognise(item := next(iter(keys)))
+        table.position(item)
+        if key == "periods" and set(own := table.distinct(item)) != set(keys[item]):
+            raise InputError(
+                f"{place.path} has other periods in {place.name(key)}: {listing(list(map(quoted, own)), 4)}. Remove "
+                "them and the rows that name them, or write to another place."
+            )
+        values = {
+            name: one.tolist() for name, one in columns.items() if not isinstance(one, Names) and key != "periods"
+        }
+        blank = [name for name in ("product", "stage", "node") if key == "customers" and name not in keys]
+        changes[key] = amendment(table, keys, values, blank)
+    return changes
