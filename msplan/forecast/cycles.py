@@ -156,8 +156,8 @@ def _by_block(history: History, hours: int, measure: str, missing: str) -> Float
     block = np.minimum(np.ceil(timed.time) - 1 if ending else timed.time, 23).astype(np.int64) // hours
     for k in np.flatnonzero(np.bincount(block, minlength=blocks) == 0)[: int(missing == "gap" or measure == "mean")]:
         raise InputError(
-            f"{history.source}: no reading lies from {k * hours:02}:00 to {(k + 1) * hours:02}:00. Use longer blocks, "
-            'such as --periods "6 hours". If no row means no demand, give --missing zero with --measure sum or peak.'
+            f"{history.source}: no reading lies from {k * hours:02}:00 to {(k + 1) * hours:02}:00. Use longer blocks "
+            "or, if no row means no demand, give --missing zero with --measure sum or peak."
         )
     cell = (timed.cell // series * blocks + block) * series + timed.cell % series
     order = np.argsort(cell, kind="stable")
