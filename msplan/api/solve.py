@@ -22,7 +22,7 @@ from msplan.problem.plan import Flows
 from msplan.problem.result import Result, counted
 from msplan.runtime.footprint import check_memory
 from msplan.runtime.launcher import load_mpi
-from msplan.runtime.log import Log, describe, labelled
+from msplan.runtime.log import Log, labelled
 from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.world import World, world
@@ -100,8 +100,7 @@ def solve_on(
     if job.rank < ranks:
         check_memory(instance, method, options.solver, ranks, min(ranks, job.neighbours))
     saver, checkpoint = _open_folder(job, instance, model, options, out)
-    for line in describe(instance):
-        log.line(line)
+    log.introduce(instance)
     parts = model_for(instance, decision_map(instance.tree, model, options.revise), options.plain)
     check_feasible(parts)
     place = (

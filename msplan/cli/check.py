@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
         say("\n".join(describe(instance)))
     model, verdict = build_model(instance, decision_map(instance.tree, "multistage")), "and its demand can be met."
     check_feasible(model)
-    if not model.design.is_cut.all():  # only a plan shows that rules do not conflict
+    if len(model.service.links) or not model.design.is_cut.all():  # only a plan shows that rules do not conflict
         try:
             solve(instance, gap=0.99, time_limit=math.inf, work_limit=SEARCH_WORK)
         except NoPlanError:

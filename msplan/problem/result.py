@@ -9,15 +9,18 @@ import numpy as np
 
 from msplan.problem.arrays import Names
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Plan, added_units, ends, retired_units, running_costs
-from msplan.problem.risk import risk_in_words
+from msplan.problem.performance import accounts, running_costs_in_money, service_in_words
+from msplan.problem.plan import Plan, added_units, ends, retired_units, revenue
 from msplan.problem.triggers import next_triggers, triggers_in_words
 from msplan.problem.words import (
+    PROFIT,
+    goal_of,
     listing,
     opening_now,
     order_verb,
     ordering_now,
     priced,
+    risk_words,
     spend_now,
     stage_name,
     unit_name,
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_SITES_LISTED = 10
+WIDEST_GAP = 100.0  # that is worth stating; a share of an objective near 0 has no limit
 
 
 class Status(StrEnum):
@@ -50,6 +54,10 @@ class Step(NamedTuple):
 
 def relative_gap(objective: float, lower_bound: float) -> float:
     return 1.0 if objective == np.inf else (objective - lower_bound) / (abs(objective) or 1e-12)
+
+
+def gap_in_words(gap: float) -> str:
+    return f"{gap:.4%}" if gap <= WIDEST_GAP else f">{WIDEST_GAP:,.0%}"
 
 
 def money(value: float) -> str:
@@ -77,11 +85,11 @@ class Result:
     request: Mapping[str, Any] = field(default_factory=dict)  # the gap, the seed and the work limit
 
     def __repr__(self) -> str:
-        return f"<Result {self.status}: objective {money(self.objective)}, gap {self.gap:.4%}>"
+        return f"<Result {self.status}: objective {money(self.objective)}, gap {gap_in_words(self.gap)}>"
 
     @property
     def objective(self) -> float:
-        """The plan's risk-adjusted cost."""
+        """The plan's risk-adjusted cost, less any revenue, so a profit is negative."""
         return self.plan.objective
 
     @property
@@ -192,7 +200,7 @@ class Result:
         return table
 
     def summary(self) -> str:
-        """How the solve ended, what the plan costs, and what to order now and at the next stage."""
+        """How the solve ended, what the plan costs or earns, and what to order now and at the next stage."""
         ending = {
             Status.OPTIMAL: "the gap asked for is proven",
             Status.FEASIBLE: "the method ended short of the gap asked for",
@@ -202,14 +210,31 @@ class Result:
         }[self.status]
         revisions = listing([stage_name(self.instance, stage) for stage in self.revise])
         model = f"{self.model}, revising at {revisions}" if revisions else self.model
+        goal = goal_of(self.instance)
+        objective, bound = (self._money(goal.shown(value)) for value in (self.objective, self.lower_bound))
         rows = {
             "Status": f"{self.status}: {ending} ({model}, {self.method}, {self.seconds:.2f} s)",
-            "Risk-adjusted cost": f"{self._money(self.objective)} ({risk_in_words(self.instance)})",
-            "Lower bound": f"{self._money(self.lower_bound)} (gap {self.gap:.4%})",
-            "Expected cost": self._money(self.expected_cost),
-        }
+            f"Risk-adjusted {goal.noun}": f"{objective} ({risk_words(self.instance)})",
+            goal.bound.capitalize(): f"{bound} (gap {gap_in_words(self.gap)})",
+        } | self._expected()
+        width, service = max(map(len, rows)) + 2, service_in_words(self.instance, self.plan)
         orders = [*self._order_now(), *triggers_in_words(self.instance, self.plan.schedule)]
-        return "\n".join([*(f"{label:<20}{text}" for label, text in rows.items()), "", *orders])
+        return "\n".join([*(f"{label:<{width}}{text}" for label, text in rows.items()), *service, "", *orders])
+
+    def _expected(self) -> dict[str, str]:
+        if not self.instance.operations:
+            return {"Expected cost": self._money(self.expected_cost)}
+        books = accounts(self.instance, self.plan)
+        earned, costs, penalties, profit = map(self._money, books)
+        if goal_of(self.instance) is not PROFIT:
+            split = f" ({costs} paid, and {penalties} of shortage penalties)" * bool(books.penalties)
+            return {"Expected cost": self._money(self.expected_cost) + split}
+        rows = {"Expected revenue": earned, "Expected costs": costs, "Expected profit": profit}
+        if books.penalties:
+            rows["Shortage penalties"] = (
+                f"{penalties} expected (not paid, so only the risk-adjusted profit counts them)"
+            )
+        return rows
 
     def _money(self, value: float) -> str:
         return priced(self.instance, money(value))
@@ -218,9 +243,14 @@ class Result:
         instance, schedule = self.instance, self.plan.schedule
         ordered, chosen, verb = schedule.ordered[0], ordering_now(schedule), order_verb(instance)
         cost = f"The first stage costs {self._money(self.plan.node_cost[0])}."
-        if instance.extensions and (spend := spend_now(instance, schedule)):
-            running = self._money(running_costs(instance, self.plan)[0])
-            cost = f"The spend is {self._money(spend)}, and running costs add {running}."
+        if instance.extensions:
+            running = self._money(running_costs_in_money(instance, self.plan)[0])
+            if spend := spend_now(instance, schedule):
+                cost = f"The spend is {self._money(spend)}, and running costs add {running}."
+            elif instance.operations:
+                cost = f"The first stage costs {running}."
+        if goal_of(instance) is PROFIT:
+            cost += f" The revenue is {self._money(revenue(instance, self.plan.flows)[0])}."
         opening = [f"Open now: {listing(sites)}."] if (sites := opening_now(instance, schedule)) else []
         if not len(chosen):
             return [f"{verb} nothing now. {cost}", *opening]

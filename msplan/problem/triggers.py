@@ -6,7 +6,7 @@ import numpy as np
 
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Schedule, newly_open
-from msplan.problem.words import aligned, listing, order_verb, rounded, stage_name, unit_name
+from msplan.problem.words import aligned, listing, order_verb, rounded, stage_name, total_unit, unit_name
 
 MOST_LINES = 12
 
@@ -84,7 +84,8 @@ def triggers_in_words(instance: Instance, schedule: Schedule) -> list[str]:
         return ["", f"{when}, whatever the demand, {verb} {found[0].action(instance)}."]
     shown = [found[k] for k in np.linspace(0, len(found) - 1, min(len(found), MOST_LINES)).round().astype(int)]
     rows = [(one.demand, f"{one.probability:.0%}", listing(one.nodes, 2), one.action(instance)) for one in shown]
-    heading = "total demand" + f" ({instance.demand_unit})" * bool(instance.demand_unit)
+    heading = "total demand" + f" ({total_unit(instance)})" * bool(instance.demand_unit)
     table = aligned([(heading, "chance", "branch", verb), *rows], left=(0, 2, 3))
     sample = f" ({len(shown)} of {len(found):,} cases)" * (len(shown) < len(found))
-    return ["", f"{when}, {verb} by the demand that comes{sample}:", *(f"  {line}" for line in table)]
+    cause = "branch" if instance.node_data else "demand"
+    return ["", f"{when}, {verb} by the {cause} that comes{sample}:", *(f"  {line}" for line in table)]

@@ -1,12 +1,43 @@
 """An instance's own words for its money, units and stages, and what a plan orders now."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from msplan.problem.arrays import Ints
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Schedule, newly_open
+from msplan.problem.risk import risk_in_words
+
+
+class Goal(NamedTuple):
+    """How to speak of the objective, which is always minimised."""
+
+    noun: str
+    bound: str
+    sign: int
+
+    def shown(self, objective: float) -> float:
+        return self.sign * objective + 0.0
+
+
+COST, PROFIT = Goal("cost", "lower bound", 1), Goal("profit", "upper bound", -1)
+
+
+def goal_of(instance: Instance) -> Goal:
+    return PROFIT if instance.uses("price") else COST
+
+
+def risk_words(instance: Instance) -> str:
+    """The risk settings, in terms of the instance's goal."""
+    return risk_in_words(instance).replace(COST.noun, goal_of(instance).noun)
+
+
+def total_unit(instance: Instance) -> str:
+    """The unit of a stage's demand. `demand_unit` is that of a rate, which durations that sum to 1 keep."""
+    kept = not instance.demand_unit or np.isclose(instance.values("duration").sum(), 1)
+    return instance.demand_unit if kept else f"{instance.demand_unit} x duration"
 
 
 def priced(instance: Instance, number: str) -> str:

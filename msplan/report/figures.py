@@ -6,7 +6,8 @@ import numpy as np
 
 from msplan.analysis.outcomes import scenario_totals
 from msplan.problem.arrays import Floats, sum_by
-from msplan.problem.plan import newly_open, running_costs, unmet_demand
+from msplan.problem.performance import running_costs_in_money
+from msplan.problem.plan import newly_open, operating_cost, revenue, transport_cost, unmet_needs
 from msplan.problem.result import Result
 from msplan.problem.tree import Tree
 
@@ -37,6 +38,7 @@ class Spending(NamedTuple):
     spend: Spread  # on building and on opening sites
     running: Spread  # all other costs
     ordered: Spread
+    revenue: Spread
 
 
 class Unserved(NamedTuple):
@@ -51,12 +53,13 @@ def spread(tree: Tree, values: Floats) -> Spread:
 
 
 def cost_parts(result: Result) -> dict[str, float]:
-    """The expected cost, by what it pays for: discounted, and with building as charged after any salvage."""
+    """The expected cost, by what it pays for: discounted, and with building as charged after any salvage.
+
+    With prices, the parts are those paid in money.
+    """
     instance, schedule, flows = result.instance, result.plan.schedule, result.plan.flows
     stage, sites = instance.tree.stage, instance.sites
     weight = instance.tree.probability * instance.discount[stage]
-    price = instance.routes.price(stage[flows.node], flows.facility, flows.customer)
-    penalty = np.where(np.isfinite(instance.shortage_cost), instance.shortage_cost, 0)
     parts = {
         "Building": float(weight @ (instance.charged_build_cost * schedule.ordered).sum(1)),
         "Maintenance": float(weight @ (instance.at_nodes("maintenance_cost") * schedule.units).sum(1)),
@@ -64,29 +67,35 @@ def cost_parts(result: Result) -> dict[str, float]:
     if sites.opening_cost.any() or sites.fixed_cost.any():
         parts["Opening sites"] = float(weight @ newly_open(instance, schedule) @ sites.opening_cost)
         parts["Fixed costs of sites"] = float(weight @ schedule.open @ sites.fixed_cost)
-    return parts | {
-        "Transport": float(weight[flows.node] @ (price * flows.amount)),
-        "Unmet demand": float(weight @ _unmet(result) @ penalty),
-    }
+    if instance.uses("operating_cost"):
+        parts["Operating"] = float(weight @ operating_cost(instance, flows))
+    parts["Transport"] = float(weight @ transport_cost(instance, flows))
+    if not instance.uses("price"):
+        penalty = np.nan_to_num(instance.values("shortage_cost"), posinf=0)
+        label = "Shortage penalties" if instance.operations else "Unmet demand"
+        parts[label] = float(weight @ instance.over_periods((_unmet_needs(result) * penalty).sum((2, 3))))
+    return parts
 
 
 def spending(result: Result) -> Spending:
     instance, schedule, tree = result.instance, result.plan.schedule, result.instance.tree
     opening = newly_open(instance, schedule) @ instance.sites.opening_cost
-    paid, running = (instance.at_nodes("build_cost") * schedule.ordered).sum(1), running_costs(instance, result.plan)
-    return Spending(*(spread(tree, values) for values in (paid + opening, running, schedule.ordered.sum(1))))
+    paid = (instance.at_nodes("build_cost") * schedule.ordered).sum(1)
+    running, earned = running_costs_in_money(instance, result.plan), revenue(instance, result.plan.flows)
+    return Spending(*(spread(tree, values) for values in (paid + opening, running, schedule.ordered.sum(1), earned)))
 
 
 def unserved(result: Result) -> Unserved:
     unmet, chance = _unmet(result).sum(1), result.instance.tree.probability
-    return Unserved(float(unmet[0]), float(chance @ unmet / (chance @ result.instance.demand.sum(1) or 1)))
+    return Unserved(float(unmet[0]), float(chance @ unmet / (chance @ result.instance.total_demand or 1)))
 
 
 def shortages(result: Result) -> list[Shortage]:
     """The customers who go short somewhere in the tree, the largest expected shortfall first."""
     instance, tree = result.instance, result.instance.tree
     unmet, chance = scenario_totals(tree, _unmet(result)), tree.probability[tree.leaves]
-    short, mean, demand = chance @ (unmet > 0), chance @ unmet, tree.probability @ instance.demand
+    short, mean = chance @ (unmet > 0), chance @ unmet
+    demand = tree.probability @ instance.over_periods(instance.needs).sum(1)
     rows = [
         Shortage(instance.customers[j], short[j], mean[j], unmet[:, j].max(), mean[j] / (demand[j] or 1))
         for j in np.flatnonzero(unmet.any(0))
@@ -95,6 +104,11 @@ def shortages(result: Result) -> list[Shortage]:
 
 
 def _unmet(result: Result) -> Floats:
+    """(nodes, customers)."""
+    return result.instance.over_periods(_unmet_needs(result)).sum(1)
+
+
+def _unmet_needs(result: Result) -> Floats:
     instance = result.instance
-    unmet = unmet_demand(instance, result.plan.flows)
-    return unmet * (np.isfinite(instance.shortage_cost) & (unmet > NOISE * instance.demand.sum(1, keepdims=True)))
+    unmet, noise = unmet_needs(instance, result.plan.flows), NOISE * instance.needs.sum((2, 3), keepdims=True)
+    return unmet * (np.isfinite(instance.values("shortage_cost")) & (unmet > noise))

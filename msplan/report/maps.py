@@ -7,6 +7,7 @@ import numpy as np
 
 from msplan.problem.arrays import Bools, Floats, Ints, sum_by
 from msplan.problem.instance import Instance
+from msplan.problem.plan import ends
 from msplan.problem.result import Result
 from msplan.report.figures import spread
 from msplan.report.outlines import outlines
@@ -48,6 +49,7 @@ class Layer(NamedTuple):
     flows: list[tuple[float, ...]]  # from x and y, to x and y, width
     labels: list[Label]
     thinned: bool
+    supplies: list[tuple[float, ...]]  # as the flows, but to hubs
 
 
 class Atlas(NamedTuple):
@@ -56,6 +58,7 @@ class Atlas(NamedTuple):
     layers: list[Layer]
     unplaced_sites: int
     unplaced_customers: int
+    plants: set[str]  # the sites that supply hubs without being one
 
 
 def atlas(result: Result) -> Atlas | None:
@@ -67,19 +70,26 @@ def atlas(result: Result) -> Atlas | None:
         return None
     sheet = Sheet(np.vstack([places[keep] for places, keep in zip(coordinates, known, strict=True)]))
     site_at, customer_at = (sheet.pixels(np.nan_to_num(places, posinf=0, neginf=0)) for places in coordinates)
-    names, demand = instance.sites.names, spread(tree, instance.demand).mean
+    names, demand = instance.sites.names, spread(tree, instance.over_periods(instance.needs).sum(1)).mean
     units = sum_by(instance.sites.of_facility, spread(tree, result.plan.units).mean.T, len(names)).T
-    routes = {t: _mean_flows(result, t, *known) for t in sorted({0, tree.stages - 1})}
+    place_at, placed = np.vstack([customer_at, site_at]), np.r_[known[1], known[0]]
+    routes = {t: _mean_flows(result, t, known[0], placed) for t in sorted({0, tree.stages - 1})}
     heaviest = max(amounts.max(initial=0) for _, _, amounts in routes.values())
     layers = []
     for t, (origin, target, amounts) in routes.items():
         sites = _marks(names, site_at, known[0], units[t], 3 + 13 * _root_share(units)[t])
         customers = _marks(instance.customers, customer_at, known[1], demand[t], 2 + 3 * _root_share(demand)[t])
-        lines = np.c_[site_at[origin], customer_at[target], (0.3 + 7 * np.sqrt(amounts / (heaviest or 1))).round(1)]
+        lines = np.c_[site_at[origin], place_at[target], (0.3 + 7 * np.sqrt(amounts / (heaviest or 1))).round(1)]
         thinned = len(lines) > MOST_FLOWS or max(keep.sum() for keep in known) > MOST_PLACES
-        flows = list(map(tuple, lines[:MOST_FLOWS].tolist()))
-        layers.append(Layer(t + 1, sites, customers, flows, _labels(sheet, sites, customers), thinned))
-    return Atlas(sheet, outlines(sheet), layers, int((~known[0]).sum()), int((~known[1]).sum()))
+        to_hub = target[:MOST_FLOWS] >= len(instance.customers)
+        flows, supplies = (list(map(tuple, lines[:MOST_FLOWS][keep].tolist())) for keep in (~to_hub, to_hub))
+        layers.append(Layer(t + 1, sites, customers, flows, _labels(sheet, sites, customers), thinned, supplies))
+    return Atlas(sheet, outlines(sheet), layers, int((~known[0]).sum()), int((~known[1]).sum()), _plants(instance))
+
+
+def _plants(instance: Instance) -> set[str]:
+    suppliers = np.unique(instance.sites.of_facility[instance.supply.facility]) if instance.supply else ()
+    return {instance.sites.names[s] for s in suppliers if not instance.hubs[s]}
 
 
 def _site_coordinates(instance: Instance) -> Floats:
@@ -95,15 +105,17 @@ def _root_share(values: Floats) -> Floats:
     return np.sqrt(values / (values.max() or 1))
 
 
-def _mean_flows(result: Result, stage: int, sites: Bools, customers: Bools) -> tuple[Ints, Ints, Floats]:
-    """Site, customer and mean amount of the routes in use between known places, the largest first."""
+def _mean_flows(result: Result, stage: int, sites: Bools, places: Bools) -> tuple[Ints, Ints, Floats]:
+    """Site, customer or hub, and mean amount of the routes in use between known places, the largest first."""
     tree, flows = result.instance.tree, result.plan.flows
-    flows = flows._replace(facility=result.instance.sites.of_facility[flows.facility])
-    flows = flows.where((tree.stage[flows.node] == stage) & sites[flows.facility] & customers[flows.customer])
-    routes, position = np.unique(flows.facility * len(customers) + flows.customer, return_inverse=True)
+    period, _, place = ends(result.instance, flows)
+    amount = flows.amount * result.instance.values("duration")[period]
+    flows = flows._replace(facility=result.instance.sites.of_facility[flows.facility], customer=place, amount=amount)
+    flows = flows.where((tree.stage[flows.node] == stage) & sites[flows.facility] & places[flows.customer])
+    routes, position = np.unique(flows.facility * len(places) + flows.customer, return_inverse=True)
     mean = sum_by(position, tree.probability[flows.node] * flows.amount, len(routes))
     order = np.argsort(-mean, kind="stable")[: np.count_nonzero(mean)]
-    return routes[order] // len(customers), routes[order] % len(customers), mean[order]
+    return routes[order] // len(places), routes[order] % len(places), mean[order]
 
 
 def _marks(names: tuple[str, ...], at: Floats, known: Bools, amounts: Floats, radius: Floats) -> list[Mark]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import jinja2
@@ -10,10 +11,23 @@ from markupsafe import Markup
 from msplan.analysis.outcomes import outcomes
 from msplan.analysis.whatif.answers import Answer
 from msplan.problem.instance import Instance
+from msplan.problem.performance import accounts, cost_in_money, service_by_stage, share_in_words
 from msplan.problem.result import Result, Status, counted, money
-from msplan.problem.risk import risk_in_words
+from msplan.problem.rules import ON_FLOWS
 from msplan.problem.triggers import next_triggers
-from msplan.problem.words import listing, opening_now, order_verb, priced, spend_now, stage_name, unit_name
+from msplan.problem.words import (
+    PROFIT,
+    goal_of,
+    listing,
+    opening_now,
+    order_verb,
+    priced,
+    risk_words,
+    spend_now,
+    stage_name,
+    total_unit,
+    unit_name,
+)
 from msplan.report import figures, plots, rules, tables, words
 from msplan.report.case_charts import by_weight, frontier
 from msplan.report.gap_chart import SMALLEST_GAP
@@ -23,33 +37,41 @@ from msplan.version import __version__
 
 
 def render_page(result: Result, saving: Saving | None, workbook: str, cases: Sequence[Answer] = ()) -> str:
-    instance, costs = result.instance, outcomes(result)
-    demand = instance.demand.sum(1)
+    instance, plan = result.instance, result.plan
+    costs = outcomes(replace(result, plan=replace(plan, node_cost=cost_in_money(instance, plan))))
+    demand, goal = instance.total_demand, goal_of(instance)
     leaves = plots.drawn_scenarios(instance.tree, demand)
     charts, names = {}, list(map(words.visible, instance.stage_names))
     if instance.tree.stages > 1:
         for key, label, values in (
-            ("demand", instance.demand_unit or "total demand", demand),
-            ("units", f"{unit_name(instance)} in service", result.plan.units.sum(1)),
+            ("demand", total_unit(instance) or "total demand", demand),
+            ("units", f"{unit_name(instance)} in service", plan.units.sum(1)),
         ):
             charts[key] = plots.chart(
                 f"The tree by its {key}", plots.fan, instance.tree, leaves, values, words.visible(label), names
             )
     if costs.vary:
         charts["cost"] = plots.chart(
-            "The distribution of total cost", plots.histogram, costs, words.visible(instance.currency)
+            f"The distribution of total {goal.noun}", plots.histogram, costs, words.visible(instance.currency), goal
         )
     if weights := by_weight(cases):
-        charts["frontier"] = plots.chart("Expected cost against tail cost", frontier, instance, weights)
+        charts["frontier"] = plots.chart(f"Expected {goal.noun} against tail {goal.noun}", frontier, instance, weights)
     steps = plots.history(result)
     if len({(step.lower_bound, step.objective) for step in steps}) > 1:
-        charts["bounds"] = plots.chart("The best plan and the lower bound over time", plots.bounds, steps)
+        charts["bounds"] = plots.chart(f"The best plan and the {goal.bound} over time", plots.bounds, steps, goal)
         charts["gaps"] = plots.chart("The proven gap over time", plots.gaps, steps)
     capacity, spending = tables.capacity(result), figures.spending(result)
     return _template(instance).render(
         result=result,
         instance=instance,
         scenarios=len(instance.tree) - instance.tree.parents,
+        goal=goal,
+        profit=goal is PROFIT,
+        books=accounts(instance, plan) if goal is PROFIT else None,
+        service=service_by_stage(instance, plan),
+        total_unit=total_unit(instance),
+        on_flows=ON_FLOWS,
+        near=rules.NEAR,
         drawn=len(leaves),
         headline=words.headline(result),
         finished=result.status is Status.OPTIMAL,
@@ -57,15 +79,15 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
         guarantee=words.guarantee(result),
         room=words.room_to_save(result),
         under="under " * (0 < result.gap < words.LEAST_SHOWN),
-        risk=risk_in_words(instance),
+        risk=risk_words(instance),
         builds=tables.build_now(result),
         verb=order_verb(instance),
-        opening=listing(opening_now(instance, result.plan.schedule)),
-        spend=spend_now(instance, result.plan.schedule),
+        opening=listing(opening_now(instance, plan.schedule)),
+        spend=spend_now(instance, plan.schedule),
         running=spending.running.mean,
         spending=spending if instance.tree.stages > 1 else None,
         unserved=figures.unserved(result),
-        triggers=next_triggers(instance, result.plan.schedule),
+        triggers=next_triggers(instance, plan.schedule),
         binding=rules.binding(result),
         full=rules.full_facilities(result),
         cases=cases,
@@ -108,6 +130,8 @@ def _template(instance: Instance) -> jinja2.Template:
         "money": lambda value: priced(instance, words.amount(value)),
         "change": lambda value: priced(instance, "+" * (value > 0) + words.amount(value)),
         "exact": lambda value: priced(instance, money(value)),
+        "goal": goal_of(instance).shown,
+        "share": share_in_words,
         "whole": words.whole,
         "stage": partial(stage_name, instance),
         "heading": partial(words.stage_heading, instance),

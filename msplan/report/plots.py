@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 
 from msplan.analysis.outcomes import Outcomes
 from msplan.problem.arrays import Floats, Ints
-from msplan.problem.result import Result, Step, relative_gap
+from msplan.problem.result import WIDEST_GAP, Result, Step, relative_gap
 from msplan.problem.tree import Tree
+from msplan.problem.words import Goal
 from msplan.report.charts import COLOURS, STYLE, log_axis, short_numbers
 from msplan.report.figures import spread
 from msplan.report.gap_chart import SMALLEST_GAP
@@ -69,12 +70,13 @@ def fan(axes: Any, tree: Tree, leaves: Ints, values: Floats, label: str, names: 
     short_numbers(axes.yaxis)
 
 
-def histogram(axes: Any, costs: Outcomes, currency: str) -> None:
+def histogram(axes: Any, costs: Outcomes, currency: str, goal: Goal) -> None:
     weights = [costs.probability - costs.in_tail, costs.in_tail]
     labels = ["scenarios", f"worst {percent(costs.tail)}"]
-    axes.hist([costs.cost] * 2, 30, weights=weights, stacked=True, color=[BLUE, ORANGE], rwidth=0.9, label=labels)
-    axes.axvline(costs.mean, color="black", linestyle="--", linewidth=1, label="expected cost")
-    axes.set(xlabel="total cost over all stages", ylabel="probability")
+    totals = goal.sign * costs.cost
+    axes.hist([totals] * 2, 30, weights=weights, stacked=True, color=[BLUE, ORANGE], rwidth=0.9, label=labels)
+    axes.axvline(goal.shown(costs.mean), color="black", linestyle="--", linewidth=1, label=f"expected {goal.noun}")
+    axes.set(xlabel=f"total {goal.noun} over all stages", ylabel="probability")
     axes.yaxis.set_major_formatter(lambda share, _: percent(share))
     short_numbers(axes.xaxis, currency)
 
@@ -88,17 +90,17 @@ def history(result: Result) -> list[Step]:
     return [steps[k] for k in np.linspace(0, len(steps) - 1, min(len(steps), MOST_STEPS)).round().astype(int)]
 
 
-def bounds(axes: Any, steps: list[Step]) -> None:
+def bounds(axes: Any, steps: list[Step], goal: Goal) -> None:
     seconds, _, low, high = np.array(steps).T
-    for values, colour, label in ((high, BLUE, "best plan"), (low, ORANGE, "lower bound")):
-        axes.step(seconds, values, "o-", where="post", color=colour, markersize=3, label=label)
-    axes.set(xlabel="seconds", ylabel="risk-adjusted cost")
+    for values, colour, label in ((high, BLUE, "best plan"), (low, ORANGE, goal.bound)):
+        axes.step(seconds, goal.sign * values, "o-", where="post", color=colour, markersize=3, label=label)
+    axes.set(xlabel="seconds", ylabel=f"risk-adjusted {goal.noun}")
     axes.xaxis.get_major_locator().set_params(nbins=5)
     short_numbers(axes.yaxis)
 
 
 def gaps(axes: Any, steps: list[Step]) -> None:
-    shares = [100 * max(relative_gap(step.objective, step.lower_bound), SMALLEST_GAP) for step in steps]
+    shares = 100 * np.clip([relative_gap(step.objective, step.lower_bound) for step in steps], SMALLEST_GAP, WIDEST_GAP)
     axes.step(
         [step.seconds for step in steps], shares, "o-", where="post", color=BLUE, markersize=3, label="proven gap"
     )

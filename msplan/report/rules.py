@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.arrays import Floats
+from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
-from msplan.problem.plan import limited_amount
+from msplan.problem.plan import limited_amount, limited_flow
 from msplan.problem.result import Result
-from msplan.problem.rules import Limit
-from msplan.problem.tolerance import TOLERANCE
+from msplan.problem.rules import ON_UNITS, Limit
+from msplan.problem.tolerance import LINKED, TOLERANCE
 from msplan.problem.words import listing, stage_name
 from msplan.report.figures import spread
 from msplan.report.words import percent
 
+NEAR = 0.005  # whole units rarely let a plan meet a limit on flows exactly, so within this share it counts as binding
 TURNOVER = {"ordered": "Ordered", "added": "Entering service", "retired": "Retired"}
 
 
@@ -40,7 +41,7 @@ class Usage(NamedTuple):
 
 
 class Binding(NamedTuple):
-    """A limit that leaves no room for one unit more, or for one fewer."""
+    """A limit that leaves no room for one unit more, or for one fewer. One on flows is `NEAR` its end."""
 
     limit: Limit
     above: bool
@@ -58,12 +59,13 @@ class Binding(NamedTuple):
 def binding(result: Result) -> list[Binding]:
     instance, tree, found = result.instance, result.instance.tree, []
     for limit in instance.limits:
-        nodes, amount = instance.nodes_of(limit), limited_amount(instance, result.plan.schedule, limit)
+        nodes, amount, noise = _counted(result, limit)
         rate, covered = {"spend": "build_cost", "capacity": "unit_capacity"}.get(limit.of), instance.covered_by(limit)
         steps = instance.at_nodes(rate)[np.ix_(nodes, covered)] if rate else np.ones((len(nodes), 1))
         step, mixed = steps.max(1) * (1 - TOLERANCE), bool(np.ptp(steps, axis=1).any())
-        for above, room in ((True, limit.max - amount), (False, amount - (limit.min or -np.inf))):
-            tight = nodes[room < np.maximum(step, TOLERANCE * amount)]
+        step = step if limit.of in ON_UNITS else NEAR * np.abs(amount)
+        for above, room in ((True, limit.max - amount), (False, amount - _floor(limit))):
+            tight = nodes[(room < step) | (room <= noise)]
             chance = np.bincount(tree.stage[tight], tree.probability[tight])
             if chance.any():
                 found.append(
@@ -105,9 +107,9 @@ def usages(result: Result, by_stage: bool = False) -> list[Usage]:
     """One for each limit, or for each limit and stage."""
     instance, found = result.instance, []
     for limit in instance.limits:
-        nodes, amount = instance.nodes_of(limit), limited_amount(instance, result.plan.schedule, limit)
-        stage, room = instance.tree.stage[nodes] + 1, _room(limit, amount)
-        for part in [stage == t for t in np.unique(stage)] if by_stage else [stage > 0]:
+        nodes, amount, noise = _counted(result, limit)
+        stage, room = instance.tree.stage[nodes] + 1, _room(limit, amount, noise)
+        for part in [stage == t for t in np.unique(stage)] if by_stage or not len(nodes) else [stage > 0]:
             k = np.flatnonzero(part)[room[part].argmin()]
             extent = float(amount[part].min()), float(amount[part].max())
             found.append(Usage(limit, int(stage[k]), *extent, float(room[k]), instance.tree.nodes[nodes[k]]))
@@ -115,12 +117,26 @@ def usages(result: Result, by_stage: bool = False) -> list[Usage]:
 
 
 def tightest_first(rows: list[Usage]) -> list[Usage]:
-    return sorted(rows, key=lambda row: row.room / ((row.room + row.high) or 1))
+    return sorted(rows, key=lambda row: row.room / ((row.room + abs(row.high)) or 1))
 
 
-def _room(limit: Limit, amount: Floats) -> Floats:
-    """A min of 0 restricts nothing, so beside a max it is left out."""
-    room = limit.max - amount
-    if limit.min > 0 or limit.max == np.inf:
-        room = np.minimum(room, amount - limit.min)
-    return np.where(room > TOLERANCE * amount, room, 0.0)
+def _counted(result: Result, limit: Limit) -> tuple[Ints, Floats, Floats]:
+    """The nodes at which a limit counts anything, what it counts there, and the rounding error of that."""
+    instance, nodes = result.instance, result.instance.nodes_of(limit)
+    if limit.of in ON_UNITS:
+        amount = limited_amount(instance, result.plan.schedule, limit)
+        return nodes, amount, TOLERANCE * amount
+    amount = limited_flow(instance, result.plan.flows, limit)
+    gross = instance.total_demand[nodes] * np.abs(instance.weights_of(limit)).max() if limit.of == "served" else 1
+    noise, known = LINKED * np.maximum(gross, np.abs(amount)), ~np.isnan(amount)
+    return nodes[known], np.where(np.abs(amount) > noise, amount, 0.0)[known], noise[known]
+
+
+def _floor(limit: Limit) -> float:
+    """A min of 0 restricts nothing, unless weights may be negative."""
+    return limit.min if limit.min or limit.times else -np.inf
+
+
+def _room(limit: Limit, amount: Floats, noise: Floats) -> Floats:
+    room = np.minimum(limit.max - amount, amount - (limit.min if limit.max == np.inf else _floor(limit)))
+    return np.where(room > noise, room, 0.0)

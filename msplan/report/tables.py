@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msplan.problem.performance import cost_in_money
 from msplan.problem.plan import added_units, retired_units
 from msplan.problem.result import Result
 from msplan.problem.words import ordering_now
@@ -88,9 +89,8 @@ def branches(result: Result) -> list[Branch]:
     if len(tree) > MOST_NODES:
         return []
     order = dict.fromkeys(tree.paths(np.arange(len(tree))[tree.leaves]).ravel().tolist())
-    totals = (values.sum(1) for values in (instance.demand, added_units(instance, plan.schedule), plan.units))
+    totals = instance.total_demand, added_units(instance, plan.schedule).sum(1), plan.units.sum(1)
     turnover = plan.schedule.ordered.sum(1), retired_units(instance, plan.schedule).sum(1)
-    rows = list(
-        map(Branch, tree.nodes, (tree.stage + 1).tolist(), tree.probability, *totals, plan.node_cost, *turnover)
-    )
+    cost = cost_in_money(instance, plan)
+    rows = list(map(Branch, tree.nodes, (tree.stage + 1).tolist(), tree.probability, *totals, cost, *turnover))
     return [rows[n] for n in order]

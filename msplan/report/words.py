@@ -5,8 +5,18 @@ import re
 from decimal import ROUND_CEILING, Context
 
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, Status, counted, money
-from msplan.problem.words import listing, order_verb, ordering_now, rounded, stage_name, unit_name
+from msplan.problem.result import WIDEST_GAP, Result, Status, counted, money
+from msplan.problem.words import (
+    PROFIT,
+    goal_of,
+    listing,
+    order_verb,
+    ordering_now,
+    priced,
+    rounded,
+    stage_name,
+    unit_name,
+)
 
 # What XML forbids, what shows as nothing, and what reverses the text that follows.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -54,13 +64,15 @@ def room_to_save(result: Result) -> float:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
+    return f"{rounded(100 * share)}%"
 
 
 def percent_at_most(share: float) -> str:
     """Three significant digits, rounded up so that a proven limit stays true."""
     if share <= 0:
         return "0%"
+    if share > WIDEST_GAP:
+        return f"over {percent(WIDEST_GAP)}"
     if share < LEAST_SHOWN:
         return percent(LEAST_SHOWN)
     step = 10.0 ** (math.floor(math.log10(share)) - 2)
@@ -96,7 +108,8 @@ def stage_heading(instance: Instance, stage: int) -> str:
 def limited(instance: Instance) -> dict[str, str]:
     """What each kind of limit counts."""
     units = unit_name(instance)
-    return {"spend": "spend", "ordered": f"{units} ordered", "units": f"{units} in service", "capacity": "capacity"}
+    of_units = {"ordered": f"{units} ordered", "units": f"{units} in service", "capacity": "capacity"}
+    return {"spend": "spend", **of_units, "served": "amount sent", "served_share": "share served"}
 
 
 def revisions(result: Result) -> str:
@@ -114,6 +127,9 @@ def headline(result: Result) -> str:
 
 def guarantee(result: Result) -> str:
     rival = "no plan" if result.model == "multistage" else f"no {result.model} plan"
+    goal = goal_of(result.instance)
+    better, improve = ("higher", "raise") if goal is PROFIT else ("lower", "lower")
     if result.gap <= 0:
-        return f"It is proven that {rival} has a lower risk-adjusted cost."
-    return f"It is proven that {rival} can lower the risk-adjusted cost by more than {percent_at_most(result.gap)}."
+        return f"It is proven that {rival} has a {better} risk-adjusted {goal.noun}."
+    most = percent_at_most(result.gap) if result.gap <= 1 else priced(result.instance, amount(room_to_save(result)))
+    return f"It is proven that {rival} can {improve} the risk-adjusted {goal.noun} by more than {most}."

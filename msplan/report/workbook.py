@@ -9,9 +9,9 @@ import numpy as np
 from msplan.analysis.whatif.answers import Answer
 from msplan.io.result.writer import capacity_table, site_table
 from msplan.problem.arrays import Names
+from msplan.problem.performance import accounts, cost_in_money, service_by_stage
 from msplan.problem.result import Result
-from msplan.problem.risk import risk_in_words
-from msplan.problem.words import listing, opening_now, spend_now
+from msplan.problem.words import PROFIT, goal_of, listing, opening_now, risk_words, spend_now
 from msplan.report import rules, words
 from msplan.report.figures import cost_parts
 from msplan.report.long_sheets import length
@@ -53,6 +53,12 @@ TRIGGERS = [
     Column("facility", TEXT, NAME_WIDTH),
     Column("ordered", WHOLE),
 ]
+SERVICE = [
+    Column("stage", WHOLE, 10),
+    *(Column(title, SHARE) for title in ("served", "at worst")),
+    *(Column(title, TEXT, NAME_WIDTH) for title in ("at node", "busiest period")),
+    *(Column(title, SHARE) for title in ("served then", "capacity used then")),
+]
 CASES = [
     Column("case", TEXT, NAME_WIDTH),
     *(Column(key.replace("_", " "), WHOLE if key == "ordered_now" else DECIMAL) for key in Answer._fields[1:8]),
@@ -75,6 +81,9 @@ def write_workbook(path: Path, result: Result, saving: Saving | None, cases: Seq
             add_long_table(book, waiting, title, [_column(*column) for column in table.items()], list(table.values()))
         if usages := rules.usages(result, by_stage=True):
             add_table(book, "Limits", LIMITS, map(_limit_row, usages), len(usages))
+        if service := service_by_stage(result.instance, result.plan):
+            columns = SERVICE if result.instance.periods else SERVICE[:4]
+            add_table(book, "Service", columns, (row[: len(columns)] for row in service), len(service))
         triggers = result.triggers.fillna({"facility": ""}).to_numpy().tolist()
         if triggers:
             add_table(book, "Next stage", TRIGGERS, triggers, len(triggers))
@@ -84,10 +93,11 @@ def write_workbook(path: Path, result: Result, saving: Saving | None, cases: Seq
 
 def _long_tables(result: Result) -> dict[str, dict[str, Names | np.ndarray]]:
     instance, tables = result.instance, {"Capacity": capacity_table(result)}
-    flows = result.flow_table()
-    node = flows["node"]
-    assert isinstance(node, Names)
-    tables["Flows"] = {"node": node, "stage": instance.tree.stage[node.positions] + 1, **flows}
+    for title in ("Flows", "Supplies") if instance.supply else ("Flows",):
+        flows = result.flow_table(to_hubs=title == "Supplies")
+        node = flows["node"]
+        assert isinstance(node, Names)
+        tables[title] = {"node": node, "stage": instance.tree.stage[node.positions] + 1, **flows}
     if instance.site or instance.sites.undecided.any():
         tables["Sites"] = site_table(result)
     return tables
@@ -99,7 +109,14 @@ def _cell(value: Any) -> str | float:
 
 def _limit_row(usage: rules.Usage) -> tuple[str | float, ...]:
     limit = usage.limit
-    allowed = limit.name, limit.of, limit.where, usage.stage, limit.min, limit.max
+    allowed = (
+        limit.name,
+        limit.of + f" times {limit.times}" * bool(limit.times),
+        limit.where,
+        usage.stage,
+        limit.min,
+        limit.max,
+    )
     return *allowed, usage.low, usage.high, usage.room, usage.node
 
 
@@ -110,18 +127,17 @@ def _column(title: str, values: Names | np.ndarray) -> Column:
 
 
 def _summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -> list[tuple[str, Any, str]]:
-    money = DECIMAL if result.objective >= 100 else "General"
+    money, goal = DECIMAL if abs(result.objective) >= 100 else "General", goal_of(result.instance)
     rows: list[tuple[str, Any, str]] = [
         ("Instance", result.instance.name, TEXT),
         ("Decision", words.headline(result), TEXT),
         ("Status", words.ENDINGS[result.status], TEXT),
-        ("Risk-adjusted cost", result.objective, money),
-        ("Lower bound", result.lower_bound, money),
+        (f"Risk-adjusted {goal.noun}", goal.shown(result.objective), money),
+        (goal.bound.capitalize(), goal.shown(result.lower_bound), money),
         ("Proven gap", result.gap, SHARE),
-        ("Risk", risk_in_words(result.instance), TEXT),
-        ("Expected cost", result.expected_cost, money),
-        *((f"Expected cost: {label.lower()}", part, money) for label, part in cost_parts(result).items()),
-        ("First-stage cost", float(result.plan.node_cost[0]), money),
+        ("Risk", risk_words(result.instance), TEXT),
+        *((label, value, money) for label, value in _expected(result).items()),
+        (f"First-stage {goal.noun}", goal.shown(float(cost_in_money(result.instance, result.plan)[0])), money),
     ]
     rows += _planners_rows(result, money)
     if saving:
@@ -136,6 +152,15 @@ def _summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -
         if len(names := sheet_names(title, count)) > 1:
             rows.append((f"Sheets of {title.lower()}", ", ".join(names), TEXT))
     return rows
+
+
+def _expected(result: Result) -> dict[str, float]:
+    parts = {f"Expected cost: {label.lower()}": part for label, part in cost_parts(result).items()}
+    if goal_of(result.instance) is not PROFIT:
+        return {"Expected cost": result.expected_cost} | parts
+    books = accounts(result.instance, result.plan)
+    ending = {"Expected profit": books.profit, "Shortage penalties, not paid": books.penalties}
+    return {"Expected revenue": books.revenue, "Expected costs": books.costs} | parts | ending
 
 
 def _planners_rows(result: Result, money: str) -> list[tuple[str, Any, str]]:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from msplan.problem.instance import Instance
-from msplan.problem.result import Step, counted, money, relative_gap
-from msplan.problem.risk import risk_in_words
-from msplan.problem.words import stage_name
+from msplan.problem.result import Step, counted, gap_in_words, money, relative_gap
+from msplan.problem.words import COST, goal_of, listing, risk_words, stage_name, total_unit
 
 SILENCE = 5.0  # seconds
 FREE_ROWS = 12  # later rows are spaced out
+MOST_NAMES = 6
 STAGEWISE_NOTE = (
     "With build costs, stagewise risk can favour building early where demand is low. "
     'Nested risk cannot: set risk_measure = "nested", with format = 2.'
@@ -25,7 +25,8 @@ def describe(instance: Instance) -> list[str]:
         counted(len(instance.customers), "customer"),
         counted(len(instance.routes), "route"),
     ]
-    demand = " ".join(filter(None, (_amount(totals[0]), instance.demand_unit, "now")))
+    network += [counted(len(instance.supply), "supply route")] if instance.supply else []
+    demand = " ".join(filter(None, (_amount(totals[0]), total_unit(instance), "now")))
     if tree.stages > 1:
         last = f"in {stage_name(instance, tree.stages)}" if instance.stage_names else "at the last stage"
         demand += f", from {_amount(totals[tree.leaves].min())} to {_amount(totals[tree.leaves].max())} {last}"
@@ -42,17 +43,20 @@ def describe(instance: Instance) -> list[str]:
         "sites": counted(len(instance.sites.names), "site"),
         "discounting": f"discounting at {100 * instance.discount_rate:g}% a stage",
     }
-    features |= {detailed.get(name, name): True for name in instance.extensions}
+    hubs = [instance.sites.names[s] for s in np.flatnonzero(instance.hubs)]
+    named = {"periods": instance.periods, "products": instance.products, "hubs": hubs}
+    features |= {detailed.get(name, name): True for name in instance.extensions if name not in named}
     stagewise = build_costs and instance.risk_weight.any() and not instance.nested
     notes = [*instance.notes, *[STAGEWISE_NOTE] * bool(stagewise)]
     shape = [counted(tree.stages, "stage"), counted(len(tree), "node"), counted(len(tree) - tree.parents, "scenario")]
     rows = {
         "Instance": instance.name,
         "Network": ", ".join(network),
+        **{label.capitalize(): listing(names, MOST_NAMES) for label, names in named.items()},
         "Tree": ", ".join(shape),
         "Demand": demand,
         "With": ", ".join(name for name, used in features.items() if used),
-        "Risk": risk_in_words(instance),
+        "Risk": risk_words(instance),
     }
     return [labelled(*row) for row in (*rows.items(), *(("Note", note) for note in notes)) if row[1]]
 
@@ -68,6 +72,13 @@ class Log:
         self.line = write or (lambda text: None)
         self._rows = 0
         self._shown: Step | None = None
+        self._goal = COST
+
+    def introduce(self, instance: Instance) -> None:
+        """Describe the instance, whose goal the rows then speak of."""
+        self._goal = goal_of(instance)
+        for line in describe(instance):
+            self.line(line)
 
     def is_due(self, seconds: float) -> bool:
         """Whether a row should show that the solve is alive, though nothing has moved."""
@@ -80,11 +91,17 @@ class Log:
         if shown and not always and self._rows > FREE_ROWS and step.seconds - shown.seconds < 1 + step.seconds / 20:
             return
         if not self._shown:
-            self.line(f"\n{'seconds':>9}{'iteration':>11}{'lower bound':>22}{'plan cost':>22}{'gap':>11}")
-        gap = relative_gap(step.objective, step.lower_bound)
-        plan = f" {money(step.objective):>21}{gap:11.4%}" if step.objective < np.inf else f"{'none yet':>22}"
-        self.line(f"{step.seconds:9.2f}{step.iteration:11} {money(step.lower_bound):>21}{plan}")
+            self.line(
+                f"\n{'seconds':>9}{'iteration':>11}{self._goal.bound:>22}{'plan ' + self._goal.noun:>22}{'gap':>11}"
+            )
+        bound, value, gap = self._figures(step)
+        plan = f" {value:>21} {gap:>10}" if step.objective < np.inf else f"{'none yet':>22}"
+        self.line(f"{step.seconds:9.2f}{step.iteration:11} {bound:>21}{plan}")
         self._rows, self._shown = self._rows + 1, step
+
+    def _figures(self, step: Step) -> tuple[str, str, str]:
+        bound, value = (money(self._goal.shown(each)) for each in (step.lower_bound, step.objective))
+        return bound, value, gap_in_words(relative_gap(step.objective, step.lower_bound))
 
     def event(self, text: str) -> None:
         self.line(f"  {text}")
@@ -103,9 +120,9 @@ class BriefLog(Log):
 
     def row(self, step: Step, always: bool = False) -> None:
         if self.is_due(step.seconds):
-            gap = relative_gap(step.objective, step.lower_bound)
-            plan = f"plan cost {money(step.objective)}, gap {gap:.4%}" if step.objective < np.inf else "no plan yet"
-            self._write(f"  after {step.seconds:.0f} s: lower bound {money(step.lower_bound)}, {plan}")
+            bound, value, gap = self._figures(step)
+            plan = f"plan {self._goal.noun} {value}, gap {gap}" if step.objective < np.inf else "no plan yet"
+            self._write(f"  after {step.seconds:.0f} s: {self._goal.bound} {bound}, {plan}")
             self._shown = step
 
     def notice(self, text: str) -> None:

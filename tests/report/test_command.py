@@ -64,7 +64,7 @@ def test_a_value_in_memory_reads_as_its_file_does(result, changes):
         ({"confidence": 0.9}, "other risk settings (weight 0.5 on the worst 10%"),
         ({"two_stage": 3}, '"two_stage.objective" is missing or'),
         ({"vms_low": float("nan")}, '"vms_low" is missing or'),
-        ({"format": 3}, "Upgrade msplan"),
+        ({"format": 99}, "Upgrade msplan"),
         ("[]", '"format" is missing'),
         ("{", "row 1: this is not valid JSON"),
     ],
