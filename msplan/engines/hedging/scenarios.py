@@ -61,7 +61,9 @@ def scenario_creator(
     parts, program, largest_cost, rho = _whole_tree(instance, model, stages)
     leaf, money = tree.parents + int(number), program.scale.money
     path = restrict(program, np.array([leaf]))
-    offset = float(path.program.on_service @ parts.design.cost.constant[path.nodes] / money)  # with its own revenue
+    offset = program.offset
+    if instance.operations:  # the scenario's own revenue, and not the mean of all
+        offset = float(path.program.on_service @ parts.design.cost.constant[path.nodes] / money)
     form = pyomo_form(replace(path.program, offset=offset), not relax, largest_cost, tree.stage)
     scenario, columns, variables = form.model, form.columns, path.program.variables
     scenario.name = name
