@@ -8,6 +8,7 @@ from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Schedule, limited_amount, schedule_from_orders
 from msplan.problem.rules import Existing, Limit
+from msplan.problem.schema import CORE
 from msplan.problem.tolerance import TOLERANCE
 
 
@@ -18,6 +19,31 @@ def on_order(instance: Instance, ordered: Floats) -> list[Existing]:
         Existing(i, float(ordered[i]), int(first[i]), int(last[i]) if last[i] < np.inf else None)
         for i in np.flatnonzero(ordered).tolist()
     ]
+
+
+def keeping_first_orders(instance: Instance, schedule: Schedule) -> tuple[Instance | None, Schedule]:
+    """An instance whose plans keep the schedule's first orders, if no rule forbids them, and the schedule in its terms.
+
+    Units on order make the easier problem, but would hide those orders from the rule of a feature with data of its own.
+    """
+    first = schedule.ordered[0]
+    if set(dict(instance.further)) <= {datum.name for datum in CORE}:
+        return committed(instance, first), with_first_orders(schedule, 0 * first)
+    return _pinned(instance, first), schedule
+
+
+def _pinned(instance: Instance, ordered: Floats) -> Instance:
+    """Limits fix the first orders. The facilities get longer names than any site or group, so that limits find them."""
+    site = instance.site or instance.facilities
+    places = {*site, *instance.group}
+    own = {name: name + " " * max(map(len, places)) for name in instance.facilities}
+    limits = [
+        one._replace(where=own[one.where]) if one.where and one.where not in places else one for one in instance.limits
+    ]
+    limits.append(Limit("the first orders", "ordered", stage=1, max=float(ordered.sum())))
+    for name, count in zip(own.values(), ordered.tolist(), strict=True):
+        limits += [Limit("the first orders", "ordered", name, 1, count, count)] * bool(count)
+    return replace(instance, facilities=tuple(own.values()), site=site, limits=tuple(limits))
 
 
 def committed(instance: Instance, ordered: Floats) -> Instance | None:

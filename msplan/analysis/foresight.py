@@ -1,29 +1,42 @@
 """Two yardsticks for a plan: knowing the future, and ignoring the uncertainty."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from msplan.analysis.optima import attempt, optimum
-from msplan.model.model import build_service
+from msplan.analysis.transplant import transplanted
+from msplan.analysis.trial import try_units
+from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.check import schedule_fault
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule, capacity_cost, unmet_demand
+from msplan.problem.plan import Schedule, capacity_cost
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_adjusted_cost
+from msplan.problem.tolerance import LINKED
 from msplan.problem.tree import build_tree
 from msplan.runtime.options import Budget, Options
 from msplan.runtime.world import ONE_PROCESS
-from msplan.solvers.transport import Transport
 from msplan.workers import Workers
 
 FAN_FLOWS = 8_000_000  # scenarios are solved in groups of about this many flows
 FEW_SCENARIOS = 64  # up to which a gap left by rounding is closed scenario by scenario
 MOST_SCENARIOS = 1024  # where each needs a solve of its own
-TIMELESS = {"groups", "nested risk"}  # the extensions that `_fan` may move by a stage
+# What `_fan` may move by a stage: these extensions, and of the data of format 3 only these.
+TIMELESS = {
+    "groups",
+    "nested risk",
+    "periods",
+    "products",
+    "hubs",
+    "prices",
+    "operating costs",
+    "availability",
+    "min_served",
+}
+TIMELESS_DATA = {"duration", "demand_factor", "load", "price", "operating_cost", "availability", "min_served"}
 
 
 class LeftOut(Exception):
@@ -34,11 +47,15 @@ class MeanDemandPlan(NamedTuple):
     """What becomes of the capacity that is best for each stage's mean demand."""
 
     planned_cost: float  # if demand were the mean
-    objective: float | None  # its risk-adjusted cost on the tree; None if it leaves mandatory demand unmet
-    short_nodes: int
-    short_probability: float  # of a scenario with unmet mandatory demand
+    objective: float | None  # its risk-adjusted cost on the tree; None if some node falls short
+    short_nodes: int  # that leave mandatory demand unmet, or break a rule on flows
+    short_probability: float  # of a scenario with such a node
     worst_node: str | None
     worst_shortfall: float
+    broken: tuple[str, ...] = ()  # those rules, in words
+
+    def figures(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if key != "broken" or self.broken}
 
 
 def perfect_information(instance: Instance, options: Options) -> tuple[float, float]:
@@ -62,36 +79,48 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
             total += tree.probability[group].sum() * np.array(optimum(outcome))
         return total
 
-    if set(instance.extensions) <= TIMELESS:
-        groups = min(len(leaves), 1 + len(leaves) * instance.routes.cost.size // FAN_FLOWS)
+    if set(instance.extensions) <= TIMELESS and set(dict(instance.further)) <= TIMELESS_DATA:
+        flows = sum(each.cost.size for each in (instance.routes, instance.supply) if each) * instance.demand_shape[1]
+        groups = min(len(leaves), 1 + len(leaves) * flows // FAN_FLOWS)
     elif (groups := len(leaves)) > MOST_SCENARIOS:
         raise LeftOut(f"here it takes a solve for each of {groups:,} scenarios, and {MOST_SCENARIOS:,} is the most.")
     few = len(leaves) <= FEW_SCENARIOS
     low, high = solved(np.array_split(leaves, groups), "auto" if few and groups == len(leaves) else "direct")
-    if high - low > options.gap * high and few and groups < len(leaves):
+    if high - low > options.gap * abs(high) and few and groups < len(leaves):
         again = solved(np.array_split(leaves, len(leaves)), "auto")
         low, high = max(low, again[0]), min(high, again[1])
     return float(low), float(high)
 
 
 def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> MeanDemandPlan:
-    """Data by node are averaged as the demand is."""
+    """Data by node are averaged as the demand is, and rounded if they must be whole."""
     tree = instance.tree
-    mean = _line(instance, lambda values: sum_by(tree.stage, tree.probability[:, None] * values, tree.stages))
+
+    def average(values: Floats) -> Floats:
+        chance = tree.probability.reshape(-1, *[1] * (values.ndim - 1))
+        return sum_by(tree.stage, chance * np.where(chance > 0, values, 0), tree.stages)
+
+    means = {}
+    for name, values in instance.node_data.items():
+        datum = schema.data()[name]
+        within = average(values).clip(values.min(0), values.max(0))  # whatever the rounding errors
+        means[name] = within.round() if datum.whole else within
+    mean = _line(instance, average, **means)
     planned = attempt(ONE_PROCESS, mean, "multistage", "auto", options)
     if not isinstance(planned, Result):
         raise LeftOut("no plan was found for each stage's mean demand.")
     schedule = Schedule._make(part[tree.stage] for part in planned.plan.schedule)
     if fault := schedule_fault(instance, schedule, np.searchsorted(tree.stage, tree.stage)):
         raise LeftOut(f"its plan breaks a rule on the tree, where {fault}.")
-    flows, service, short = Transport(build_service(instance)).serve(np.arange(len(tree)), schedule.units, workers)
-    if not short.any():
-        objective = risk_adjusted_cost(instance, capacity_cost(instance, schedule) + service)
+    trial = try_units(instance, schedule.units, workers, noise=LINKED * bool(instance.operations))
+    if not (short := trial.short).any():
+        objective = risk_adjusted_cost(instance, capacity_cost(instance, schedule) + trial.cost)
         return MeanDemandPlan(planned.objective, objective, 0, 0.0, None, 0.0)
-    shortfall = unmet_demand(instance, flows)[:, np.isinf(instance.shortage_cost)].sum(1)
-    leaves, worst = np.arange(len(tree))[tree.leaves], int(shortfall.argmax())
+    leaves, worst = np.arange(len(tree))[tree.leaves], int((trial.unpriced if trial.unpriced.any() else short).argmax())
     chance = float(tree.probability[leaves] @ short[tree.paths(leaves)].any(1))
-    return MeanDemandPlan(planned.objective, None, int(short.sum()), chance, tree.nodes[worst], float(shortfall[worst]))
+    broken = tuple(rule for rule, nodes in trial.broken.items() if nodes.any())
+    shortfall = float(trial.unpriced[worst])
+    return MeanDemandPlan(planned.objective, None, int(short.sum()), chance, tree.nodes[worst], shortfall, broken)
 
 
 def _scenario(instance: Instance, leaf: Ints) -> Instance:
@@ -99,13 +128,13 @@ def _scenario(instance: Instance, leaf: Ints) -> Instance:
     return _line(instance, lambda values: values[path])
 
 
-def _line(instance: Instance, by_stage: Callable[[Floats], Floats]) -> Instance:
-    """One certain future, with all the instance's rules. `by_stage` turns (nodes, items) into (stages, items)."""
+def _line(instance: Instance, by_stage: Callable[[Floats], Floats], **changes: Any) -> Instance:
+    """One certain future, with all the instance's rules. `by_stage` turns (nodes, ...) into (stages, ...)."""
     stages = np.arange(instance.tree.stages)
     line, _, _ = build_tree([f"stage {t + 1}" for t in stages], stages - 1, np.ones(len(stages)))
     data: dict[str, Any] = {name: by_stage(instance.at_nodes(name)) for name, _ in instance.by_node}
-    data |= {"demand": by_stage(instance.demand), "risk_weight": np.zeros(len(stages))}
-    return replace(instance, tree=line, by_node=(), risk_measure="stagewise", **data)
+    data |= {"by_node": (), "risk_weight": np.zeros(len(stages)), "risk_measure": "stagewise"}
+    return transplanted(instance, line, by_stage, **data | changes)
 
 
 def _fan(instance: Instance, leaves: Ints) -> Instance:
@@ -116,14 +145,13 @@ def _fan(instance: Instance, leaves: Ints) -> Instance:
     chance = np.r_[1, tree.probability[leaves] / tree.probability[leaves].sum(), np.ones(len(nodes) - count)]
     fan, _, _ = build_tree(list(map(str, range(len(parent)))), parent, chance)
     stages = np.r_[0, np.arange(tree.stages)]
-    return replace(
+    return transplanted(
         instance,
-        tree=fan,
-        demand=np.vstack([np.zeros(len(instance.customers)), instance.demand[nodes]]),
-        routes=replace(instance.routes, cost=instance.routes.cost[stages]),
+        fan,
+        lambda values: values[np.r_[0, nodes]],
+        stages,
+        demand=np.concatenate([0 * instance.demand[:1], instance.demand[nodes]]),
         maintenance_cost=np.vstack([np.zeros(len(instance.facilities)), instance.maintenance_cost]),
-        unit_capacity=instance.unit_capacity[stages],
-        build_cost=instance.build_cost[stages],
         risk_weight=np.zeros(len(stages)),
         confidence=np.zeros(len(stages)),
         risk_measure="stagewise",

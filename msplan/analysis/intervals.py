@@ -17,10 +17,10 @@ def mean_interval(sample: Floats, least: float = -np.inf) -> Interval:
     return mean, max(mean - reach, least), mean + reach
 
 
-def tail_interval(sample: Floats, share: float) -> Interval:
+def tail_interval(sample: Floats, share: float, least: float = 0) -> Interval:
     """The mean of the worst `share`. It is the mean of the quantile plus each excess over `share`."""
     quantile = np.quantile(sample, 1 - share, method="inverted_cdf")
-    interval = mean_interval(quantile + np.maximum(sample - quantile, 0) / share, least=0)
+    interval = mean_interval(quantile + np.maximum(sample - quantile, 0) / share, least)
     return interval if len(sample) * share >= 2 else (interval[0], np.nan, np.nan)
 
 

@@ -8,6 +8,7 @@ from msplan.api.solve import solve_on
 from msplan.problem.errors import InfeasibleError, NoPlanError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
+from msplan.problem.words import Goal, goal_of
 from msplan.runtime.log import Log
 from msplan.runtime.options import Options
 from msplan.runtime.world import World
@@ -51,11 +52,27 @@ def optimum(outcome: Result | NoPlan) -> Span:
     return Span(outcome.lower_bound, outcome.objective)
 
 
-def in_words(outcome: Result | NoPlan) -> str:
+def rounding(outcome: Result | NoPlan) -> float:
+    """The money that is lost in rounding. A profit is what is left of the revenue, and only as exact as that."""
+    instance, figure = outcome.instance, outcome.objective if isinstance(outcome, Result) else outcome.lower_bound
+    size = abs(figure) if math.isfinite(figure) else 0.0
+    if instance.uses("price"):
+        income = instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
+        size += float(instance.tree.probability @ income)
+    return NOISE * size
+
+
+def figure_in_words(cost: float, goal: Goal) -> str:
+    """A bare figure is a cost."""
+    return f"{goal.noun} " * (goal.sign < 0) + money(goal.shown(cost))
+
+
+def in_words(outcome: Result | NoPlan, goal: Goal | None = None) -> str:
     if outcome.status == "infeasible":
         return "no plan exists: this model is infeasible"
-    found = money(outcome.objective) if isinstance(outcome, Result) else "no plan was found"
-    return f"{found} (lower bound {money(outcome.lower_bound)})"
+    goal = goal or goal_of(outcome.instance)
+    found = figure_in_words(outcome.objective, goal) if isinstance(outcome, Result) else "no plan was found"
+    return f"{found} ({goal.bound} {money(goal.shown(outcome.lower_bound))})"
 
 
 def difference(dearer: Span, cheaper: Span) -> Span:
@@ -65,12 +82,12 @@ def difference(dearer: Span, cheaper: Span) -> Span:
     return Span(min(low, high), high)  # they can cross by a rounding error
 
 
-def share_captured(fixed: Span, revised: Span, adapting: Span) -> Span | None:
+def share_captured(fixed: Span, revised: Span, adapting: Span, noise: float = 0.0) -> Span | None:
     """(fixed - revised) / (fixed - adapting) for falling optima, if that divisor is above 0 and may be finite.
 
     The share rises with the first and the last and falls with the second, so two corners bound it.
     """
-    noise = NOISE * fixed.low
+    noise = max(noise, NOISE * abs(fixed.low))
     if fixed.low == math.inf or fixed.high - adapting.low <= noise:
         return None
     low = (fixed.low - revised.high) / (fixed.low - adapting.low) if fixed.low - revised.high > noise else 0.0

@@ -30,7 +30,7 @@ class Outcomes(NamedTuple):
 
     @property
     def vary(self) -> bool:
-        return bool(self.cost[0] - self.cost[-1] > 1e-9 * self.cost[0])
+        return bool(self.cost[0] - self.cost[-1] > 1e-9 * abs(self.cost).max())
 
 
 def scenario_totals(tree: Tree, values: Floats) -> Floats:

@@ -1,7 +1,8 @@
-"""Paths of demand to try a plan on, as an array (paths, stages, customers)."""
+"""Paths of demand to try a plan on, as an array (paths, stages, products x customers) of levels."""
 
 import numpy as np
 
+from msplan.analysis.shapes import levels, levels_tell_all
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
 from msplan.problem.tree import Tree
@@ -15,7 +16,7 @@ def sample_paths(instance: Instance, count: int, seed: int) -> Floats:
 
     The mean and the covariance of each stage's demand stay the tree's, but for cutting off at zero.
     """
-    tree, demand, random = instance.tree, instance.demand, np.random.default_rng(seed)
+    tree, demand, random = instance.tree, levels(instance), np.random.default_rng(seed)
     family_mean = sum_by(tree.parent[1:], tree.conditional[1:, None] * demand[1:], tree.parents)
     deviation = demand - np.vstack([demand[:1], family_mean[tree.parent[1:]]])
     routes = tree.paths(_draw(random, tree, tree.leaves, count))
@@ -30,17 +31,19 @@ def sample_paths(instance: Instance, count: int, seed: int) -> Floats:
 def nearest_branches(instance: Instance, paths: Floats, seed: int = 0) -> Ints:
     """At each stage, the child of the path's last node whose demand is nearest; (paths, stages).
 
-    With data by node, siblings may differ only in prices or outages. So then a draw by probability decides a tie.
+    Where siblings may differ only in prices, outages or their shape over the periods, a draw by probability decides a
+    tie.
     """
     tree, nodes, random = instance.tree, np.zeros(paths.shape[:2], np.int64), np.random.default_rng([seed, 1])
+    demand, drawn = levels(instance), not levels_tell_all(instance)
     for t in range(1, tree.stages):
         first, stop = (np.searchsorted(tree.parent, nodes[:, t - 1], side) for side in ("left", "right"))
         least, tied = np.full(len(paths), np.inf), np.zeros(len(paths))  # the probability of the nearest so far
         for offset in range(int((stop - first).max())):
             child = np.minimum(first + offset, stop - 1)
-            distance = distances(instance.demand[child], paths[:, t])
+            distance = distances(instance, demand[child], paths[:, t])
             taken = distance < least
-            if instance.by_node:
+            if drawn:
                 chance = tree.conditional[child] * (distance <= least) * (first + offset < stop)
                 tied = np.where(taken, 0, tied) + chance
                 taken |= random.random(len(paths)) * tied < chance
@@ -48,9 +51,9 @@ def nearest_branches(instance: Instance, paths: Floats, seed: int = 0) -> Ints:
     return nodes
 
 
-def distances(demand: Floats, other: Floats) -> Floats:
-    """Capacity is pooled over customers, so a miss in the total counts beside the misses one by one."""
-    apart = demand - other
+def distances(instance: Instance, demand: Floats, other: Floats) -> Floats:
+    """In load. Capacity is pooled over customers, so a miss in the total counts beside the misses one by one."""
+    apart = (demand - other) * instance.values("load").repeat(len(instance.customers))
     return (apart**2).sum(1) + apart.sum(1) ** 2
 
 

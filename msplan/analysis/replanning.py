@@ -1,19 +1,21 @@
 """Plan again at each stage of each path, as a planner would with `advance` and `solve`."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msplan.analysis.optima import attempt
 from msplan.analysis.rolling import nearest_child, one_stage_on
+from msplan.analysis.shapes import levels_tell_all, spread
+from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule, capacity_cost
+from msplan.problem.plan import Schedule, capacity_cost, usable_capacity
 from msplan.problem.result import Result
-from msplan.problem.schema import LARGEST
+from msplan.problem.rules import ON_FLOWS
 from msplan.runtime.log import SILENCE
 from msplan.runtime.options import Options
 from msplan.runtime.signals import stop_on_signals
@@ -21,6 +23,7 @@ from msplan.runtime.world import ONE_PROCESS
 from msplan.workers import Workers
 
 PROHIBITIVE = 1e4  # times the dearest way to serve one amount
+MOMENT = 1e-2  # of the shortest period: what one of duration 0 lasts when its demand must get a price
 
 
 class Course(NamedTuple):
@@ -39,8 +42,8 @@ def follow(result: Result, nodes: Ints) -> Course:
 def replan(
     result: Result, demand: Floats, nodes: Ints, options: Options, workers: Workers, log: Callable[[str], object]
 ) -> Course:
-    """The first orders are the plan's own. With data by node, `nodes` says which prices and outages occur."""
-    done, spoken = list[int](), time.monotonic()
+    """The first orders are the plan's own. `nodes` says which prices, outages and shapes of demand occur."""
+    done, spoken, bound = list[int](), time.monotonic(), not levels_tell_all(result.instance)
 
     def one(path: int) -> tuple[Floats, float]:
         nonlocal spoken
@@ -50,7 +53,7 @@ def replan(
         if time.monotonic() - spoken > SILENCE:
             spoken = time.monotonic()
             log(f"  Replanning path {len(done):,} of {len(demand):,}")
-        return _along(result, demand[path], nodes[path], replace(options, threads=1))
+        return _along(result, demand[path], nodes[path], bound, replace(options, threads=1))
 
     with stop_on_signals() as stop:
         units, costs = map(np.array, zip(*workers.each(one, range(len(demand))), strict=True))
@@ -59,15 +62,17 @@ def replan(
     return Course(nodes, units.__getitem__, costs)
 
 
-def _along(result: Result, demand: Floats, given: Ints, options: Options) -> tuple[Floats, float]:
-    """The units in service at each stage of one path, and their discounted cost."""
+def _along(result: Result, demand: Floats, given: Ints, bound: bool, options: Options) -> tuple[Floats, float]:
+    """The units in service at each stage of one path, and their discounted cost.
+
+    If it is `bound` to the `given` nodes, they are the children that it advances to.
+    """
     instance, schedule, origin = result.instance, result.plan.schedule, np.arange(len(result.instance.tree))
     units, cost = [schedule.units[0]], capacity_cost(instance, schedule)[0]
+    needs = spread(instance, given, demand)
     for t in range(1, len(demand)):
-        child = (
-            int(np.searchsorted(origin, given[t])) if result.instance.by_node else nearest_child(instance, demand[t])
-        )
-        instance, kept = one_stage_on(instance, schedule, child, demand[t])
+        child = int(np.searchsorted(origin, given[t])) if bound else nearest_child(instance, demand[t])
+        instance, kept = one_stage_on(instance, schedule, child, needs[t])
         schedule, origin = Schedule._make(part[kept] for part in schedule), origin[kept]
         if instance.lead_time.min() < instance.tree.stages:  # or else no order could arrive
             revise = tuple(stage - t for stage in result.revise if stage - t > 1)
@@ -79,18 +84,47 @@ def _along(result: Result, demand: Floats, given: Ints, options: Options) -> tup
 
 
 def _solved(instance: Instance, model: str, options: Options) -> Schedule:
-    """Where mandatory demand cannot be met any more, a planner meets as much as possible."""
-    outcome = attempt(ONE_PROCESS, instance, model, "auto", options)
-    if not isinstance(outcome, Result):
-        price = np.minimum(instance.shortage_cost, _prohibitive(instance))
-        outcome = attempt(ONE_PROCESS, replace(instance, shortage_cost=price), model, "auto", options)
-    return outcome.plan.schedule if isinstance(outcome, Result) else options.starts[0]
+    outcomes = (attempt(ONE_PROCESS, each, model, "auto", options) for each in _concessions(instance))
+    return next((each.plan.schedule for each in outcomes if isinstance(each, Result)), options.starts[0])
+
+
+def _concessions(instance: Instance) -> Iterator[Instance]:
+    """The instance, and ever easier ones: where not all can be met any more, a planner meets as much as possible."""
+    yield instance
+    if instance.operations and instance.lead_time.min():
+        yield (instance := _within_reach(instance))
+    duration, mandatory = instance.values("duration"), np.isinf(instance.shortage_cost)
+    eased: dict[str, Any] = {"duration": np.where(duration > 0, duration, MOMENT * duration[duration > 0].min())}
+    price = _prohibitive(instance)
+    if mandatory.any():
+        yield replace(instance, shortage_cost=np.minimum(instance.shortage_cost, price), **eased)
+    floors = [one for one in instance.limits if one.of in ON_FLOWS and one.min > -np.inf]
+    if floors or instance.uses("min_served"):
+        promised = mandatory | (instance.values("min_served") > 0) | bool(floors)
+        rest = (one._replace(min=-np.inf) if one in floors else one for one in instance.limits)
+        eased |= {"min_served": 0.0, "limits": tuple(one for one in rest if (one.min, one.max) != (-np.inf, np.inf))}
+        yield replace(
+            instance, shortage_cost=schema.compact(np.where(promised, price, instance.shortage_cost)), **eased
+        )
+
+
+def _within_reach(instance: Instance) -> Instance:
+    """Without the demand and the limits on flows of the stages that pass before any order can arrive."""
+    tree, sunk = instance.tree, int(instance.lead_time.min())
+    limits = [one for one in instance.limits if one.of not in ON_FLOWS]
+    for stage in range(sunk + 1, tree.stages + 1):
+        limits += [
+            one._replace(stage=stage) for one in instance.limits if one.of in ON_FLOWS and one.stage in (None, stage)
+        ]
+    return replace(instance, demand=(instance.demand.T * (tree.stage >= sunk)).T.copy(), limits=tuple(limits))
 
 
 def _prohibitive(instance: Instance) -> float:
-    stages, size = instance.tree.stages, instance.at_nodes("unit_capacity")
+    stages, size, duration = instance.tree.stages, usable_capacity(instance, np.ones(1)), instance.values("duration")
     unit = (instance.at_nodes("build_cost") + stages * instance.at_nodes("maintenance_cost")).max()
     site = (instance.opening_cost + stages * instance.fixed_cost).max()
-    others = np.r_[instance.routes.cost.ravel(), instance.shortage_cost]
-    dearest = (unit + site) / size[size > 0].min(initial=np.inf) + others[np.isfinite(others)].max(initial=0)
-    return float(min(PROHIBITIVE * (dearest or 1), LARGEST))
+    least = size[size > 0].min(initial=np.inf) * duration[duration > 0].min() / instance.values("load").max()
+    rates = [each.cost for each in (instance.routes, instance.supply) if each]
+    rates += [instance.values(name) for name in ("shortage_cost", "operating_cost", "price")]
+    dearest = (unit + site) / least + max(np.max(each, initial=0, where=np.isfinite(each)) for each in rates)
+    return float(min(PROHIBITIVE * (dearest or 1), schema.LARGEST))

@@ -1,13 +1,14 @@
 """`advance`: the instance one stage on, for the next round of planning."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from msplan.analysis.commitments import on_order
 from msplan.analysis.paths import distances
+from msplan.analysis.shapes import levels, spread
+from msplan.analysis.transplant import transplanted
 from msplan.io.observed import observed_demand
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.arrays import Floats, Ints, ratio
@@ -15,8 +16,7 @@ from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Schedule
 from msplan.problem.result import Result
-from msplan.problem.routes import Routes
-from msplan.problem.rules import BY_NODE, Existing
+from msplan.problem.rules import Existing
 from msplan.problem.schema import LARGEST
 from msplan.problem.tree import Tree
 from msplan.problem.words import listing
@@ -26,12 +26,13 @@ if TYPE_CHECKING:
 
 
 def advance(
-    result: Result, to: str | None = None, *, demand: "TableLike | Mapping[str, Any] | None" = None
+    result: Result, to: str | None = None, *, demand: "TableLike | Mapping[Any, Any] | None" = None
 ) -> Instance:
     """The instance one stage on, in which the plan's first orders and openings are existing units and open sites.
 
     Its tree is the subtree of the root's child `to`. Or give the `demand` that really came, for each customer: it
     becomes the root, and the nearest child's subtree is rescaled to it. Money is discounted to the new first stage.
+    With products, a table has a `product` column, and a mapping has the keys (customer, product).
     """
     if not isinstance(result, Result):
         raise InputError(f"advance needs a Result, not a {type(result).__name__}; read_result reads a folder.")
@@ -41,8 +42,11 @@ def advance(
     if tree.stages < 2:
         raise InputError("the tree has only one stage, so there is no next one. Fit a new tree with msplan fit.")
     if demand is not None:
-        came = observed_demand(demand, instance.customers)
-        return one_stage_on(instance, result.plan.schedule, nearest_child(instance, came), came)[0]
+        came = observed_demand(demand, instance)
+        by_period = came.ndim == 3
+        child = nearest_child(instance, levels(instance, came[None])[0] if by_period else came)
+        needs = came if by_period else spread(instance, np.array([child]), came)[0]
+        return one_stage_on(instance, result.plan.schedule, child, needs)[0]
     children = [name.strip() for name in tree.nodes[tree.levels[1]]]
     if (name := str(to).strip()) not in children:
         hint = suggestion(name, children) * (name not in tree.nodes)
@@ -52,38 +56,43 @@ def advance(
 
 
 def nearest_child(instance: Instance, demand: Floats) -> int:
-    """Of two that are as near, the likelier."""
+    """To these levels of demand. Of two that are as near, the likelier."""
     children = instance.tree.levels[1]
-    return 1 + int(np.lexsort((-instance.tree.conditional[children], distances(instance.demand[children], demand)))[0])
+    apart = distances(instance, levels(instance, instance.needs[children]), demand)
+    return 1 + int(np.lexsort((-instance.tree.conditional[children], apart))[0])
 
 
 def one_stage_on(
     instance: Instance, schedule: Schedule, child: int, came: Floats | None = None
 ) -> tuple[Instance, Ints]:
-    """The new instance, and the places of its nodes in the old tree."""
+    """The new instance, and the places of its nodes in the old tree. `came` is (periods, products, customers)."""
     old = instance.tree
     nodes = np.flatnonzero(old.path_sums(1.0 * (np.arange(len(old)) == child)))
     parent, chance = np.r_[-1, np.searchsorted(nodes, old.parent[nodes[1:]])], np.r_[1.0, old.conditional[nodes[1:]]]
-    shifted: dict[str, Any] = {name: getattr(instance, name)[1:] for name in (*BY_NODE, "stage_names")}
-    shifted |= {name: np.r_[0.0, getattr(instance, name)[2:]] for name in ("risk_weight", "confidence")}
-    routes = instance.routes
-    return replace(
+    tree = Tree(tuple(old.nodes[n] for n in nodes), parent, old.stage[nodes] - 1, chance)
+    limits = tuple(one._replace(stage=one.stage and one.stage - 1) for one in instance.limits if one.stage != 1)
+    return transplanted(
         instance,
-        tree=Tree(tuple(old.nodes[n] for n in nodes), parent, old.stage[nodes] - 1, chance),
-        demand=instance.demand[nodes] if came is None else _rescaled(instance.demand[nodes], came),
-        routes=Routes.from_list(routes.facility, routes.customer, routes.cost[1:]),
-        by_node=tuple((name, own[nodes]) for name, own in instance.by_node if not np.isnan(own[nodes]).all()),
+        tree,
+        lambda values: values[nodes],
+        np.arange(1, old.stages),
+        demand=instance.demand[nodes] if came is None else _rescaled(instance, nodes, came),
         existing=_owned(instance, schedule),
-        limits=tuple(one._replace(stage=one.stage and one.stage - 1) for one in instance.limits if one.stage != 1),
+        limits=limits,
+        columns=tuple((name, own) for name, own in instance.columns if any(one.times == name for one in limits)),
+        stage_names=instance.stage_names[1:],
+        risk_weight=np.r_[0.0, instance.risk_weight[2:]],
+        confidence=np.r_[0.0, instance.confidence[2:]],
         notes=(),
-        **shifted,
     ), nodes
 
 
-def _rescaled(demand: Floats, came: Floats) -> Floats:
-    """In proportion for each customer; where none was expected, what came is added."""
-    later = np.where(demand[0] > 0, demand[1:] * ratio(came, demand[0]), demand[1:] + came)
-    return np.vstack([came, np.minimum(later, LARGEST)])
+def _rescaled(instance: Instance, nodes: Ints, came: Floats) -> Floats:
+    """In proportion for each product of each customer; where none was expected, what came is added."""
+    needs = instance.needs[nodes]
+    expected, level = levels(instance, np.stack([needs[0], came])).reshape(2, *came.shape[1:])
+    later = np.where(expected > 0, needs[1:] * ratio(level, expected), needs[1:] + came * (level > 0))
+    return np.concatenate([came[None], np.minimum(later, LARGEST)]).reshape(-1, *instance.demand.shape[1:])
 
 
 def _owned(instance: Instance, schedule: Schedule) -> tuple[Existing, ...]:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -14,26 +14,31 @@ from threadpoolctl import threadpool_limits
 from msplan.analysis.intervals import mean_interval, share_interval, tail_interval
 from msplan.analysis.paths import nearest_branches, sample_paths
 from msplan.analysis.replanning import Course, follow, replan
+from msplan.analysis.shapes import spread, without_periods
+from msplan.analysis.transplant import transplanted
+from msplan.analysis.trial import try_units
 from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.paths import HEADINGS, parse_paths
 from msplan.io.tables.csv_writer import write_frame
 from msplan.io.tables.text import TableLike, given_table
-from msplan.model.model import build_service
-from msplan.problem.arrays import Floats, sum_by
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, counted, money
+from msplan.problem.tree import Tree
+from msplan.problem.words import COST, PROFIT, Goal, goal_of
 from msplan.runtime.memory import available_memory
 from msplan.runtime.options import Options, Unstated
 from msplan.runtime.threads import Threads
 from msplan.runtime.world import ONE_PROCESS
-from msplan.solvers.transport import Transport
 from msplan.workers import Workers
 
 POLICIES = ("follow", "replan")
 REPLAN_GAP, REPLAN_SECONDS, REPLAN_WORK = 1e-3, Unstated(2.0), 2.0  # of each solve
-GROUP = 500  # paths served at a time
+GROUP = 500  # paths served at a time, over the number of periods
+BREAKS = "breaks "  # before a rule, names the measure of the paths that break it
+MOST_RULES = 10  # in the summary of one plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,27 +48,41 @@ class Simulation:
     outcomes: pd.DataFrame
     statistics: pd.DataFrame
     tail: float  # the share of paths that the tail cost averages
+    goal: Goal = COST  # of the summary; the tables always hold costs
 
     def summary(self) -> str:
         lines = [f"On {counted(self.outcomes['path'].nunique(), 'path')}, with 95% confidence intervals:"]
+        word = self.goal.noun
         labels = {
-            "mean_cost": "mean cost",
-            "tail_cost": f"cost of the worst {100 * self.tail:.6g}%",
+            "mean_cost": f"mean {word}",
+            "tail_cost": f"{word} of the worst {100 * self.tail:.6g}%",
             "mean_unmet": "mean unmet demand",
             "mean_unpriced": "  of it mandatory",
             "share_short": "paths with unmet demand",
-            "extra_cost": "cost over the first plan",
+            "share_broken": "paths that break a rule",
+            "extra_cost": f"{word} over the first plan",
             "extra_unmet": "unmet over the first plan",
         }
         for plan, rows in self.statistics.groupby("plan", sort=False):
             lines += ["", str(plan)]
-            for measure, *figures in rows[["measure", "estimate", "low", "high"]].itertuples(index=False):
-                value, low, high = (f"{x:.1%}" if measure == "share_short" else money(x) for x in figures)
+            by_rule = rows["measure"].str.startswith(BREAKS)
+            for measure, *figures in rows[~by_rule][["measure", "estimate", "low", "high"]].itertuples(index=False):
+                if measure.endswith("_cost"):
+                    figures = [self.goal.shown(figures[0]), *sorted(map(self.goal.shown, figures[1:]))]
+                value, low, high = (f"{x:.1%}" if measure.startswith("share_") else money(x) for x in figures)
                 lines.append(
                     f"  {labels[measure]:<27} {value:>17}" + f"   ({low} to {high})" * bool(np.isfinite(figures[1]))
                 )
+            for measure, share in rows[by_rule][["measure", "estimate"]][:MOST_RULES].itertuples(index=False):
+                lines.append(f"  On {share:.1%} of the paths it {measure}.")
+            if by_rule.sum() > MOST_RULES:
+                lines.append(f"  It breaks {counted(by_rule.sum() - MOST_RULES, 'other rule')} too.")
         if self.outcomes["unpriced"].any():
-            lines += ["", "Unmet mandatory demand has no price, so it is not in the costs: weigh it beside them."]
+            harm = "only loses its revenue" if self.goal is PROFIT else "is not in the costs: weigh it beside them"
+            price = "shortage cost" if self.goal is PROFIT else "price"
+            lines += ["", f"Unmet mandatory demand has no {price}, so it {harm}."]
+        if self.statistics["measure"].str.startswith(BREAKS).any():
+            lines += ["", f"Breaking a rule is not charged for, so weigh it beside the {word}."]
         return "\n".join(lines)
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -89,7 +108,8 @@ def simulate(
     log: Callable[[str], object] | None = None,
 ) -> Simulation:
     """Run each of `plans`, by name, on the same paths: a count to sample, a file or a data frame, or an array
-    (paths, stages, customers). With `first`, only so many of them count. Costs are discounted.
+    (paths, stages, customers). With `first`, only so many of them count. Costs are discounted, and less any
+    revenue. With products, the array is (paths, stages, products, customers), or has these two axes flattened.
 
     Under the `policy` "follow", a path takes the orders and openings of the nearest branch. Under "replan" it is
     planned again at each stage, to `gap` or to the limits; unless one is given, they are 2 units of work and no time
@@ -118,48 +138,72 @@ def simulate(
             else:
                 course = replan(result, demand, nodes, options, workers, log or (lambda text: None))
             runs[f"{name} ({rule})" if len(policies) > 1 else name] = _outcomes(instance, course, demand, workers)
-    reference, rows = next(iter(runs.values())), []
-    for name, run in runs.items():
+    reference, rows, outcomes = next(iter(runs.values()))[0], [], []
+    least = -np.inf if instance.uses("price") else 0
+    for name, (run, broken) in runs.items():
         measures = {
-            "mean_cost": mean_interval(run["cost"], least=0),
-            "tail_cost": tail_interval(run["cost"], tail),
+            "mean_cost": mean_interval(run["cost"], least),
+            "tail_cost": tail_interval(run["cost"], tail, least),
             "mean_unmet": mean_interval(run["unmet"], least=0),
             "mean_unpriced": mean_interval(run["unpriced"], least=0),
             "share_short": share_interval(run["unmet"] > 0),
         }
+        outcomes.append(pd.DataFrame({"plan": name, "path": np.arange(len(demand)) + 1, **run}))
+        if broken:
+            rules = sorted((rule for rule in broken if broken[rule].any()), key=lambda rule: -broken[rule].sum())
+            outcomes[-1]["broken"] = ["; ".join(rule for rule in rules if broken[rule][k]) for k in range(len(demand))]
+            measures["share_broken"] = share_interval(np.logical_or.reduce(list(broken.values())))
+            measures |= {BREAKS + rule: share_interval(broken[rule]) for rule in rules}
         if run is not reference:  # on the same paths, so the differences are far surer than the means
             measures |= {f"extra_{key}": mean_interval(run[key] - reference[key]) for key in ("cost", "unmet")}
         rows += [(name, measure, *interval) for measure, interval in measures.items()]
-    outcomes = [pd.DataFrame({"plan": name, "path": np.arange(len(demand)) + 1, **run}) for name, run in runs.items()]
     statistics = pd.DataFrame(rows, columns=["plan", "measure", "estimate", "low", "high"])
-    return Simulation(pd.concat(outcomes, ignore_index=True), statistics, tail)
+    return Simulation(pd.concat(outcomes, ignore_index=True), statistics, tail, goal_of(instance))
 
 
 def _paths(instance: Instance, paths: "int | TableLike | ArrayLike", seed: int) -> Floats:
-    shape = instance.tree.stages, len(instance.customers)
+    shape = instance.tree.stages, instance.needs[0, 0].size
     if isinstance(paths, str | os.PathLike | pd.DataFrame):
-        return parse_paths(given_table(paths, "paths", HEADINGS), instance).demand
+        return parse_paths(given_table(paths, "paths", HEADINGS), without_periods(instance)).demand
     if isinstance(paths, int | np.integer):
         if not 0 < int(paths) * shape[0] * (40 * shape[1] + 200) < available_memory():
             raise InputError(f"cannot sample {paths:,} paths: there must be at least one, and memory for them all.")
         return sample_paths(instance, int(paths), seed)
     demand = np.asarray(paths, float)
+    if instance.products and demand.shape[2:] == instance.demand_shape[2:]:
+        demand = demand.reshape(*demand.shape[:2], shape[1])
     if demand.shape[1:] != shape or not len(demand) or not (np.isfinite(demand) & (demand >= 0)).all():
         raise InputError(f"paths must be finite, not negative, and have the shape (paths, {shape[0]}, {shape[1]}).")
     return demand
 
 
-def _outcomes(instance: Instance, course: Course, demand: Floats, workers: Workers) -> dict[str, Floats]:
-    """Each path's discounted cost, its unmet demand, and the part of that which has no shortage cost."""
-    nodes, parts, whole = course.nodes, [], build_service(instance)
-    for start in range(0, len(demand), GROUP):
-        visited = nodes[start : start + GROUP].ravel()
-        trial = replace(whole.at(visited), demand=demand[start : start + GROUP].reshape(len(visited), -1))
-        units = course.units(slice(start, start + GROUP)).reshape(len(visited), -1)
-        flows, service, _ = Transport(trial).serve(np.arange(len(visited)), units, workers)
-        served = sum_by(flows.node * trial.demand.shape[1] + flows.customer, flows.amount, trial.demand.size)
-        unmet = trial.demand - served.reshape(trial.demand.shape)
-        unmet[unmet <= 1e-9 * trial.demand.sum(1, keepdims=True)] = 0
-        parts.append(np.c_[service, unmet.sum(1), unmet[:, trial.mandatory].sum(1)])
-    service, unmet, unpriced = np.vstack(parts).reshape(*nodes.shape, 3).sum(1).T
-    return {"cost": course.capacity_cost + service, "unmet": unmet, "unpriced": unpriced}
+def _outcomes(
+    instance: Instance, course: Course, demand: Floats, workers: Workers
+) -> tuple[dict[str, Floats], dict[str, Bools]]:
+    """Each path's discounted cost, its unmet demand and the part of that which has no shortage cost; and for each rule
+    on flows, the paths that break it.
+    """
+    stages, size, sums, broken = instance.tree.stages, max(GROUP // instance.demand_shape[1], 1), [], []
+    for some in (slice(start, start + size) for start in range(0, len(demand), size)):
+        units = course.units(some).swapaxes(0, 1).reshape(-1, len(instance.facilities))
+        trial = try_units(_side_by_side(instance, course.nodes[some], demand[some]), units, workers)
+        sums.append(np.reshape([trial.cost, trial.unmet, trial.unpriced], (3, stages, -1)).sum(1))
+        broken.append({rule: nodes.reshape(stages, -1).any(0) for rule, nodes in trial.broken.items()})
+    service, unmet, unpriced = np.hstack(sums)
+    rules = dict.fromkeys(rule for part in broken for rule in part)
+    none = [np.zeros(each.shape[1], bool) for each in sums]
+    return (
+        {"cost": course.capacity_cost + service, "unmet": unmet, "unpriced": unpriced},
+        {rule: np.hstack([part.get(rule, no) for part, no in zip(broken, none, strict=True)]) for rule in rules},
+    )
+
+
+def _side_by_side(instance: Instance, nodes: Ints, demand: Floats) -> Instance:
+    """Paths as the lines of a forest, stage by stage. It has no single root, so it can be served but not planned."""
+    visited, place = nodes.T.ravel(), np.arange(nodes.size)
+    parent = np.maximum(place - len(nodes), -1)
+    forest = Tree(tuple(map(str, place)), parent, instance.tree.stage[visited], np.ones(nodes.size))
+    needs = spread(instance, visited, demand.swapaxes(0, 1).reshape(nodes.size, -1))
+    return transplanted(
+        instance, forest, lambda values: values[visited], demand=needs.reshape(-1, *instance.demand.shape[1:])
+    )

@@ -9,13 +9,24 @@ from typing import Any, TypeGuard
 from threadpoolctl import threadpool_limits
 
 from msplan.analysis.foresight import LeftOut, mean_demand_plan, perfect_information
-from msplan.analysis.optima import NoPlan, Span, attempt, difference, in_words, optimum, share_captured
+from msplan.analysis.optima import (
+    NoPlan,
+    Span,
+    attempt,
+    difference,
+    figure_in_words,
+    in_words,
+    optimum,
+    rounding,
+    share_captured,
+)
 from msplan.analysis.paper_bounds import Findings, guideline, paper_bounds
 from msplan.analysis.verdict import Revision, Value
 from msplan.engines.approximation.scope import beyond_the_paper
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, money
+from msplan.problem.result import Result
+from msplan.problem.words import goal_of
 from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Budget, Options, Unstated
 from msplan.runtime.signals import stop_on_signals
@@ -40,8 +51,8 @@ def value_of_multistage(
 ) -> Value:
     """Prove an interval for the two-stage optimum less the multistage one, and work out the paper's bounds on it.
 
-    `delta1` and `delta2` are the guideline's thresholds, as shares of the two-stage cost; the words cite only those
-    that are given. `bounds_only` skips the
+    `delta1` and `delta2` are the guideline's thresholds, as shares of the two-stage cost or profit; the words cite
+    only those that are given. `bounds_only` skips the
     multistage solve, and the yardsticks of perfect information and mean demand. `revisions` also solves the adaptive
     model with one revision at each stage in turn. `time_limit` and `work_limit` are for all the solves together. Unless
     they are given, they and `gap` are the instance's own if it has any.
@@ -89,7 +100,8 @@ def value_on(
         name = f"{model} model" + "".join(f" revised at stage {stage}" for stage in changes.get("revise", ()))
         if isinstance(outcome, Result):
             budget.settle(outcome.work)
-            say(f"Solved the {name}: {money(outcome.objective)}, gap {outcome.gap:.4%}, {outcome.seconds:.2f} s")
+            figure = figure_in_words(outcome.objective, goal_of(instance))
+            say(f"Solved the {name}: {figure}, gap {outcome.gap:.4%}, {outcome.seconds:.2f} s")
         else:
             say(f"In the {name}, {in_words(outcome)}")
         return outcome
@@ -140,7 +152,8 @@ def _infeasible(outcome: Result | NoPlan) -> TypeGuard[NoPlan]:
 def _revision(stage: int, outcome: Result | NoPlan, fixed: Span, adapting: Span, most: float) -> Revision:
     own = Span(max(outcome.lower_bound, adapting.low), min(outcome.objective, fixed.high))
     saving = Span(*(min(end, most) for end in difference(fixed, own)))
-    return Revision(stage, outcome, None if _infeasible(outcome) else saving, share_captured(fixed, own, adapting))
+    share = share_captured(fixed, own, adapting, rounding(outcome))
+    return Revision(stage, outcome, None if _infeasible(outcome) else saving, share)
 
 
 def _paper_bounds(two_stage: Result, options: Options) -> Findings:

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from msplan.analysis.foresight import MeanDemandPlan
-from msplan.analysis.optima import NOISE, NoPlan, Span, difference, in_words, optimum
+from msplan.analysis.optima import NoPlan, Span, difference, in_words, optimum, rounding
 from msplan.analysis.paper_bounds import PaperBounds
 from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.settings import FORMAT, risk_settings
 from msplan.problem.result import Result, money
-from msplan.problem.words import priced
+from msplan.problem.words import PROFIT, Goal, goal_of, listing, priced
 from msplan.runtime.options import Unstated
 
 CASES = {"i": "solve the multistage model", "ii": "the two-stage plan will do", "iii": "these bounds cannot say"}
@@ -70,13 +70,14 @@ class Value:
         low, high = self._share(self.vms_low), self._share(self.vms_high)
         least, most = (priced(self.two_stage.instance, self._money(end)) for end in (self.vms_low, self.vms_high))
         if isinstance(self.two_stage, NoPlan):
-            saves = f"at least {least}, which is at least {low:.2%} of the two-stage cost"
+            amounts, shares = f"at least {least}", f"at least {low:.2%}"
         elif least == most:
-            saves = f"{least}, which is {low:.2%} of the two-stage cost"
+            amounts, shares = least, f"{low:.2%}"
         else:
-            shares = " to ".join(dict.fromkeys((f"{low:.2%}", f"{high:.2%}")))
-            saves = f"between {least} and {most}, which is {shares} of the two-stage cost"
-        saving, threshold = f"Adapting orders to demand saves {saves}.", f"your threshold of {100 * self.delta1:g}%"
+            amounts, shares = f"between {least} and {most}", " to ".join(dict.fromkeys((f"{low:.2%}", f"{high:.2%}")))
+        share = f", which is {shares} of the two-stage {self._whole}" * self._has_shares
+        saving = f"Adapting orders to demand {self._gain}s {amounts}{share}."
+        threshold = f"your threshold of {100 * self.delta1:g}%"
         stated = not isinstance(self.delta1, Unstated)
         if stated and low > self.delta1:
             return f"{saving} Use the multistage plan: that is above {threshold}."
@@ -105,14 +106,14 @@ class Value:
             rows["  paper's guideline"] = f"case {self.case} at {thresholds}: {CASES[self.case]}"
         rows |= {f"Revising at stage {one.stage}": self._revision_in_words(one) for one in self.revisions}
         if self.perfect_information:
-            rows["Perfect information"] = f"would save a further {self._span(*self.perfect_information)}"
+            rows["Perfect information"] = f"would {self._gain} a further {self._span(*self.perfect_information)}"
         if self.mean_demand:
             rows["Planning for the mean"] = self._mean_demand_in_words(self.mean_demand)
         lines = [self.recommendation, ""]
         lines += [*(f"{label:<23}{text}" for label, text in rows.items()), ""]
         lines += [textwrap.fill(note, 120, break_on_hyphens=False) for note in self.notes]
-        if isinstance(self.two_stage, Result):
-            lines.append("Percentages in brackets are of the two-stage plan's risk-adjusted cost.")
+        if isinstance(self.two_stage, Result) and self._has_shares:
+            lines.append(f"Percentages in brackets are of the two-stage plan's risk-adjusted {self._whole}.")
         return "\n".join(lines).rstrip()
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -130,7 +131,7 @@ class Value:
             "case": self.case,
             "recommendation": self.recommendation,
             "perfect_information": _ends(self.perfect_information),
-            "mean_demand": self.mean_demand and self.mean_demand._asdict(),
+            "mean_demand": self.mean_demand and self.mean_demand.figures(),
             "revisions": [
                 {"stage": one.stage, **_figures(one.adaptive), "saving": _ends(one.saving), "share": _ends(one.share)}
                 for one in self.revisions
@@ -140,41 +141,73 @@ class Value:
         text = json.dumps(content, indent=2) + "\n"
         replace_files(path, {"value.json": lambda file: file.write_text(text, encoding="utf-8")})
 
+    @property
+    def _goal(self) -> Goal:
+        return goal_of(self.two_stage.instance)
+
+    @property
+    def _gain(self) -> str:
+        return "earn" if self._goal is PROFIT else "save"
+
+    @property
+    def _cost(self) -> float:
+        """Of the two-stage plan. Without one its bound stands in."""
+        return self.two_stage.objective if isinstance(self.two_stage, Result) else self.two_stage.lower_bound
+
+    @property
+    def _whole(self) -> str:
+        """The word for what shares are of."""
+        return "loss" if self._goal is PROFIT and self._cost > 0 else self._goal.noun
+
+    @property
+    def _has_shares(self) -> bool:
+        """A plan that only breaks even leaves nothing to take a share of."""
+        return self._goal is not PROFIT or rounding(self.two_stage) < abs(self._cost) < math.inf
+
     def _share(self, amount: float) -> float:
-        """Of the two-stage cost. Without a plan its bound stands in, which keeps the lower end's share proven."""
-        cost = self.two_stage.objective if isinstance(self.two_stage, Result) else self.two_stage.lower_bound
-        return amount / cost if cost else 0.0
+        """Of the size of the two-stage cost. A share of its bound is proven for the lower end, as far as 100%."""
+        if not self._has_shares:
+            share = math.inf if amount > rounding(self.two_stage) else 0.0
+        else:
+            share = amount / abs(self._cost) if self._cost else 0.0
+        return share if isinstance(self.two_stage, Result) else min(share, 1.0)
 
     def _money(self, saving: float) -> str:
-        return money(0 if 0 < self._share(saving) < NOISE else saving)
+        return money(0 if 0 < saving < rounding(self.two_stage) else saving)
 
     def _span(self, low: float, high: float) -> str:
         if high == math.inf:
             return "infinite" if low == math.inf else f"at least {money(low)}"
         amounts, shares = [self._money(low), self._money(high)], [f"{self._share(end):.3%}" for end in (low, high)]
         ends = 1 if amounts[0] == amounts[1] else 2
-        return " to ".join(amounts[:ends]) + f" ({' to '.join(shares[:ends])})" * isinstance(self.two_stage, Result)
+        shared = isinstance(self.two_stage, Result) and self._has_shares
+        return " to ".join(amounts[:ends]) + f" ({' to '.join(shares[:ends])})" * shared
 
     def _revision_in_words(self, revision: Revision) -> str:
         if revision.saving is None:
             return "is not enough: that model is infeasible"
         if isinstance(self.two_stage, NoPlan):
-            return f"{'costs ' * isinstance(revision.adaptive, Result)}{in_words(revision.adaptive)}"
-        words = f"saves {self._span(*revision.saving)}"
+            verb = "makes " if self._goal is PROFIT else "costs "
+            return f"{verb * isinstance(revision.adaptive, Result)}{in_words(revision.adaptive)}"
+        words = f"{self._gain}s {self._span(*revision.saving)}"
         if revision.share:
             words += f", which is {' to '.join(dict.fromkeys(f'{end:.1%}' for end in revision.share))} of the value"
         return words
 
     def _mean_demand_in_words(self, plan: MeanDemandPlan) -> str:
         if plan.objective is None:
+            unmet = bool(plan.worst_shortfall or not plan.broken)
+            faults = ["leaves demand unmet"] * unmet + [f"breaks {listing(plan.broken, 3)}"] * bool(plan.broken)
+            where = f"at worst by {plan.worst_shortfall:,.10g}" if unmet else "first"
             return (
-                f"leaves demand unmet with probability {plan.short_probability:.1%}, "
-                f'at worst by {plan.worst_shortfall:,.10g} at node "{plan.worst_node}"'
+                f"{' or '.join(faults)} with probability {plan.short_probability:.1%}, "
+                f'{where} at node "{plan.worst_node}"'
             )
-        if isinstance(self.two_stage, NoPlan):
-            return f"costs {money(plan.objective)}"
-        extra = plan.objective - self.two_stage.objective
-        return f"costs {money(plan.objective)}, {self._share(extra):+.2%} against the two-stage plan"
+        words = f"{'makes profit' if self._goal is PROFIT else 'costs'} {money(self._goal.shown(plan.objective))}"
+        if isinstance(self.two_stage, NoPlan) or not self._has_shares:
+            return words
+        extra = self._goal.shown(plan.objective - self.two_stage.objective)
+        return f"{words}, {self._share(extra):+.2%} against the two-stage plan"
 
 
 def _figures(outcome: Result | NoPlan) -> dict[str, Any]:

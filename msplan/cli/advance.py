@@ -47,7 +47,7 @@ def _advance(args: argparse.Namespace) -> None:
     if args.quiet:
         return
     node, placed = new.tree.nodes[0], result.plan.schedule.ordered[0].sum()
-    came, expected = (rounded(each.sum()) for each in (new.demand[0], old.demand[old.tree.nodes.index(node)]))
+    came, expected = (rounded(each) for each in (new.total_demand[0], old.total_demand[old.tree.nodes.index(node)]))
     if args.demand:
         say(
             f'Demand in {stage_name(old, 2)} is {came}. The nearest branch is "{node}", at {expected}, and is rescaled.'

@@ -10,6 +10,7 @@ from msplan.cli.output import say
 
 if TYPE_CHECKING:
     from msplan.analysis.compare import Comparison
+    from msplan.problem.words import Goal
 
 HELP = "run methods side by side"
 
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from msplan.analysis.compare import check_methods, compare_on
     from msplan.io.atomic import check_writable
+    from msplan.problem.words import goal_of
     from msplan.report.comparison import write_comparison
     from msplan.runtime.log import describe
     from msplan.runtime.options import Options
@@ -53,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     options = Options(args.gap, args.time_limit, args.threads, args.seed, revise=args.revise, work_limit=math.inf)
     with stop_on_signals():
         comparison = compare_on(job, instance, args.model, methods, options, tell)
-        tell("\n".join(["", *_rows(comparison)]))
+        tell("\n".join(["", *_rows(comparison, goal_of(instance))]))
         revised = f" revised at {', '.join(map(str, args.revise))}" * bool(args.revise)
         title = f"{instance.name}: {args.model}{revised}, up to {args.time_limit:g} s for each method"
         job.from_first(lambda: write_comparison(comparison, args.out, title, args.gap))
@@ -61,13 +63,16 @@ def run(args: argparse.Namespace) -> int:
     return INTERRUPTED if comparison.interrupted else 0
 
 
-def _rows(comparison: "Comparison") -> list[str]:
+def _rows(comparison: "Comparison", goal: "Goal") -> list[str]:
     from msplan.problem.result import money
 
     row = "{:<14}{:<12}{:>21}{:>21}{:>11}{:>10}".format
-    return [row("method", "status", "plan cost", "lower bound", "gap", "seconds")] + [
-        f"{name:<14}no result: {one}"
-        if isinstance(one, str)
-        else row(name, one.status, money(one.objective), money(one.lower_bound), f"{one.gap:.4%}", f"{one.seconds:.2f}")
-        for name, one in comparison.outcomes.items()
-    ]
+    lines = [row("method", "status", f"plan {goal.noun}", goal.bound, "gap", "seconds")]
+    for name, one in comparison.outcomes.items():
+        if isinstance(one, str):
+            lines.append(f"{name:<14}no result: {one}")
+            continue
+        figures = (money(goal.shown(cost)) for cost in (one.objective, one.lower_bound))
+        gap = f"{one.gap:.4%}" if one.gap < 10 else "over 999%"
+        lines.append(row(name, one.status, *figures, gap, f"{one.seconds:.2f}"))
+    return lines

@@ -10,7 +10,7 @@ import numpy as np
 from msplan.analysis.outcomes import tail_share
 from msplan.analysis.whatif.answers import Answer
 from msplan.problem.instance import Instance
-from msplan.problem.words import priced
+from msplan.problem.words import PROFIT, goal_of, priced
 from msplan.report.charts import COLOURS, figure, short_numbers
 from msplan.report.words import brief, percent, visible
 
@@ -39,9 +39,10 @@ def by_weight(answers: Sequence[Answer]) -> dict[str, Answer]:
 
 def frontier(axes: Any, instance: Instance, weights: dict[str, Answer]) -> None:
     """Points that would overlap share one label."""
-    points = np.array([(one.expected_cost, one.tail_cost) for one in weights.values()], float)
+    goal = goal_of(instance)
+    points = goal.sign * np.array([(one.expected_cost, one.tail_cost) for one in weights.values()], float)
     axes.plot(*points[points[:, 0].argsort()].T, "o-", color=COLOURS[0])
-    span = np.maximum(np.ptp(points, axis=0), 1e-3 * points.max(0) + 1e-12)
+    span = np.maximum(np.ptp(points, axis=0), 1e-3 * abs(points).max(0) + 1e-12)
     middle = (points.min(0) + points.max(0)) / 2
     axes.set(xlim=middle[0] + span[0] * np.array([-0.6, 0.85]), ylim=middle[1] + span[1] * np.array([-0.62, 0.7]))
     labels: dict[int, list[str]] = {}
@@ -50,19 +51,23 @@ def frontier(axes: Any, instance: Instance, weights: dict[str, Answer]) -> None:
         labels.setdefault(next(near, k), []).append(name)
     for k, names in labels.items():
         axes.annotate(f"weight {visible(', '.join(names))}", points[k], (6, 5), textcoords="offset points", fontsize=9)
-    axes.set(xlabel="expected cost", ylabel=f"cost of the worst {percent(tail_share(instance))}")
+    axes.set(xlabel=f"expected {goal.noun}", ylabel=f"{goal.noun} of the worst {percent(tail_share(instance))}")
     for axis in (axes.xaxis, axes.yaxis):
         short_numbers(axis, visible(instance.currency), 4)
 
 
 def _differences(axes: Any, instance: Instance, answers: list[Answer]) -> None:
+    """Against an axis of profit, a regret is a loss."""
+    goal = goal_of(instance)
+    keeping = f"{'loss from' if goal is PROFIT else 'regret of'} keeping the base's first orders"
     largest = sorted(answers, key=lambda one: -abs(one.difference or 0))[:MOST_BARS]
     shown = [one for one in answers if one in largest]
     for row, one in enumerate(shown):
-        for shift, colour, value, unsure, label in (
+        for shift, colour, cost, unsure, label in (
             (-0.2, COLOURS[0], one.difference, one.inside_gaps, "difference from the base"),
-            (0.2, COLOURS[1], one.regret, one.regret_inside_gaps, "regret of keeping the base's first orders"),
+            (0.2, COLOURS[1], one.regret, one.regret_inside_gaps, keeping),
         ):
+            value = cost and goal.shown(cost)
             style = {"color": "white", "edgecolor": "grey", "hatch": "////"} if unsure else {"color": colour}
             axes.barh(row + shift, value or 0, 0.38, label="inside the proven gaps" if unsure else label, **style)
             missing = "no plan" if one.objective is None else "no plan with the base's first orders"
@@ -77,6 +82,7 @@ def _differences(axes: Any, instance: Instance, answers: list[Answer]) -> None:
     axes.use_sticky_edges = False
     axes.margins(x=0.14)
     axes.set(
-        xlabel="risk-adjusted cost", title=f"The {len(shown)} largest of {len(answers)} cases" * (shown != answers)
+        xlabel=f"risk-adjusted {goal.noun}",
+        title=f"The {len(shown)} largest of {len(answers)} cases" * (shown != answers),
     )
     short_numbers(axes.xaxis, visible(instance.currency))

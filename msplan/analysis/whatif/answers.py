@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from msplan.analysis.optima import NOISE, NoPlan, Span
+from msplan.analysis.optima import NoPlan, Span, rounding
 from msplan.analysis.outcomes import outcomes, tail_share
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.instance.fingerprint import fingerprint
@@ -18,7 +18,7 @@ from msplan.io.settings import FORMAT, risk_settings
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
-from msplan.problem.words import aligned, listing, priced, rounded
+from msplan.problem.words import aligned, goal_of, listing, priced, rounded
 
 FILE = "cases.json"
 COLUMNS = ("case", "objective", "lower_bound", "expected_cost", "ordered_now", "regret")
@@ -46,7 +46,7 @@ def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result) -> A
     if isinstance(own, NoPlan):
         bound = own.lower_bound if np.isfinite(own.lower_bound) else None
         return Answer(name, lower_bound=bound, note=" ".join(own.reason.split()))
-    noise, first = NOISE * max(own.objective, base.objective), own.plan.schedule.ordered[0]
+    noise, first = max(rounding(own), rounding(base)), own.plan.schedule.ordered[0]
     change = first - base.plan.schedule.ordered[0]
     moved = np.argsort(-abs(change), kind="stable")[: np.count_nonzero(change)]
     regret = None if isinstance(kept, str) else 0.0 if kept.high - own.objective <= noise else kept.high - own.objective
@@ -94,10 +94,13 @@ class WhatIf:
                 return "-"
             return "~" * unsure + priced(self.instance, "+" * (signed and value > 0) + rounded(value))
 
-        rows = [("case", "risk-adjusted cost", "difference", "order now", "regret", "change to the first orders")]
+        goal = goal_of(self.instance)
+        rows = [
+            ("case", f"risk-adjusted {goal.noun}", "difference", "order now", "regret", "change to the first orders")
+        ]
         for k, one in enumerate(self.answers):
-            cost = "no plan" if one.objective is None else priced(self.instance, money(one.objective))
-            difference = shown(one.difference, one.inside_gaps, signed=True) * bool(k)
+            cost = "no plan" if one.objective is None else priced(self.instance, money(goal.shown(one.objective)))
+            difference = shown(one.difference and goal.shown(one.difference), one.inside_gaps, signed=True) * bool(k)
             ordered = "-" if one.ordered_now is None else f"{one.ordered_now:,}"
             regret = shown(one.regret, one.regret_inside_gaps) * bool(k)
             rows.append((one.case, cost, difference, ordered, regret, one.changes))
@@ -111,12 +114,15 @@ class WhatIf:
         lines += [f"{one.case}: {one.note}" for one in self.answers if one.note]
         if weighed := [one for one in self.answers if "risk_weight" in one.case]:
             costs = [
-                (one.case, *(priced(self.instance, money(x or 0)) for x in (one.expected_cost, one.tail_cost)))
+                (
+                    one.case,
+                    *(priced(self.instance, money(goal.shown(x or 0))) for x in (one.expected_cost, one.tail_cost)),
+                )
                 for one in weighed
                 if one.objective is not None
             ]
-            worst = f"cost of the worst {100 * tail_share(self.instance):.6g}%"
-            lines += ["", *aligned([("what caution costs", "expected cost", worst), *costs])]
+            worst = f"{goal.noun} of the worst {100 * tail_share(self.instance):.6g}%"
+            lines += ["", *aligned([("what caution costs", f"expected {goal.noun}", worst), *costs])]
         return "\n".join(lines)
 
     def write(self, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None) -> None:

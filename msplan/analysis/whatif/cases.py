@@ -9,12 +9,12 @@ from typing import NamedTuple
 from msplan.io.wording import quoted
 from msplan.problem.errors import InputError
 
-EDIT = re.compile(r"(?:(?P<where>.*)\.)?\s*(?P<datum>[A-Za-z][A-Za-z_ ]*?)\s*(?P<sign>[*=])(?P<values>[^*=]+)", re.S)
+EDIT = re.compile(r"(?:(?P<where>.*)\.)?\s*(?P<datum>[A-Za-z][\w ]*?)\s*(?P<sign>[*=])(?P<values>[^*=]+)", re.S)
 MOST_CASES = 1000
 
 
 class Edit(NamedTuple):
-    where: str  # a name, or empty for all
+    where: str  # names joined by full stops, or empty for all
     datum: str
     sign: str  # "*" multiplies and "=" sets
     value: str

@@ -1,65 +1,147 @@
 """An instance with a case's edits made, as they would be made by hand in its files."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from msplan.analysis.shapes import levels
 from msplan.analysis.whatif.cases import Edit
-from msplan.io.instance.facilities import members
+from msplan.analysis.whatif.places import Axis, along, axis_of, picked, require
 from msplan.io.tables.headings import standard
 from msplan.io.tables.numerals import readings
 from msplan.io.wording import quoted, suggestion
-from msplan.problem import arguments
-from msplan.problem.arrays import Bools, Floats
+from msplan.problem import arguments, schema
+from msplan.problem.arrays import Bools, Floats, ratio
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.rules import BY_NODE, RISK_MEASURES, limit_rows
+from msplan.problem.routes import Routes
+from msplan.problem.rules import ON_FLOWS, RISK_MEASURES, limit_rows
+from msplan.problem.schema import Datum
 
-COUNTS = ("initial_units", "max_units", "lead_time", "lifetime")
-OF_SITES = ("opening_cost", "fixed_cost")
-UNLIMITED = ("max_units", "lifetime", "shortage_cost")
+Editor = Callable[[Instance, Edit], dict[str, Any]]
+DEMAND = Datum("demand", "customers", varies=("node", "period", "product"))
 
 
 def edited(instance: Instance, edits: Sequence[Edit]) -> Instance:
     instance = replace(instance, notes=())
     try:
         for edit in edits:
-            if (datum := standard(edit.datum)) not in EDITORS:
-                hint = suggestion(datum, EDITORS) or f" A case can change {', '.join(EDITORS)}."
+            editors, offered = _editors(instance)
+            if (datum := standard(edit.datum)) not in editors:
+                hint = suggestion(datum, offered) or f" A case can change {', '.join(offered)}."
                 if (name := str(edit).partition(edit.sign)[0]) in {limit.name for limit in instance.limits}:
                     hint = f" For that limit, write {name}.max{edit.sign}{edit.value}."
                 raise InputError(f"{quoted(edit.datum)} is unknown.{hint}")
-            instance = replace(instance, **EDITORS[datum](instance, edit._replace(datum=datum)))
+            instance = replace(instance, **editors[datum](instance, edit._replace(datum=datum)))
         instance.check_units_and_sites()
+        instance.check_operations()
     except InputError as error:
         raise InputError(f"the case {quoted(';'.join(map(str, edits)))}: {error}") from None
     return instance
 
 
-def _of_customers(instance: Instance, edit: Edit) -> dict[str, Any]:
-    return {edit.datum: _changed(getattr(instance, edit.datum), _customers(instance, edit.where), edit)}
+def _editors(instance: Instance) -> tuple[dict[str, Editor], list[str]]:
+    """All by their datum, and the data worth naming to the user of this instance."""
+    editors: dict[str, Editor] = {
+        **{standard(name): _of_column for name, _ in instance.columns},
+        "demand": _of_demand,
+        "cost": _of_routes,
+        "supply_cost": _of_supply,
+        **dict.fromkeys(schema.data(), _of_datum),
+        **dict.fromkeys(("min", "max"), _of_limits),
+        **dict.fromkeys(("risk_weight", "confidence", "risk_measure", "discount_rate", "salvage"), _of_settings),
+    }
+    foreign = {name for name, datum in schema.data().items() if datum.format > 2 and not instance.operations}
+    return editors, [name for name in editors if name not in foreign and (instance.supply or name != "supply_cost")]
+
+
+def _of_demand(instance: Instance, edit: Edit) -> dict[str, Any]:
+    """As in the table, a demand that is set without a period holds in each, times its demand_factor."""
+    found = picked(edit.where, _axes(instance, DEMAND))
+    needs = _changed(instance.needs, chosen := along(DEMAND, found), edit, DEMAND)
+    if edit.sign == "=" and "period" not in found:
+        needs = np.where(chosen, needs * instance.values("demand_factor"), needs)
+    return {"demand": needs.reshape(instance.demand.shape)}
 
 
 def _of_routes(instance: Instance, edit: Edit) -> dict[str, Any]:
-    routes, places = instance.routes, _places(instance)
-    if edit.where in places or edit.where not in instance.customers:
-        chosen = _facilities(instance, edit.where)[routes.facility]
-    else:
-        chosen = _customers(instance, edit.where)[routes.customer]
-    cost = _changed(np.nan_to_num(routes.cost, posinf=0), chosen, edit)
-    return {"routes": replace(routes, cost=np.where(np.isfinite(routes.cost), cost, np.inf))}
+    """Those to customers and those to hubs. A name that a facility and a customer share means the facility."""
+    sources, customers = axis_of(instance, "facility"), axis_of(instance, "customer")
+    own = customers._replace(
+        members={name: at for name, at in customers.members.items() if name not in sources.members}
+    )
+    found = picked(edit.where, [sources, own._replace(kinds=()), axis_of(instance, "product")])
+    routes, supply = instance.routes, instance.supply
+    changes = {"routes": _repriced(routes, _on_routes(routes, len(instance.customers), found), edit)}
+    if supply and "customer" not in found:
+        changes["supply"] = _repriced(supply, _on_routes(supply, len(instance.sites.names), found), edit)
+    if edit.sign == "*" and changes["routes"] is routes and changes.get("supply", supply) is supply:
+        raise InputError("there is no cost to multiply. Set one with =.")
+    return changes
 
 
-def _of_facilities(instance: Instance, edit: Edit) -> dict[str, Any]:
-    chosen, site = _facilities(instance, edit.where), instance.sites.of_facility
-    if edit.datum in OF_SITES:
-        chosen = np.isin(site, site[chosen])
-    changes: dict[str, Any] = {edit.datum: _changed(getattr(instance, edit.datum), chosen, edit)}
+def _of_supply(instance: Instance, edit: Edit) -> dict[str, Any]:
+    """The supply routes that start or end at the place named."""
+    if not (supply := instance.supply):
+        raise InputError("the instance has no supply routes.")
+    found, sites = picked(edit.where, [axis_of(instance, "facility"), axis_of(instance, "product")]), instance.sites
+    chosen = _on_routes(supply, len(sites.names), found)
+    if (place := found.pop("facility", None)) is not None:
+        whole = np.bincount(sites.of_facility, ~place) == 0
+        chosen |= _on_routes(supply, len(sites.names), found | {"customer": whole})
+    if not chosen.any():
+        raise InputError(f"{quoted(edit.where)} has no supply route.")
+    return {"supply": _repriced(supply, chosen, edit)}
+
+
+def _on_routes(routes: Routes, ends: int, found: dict[str, Bools]) -> Bools:
+    product, end = np.divmod(routes.customer, ends)
+    chosen, at = np.ones(len(routes), bool), {"facility": routes.facility, "customer": end, "product": product}
+    for axis, named in found.items():
+        chosen &= named[at[axis]]
+    return chosen
+
+
+def _repriced(routes: Routes, chosen: Bools, edit: Edit) -> Routes:
+    """The very same routes if none is chosen."""
+    if not chosen.any():
+        return routes
+    cost = _changed(np.nan_to_num(routes.cost, posinf=0), chosen, edit, Datum(edit.datum, "routes"))
+    return replace(routes, cost=np.where(np.isfinite(routes.cost), cost, np.inf))
+
+
+def _of_column(instance: Instance, edit: Edit) -> dict[str, Any]:
+    datum = Datum(edit.datum, "facilities", low=-schema.LARGEST)
+    chosen = along(datum, picked(edit.where, _axes(instance, datum)))
+    return {
+        "columns": tuple(
+            (name, _changed(own, chosen, edit, datum) if standard(name) == edit.datum else own)
+            for name, own in instance.columns
+        )
+    }
+
+
+def _of_datum(instance: Instance, edit: Edit) -> dict[str, Any]:
+    """Any of the schema."""
+    datum, site, old = schema.data()[edit.datum], instance.sites.of_facility, instance.values(edit.datum)
+    if not getattr(instance, datum.table):
+        raise InputError(f"the instance has no {datum.table}.")
+    found = picked(edit.where, _axes(instance, datum))
+    if datum.by_site and "facility" in found:
+        found["facility"] = np.isin(site, site[found["facility"]])
+    new = _changed(old, chosen := along(datum, found), edit, datum)
+    if edit.sign == "*" and datum.format > 2 and not (chosen & (old != 0)).any():
+        raise InputError(f"there is no {edit.datum} to multiply. Set one with =.")
+    changes: dict[str, Any] = {edit.datum: new if "stage" in datum.varies else schema.compact(new)}
+    if datum.shapes_demand:
+        level = levels(instance).reshape(len(instance.tree), 1, *instance.demand_shape[2:])
+        needs = np.where(new == old, instance.needs, np.where(old > 0, instance.needs * ratio(new, old), level * new))
+        changes["demand"] = needs.reshape(instance.demand.shape)
     if (own := dict(instance.by_node).get(edit.datum)) is not None:
-        own = np.where(np.isnan(own), np.nan, _changed(np.nan_to_num(own), chosen, edit))
+        own = np.where(np.isnan(own), np.nan, _changed(np.nan_to_num(own), chosen, edit, datum))
         changes["by_node"] = tuple((dict(instance.by_node) | {edit.datum: own}).items())
     if edit.datum == "max_units" and (closed := (changes["max_units"] == 0) & instance.owned_units.any(0)).any():
         changes["initial_units"] = instance.initial_units * ~closed
@@ -71,9 +153,12 @@ def _of_facilities(instance: Instance, edit: Edit) -> dict[str, Any]:
 def _of_limits(instance: Instance, edit: Edit) -> dict[str, Any]:
     if not (names := {limit.name for limit in instance.limits}):
         raise InputError("the instance has no limits.")
-    _require(edit.where, names, "limit")
-    value, none = _number(edit), np.inf if edit.datum == "max" else -np.inf
+    if not edit.where:
+        raise InputError(f"name the limit first, as in {min(names)}.max.")
+    require(edit.where, names, "limit")
     named = [k for k, limit in enumerate(instance.limits) if limit.name == edit.where]
+    value = _number(edit, signed=all(instance.limits[k].times for k in named))
+    none = np.inf if edit.datum == "max" else -np.inf
     rows = list(instance.limits)
     having = [k for k in named if getattr(rows[k], edit.datum) != none]
     if edit.sign == "*" and not having:
@@ -84,7 +169,10 @@ def _of_limits(instance: Instance, edit: Edit) -> dict[str, Any]:
     rows = [row for row in rows if (row.min, row.max) != (-np.inf, np.inf)]
     for row in (row for row in rows if row.min > row.max):
         raise InputError(f"the limit {quoted(row.name)} would have a min above its max.")
-    return {"limits": limit_rows(rows, set(_places(instance)), instance.tree.stages)}
+    for row in (row for row in rows if row.of in ON_FLOWS and row.fault()):
+        raise InputError(row.fault())
+    places = set(axis_of(instance, "facility").members)
+    return {"limits": limit_rows(rows, places, instance.tree.stages, dict(instance.columns))}
 
 
 def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
@@ -102,56 +190,31 @@ def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
     return {name: arguments.risk(name, value, instance.tree.stages)}
 
 
-EDITORS = {
-    **dict.fromkeys(("demand", "shortage_cost"), _of_customers),
-    "cost": _of_routes,
-    **dict.fromkeys((*BY_NODE, *COUNTS, *OF_SITES), _of_facilities),
-    **dict.fromkeys(("min", "max"), _of_limits),
-    **dict.fromkeys(("risk_weight", "confidence", "risk_measure", "discount_rate", "salvage"), _of_settings),
-}
+def _axes(instance: Instance, datum: Datum) -> list[Axis]:
+    """Those along which a name may confine an edit."""
+    return [
+        axis_of(instance, name) for name in (schema.ITEMS[datum.table], *datum.varies) if name in schema.ITEMS.values()
+    ]
 
 
-def _changed(values: Floats, chosen: Bools, edit: Edit) -> Floats:
-    """`chosen` is over the last axis. What has no limit keeps none when it is multiplied."""
-    number, finite = _number(edit), np.isfinite(values)
+def _changed(values: Floats, chosen: Bools, edit: Edit, datum: Datum) -> Floats:
+    """`chosen` broadcasts to the values. What has no limit keeps none when it is multiplied."""
+    number, finite = _number(edit, signed=datum.low < 0), np.isfinite(values)
     if edit.sign == "*" and not (finite & chosen).any():
         raise InputError(f"there is no {edit.datum} to multiply. Set one with =.")
     new = np.where(finite, np.where(finite, values, 0) * number, values) if edit.sign == "*" else number
     new = np.where(chosen, new, values)
-    whole = edit.datum in COUNTS
-    unlimited, low = edit.datum in UNLIMITED, int(edit.datum == "lifetime")
+    new = new.round(9) if datum.whole else new
     try:
-        return arguments.amounts(edit.datum, new.round(9) if whole else new, new.shape, unlimited, whole, low)
+        return arguments.amounts(
+            edit.datum, new, new.shape, datum.default == np.inf, datum.whole, datum.low, datum.high
+        )
     except InputError as error:  # a position in an array means nothing to the user
         raise InputError(re.sub(r"\[[\d, ]+\] is", " would be", str(error), count=1)) from None
 
 
-def _number(edit: Edit) -> float:
+def _number(edit: Edit, signed: bool = False) -> float:
     number = np.inf if (edit.sign, edit.value.casefold()) == ("=", "inf") else readings(edit.value)[0]
-    if not number >= 0 or (edit.sign == "*" and number == np.inf):
-        raise InputError(f"{quoted(edit.value)} is not a number of 0 or more.")
+    if not number >= (-schema.LARGEST if signed else 0) or (edit.sign == "*" and number == np.inf):
+        raise InputError(f"{quoted(edit.value)} is not a number{'' if signed else ' of 0 or more'}.")
     return number
-
-
-def _places(instance: Instance) -> dict[str, list[int]]:
-    return members(instance.facilities, instance.site, instance.group)
-
-
-def _facilities(instance: Instance, where: str) -> Bools:
-    if not where:
-        return np.ones(len(instance.facilities), bool)
-    _require(where, places := _places(instance), "facility, site or group")
-    return np.isin(np.arange(len(instance.facilities)), places[where])
-
-
-def _customers(instance: Instance, where: str) -> Bools:
-    if where:
-        _require(where, instance.customers, "customer")
-    return np.array([not where or name == where for name in instance.customers])
-
-
-def _require(name: str, known: Collection[str], kind: str) -> None:
-    if not name:
-        raise InputError(f"name the {kind} first, as in {min(known)}.max.")
-    if name not in known:
-        raise InputError(f"{quoted(name)} is no {kind}.{suggestion(name, known)}")

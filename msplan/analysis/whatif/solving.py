@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from msplan.analysis.commitments import committed, with_first_orders
+from msplan.analysis.commitments import keeping_first_orders, with_first_orders
 from msplan.analysis.optima import NoPlan, Span, attempt, in_words
 from msplan.analysis.whatif.answers import WhatIf, answer
 from msplan.analysis.whatif.cases import parse_cases
@@ -15,6 +15,7 @@ from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import capacity_cost
 from msplan.problem.result import Result
+from msplan.problem.words import goal_of
 from msplan.runtime.agreement import anywhere
 from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Options
@@ -63,7 +64,7 @@ def what_if(
         def solved(name: str) -> tuple[str, tuple[Result | NoPlan, Span | str]]:
             progress = BriefLog(lambda text: say(f"  {name},{text[1:]}"))
             outcome = _case(edited(instance, edits[name]), plan, options, progress)
-            say(f"Solved {name}: {in_words(outcome[0])}")
+            say(f"Solved {name}: {in_words(outcome[0], goal_of(instance))}")
             return name, outcome
 
         with job.workers(job.size, cores) as workers:
@@ -81,8 +82,8 @@ def _case(instance: Instance, base: Result, options: Options, log: BriefLog) -> 
     """The case's best plan, and its cost under the base's first orders. Solving that first gives the other a start."""
     schedule, first = base.plan.schedule, base.plan.schedule.ordered[0]
     starts, kept, span = [schedule], INFEASIBLE, None
-    if fixed := committed(instance, first):
-        later = with_first_orders(schedule, 0 * first)
+    fixed, later = keeping_first_orders(instance, schedule)
+    if fixed:
         outcome = attempt(ONE_PROCESS, fixed, base.model, "auto", replace(options, starts=[later]), log)
         if isinstance(outcome, Result):
             starts.append(whole := with_first_orders(outcome.plan.schedule, first))

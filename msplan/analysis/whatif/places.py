@@ -1,0 +1,62 @@
+"""The names before a datum, as in `Kent.winter.availability`, and the part of that datum which they pick."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.io.instance.facilities import members
+from msplan.io.wording import quoted, suggestion
+from msplan.problem.arrays import Bools
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+from msplan.problem.schema import ITEMS, Datum
+
+
+class Axis(NamedTuple):
+    name: str
+    size: int
+    kinds: tuple[str, ...]  # what its names stand for
+    members: Mapping[str, list[int]]
+
+
+def axis_of(instance: Instance, name: str) -> Axis:
+    """`name` is one of the schema's `ITEMS`."""
+    if name == "facility":
+        places = members(instance.facilities, instance.site, instance.group)
+        return Axis(name, len(instance.facilities), ("facility", "site", "group"), places)
+    items = getattr(instance, next(table for table, item in ITEMS.items() if item == name))
+    return Axis(name, len(items), (name,) * bool(items), {item: [k] for k, item in enumerate(items)})
+
+
+def picked(where: str, axes: Sequence[Axis]) -> dict[str, Bools]:
+    """For each axis that `where` names something of, the items named. A name may itself hold full stops."""
+    known = {name for axis in axes for name in axis.members}
+    *kinds, last = (kind for axis in axes for kind in axis.kinds)
+    found: dict[str, Bools] = {}
+    parts = where.split(".") if where else []
+    while parts:
+        taken = next((k for k in range(len(parts), 0, -1) if ".".join(parts[:k]).strip() in known), None)
+        taken = taken or next((k for k in range(1, len(parts)) if ".".join(parts[k:]).strip() in known), len(parts))
+        name, parts = ".".join(parts[:taken]).strip(), parts[taken:]
+        require(name, known, " or ".join(filter(None, (", ".join(kinds), last))))
+        axis, *others = (axis for axis in axes if name in axis.members)
+        if others:
+            raise InputError(f"{quoted(name)} is both a {axis.name} and a {others[0].name}. Rename one of them.")
+        if axis.name in found:
+            raise InputError(f'an edit names at most one {axis.name}. For several, join edits with ";".')
+        found[axis.name] = np.isin(np.arange(axis.size), axis.members[name])
+    return found
+
+
+def along(datum: Datum, found: Mapping[str, Bools]) -> Bools:
+    """What `picked` found, in a shape that broadcasts to the datum's."""
+    chosen = np.ones((), bool)
+    for axis in (*datum.varies, ITEMS[datum.table]):
+        chosen = chosen[..., None] & found.get(axis, True)
+    return chosen
+
+
+def require(name: str, known: Collection[str], kind: str) -> None:
+    if name not in known:
+        raise InputError(f"{quoted(name)} is no {kind}.{suggestion(name, known)}")
