@@ -31,6 +31,11 @@ NETWORKS = (
     "--facilities 50 --customers 200 --stages 5 --lead-time 1 --lifetime 3 --budget --nested",
     "--units 2 --site-costs --lead-time 1 --lifetime 2 --budget --nested",
 )
+OPERATIONS = (
+    "--facilities 50 --customers 200 --units 6 --periods 12 --lead-time 1 --budget --nested --revenue",
+    "--facilities 20 --customers 150 --units 2 --plants 3 --products 3 --periods 2 --site-costs --nested --shortage",
+    "--periods 4 --promise --emissions --nested",
+)
 
 
 def program_of(instance: msplan.Instance) -> Program:
@@ -75,6 +80,20 @@ def networks() -> Table:
             f"{run.mebibytes:,.0f}",
             yardstick(instance, *limit)[1],
         )
+
+
+def operations() -> Table:
+    yield "options of `generate network`", "msplan's gap", "seconds", "MiB"
+    for options in OPERATIONS:
+        run = timed(generated("network", options), "--time-limit", 60)
+        yield f"`{options}`", f"{run.gap:.3%}", f"{run.seconds:.1f}", f"{run.mebibytes:,.0f}"
+
+
+def periods() -> Table:
+    yield "periods", "seconds to a gap of 0.1%", "MiB"
+    for count in (12, 120):
+        run = timed(generated("network", f"{OPERATIONS[0]} --periods {count}"), "--gap", 1e-3)
+        yield count, f"{run.seconds:.1f}", f"{run.mebibytes:,.0f}"
 
 
 def grids() -> Table:
@@ -190,7 +209,7 @@ def sddip() -> Table:
 
 
 def main() -> None:
-    every = peers, trees, networks, grids, mixed, engines, limits, ranks, bundles, sddip
+    every = peers, trees, networks, operations, periods, grids, mixed, engines, limits, ranks, bundles, sddip
     tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(tables)} (default: all)")

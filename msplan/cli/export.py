@@ -22,7 +22,8 @@ def run(args: argparse.Namespace) -> int:
 
     def work() -> None:
         amount = export(instance_from(args), args.out, args.model, args.plain, revise=args.revise)
-        say(f"Wrote {args.out}. Its objective is the risk-adjusted cost, and a flow of 1 is {amount:,.12g} of demand.")
+        what = "load" if instance.products else "demand"
+        say(f"Wrote {args.out}. Its objective is the risk-adjusted cost, and a flow of 1 is {amount:,.12g} of {what}.")
 
     world().from_first(work)
     return 0

@@ -35,7 +35,8 @@ TRIES = ((True, 0.2), (True, 1.0), (False, 3.0), (True, 0.2), (True, 3.0), (Fals
 FIRST_TRY, LONGER = 3.0, 0.6  # try k takes 3 k^0.6 times the opening's work: early ones are quick, later ones thorough
 DIVING = 0.4  # the share of a try that its dive takes
 SETTING_UP = 2.5  # times the work of serving a plan, that annealing needs for its first flows and its result
-LINKED_ROUNDS = 2  # of a try under links, whose prices hold only near the plan that they come from
+LINKED_ROUNDS = 3  # of a try under links: one for the whole tree, and one from each of the last stages
+HUB_TRY = 1 / 3  # annealing misjudges plants, so with hubs more and shorter tries do better
 # A stock of few entries has deep local optima, and moves enough to cool from afar, so its warm tries start far hotter.
 FEW_ENTRIES, HOTTER = 100, 100.0
 

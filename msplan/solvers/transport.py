@@ -151,8 +151,8 @@ class Transport:
 
     def _solve_linked(self, program: LinkedFlows, slots: Ints, units: Floats, threads: int = 1) -> Solution:
         solve = partial(program.solve, slots, self.service.size[slots] * units)
-        slow = len(self._keys) * len(slots) >= SLOW
-        if self.overdue() or not (found := background.unless(self.overdue, solve) if slow else solve()):
+        # HiGHS fixes its thread count for each thread that calls it, so it never runs on the caller's.
+        if self.overdue() or not (found := background.unless(self.overdue, solve)):
             raise Overdue
         self._count(len(slots) * (2 + PIVOT * found.iterations) / threads)
         return found

@@ -1,5 +1,8 @@
 """A promise or a cap that no plan can keep is named, with how near a plan can come."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import highspy
 import numpy as np
 import pytest
 
@@ -54,6 +57,19 @@ def test_a_hub_that_gets_too_little():
 def test_units_that_miss_a_promise_are_refused_with_the_share():
     with pytest.raises(msplan.InfeasibleError, match=r"no nearer than 93\.33%"):
         msplan.evaluate(town(limits=[PROMISE]), [[8]])
+
+
+def test_the_callers_own_use_of_highs_does_not_get_in_the_way():
+    def solved():
+        own = highspy.Highs()
+        own.silent()
+        own.setOptionValue("threads", 2)
+        own.addVar(0, 1)
+        own.run()
+        return msplan.solve(town(limits=[PROMISE])).objective
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(solved).result() == 909
 
 
 def test_a_plan_that_earns_nothing_is_proven():

@@ -43,7 +43,7 @@ def test_a_rule_on_orders_is_read_written_and_solved(tmp_path):
 
 def test_a_rule_on_flows_binds_the_flows_and_is_named_where_it_cannot_hold():
     assert np.allclose(msplan.solve(example(max_rate=120, shortage_cost=100)).flows.amount, [50, 120])
-    with pytest.raises(msplan.InfeasibleError, match='max_rate of "facility1".* 150, against its 120'):
+    with pytest.raises(msplan.InfeasibleError, match=r'max_rate of "facility1".* 150, against its 120'):
         msplan.solve(example(max_rate=120))
 
 

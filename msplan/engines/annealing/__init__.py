@@ -6,5 +6,6 @@ moves    kernels that order, cancel, advance, delay, swap or transfer units
 chain    the kernel that proposes, prices and accepts moves
 annealer the schedule of temperatures
 surrogate stands in for a model with links, which the kernels do not know
+crossover keeps only those subtrees of its plans that truly pay
 engine   one thread's tries: where each starts, and how long it lasts
 """

@@ -41,10 +41,15 @@ class Annealer:
         chain.start(self.layout, state)
         self._note()
 
-    def cool(self, hot: float, ticks: float) -> Iterator[None]:
-        """Cool from the share `hot` of the usual temperature, within so many `ticks`. It yields after each batch."""
+    def cool(self, hot: float, ticks: float, first_stage: int = 0) -> Iterator[None]:
+        """Cool from the share `hot` of the usual temperature, within so many `ticks`. It yields after each batch.
+
+        The decisions before the `first_stage` stay as they are.
+        """
         model, decisions, spent, done = self.model, self.model.design.decisions, 0.0, 0
-        can_move = model.design.movable[decisions.stage, : model.design.facilities].any(1)
+        can_move = model.design.movable[decisions.stage, : model.design.facilities].any(1) & (
+            decisions.stage >= first_stage
+        )
         chance, variables = model.risk.tree.probability, model.design.movable[decisions.stage].sum()
         overhead = BATCH + 100 * len(chance) + (25 if model.risk.nested else 5) * STAGE * len(decisions.levels)
         batch = max(min(ticks / tuning.COOLING_STEPS, tuning.LONGEST_BATCH * UNIT), 4 * overhead)

@@ -8,6 +8,7 @@ import numpy as np
 
 from msplan.engines import tuning
 from msplan.engines.annealing.annealer import Annealer
+from msplan.engines.annealing.crossover import crossed
 from msplan.engines.annealing.surrogate import surrogate
 from msplan.engines.rounding.limits import within_limits
 from msplan.engines.rounding.stock import round_stock
@@ -29,6 +30,7 @@ def search(run: Run, seat: Seat) -> None:
         if heat >= 1 and np.prod(run.model.design.shape) <= tuning.FEW_ENTRIES:
             heat *= tuning.HOTTER
         ticks = tuning.FIRST_TRY * number**tuning.LONGER * run.effort
+        ticks *= tuning.HUB_TRY if run.model.service.is_hub.any() else 1
         searcher.attempt(afresh, heat, ticks, first=seat.number + number == 1)
 
 
@@ -41,9 +43,10 @@ class Searcher:
         )
 
     def attempt(self, afresh: bool, heat: float, ticks: float, first: bool) -> None:
-        model, starts, plan = self.model, self.run.starts, self._best()
+        model, starts, plan, dived = self.model, self.run.starts, self._best(), None
         if starts.ascent and (afresh or not plan):
-            stock, ticks = self._dive(starts.ascent.fork(), tuning.DIVING * ticks, first), (1 - tuning.DIVING) * ticks
+            stock, dived = self._dive(starts.ascent.fork(), tuning.DIVING * ticks, first)
+            ticks *= 1 - tuning.DIVING
         elif starts.fractional is not None and (first or not plan):
             stock = round_stock(model, starts.fractional)
         else:
@@ -51,7 +54,7 @@ class Searcher:
         if self._best() and ticks < tuning.SETTING_UP * self.planner.ticks:
             return self.seat.spend(BATCH)
         if len(model.service.links):
-            return self._anneal_under_links(model.design.settled(stock), heat, ticks)
+            return self._anneal_under_links(model.design.settled(stock), dived, heat, ticks)
         annealer = self._annealer
         annealer.restart(model.design.settled(stock))
         for _ in annealer.cool(heat, ticks):
@@ -60,17 +63,22 @@ class Searcher:
             self._serve(annealer.best[1])
         return None
 
-    def _anneal_under_links(self, stock: Floats, heat: float, ticks: float) -> None:
-        """In rounds, each on a surrogate around the plan of the one before, and cooler than it."""
-        for number in range(tuning.LINKED_ROUNDS):
-            model = surrogate(self.model, self.planner.transport, stock)
-            annealer = self._annealer_on(model, (*self.seed, int(self.random.integers(2**31))))
-            annealer.restart(stock)
-            for _ in annealer.cool(heat / 3**number, ticks / tuning.LINKED_ROUNDS):
+    def _anneal_under_links(self, stock: Floats, plan: Plan | None, heat: float, ticks: float) -> None:
+        """A surrogate errs, so its changes are judged a subtree at a time, and each round moves smaller subtrees.
+
+        `plan` is that of the stock, if this thread has served it.
+        """
+        model, stages, plan = self.model, self.model.service.stages, plan or self._serve(stock)
+        seed = *self.seed, int(self.random.integers(2**31))
+        annealer = self._annealer_on(surrogate(model, self.planner.transport, stock), seed)
+        rounds = [0, *range(max(stages - tuning.LINKED_ROUNDS, 0) + 1, stages)]
+        for first_stage in rounds:
+            annealer.restart(model.stock(plan.schedule) if plan else stock)
+            for _ in annealer.cool(heat, ticks / len(rounds), first_stage):
                 pass
-            if not (annealer.best and (plan := self._serve(annealer.best[1]))):
-                return
-            stock = self.model.stock(plan.schedule)
+            if found := self._serve(annealer.stock):
+                plan = crossed(self.planner, plan, found) if plan else found
+                self.seat.found.offer(plan)
 
     @cached_property
     def _annealer(self) -> Annealer:
@@ -90,7 +98,7 @@ class Searcher:
         self.seat.found.offer(plan)
         return plan
 
-    def _dive(self, ascent: Ascent, ticks: float, first: bool) -> Floats:
+    def _dive(self, ascent: Ascent, ticks: float, first: bool) -> tuple[Floats, Plan | None]:
         """Each dive differs in its strength, and in how far it leans towards the best plan."""
         model, lean, started = self.model, self.random.uniform(0, 0.5) * (not first), ascent.ticks
 
@@ -103,4 +111,4 @@ class Searcher:
             ascent.lean(model.stock(plan.schedule), lean)
         stock = within_limits(model, ascent.dive(pace(), 2 ** self.random.uniform(-1, 1)), ascent.stock)
         found = self._serve(stock, ascent.stock)
-        return model.stock(found.schedule) if found else stock
+        return model.stock(found.schedule) if found else stock, found

@@ -53,7 +53,9 @@ class Covers(NamedTuple):
 
 
 class Separator:
-    def __init__(self, problem: Problem, next_at_site: Ints) -> None:
+    def __init__(self, problem: Problem, next_at_site: Ints, standing: Covers | None = None) -> None:
+        """The `standing` covers are tried besides those that a search finds."""
+        self._standing = standing
         self.problem, self._units = problem, stretch_starts(problem)[1:].reshape(len(problem.gate), -1) - LANES
         routes_of = np.argsort(problem.customer, kind="stable")
         supplier = np.repeat(np.arange(len(problem.gate)), np.diff(problem.first_route))
@@ -87,6 +89,10 @@ class Separator:
         own = workers.map(work, workers.share(nodes), least=1 + 200_000 // (routes + 1))
         parts = [part for each in workers.exchange(own) for part in each]
         covers, scanned = Covers.join([found for found, _ in parts]), sum(count for _, count in parts)
+        if (standing := self._standing) is not None:
+            covers = Covers.join(
+                [covers, standing.where(standing.matrix @ solution - standing.level > LEAST_DEPTH * standing.length)]
+            )
         ticks = SEPARATION + SEPARATION_ENTRY * covers.matrix.nnz + SEPARATION_SCAN * len(solution)
         ticks += SEPARATION_SCAN * scanned / min(len(parts), lanes(workers))
         entries = np.diff(covers.matrix.indptr)
