@@ -21,7 +21,7 @@ def run(args: argparse.Namespace) -> int:
     from msplan.runtime.world import world
 
     def work() -> None:
-        amount = export(instance_from(args), args.out, args.model, args.plain, revise=args.revise)
+        amount = export(instance := instance_from(args), args.out, args.model, args.plain, revise=args.revise)
         what = "load" if instance.products else "demand"
         say(f"Wrote {args.out}. Its objective is the risk-adjusted cost, and a flow of 1 is {amount:,.12g} of {what}.")
 
