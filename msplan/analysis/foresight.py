@@ -52,10 +52,6 @@ class MeanDemandPlan(NamedTuple):
     short_probability: float  # of a scenario with such a node
     worst_node: str | None
     worst_shortfall: float
-    broken: tuple[str, ...] = ()  # those rules, in words
-
-    def figures(self) -> dict[str, Any]:
-        return {key: value for key, value in self._asdict().items() if key != "broken" or self.broken}
 
 
 def perfect_information(instance: Instance, options: Options) -> tuple[float, float]:
@@ -92,8 +88,8 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
     return float(low), float(high)
 
 
-def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> MeanDemandPlan:
-    """Data by node are averaged as the demand is, and rounded if they must be whole."""
+def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> tuple[MeanDemandPlan, tuple[str, ...]]:
+    """And the rules on flows that it breaks. Data by node are averaged like the demand, and whole ones rounded."""
     tree = instance.tree
 
     def average(values: Floats) -> Floats:
@@ -115,12 +111,12 @@ def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> 
     trial = try_units(instance, schedule.units, workers, noise=LINKED * bool(instance.operations))
     if not (short := trial.short).any():
         objective = risk_adjusted_cost(instance, capacity_cost(instance, schedule) + trial.cost)
-        return MeanDemandPlan(planned.objective, objective, 0, 0.0, None, 0.0)
+        return MeanDemandPlan(planned.objective, objective, 0, 0.0, None, 0.0), ()
     leaves, worst = np.arange(len(tree))[tree.leaves], int((trial.unpriced if trial.unpriced.any() else short).argmax())
     chance = float(tree.probability[leaves] @ short[tree.paths(leaves)].any(1))
     broken = tuple(rule for rule, nodes in trial.broken.items() if nodes.any())
     shortfall = float(trial.unpriced[worst])
-    return MeanDemandPlan(planned.objective, None, int(short.sum()), chance, tree.nodes[worst], shortfall, broken)
+    return MeanDemandPlan(planned.objective, None, int(short.sum()), chance, tree.nodes[worst], shortfall), broken
 
 
 def _scenario(instance: Instance, leaf: Ints) -> Instance:

@@ -45,7 +45,7 @@ def _broken_by_customer(instance: Instance, unmet: Floats, dust: Floats) -> Iter
     mandatory = np.isinf(instance.values("shortage_cost"))
     if instance.uses("min_served"):
         spared = (1 - instance.values("min_served")) * instance.needs
-        yield "a customer's min_served", ((unmet > spared + dust) & ~mandatory).any((1, 2, 3))
+        yield "a customer's min_served", ((unmet > spared + dust) & ~mandatory).sum((1, 2, 3)) > 0
     for p in np.flatnonzero((instance.values("duration") == 0) & mandatory.any((1, 2))).tolist():
         yield f'the mandatory demand of the period "{instance.periods[p]}"', unmet[:, p, mandatory[p]].sum(1) > 0
 

@@ -167,7 +167,7 @@ def _yardsticks(instance: Instance, options: Options) -> tuple[dict[str, Any], l
     notes, budget = [], Budget(options, 2)
     with threadpool_limits(1), closing(Threads(options.threads or 1)) as workers:
         try:
-            found["mean_demand"] = mean_demand_plan(instance, budget.take(), workers)
+            found["mean_demand"], found["mean_demand_breaks"] = mean_demand_plan(instance, budget.take(), workers)
         except LeftOut as reason:
             notes.append(f"Planning for the mean is left out: {reason}")
         try:

@@ -49,6 +49,7 @@ class Value:
     interrupted: bool = False
     revisions: tuple[Revision, ...] = ()
     notes: tuple[str, ...] = ()  # why anything is missing
+    mean_demand_breaks: tuple[str, ...] = ()  # the rules on flows that the plan for the mean breaks
 
     def __repr__(self) -> str:
         return f"<Value of multistage: {self._span(self.vms_low, self.vms_high)}>"
@@ -120,6 +121,7 @@ class Value:
         """Write value.json into the folder `path`, leaving its other files alone. An infinite figure is null."""
         instance = self.two_stage.instance
         content: dict[str, Any] = {"format": FORMAT, "instance": instance.name, "fingerprint": fingerprint(instance)}
+        broken = {"broken": self.mean_demand_breaks} if self.mean_demand_breaks else {}
         content |= risk_settings(instance) | {
             "two_stage": _figures(self.two_stage),
             "multistage": self.multistage and _figures(self.multistage),
@@ -131,7 +133,7 @@ class Value:
             "case": self.case,
             "recommendation": self.recommendation,
             "perfect_information": _ends(self.perfect_information),
-            "mean_demand": self.mean_demand and self.mean_demand.figures(),
+            "mean_demand": self.mean_demand and self.mean_demand._asdict() | broken,
             "revisions": [
                 {"stage": one.stage, **_figures(one.adaptive), "saving": _ends(one.saving), "share": _ends(one.share)}
                 for one in self.revisions
@@ -196,8 +198,9 @@ class Value:
 
     def _mean_demand_in_words(self, plan: MeanDemandPlan) -> str:
         if plan.objective is None:
-            unmet = bool(plan.worst_shortfall or not plan.broken)
-            faults = ["leaves demand unmet"] * unmet + [f"breaks {listing(plan.broken, 3)}"] * bool(plan.broken)
+            broken = self.mean_demand_breaks
+            unmet = bool(plan.worst_shortfall or not broken)
+            faults = ["leaves demand unmet"] * unmet + [f"breaks {listing(broken, 3)}"] * bool(broken)
             where = f"at worst by {plan.worst_shortfall:,.10g}" if unmet else "first"
             return (
                 f"{' or '.join(faults)} with probability {plan.short_probability:.1%}, "

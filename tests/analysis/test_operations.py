@@ -114,6 +114,7 @@ def test_the_older_formats_hear_of_no_new_datum():
     assert not {"price,", "load,", "supply_cost,"} & set(str(error.value).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_case_and_its_regret_agree_with_the_extensive_form(seed):
     base = solved(seed)
@@ -123,6 +124,7 @@ def test_a_case_and_its_regret_agree_with_the_extensive_form(seed):
     assert found.regret is None or found.regret >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_value_and_perfect_information_agree_with_the_extensive_form(seed):
     adapting = solved(seed)
