@@ -9,9 +9,11 @@ import msplan
 from msplan.engines.annealing.annealer import Annealer
 from msplan.engines.annealing.crossover import crossed
 from msplan.engines.sites.ascent import Ascent
-from msplan.engines.sites.origins import origin_covers
+from msplan.engines.sites.covers import Covers
+from msplan.engines.sites.origins import Origins
 from msplan.search.lagrangian import plain_prices
 from msplan.search.planner import Planner
+from msplan.solvers.transport import Transport
 
 UNLINKED = [name for name in OPERATIONS if name not in ("hubs", "served", "share")]
 
@@ -34,10 +36,24 @@ def test_the_climb_nears_the_optimum_and_never_passes_it(seed):
     assert 0.75 * (best + model.lift) <= ascent.bound <= (best + model.lift) * (1 + 1e-7)
 
 
-def test_plants_have_covers():
-    model = model_of(with_plants(1))
-    ascent = Ascent(model, plain_prices(model, model.instance.total_demand))
-    assert len(origin_covers(model, ascent.sites.problem).level) >= len(model.instance.tree)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_plants_covers_cut_off_the_sites_average_and_no_whole_plan(seed):
+    model, rng = model_of(with_plants(seed)), np.random.default_rng(seed)
+    ascent, service = Ascent(model, plain_prices(model, model.instance.total_demand)), model.service
+    ascent.climb(np.arange(100) / 100, 3.0, covers_from=1.0)
+    for _ in range(40):
+        ascent._step(0.01, 0.1, True)
+    origins, transport = Origins(model, ascent.sites.problem), Transport(service)
+    covers = Covers.join(list(origins.broken(ascent.sites.take_solutions() / 40)))
+    assert len(covers.level)
+    route = np.argsort(np.argsort(np.where(service.is_route, service.supplier, service.facilities), kind="stable"))
+    for _ in range(10):
+        units, solution = rng.integers(0, 4, service.size.shape) * 1.0, np.zeros(covers.matrix.shape[1])
+        flows = transport.operate(np.arange(service.slots), units)[0]
+        flows = flows.where(flows.facility < service.facilities)
+        solution[origins._flows[route[transport.arcs_of(flows)], flows.node]] = flows.amount / model.scale.amount
+        solution[origins._units] = units.T
+        assert (covers.matrix @ solution <= covers.level + 1e-9).all()
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -13,7 +13,7 @@ from msplan.engines import tuning
 from msplan.engines.sites.arrays import in_lanes
 from msplan.engines.sites.covers import Covers, Separator
 from msplan.engines.sites.decomposition import Decomposition, Multipliers, Response
-from msplan.engines.sites.origins import origin_covers
+from msplan.engines.sites.origins import Origins
 from msplan.engines.sites.steps import move, move_values
 from msplan.model.model import Model, Prices
 from msplan.problem.arrays import Floats, ratio, sum_by
@@ -29,8 +29,8 @@ class Ascent:
         self.model, self.sites, design = model, Decomposition(model, workers), model.design
         self.bound, self.steps = 0.0, 0
         self.ticks = 0.0  # of the work so far, which is alike on every rank
-        standing = origin_covers(model, self.sites.problem) if model.service.is_hub.any() else None
-        self._separator, self._recorded = Separator(self.sites.problem, design.next_at_site, standing), 0
+        further = Origins(model, self.sites.problem).broken if model.service.is_hub.any() else lambda solution: ()
+        self._separator, self._recorded = Separator(self.sites.problem, design.next_at_site, further), 0
         self._largest = design.rows.largest(abs(design.rows.matrix.data))
         self._per_row = ratio(np.ones(1), abs(design.rows.matrix).sum(1))
         self._per_cover = np.zeros(0)

@@ -1,5 +1,6 @@
 """Flow covers across sites, as rows `matrix @ solution <= level` that the decomposition prices."""
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +54,9 @@ class Covers(NamedTuple):
 
 
 class Separator:
-    def __init__(self, problem: Problem, next_at_site: Ints, standing: Covers | None = None) -> None:
-        """The `standing` covers are tried besides those that a search finds."""
-        self._standing = standing
+    def __init__(self, problem: Problem, next_at_site: Ints, further: Callable[[Floats], Iterable[Covers]]) -> None:
+        """`further` gives covers of another kind that a solution breaks."""
+        self._further = further
         self.problem, self._units = problem, stretch_starts(problem)[1:].reshape(len(problem.gate), -1) - LANES
         routes_of = np.argsort(problem.customer, kind="stable")
         supplier = np.repeat(np.arange(len(problem.gate)), np.diff(problem.first_route))
@@ -89,10 +90,8 @@ class Separator:
         own = workers.map(work, workers.share(nodes), least=1 + 200_000 // (routes + 1))
         parts = [part for each in workers.exchange(own) for part in each]
         covers, scanned = Covers.join([found for found, _ in parts]), sum(count for _, count in parts)
-        if (standing := self._standing) is not None:
-            covers = Covers.join(
-                [covers, standing.where(standing.matrix @ solution - standing.level > LEAST_DEPTH * standing.length)]
-            )
+        if further := list(self._further(solution)):
+            covers, scanned = Covers.join([covers, *further]), scanned + len(further) * len(solution)
         ticks = SEPARATION + SEPARATION_ENTRY * covers.matrix.nnz + SEPARATION_SCAN * len(solution)
         ticks += SEPARATION_SCAN * scanned / min(len(parts), lanes(workers))
         entries = np.diff(covers.matrix.indptr)
