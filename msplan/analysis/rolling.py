@@ -11,6 +11,7 @@ from msplan.analysis.shapes import levels, spread
 from msplan.analysis.transplant import transplanted
 from msplan.io.observed import observed_demand
 from msplan.io.wording import quoted, suggestion
+from msplan.model import features
 from msplan.problem.arrays import Floats, Ints, ratio
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -84,6 +85,7 @@ def one_stage_on(
         risk_weight=np.r_[0.0, instance.risk_weight[2:]],
         confidence=np.r_[0.0, instance.confidence[2:]],
         notes=(),
+        **{name: values for carry in features.hooks("carry") for name, values in carry(instance, schedule).items()},
     ), nodes
 
 

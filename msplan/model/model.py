@@ -46,11 +46,11 @@ class Model:
         """By which the model's objective passes the instance's. Within a search, every cost and bound includes it."""
         return float(self.design.lift.sum())
 
-    def lifted(self, plan: Plan, sign: float = 1.0) -> Plan:
-        """A plan of the instance in the model's money, or with a `sign` of -1 the reverse."""
+    def lifted(self, plan: Plan) -> Plan:
+        """A plan of the instance in the model's money."""
         if not self.lift:
             return plan
-        node_cost = plan.node_cost + sign * self.design.lift[self.instance.tree.stage]
+        node_cost = plan.node_cost + self.design.lift[self.instance.tree.stage]
         return plan_from_costs(self.instance, plan.schedule, plan.flows, node_cost)
 
     def schedule(self, stock: Floats) -> Schedule:

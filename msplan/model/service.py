@@ -106,6 +106,14 @@ class Service:
         """The capacity that each slot needs in all; (slots,)."""
         return np.maximum(self.demand @ self.mandatory - self.forgiven, 0)
 
+    def charges(self, capacity: Floats, tolls: Floats) -> tuple[Floats, Ints]:
+        """What capacity and links cost each source (slots, sources), or inf without a size; and each arc's source."""
+        charge = np.c_[np.where(self.size > 0, capacity, np.inf), np.zeros(self.slots)]
+        if not len(self.links):
+            return charge, self.supplier
+        source, supplier, usage = self.sources
+        return charge[:, supplier] + tolls @ usage, source
+
     def within_reach(self, amounts: Floats) -> Floats:
         """For each facility, the sum of `amounts` over the customers that it reaches; (slots, customers) in."""
         total = np.zeros(self.size.shape)

@@ -12,7 +12,17 @@ from msplan.problem import arguments, schema
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.routes import Routes
-from msplan.problem.rules import BY_NODE, ON_FLOWS, RISK_MEASURES, Existing, Limit, Sites, existing_rows, limit_rows
+from msplan.problem.rules import (
+    BY_NODE,
+    ON_FLOWS,
+    RISK_MEASURES,
+    Existing,
+    Limit,
+    Sites,
+    existing_rows,
+    limit_rows,
+    load_fault,
+)
 from msplan.problem.supply import supply_order, supply_routes
 from msplan.problem.tree import Tree, build_tree
 
@@ -418,6 +428,8 @@ class Instance:
         for name, axis in (("duration", "periods"), ("demand_factor", "periods"), ("load", "products")):
             if self.uses(name) and not getattr(self, axis):
                 raise InputError(f"{name} is given, but the instance has no {axis}.")
+        if fault := load_fault(self.values("load")):
+            raise InputError(fault)
         if self.supply:
             supply_order(self.supply, self.sites.of_facility, self.sites.names)
 

@@ -12,6 +12,7 @@ from msplan.problem.schema import CORE, LARGEST
 
 ON_UNITS, ON_FLOWS = ("spend", "ordered", "units", "capacity"), ("served", "served_share")  # what a limit can be of
 LIMITED = (*ON_UNITS, *ON_FLOWS)
+WIDEST_LOADS = 10_000
 RISK_MEASURES = ("stagewise", "nested")
 BY_NODE = tuple(datum.name for datum in CORE if "stage" in datum.varies)
 
@@ -63,6 +64,14 @@ class Sites(NamedTuple):
     def undecided(self) -> Bools:
         """The sites whose opening is a decision, because it has a price."""
         return (self.opening_cost + self.fixed_cost > 0) & ~self.already_open
+
+
+def load_fault(load: Floats) -> str:
+    """A much lighter product would vanish in the solvers' tolerances."""
+    if load.max() <= WIDEST_LOADS * load.min():
+        return ""
+    cause = f"the loads range from {load.min():g} to {load.max():g}, more than {WIDEST_LOADS:,} times"
+    return f"{cause}. Count the light products in larger packs."
 
 
 def existing_rows(rows: Sequence[Any], facilities: Sequence[str]) -> tuple[Existing, ...]:

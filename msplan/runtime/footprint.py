@@ -4,18 +4,27 @@ import numpy as np
 
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.rules import ON_FLOWS
 from msplan.runtime.memory import available_memory
 
 LIBRARIES = 250 * 2**20
 MATRIX_BYTES, PYOMO_BYTES = 2000, 4000  # for each flow, with the solver's own copies
 SITE_BYTES = 400  # for each flow: the bound by site with its covers, and a search
+COST_COPIES = 8
 WIDE = 5000
 NEGLIGIBLE = 50 * 2**20  # not worth asking the system about
 
 
 def is_wide(instance: Instance) -> bool:
     """The tree solver's work grows with the cube of the facilities, and the bound by site's with the routes."""
-    return len(instance.facilities) ** 3 > WIDE * len(instance.routes)
+    periods = instance.demand_shape[1]
+    return len(instance.facilities) ** 3 + _parts(instance) ** 3 / periods > WIDE * len(instance.routes)
+
+
+def _parts(instance: Instance) -> int:
+    """The variables by which the tree solver ties a node's periods together."""
+    sides = sum(int(np.isfinite([limit.min, limit.max]).sum()) for limit in instance.limits if limit.of in ON_FLOWS)
+    return (1 + sides) * (instance.demand_shape[1] - 1)
 
 
 def footprint(instance: Instance, method: str, solver: str | None = None) -> tuple[float, float]:
@@ -24,6 +33,8 @@ def footprint(instance: Instance, method: str, solver: str | None = None) -> tup
     nodes, customers = nodes * periods, customers * products
     facilities += int(instance.hubs.sum()) * products if instance.supply else 0  # each has a row of its own
     whole = 8.0 * (nodes * (70 * facilities + 18 * customers) + 16 * instance.routes.cost.size)
+    if instance.supply or instance.node_data or _parts(instance):  # then the costs may differ in every slot
+        whole += 8.0 * COST_COPIES * instance.flow_count
     if method == "sddip":
         return 0.0, whole
     if method == "ef" or solver:
@@ -33,9 +44,9 @@ def footprint(instance: Instance, method: str, solver: str | None = None) -> tup
     # The tree solver holds the flows, two matrices over the facilities at each node, and some more as work space.
     width, slots = (facilities + 9) // 8 * 8, int((-(-np.bincount(instance.tree.stage) * periods // 8) * 8).sum())
     flows = slots * (len(instance.routes) + 5 * customers)
-    front = (2 + len(instance.limits)) * (periods - 1)  # the variables that tie a node's periods together
+    front = _parts(instance)
     split = flows + nodes * width * (2.4 * facilities + 70) + len(instance.tree) * front**2
-    return 8.0 * split, whole + 8.0 * 60 * (width + front) ** 2
+    return 8.0 * split, whole + 8.0 * 60 * width**2 + 8.0 * 4 * instance.tree.stages * front**2
 
 
 def fits(instance: Instance, method: str) -> bool:

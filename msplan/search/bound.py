@@ -14,6 +14,7 @@ from msplan.workers import Workers
 
 WIDEST_RANGE = 1e5  # of unit sizes, beyond which a library's tolerances swallow the smallest
 SOLVER_NOISE = 1e-6  # how far a library's bound may pass a plan's cost before it is disbelieved
+LIFTED_NOISE = 1e-10  # of the lift, which a library's bound cannot resolve beside it
 
 
 class Bound:
@@ -29,7 +30,7 @@ class Bound:
     @property
     def value(self) -> float:
         cost = self._incumbent.cost
-        return min(max(self.certified, self.claimed if self.claimed <= cost * (1 + SOLVER_NOISE) else 0.0), cost)
+        return min(max(self.certified, self.claimed if self._is_credible(self.claimed) else 0.0), cost)
 
     def certify(self, prices: Prices) -> float:
         """Work out the bound that `prices` prove, and keep them if it is the best. Every rank calls this."""
@@ -53,8 +54,13 @@ class Bound:
 
     def claim(self, bound: float) -> None:
         """Take a bound from a solver whose status has been checked, if the data suit its tolerances."""
-        if self._well_scaled and bound <= self._incumbent.cost * (1 + SOLVER_NOISE):
+        bound -= LIFTED_NOISE * self._model.lift
+        if self._well_scaled and self._is_credible(bound):
             self.claimed = max(self.claimed, bound)
+
+    def _is_credible(self, bound: float) -> bool:
+        cost, lift = self._incumbent.cost, self._model.lift
+        return bound <= cost + SOLVER_NOISE * abs(cost - lift) + LIFTED_NOISE * lift
 
     @cached_property
     def _well_scaled(self) -> bool:

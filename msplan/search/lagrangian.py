@@ -105,9 +105,7 @@ def _by_node(design: Design, of_orders: Floats) -> Floats:
 def _cheapest_service(service: Service, weight: Floats, capacity: Floats, links: Floats, workers: Workers) -> float:
     """Every customer takes its cheapest arc, at the slot's weighted cost plus the prices of capacity and links."""
     batch = max(1, BATCH // max(len(service.supplier), 1))
-    toll = np.c_[np.where(service.size > 0, capacity, np.inf), np.zeros(len(weight))]
-    source, supplier, usage = service.sources if len(service.links) else (service.supplier, None, None)
-    toll = toll if usage is None else toll[:, supplier] + links @ usage
+    toll, source = service.charges(capacity, links)
     order = np.argsort(service.tariff, kind="stable")
     tariffs = service.tariff[order]
 

@@ -26,6 +26,7 @@ from msplan.search.work import UNIT
 from msplan.workers import Workers
 
 LEAST_GAP = 1e-9  # what a gap of 0 means in floating point
+BREAK_EVEN = 1e-6  # of a unit's price: a smaller objective, and a smaller gap beside it, are rounding errors of 0
 OVERSIZE = 100  # even the plain model trims units this many times their load, which tolerances would take for free
 STALLED = "The gap has stalled at {}, and proving more may take hours. Ctrl-C ends the solve and keeps the best plan."
 FRUITLESS = "The search has found no plan, and may go on for hours. Ctrl-C ends it."
@@ -76,10 +77,19 @@ class Run:
         return relative_gap(self.incumbent.cost, self.bound.value)
 
     @property
+    def stated_gap(self) -> float:
+        """As a share of the instance's own objective."""
+        step = self._step()
+        return relative_gap(step.objective, step.lower_bound)
+
+    @property
     def target(self) -> float:
-        """The `gap` that proves the one asked for, which is a share of the instance's own objective."""
+        """The `gap` that proves the one asked for."""
         lift, cost = self.model.lift, self.incumbent.cost if self.incumbent.plan else self.bound.value
-        return max(self.options.gap * (abs(cost - lift) / cost if lift and cost else 1), LEAST_GAP)
+        asked, nothing = max(self.options.gap, LEAST_GAP), BREAK_EVEN * self.model.scale.money
+        if not (lift and cost):
+            return asked
+        return (asked * abs(cost - lift) if abs(cost - lift) > nothing else nothing) / cost
 
     @property
     def proven(self) -> bool:
@@ -125,9 +135,7 @@ class Run:
     def note_stall(self) -> None:
         """Say once that the gap has stalled, unless a limit will end the solve."""
         if not self._stalled and self.limits.work_limit == self.limits.time_limit == math.inf:
-            self.log.notice(
-                STALLED.format(f"{relative_gap(*self._step()[:1:-1]):.4%}") if self.incumbent.plan else FRUITLESS
-            )
+            self.log.notice(STALLED.format(f"{self.stated_gap:.4%}") if self.incumbent.plan else FRUITLESS)
             self.log.event(
                 f"--work-limit {math.ceil(self.limits.work)} would end it here by itself, alike on every run."
             )
@@ -149,8 +157,8 @@ class Run:
         if self.model.lift:
             plan = price_plan(self.instance, plan.schedule, plan.flows)
             bound = min(bound - self.model.lift, plan.objective)
-            if self.gap <= LEAST_GAP and relative_gap(plan.objective, bound) > self.options.gap:
-                bound = plan.objective  # revenue and costs cancel, and leave only their rounding errors
+            if self.proven and abs(plan.objective) <= BREAK_EVEN * self.model.scale.money:
+                bound = plan.objective
         return Result(
             self.instance, decisions.model, progress.method, status, plan, bound, limits.seconds,
             self.workers.ranks, tuple(progress.steps), dict(progress.details), decisions.revise,

@@ -81,7 +81,8 @@ def planless(run: Run) -> bool:
 
 def narrow(run: Run) -> bool:
     """On a wide network the tree solver's dense fronts cost more than a whole climb by site, which goes first."""
-    return unrelaxed(run) and (small(run) or not (decomposes(run) and is_wide(run.instance)))
+    wide = decomposes(run) and is_wide(run.instance)
+    return unrelaxed(run) and (not wide or (small(run) and fits(run.instance, "tree")))
 
 
 def short_of_relaxation(run: Run) -> bool:
@@ -115,7 +116,7 @@ def time_to_branch(turns: Turns) -> bool:
 def exhausted(turns: Turns) -> bool:
     """Branch and bound may go on for hours, so tell a user who has set no limit. After it, a stall is the end."""
     if turns.is_done(BRANCHING):
-        return stalled(turns) or turns.run.gap <= FINEST_PROOF
+        return stalled(turns) or turns.run.stated_gap <= FINEST_PROOF
     if stalled(turns):
         turns.run.note_stall()
     return False
@@ -203,7 +204,7 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
     """Every rank calls this."""
     with closing(Turns(run)) as turns:
         for step in steps:
-            settled = run.finished() or (turns.is_done(BRANCHING) and run.gap <= FINEST_PROOF)
+            settled = run.finished() or (turns.is_done(BRANCHING) and run.stated_gap <= FINEST_PROOF)
             if run.limits.status or (settled and not step.even_if_proven):
                 break
             supported = [k for k, each in enumerate(step.engines) if each.supports(run)] if step.when(run) else []

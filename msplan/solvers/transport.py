@@ -129,18 +129,16 @@ class Transport:
             flows, _ = self.solve(slots, units, threads)
             return flows, self.falls_short(slots, flows), links.level
         flows, short, tolls = Flows.join([]), np.zeros(len(slots), bool), np.zeros(links.level.shape)
-        program, linked = LinkedFlows(service), np.ones(len(slots), bool)
+        linked = np.ones(len(slots), bool)
         if not links.exact.any():  # the links may not bind
             flows, _ = self.solve(slots, units, threads)
-            routed = flows.where(flows.facility < service.facilities)
-            usage = (
-                sparse.csr_array(
-                    (routed.amount, (routed.node, self.arcs_of(routed))), (len(slots), len(service.supplier))
-                )
-                @ links.usage.T
-            )
+            routed, shape = flows.where(flows.facility < service.facilities), (len(slots), len(service.supplier))
+            usage = sparse.csr_array((routed.amount, (routed.node, self.arcs_of(routed))), shape) @ links.usage.T
             short, linked = self.falls_short(slots, flows), links.excess(usage.toarray(), service.hours).max(1) > 0
-            linked = linked.reshape(-1, program.span).any(1).repeat(program.span)
+            if not linked.any():
+                return flows, short, tolls
+        program = LinkedFlows(service)
+        linked = linked.reshape(-1, program.span).any(1).repeat(program.span)
         parts = [flows.where(~linked[flows.node])]
         for own in np.flatnonzero(linked).reshape(-1, program.span):
             found = self._solve_linked(program, slots[own], units[own], threads)

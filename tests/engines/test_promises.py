@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import msplan
+from msplan.runtime.footprint import footprint
 from msplan.search import schedule
 
 PROMISE = {"limit": "promise", "of": "served_share", "min": 0.95}
@@ -70,6 +71,22 @@ def test_the_callers_own_use_of_highs_does_not_get_in_the_way():
 
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(solved).result() == 909
+
+
+@pytest.mark.parametrize("market", [1e4, 1e10, 1e13])
+def test_a_vast_market_that_is_mostly_unserved_gives_no_false_proof(market):
+    arrays = {"parent": [-1, 0], "probability": 1, "cost": [[1, 2], [2, 1]], "unit_capacity": [10, 7], "max_units": 9}
+    arrays |= {"maintenance_cost": [28, 21], "build_cost": 3, "price": [5, 0], "shortage_cost": [0, np.inf]}
+    modest, vast = (msplan.Instance.from_arrays(**arrays, demand=[size, 12]) for size in (200, market))
+    best, result = msplan.solve(modest, gap=0).objective, msplan.solve(vast, work_limit=0.5)
+    assert result.lower_bound <= best + 1e-6
+    assert result.status != "optimal" or result.objective == pytest.approx(best, rel=1e-4)
+
+
+def test_thousands_of_periods_are_not_refused_for_the_tree_solvers_memory():
+    hours = np.arange(8760)
+    instance = town(periods=hours, duration=1, demand_factor=np.reshape(1 + hours % 3, (-1, 1, 1)))
+    assert sum(footprint(instance, "auto")) < 1e8
 
 
 def test_a_plan_that_earns_nothing_is_proven():

@@ -42,6 +42,8 @@ FAULTS = [
     ("limits", "limit,of,where,min\npromise,served_share,Mill,0.9\n", "row 2: served_share counts all demand"),
     ("limits", "limit,of,times,max\ncap,served,co2,9\n", 'row 2: times is "co2", but facilities.csv has no such'),
     ("limits", "limit,of,period,max\ncap,served,peak,9\n", "row 2: a limit cannot be for one period"),
+    ("limits", "limit,of,since,max\ngrant,spend,1,9\n", "does not support the column since"),
+    ("products", "product,load\nflour,1e-3\nbutter,100\n", "row 2: the loads range from 0.001 to 100"),
     ("limits", "limit,of,max\ncap,served,-9\n", "row 2: max is -9"),
 ]
 
@@ -79,6 +81,12 @@ def test_doubtful_data_get_a_note(folder):
     notes = " ".join(msplan.read_instance(folder).notes)
     assert '"Ashby" has a price but no shortage_cost' in notes
     assert '"Ashby" has a min_served but no shortage_cost' in notes
+
+
+def test_a_peak_without_time_in_which_nothing_must_be_served_gets_a_note(folder):
+    (folder / "periods.csv").write_text("period,duration\nday,1\npeak,0\n")
+    (folder / "customers.csv").write_text("customer,shortage_cost\nAshby,0\nBrook,0\n")
+    assert any('"peak" has the duration 0' in note for note in msplan.read_instance(folder).notes)
 
 
 def test_format_2_ignores_the_operations_and_says_what_would_use_them(tmp_path):

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -45,6 +45,12 @@ def test_a_rule_on_flows_binds_the_flows_and_is_named_where_it_cannot_hold():
     assert np.allclose(msplan.solve(example(max_rate=120, shortage_cost=100)).flows.amount, [50, 120])
     with pytest.raises(msplan.InfeasibleError, match=r'max_rate of "facility1".* 150, against its 120'):
         msplan.solve(example(max_rate=120))
+
+
+def test_a_feature_carries_its_own_data_one_stage_on(monkeypatch):
+    memory = SimpleNamespace(carry=lambda instance, schedule: {"max_order": schedule.units[0] + 6})
+    monkeypatch.setattr(features, "_MODULES", [*features._MODULES, memory])
+    assert msplan.advance(msplan.solve(example(max_order=2)), "node3").max_order.tolist() == [[7]]
 
 
 def test_the_file_reference_has_every_datum():

@@ -81,13 +81,22 @@ def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
     instance, service, stage = model.instance, model.service, model.instance.tree.stage[node]
     start = f'Infeasible at node "{instance.tree.nodes[node]}"'
     if bottleneck.link >= 0:
-        others = " together with the other limits on flows" * (
-            sum(bool(each.about) for each in service.links.names) > 1
+        link, figure = (
+            service.links.names[bottleneck.link],
+            nearest(service, bottleneck.slot, bottleneck.link, bottleneck.shortfall),
         )
-        figure = nearest(service, bottleneck.slot, bottleneck.link, bottleneck.shortfall)
+        others = ["the demand that must be met"] * bool(service.required[service.slots_of(np.array([node]))].any())
+        others += ["the other rules on flows"] * any(
+            each.about and each != link and np.isfinite(level)
+            for each, level in zip(service.links.names, service.links.level[bottleneck.slot], strict=True)
+        )
+        beside = f" together with {' and '.join(others)}" * bool(others)
+        remedy = ", or allow more units" if bottleneck.facilities.any() else ""
+        if (model.design.delay[bottleneck.facilities] > stage).any():
+            remedy = f": at stage {stage + 1}, some orders cannot have arrived yet, so let it start at a later stage"
         return (
-            f"{start}: whatever is ordered, {service.links.names[bottleneck.link].about} cannot be kept there{others}. "
-            f"The nearest that a plan can come is {figure}.\nEase it, or allow more units or routes."
+            f"{start}: whatever is ordered, {link.about} cannot be kept there{beside}. "
+            f"The nearest that a plan can come is {figure}.\nEase it{remedy}."
         )
     who, need, when = short_customers(instance, service, bottleneck)
     one = bottleneck.customers.sum() == 1

@@ -17,12 +17,13 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
     wished, sizes = design.in_service(stock), service.size * service.reaches(np.ones_like(service.mandatory))
     sizes, required = service.by_node(sizes, np.maximum), service.by_node(service.required, np.maximum)
     supplies = service.reaches(service.is_hub).any(0)  # such units cannot stand in for those that serve customers
+    kinds = sorted(set(zip(design.delay.tolist(), map(bool, np.ravel(supplies)), strict=True)), reverse=True)
     for stage, level in enumerate(decisions.levels):
         kept = stock[decisions.parent[level]] if stage else design.origin[None]
         stock[level] = np.where(design.movable[stage], np.maximum(stock[level], kept), kept)
         stock[level, design.facilities :] = stock[level, design.facilities :] >= 0.5
-        for kind in np.unique((2 * design.delay + supplies)[stage + design.delay < tree.stages])[::-1]:
-            delay, tier = kind // 2, supplies == kind % 2
+        for delay, to_hubs in (kind for kind in kinds if stage + kind[0] < tree.stages):
+            tier = supplies == to_hubs
             chosen, nodes = np.flatnonzero((design.delay == delay) & tier), tree.levels[stage + delay]
             first = np.flatnonzero(np.diff(decisions.lineage[decisions.of_node[nodes], stage], prepend=-1))
             units = design.in_service(stock, nodes)
@@ -33,7 +34,7 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
             stock[level, chosen] = -shift + _round_units(
                 wish=wished[nodes][first][:, chosen],
                 size=np.minimum.reduceat(sizes[nodes][:, chosen], first),
-                required=np.maximum.reduceat(required[nodes] * (1 - kind % 2) - others, first),
+                required=np.maximum.reduceat(required[nodes] * (not to_hubs) - others, first),
                 kept=kept[:, chosen] + shift.round(),
                 most=design.upper[stage, chosen] + shift.round(),
                 generosity=generosity,

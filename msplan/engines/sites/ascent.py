@@ -197,10 +197,8 @@ class Ascent:
         design, service, (money, amount) = self.model.design, self.model.service, self.model.scale
         capacity, rows = (np.maximum(np.nan_to_num(part, posinf=0), 0) for part in (prices.capacity, prices.rows))
         weight, value = self.sites.weight, np.full(service.demand.shape, np.inf)
-        charge = np.c_[np.where(service.size > 0, capacity, np.inf), np.zeros(len(value))]
         links = service.links.allowed(prices.links, service.hours)
-        source, supplier, usage = service.sources if len(service.links) else (service.supplier, None, None)
-        charge = charge if usage is None else charge[:, supplier] + links @ usage
+        charge, source = service.charges(capacity, links)
         for n, t in enumerate(service.tariff):
             listed = np.isfinite(service.cost[t])
             offers = weight[n] * service.cost[t, listed] + charge[n, source[listed]]

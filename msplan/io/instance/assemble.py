@@ -28,6 +28,12 @@ from msplan.problem.schema import LARGEST
 REQUIRED_TABLES = ("facilities", "tree", "demand")
 OPTIONAL_TABLES = ("customers", "costs")
 LATER_TABLES = {"existing": 2, "limits": 2, "periods": 3, "products": 3, "supply": 3}  # with the format of each
+RESERVED = {
+    "settings": ("stage_years", "end_year"),
+    "facilities": ("removal_cost", "closing_cost"),
+    "existing": ("first_year", "last_year"),
+    "limits": ("since",),
+}
 HEADINGS = {  # by which each table's header is recognised
     "facilities": ("facility", "maintenance_cost", "unit_capacity"),
     "tree": ("node", "parent", "probability"),
@@ -58,6 +64,8 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
     """Check the tables against each other. `name` applies unless the settings give one."""
     for table in tables.values():
         table.strict = settings.version > 1
+    if settings.version > 2:
+        _refuse_reserved(tables, settings)
     tree = parse_tree(tables["tree"])
     data = {
         name: each
@@ -123,6 +131,15 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
     notes += operations_notes(instance, sources) if instance.operations else []
     notes += [*coordinate_notes(*located), *foresight_notes(instance, tables["tree"].source)]
     return replace(settings.apply_risk(instance), notes=(*notes, *instance.notes))
+
+
+def _refuse_reserved(tables: Mapping[str, Table], settings: Settings) -> None:
+    """Format 3 keeps these names for a meaning that this version lacks, and ignoring one would change the plan."""
+    for key in (key for key in RESERVED["settings"] if key in settings.values):
+        raise settings.error(key, f"this version of msplan does not support {key}. Remove it.")
+    for key, table in tables.items():
+        for column in (column for column in RESERVED.get(key, ()) if any(table.cells(column))):
+            raise table.error(None, f"this version of msplan does not support the column {column}. Remove it.")
 
 
 def _cost_by_distance(tables: Mapping[str, Table], settings: Settings, data: Mapping[str, Any]) -> Floats:

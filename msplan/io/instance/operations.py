@@ -13,6 +13,7 @@ from msplan.problem.arrays import Bools
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.routes import Routes
+from msplan.problem.rules import load_fault
 from msplan.problem.schema import ITEMS, data_of
 from msplan.problem.supply import supply_order
 
@@ -32,6 +33,8 @@ def parse_list(table: Table, key: str) -> dict[str, Any]:
         if not data["duration"].any():
             raise table.error(None, "every duration is 0, so no demand would count. Give one period a duration.")
         data["demand_factor"] = table.numbers("demand_factor", 1.0)[:, None, None]
+    elif fault := load_fault(data["load"]):
+        raise table.error(int(data["load"].argmin()), fault)
     return {key: names} | data
 
 
@@ -70,6 +73,12 @@ def operations_notes(instance: Instance, sources: Mapping[str, str]) -> list[str
         notes.append(
             f"{sources['customers']}: {first(idle)} has a min_served but no shortage_cost, so all of its demand must "
             "be met anyway."
+        )
+    binding = (mandatory | (instance.values("min_served") > 0)).any((1, 2))
+    for period in np.flatnonzero((instance.values("duration") == 0) & ~binding)[:1]:
+        notes.append(
+            f"{sources['periods']}: {quoted(instance.periods[period])} has the duration 0 and no demand that must be "
+            "met, so it tests nothing. Give its customers a min_served for that period."
         )
     if mandatory.all() and any(limit.of == "served_share" for limit in instance.limits):
         notes.append(f"{sources['limits']}: no customer has a shortage_cost, so the served_share is always 1.")

@@ -121,11 +121,9 @@ def _facilities(instance: Instance) -> Columns:
         elif not datum.varies and (values != datum.default).any():
             put(datum.name, values[item])
     labels = {name: names for name, names in (("site", instance.site), ("group", instance.group)) if names}
-    for name, values in (
-        *((name, np.arange(len(instance.facilities))) for name in labels),
-        *instance.columns,
-        *_coordinates(instance.facility_coordinates),
-    ):
+    for name in labels:
+        put(name, item)
+    for name, values in (*instance.columns, *_coordinates(instance.facility_coordinates)):
         put(name, values[item])
     for name, values in instance.by_node:
         node, own = np.nonzero(~np.isnan(values))

@@ -8,6 +8,7 @@ Every module of this folder is found by itself, and may have any of these. docs/
     finish(instance, draft)   works on what all features have added
     cut(instance, draft)      adds rows that exclude no plan, and that the paper's plain formulation lacks
     link(instance, flows)     adds rows on the flows
+    carry(instance, schedule) returns its data by name, as `advance` is to set them one stage on
 """
 
 import pkgutil
