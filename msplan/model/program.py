@@ -110,7 +110,7 @@ def build_program(
     risk_labels, owner = risk.labels.take(kept), np.r_[decisions.owner[decision], risk.owner[kept]]
 
     def of_design(rows: Affine, chosen: Ints) -> Affine:
-        return (rows if len(chosen) == len(rows) else rows[chosen]).renumbered(position, count)
+        return (rows if np.array_equal(chosen, np.arange(len(rows))) else rows[chosen]).renumbered(position, count)
 
     def of_risk(rows: Affine, chosen: Ints) -> Affine:
         return rows[chosen].renumbered(positions(kept, len(risk.owner)) + len(free), count)
