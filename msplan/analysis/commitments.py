@@ -6,8 +6,8 @@ import numpy as np
 
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule, limited_amount, schedule_from_orders
 from msplan.problem.rules import Existing, Limit
+from msplan.problem.schedule import Schedule, limited_amount, schedule_from_orders
 from msplan.problem.schema import CORE
 from msplan.problem.tolerance import TOLERANCE
 

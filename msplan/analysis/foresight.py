@@ -12,9 +12,9 @@ from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.check import schedule_fault
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule, capacity_cost
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_adjusted_cost
+from msplan.problem.schedule import Schedule, capacity_cost
 from msplan.problem.tolerance import LINKED
 from msplan.problem.tree import build_tree
 from msplan.runtime.options import Budget, Options

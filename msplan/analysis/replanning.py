@@ -13,9 +13,10 @@ from msplan.analysis.shapes import levels_tell_all, spread
 from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule, capacity_cost, usable_capacity
+from msplan.problem.plan import usable_capacity
 from msplan.problem.result import Result
 from msplan.problem.rules import ON_FLOWS
+from msplan.problem.schedule import Schedule, capacity_cost
 from msplan.runtime.log import SILENCE
 from msplan.runtime.options import Options
 from msplan.runtime.signals import stop_on_signals

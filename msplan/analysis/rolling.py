@@ -15,9 +15,9 @@ from msplan.model import features
 from msplan.problem.arrays import Floats, Ints, ratio
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule
 from msplan.problem.result import Result
 from msplan.problem.rules import Existing
+from msplan.problem.schedule import Schedule
 from msplan.problem.schema import LARGEST
 from msplan.problem.tree import Tree
 from msplan.problem.words import listing

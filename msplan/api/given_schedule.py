@@ -8,7 +8,7 @@ import numpy as np
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule, added_units, schedule_from_orders, schedule_from_units
+from msplan.problem.schedule import Schedule, added_units, schedule_from_orders, schedule_from_units
 
 
 class Layout(NamedTuple):

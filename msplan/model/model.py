@@ -14,7 +14,8 @@ from msplan.model.risk import Risk, build_risk
 from msplan.model.service import Service
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Plan, Schedule, plan_from_costs, schedule_from_orders
+from msplan.problem.plan import Plan, plan_from_costs
+from msplan.problem.schedule import Schedule, schedule_from_orders
 
 
 class Prices(NamedTuple):

@@ -84,7 +84,11 @@ def declared(given: Mapping[str, ArrayLike], sizes: Mapping[str, int], order: In
 
 
 def columns(given: Mapping[str, ArrayLike], count: int) -> dict[str, Floats]:
-    return {name: amounts(f"columns[{name!r}]", values, (count,), low=-LARGEST) for name, values in given.items()}
+    """nan stands for an empty cell."""
+    arrays = {name: shaped(f"columns[{name!r}]", values, (count,)) for name, values in given.items()}
+    for name, array in arrays.items():
+        amounts(f"columns[{name!r}]", np.where(np.isnan(array), 0, array), array.shape, low=-LARGEST)
+    return arrays
 
 
 def numbers(label: str, values: ArrayLike) -> Floats:

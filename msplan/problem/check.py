@@ -6,21 +6,19 @@ import numpy as np
 
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.instance import Instance
-from msplan.problem.plan import (
-    Flows,
+from msplan.problem.plan import Flows, facility_load, limited_flow, received, sent, served_needs, usable_capacity
+from msplan.problem.rules import ON_DESIGN, ON_FLOWS
+from msplan.problem.schedule import (
     Schedule,
-    facility_load,
+    limit_edge,
     limited_amount,
-    limited_flow,
-    newly_open,
-    received,
+    limited_sum,
+    newly_closed,
+    removable_units,
+    removed_units,
     schedule_from_orders,
-    sent,
-    served_needs,
-    usable_capacity,
 )
-from msplan.problem.rules import ON_FLOWS, ON_UNITS
-from msplan.problem.tolerance import ARITHMETIC, LINKED, TOLERANCE, forgiven_shortfall
+from msplan.problem.tolerance import ARITHMETIC, CANCELLING, LINKED, TOLERANCE, forgiven_shortfall
 
 MOST_UNITS = 2**53  # beyond this, floating point cannot count
 ALIKE = "in this model these nodes must decide alike"
@@ -66,16 +64,22 @@ def place(instance: Instance, node: int, facility: int) -> str:
 
 def _schedule_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
     yield from _unit_faults(instance, schedule, alike)
+    yield from _removal_faults(instance, schedule, alike)
     yield from _site_faults(instance, schedule, alike)
-    for limit in (limit for limit in instance.limits if limit.of in ON_UNITS):
-        amount = limited_amount(instance, schedule, limit)
-        for side, wrong in (
-            ("min", amount < limit.min * (1 - TOLERANCE)),
-            ("max", amount > limit.max * (1 + TOLERANCE)),
+    for limit in (limit for limit in instance.limits if limit.of in ON_DESIGN):
+        amount = limited_sum(instance, schedule, limit)
+        noise = CANCELLING * limited_sum(instance, schedule, limit, gross=True) if limit.times else 0
+        for side, sign in (
+            (side, sign) for side, sign in (("min", -1), ("max", 1)) if np.isfinite(getattr(limit, side))
         ):
-            for (k,) in _first(wrong):
-                node, edge = instance.tree.nodes[instance.nodes_of(limit)[k]], f"{side} of {getattr(limit, side):,.12g}"
-                yield f'the limit "{limit.name}" counts {amount[k]:,.12g} at node "{node}", against its {edge}'
+            edge = limit_edge(instance, limit, side)
+            for (k,) in _first(sign * (amount - edge) > TOLERANCE * abs(edge) + noise):
+                node, counts = (
+                    instance.tree.nodes[instance.nodes_of(limit)[k]],
+                    limited_amount(instance, schedule, limit),
+                )
+                against = f"against its {side} of {getattr(limit, side):,.12g}"
+                yield f'the limit "{limit.name}" counts {counts[k]:,.12g} at node "{node}", {against}'
 
 
 def _unit_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
@@ -95,28 +99,50 @@ def _unit_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterato
     for n, i in _first(ordered < 0):
         source = f'at its parent "{tree.nodes[tree.parent[n]]}"' if n else "initial_units"
         fewer = f"{has(n, i)}, fewer than the {units[n, i] - ordered[n, i]:.0f} {source}"
-        yield f"{fewer if at_once else has(n, i, ordered)}; units are never removed"
-    for n, i in _first((ordered > 0) & (tree.stage[:, None] + instance.lead_time >= tree.stages)):
+        rule = "an order is never negative" if instance.removes[i] else "units are never removed"
+        yield f"{fewer if at_once else has(n, i, ordered)}; {rule}"
+    for n, i in _first((ordered > 0) & (instance.arrival == tree.stages)[tree.stage]):
         yield f"{has(n, i, ordered)}, which would arrive after the last stage"
     following = schedule_from_orders(instance, ordered, schedule.open).units
-    for n, i in _first(units != following):
+    for n, i in _first(np.where(instance.removes, units > following, units != following)):
         yield f"{has(n, i)}, but the units owned and the orders on its path leave {following[n, i]:.0f} in service"
     for n, i in _first(ordered != ordered[alike]):
         counts = units if at_once else ordered
         yield f'{has(n, i, counts)}, but {counts[alike[n], i]:.0f} at node "{tree.nodes[alike[n]]}"; {ALIKE}'
 
 
+def _removal_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
+    if not instance.removes.any():
+        return
+    tree, removed = instance.tree, removed_units(instance, schedule)
+    for n, i in _first(removed < 0):
+        yield f"{place(instance, n, i)} has {-removed[n, i]:.0f} back in service that were removed before"
+    left = removable_units(instance, schedule.ordered) - tree.path_sums(removed) + removed
+    for n, i in _first(removed > left):
+        rule = "served in the stage before, or exist at the start, and would still serve at the last stage"
+        yield f"{place(instance, n, i)} removes {removed[n, i]:.0f}, but only {left[n, i]:.0f} {rule}"
+    for n, i in _first(removed != removed[alike]):
+        other = f'{removed[alike[n], i]:.0f} at node "{tree.nodes[alike[n]]}"'
+        yield f"{place(instance, n, i)} removes {removed[n, i]:.0f}, but {other}; {ALIKE}"
+
+
 def _site_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
-    tree, sites, is_open = instance.tree, instance.sites, schedule.open
+    tree, sites, is_open, closed = instance.tree, instance.sites, schedule.open, newly_closed(instance, schedule)
+    never = "a site never closes" + " without a closing_cost and a fixed or opening cost" * instance.shrinks
     for wrong, words in (
         ((is_open != 0) & (is_open != 1), "is partly open; open must be 0 or 1"),
-        (newly_open(instance, schedule) < 0, "is closed again; a site never closes"),
-        ((is_open != is_open[alike]) & sites.undecided, f"opens on only some branches; {ALIKE}"),
+        ((closed > 0) & ~sites.closable, f"is closed again; {never}"),
+        (is_open * tree.path_sums(closed) > 0, "opens again; a site closes for good"),
+        (
+            (is_open != is_open[alike]) & sites.decided,
+            f"{'is open' if closed.any() else 'opens'} on only some branches; {ALIKE}",
+        ),
     ):
         for n, s in _first(wrong):
             yield f'site "{sites.names[s]}" at node "{tree.nodes[n]}" {words}'
-    for n, i in _first((schedule.ordered > 0) & (is_open[:, sites.of_facility] == 0)):
-        yield f"{place(instance, n, i)} orders although its site is not open"
+    for counts, verb in ((schedule.ordered, "orders"), (schedule.units, "has units")):
+        for n, i in _first((counts > 0) & (is_open[:, sites.of_facility] == 0)):
+            yield f"{place(instance, n, i)} {verb} although its site is not open"
 
 
 def _first(wrong: Bools) -> list[tuple[int, ...]]:

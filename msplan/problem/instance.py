@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from msplan.problem import arguments, schema
 from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.problem.calendar import SALVAGES, Calendar, checked_end, checked_years
 from msplan.problem.errors import InputError
 from msplan.problem.routes import Routes
 from msplan.problem.rules import (
     BY_NODE,
     ON_FLOWS,
+    ON_SITES,
     RISK_MEASURES,
     Existing,
     Limit,
@@ -64,7 +66,7 @@ class Instance:
     limits: tuple[Limit, ...] = ()
     by_node: Named = ()  # names of BY_NODE, each with (nodes, facilities) that override it or are nan
     discount_rate: float = 0.0
-    salvage: bool = False
+    salvage: bool | str = False  # or "annuity"
     risk_measure: str = "stagewise"
     gap: float | None = None  # the defaults of a solve
     time_limit: float | None = None
@@ -77,8 +79,10 @@ class Instance:
     periods: tuple[str, ...] = ()
     products: tuple[str, ...] = ()
     supply: Routes | None = None  # to hubs; a route's `customer` is product * sites + site
-    columns: Named = ()  # the user's own, (facilities,), by which limits weigh
+    columns: Named = ()  # the user's own, (facilities,) with nan where empty, by which limits weigh
     further: Named = ()  # the schema's other data, where they depart from their defaults; `values` reads them
+    stage_years: tuple[int, ...] = ()  # with these, the rate, the lead times and the lifetimes are in years
+    end_year: int | None = None
 
     def __init__(self, *values: Any, cost: Floats | None = None, **named: Any) -> None:
         """Takes the fields, unchecked. A matrix `cost` may stand in for `routes`, in `dataclasses.replace` too.
@@ -204,25 +208,75 @@ class Instance:
     def nested(self) -> bool:
         return self.risk_measure == "nested"
 
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar.of(self.tree.stages, self.stage_years, self.end_year, self.discount_rate)
+
     @property
     def discount(self) -> Floats:
         """What each stage's costs are multiplied by; (stages,)."""
-        return (1 + self.discount_rate) ** -np.arange(self.tree.stages, dtype=float)
+        return self.calendar.discount
+
+    @cached_property
+    def arrived(self) -> Ints:
+        """For each stage, the latest stage whose orders have arrived, or -1; (stages, facilities), counted from 0."""
+        return self.calendar.latest_before(self.lead_time)
+
+    @cached_property
+    def expired(self) -> Ints:
+        """The same for orders whose life has ended. Those of the stages in between are in service."""
+        return self.calendar.latest_before(self.lead_time + self.lifetime)
+
+    @cached_property
+    def arrival(self) -> Ints:
+        """For an order of each stage, the stage by which it has arrived, or the number of stages; likewise."""
+        return self.calendar.first_from(self.calendar.starts[:, None] + self.lead_time)
 
     @property
     def charged_build_cost(self) -> Floats:
         """With salvage, an order pays only the share of its lifetime inside the horizon; (nodes, facilities)."""
-        inside = np.maximum(self.tree.stages - np.arange(self.tree.stages)[:, None] - self.lead_time, 0)
-        share = np.where(self.salvage & np.isfinite(self.lifetime), np.minimum(inside / self.lifetime, 1), 1)
+        share = self.calendar.share_inside(self.lead_time, self.lifetime, self.salvage)
         return self.at_nodes("build_cost") * share[self.tree.stage]
+
+    @property
+    def least_build_cost(self) -> Floats:
+        """As charged for an order that can still arrive, and inf if none can; (facilities,)."""
+        return np.where(self.arrival[self.tree.stage] < self.tree.stages, self.charged_build_cost, np.inf).min(0)
+
+    @property
+    def removes(self) -> Bools:
+        """The facilities whose units may be removed."""
+        return np.isfinite(self.values("removal_cost"))
+
+    @property
+    def resells_at_a_gain(self) -> Bools:
+        resale = -self.values("removal_cost")
+        return resale > (self.least_build_cost if (resale > 0).any() else np.inf)
+
+    @property
+    def shrinks(self) -> bool:
+        return bool(self.removes.any() or self.sites.closable.any())
 
     @cached_property
     def owned_units(self) -> Floats:
-        """The initial and existing units that serve at each stage; (stages, facilities)."""
+        """The initial and existing units that serve at each stage, unless they are removed; (stages, facilities)."""
+        return self._owned(self.existing)
+
+    @cached_property
+    def lasting_units(self) -> Floats:
+        """Those of them that still serve at the last stage."""
+        return self._owned([row for row in self.existing if row.span(self.calendar).stop == self.tree.stages])
+
+    def _owned(self, rows: Sequence[Existing]) -> Floats:
         owned = np.tile(self.initial_units, (self.tree.stages, 1))
-        for row in self.existing:
-            owned[row.first_stage - 1 : row.last_stage, row.facility] += row.units
+        for row in rows:
+            owned[row.span(self.calendar), row.facility] += row.units
         return owned
+
+    @cached_property
+    def peak_load(self) -> Floats:
+        """The capacity that each node's whole demand takes in its busiest period; (nodes,)."""
+        return (self.needs.sum(3) @ self.values("load")).max(1)
 
     @cached_property
     def sites(self) -> Sites:
@@ -231,7 +285,10 @@ class Instance:
         first = np.unique(of_facility, return_index=True)[1]
         already_open = np.bincount(of_facility, self.initial_units) > 0
         already_open[of_facility[[row.facility for row in self.existing]]] = True
-        return Sites(tuple(place), of_facility, self.opening_cost[first], self.fixed_cost[first], already_open)
+        opening, fixed, closing = self.opening_cost[first], self.fixed_cost[first], self.values("closing_cost")[first]
+        counted = (self._site_weights(limit, of_facility) != 0 for limit in self.limits if limit.of in ON_SITES)
+        decided = np.any([opening + fixed > 0, *counted], 0)
+        return Sites(tuple(place), of_facility, opening, fixed, already_open, closing, np.asarray(decided))
 
     def covered_by(self, limit: Limit) -> Bools:
         """The facilities that a limit sums over: those of the site or group that it names, or else that facility."""
@@ -243,14 +300,27 @@ class Instance:
 
     def weights_of(self, limit: Limit) -> Floats:
         """What each facility counts for in a limit."""
-        return np.where(self.covered_by(limit), dict(self.columns)[limit.times] if limit.times else 1.0, 0.0)
+        figures = np.nan_to_num(dict(self.columns)[limit.times]) if limit.times else 1.0
+        return np.where(self.covered_by(limit), figures, 0.0)
 
     def sites_within(self, limit: Limit) -> Bools:
         """The sites whose facilities a limit covers all, and whose opening it therefore counts."""
         return np.bincount(self.sites.of_facility, ~self.covered_by(limit)) == 0
 
+    def site_weights_of(self, limit: Limit) -> Floats:
+        """What each site counts for, if the limit covers all its facilities: the last figure that they give."""
+        return self._site_weights(limit, self.sites.of_facility)
+
+    def _site_weights(self, limit: Limit, site: Ints) -> Floats:
+        within = np.bincount(site, ~self.covered_by(limit)) == 0
+        figures = dict(self.columns)[limit.times] if limit.times else np.ones(len(site))
+        last = np.full(len(within), -1)
+        np.maximum.at(last, site, np.where(np.isnan(figures), -1, np.arange(len(site))))
+        return np.where(within & (last >= 0), figures[last], 0.0)
+
     def nodes_of(self, limit: Limit) -> Ints:
-        return np.flatnonzero((limit.stage is None) | (self.tree.stage + 1 == limit.stage))
+        stage = self.tree.stage + 1
+        return np.flatnonzero(stage == limit.stage if limit.stage else stage >= (limit.since or 1))
 
     @property
     def extensions(self) -> list[str]:
@@ -266,16 +336,26 @@ class Instance:
             "discounting": self.discount_rate,
             "salvage": self.salvage,
             "nested risk": self.nested,
+            "calendar years": self.stage_years,
         }
-        return [name for name, flag in used.items() if flag] + self.operations
+        return [name for name, flag in used.items() if flag] + self._features(of_design=True) + self.operations
 
     @property
     def operations(self) -> list[str]:
-        """Those of the `extensions` that need format 3."""
+        """Those of the `extensions` that concern what happens inside a stage."""
         used = {"periods": self.periods, "products": self.products, "hubs": self.supply}
         used |= {"limits on flows": any(limit.of in ON_FLOWS for limit in self.limits)}  # type: ignore[dict-item]
-        features = (schema.data()[name].feature or name for name, _ in self.further)
-        return list(dict.fromkeys([*(name for name, flag in used.items() if flag), *features]))
+        return list(dict.fromkeys([*(name for name, flag in used.items() if flag), *self._features(of_design=False)]))
+
+    def _features(self, of_design: bool) -> list[str]:
+        data = (schema.data()[name] for name, _ in self.further)
+        return [datum.feature or datum.name for datum in data if datum.of_design == of_design]
+
+    @property
+    def format(self) -> int:
+        """The lowest format of files that holds the model."""
+        newest = self.operations or self.further or self.stage_years or self.salvage == "annuity"
+        return max([3 if newest else 2 if self.extensions else 1, *(limit.format for limit in self.limits)])
 
     @classmethod
     def from_arrays(
@@ -310,7 +390,7 @@ class Instance:
         limits: Sequence[Any] = (),
         by_node: Mapping[str, ArrayLike] | None = None,
         discount_rate: float = 0.0,
-        salvage: bool = False,
+        salvage: bool | str = False,
         risk_measure: str = "stagewise",
         gap: float | None = None,
         time_limit: float | None = None,
@@ -323,6 +403,8 @@ class Instance:
         products: Sequence[str] = (),
         supply: Sequence[Mapping[str, Any]] | Routes = (),
         columns: Mapping[str, ArrayLike] | None = None,
+        stage_years: Sequence[int] = (),
+        end_year: int | None = None,
         **data: ArrayLike,
     ) -> "Instance":
         """Build and check an instance. Nodes may come in any order; the instance holds them stage by stage.
@@ -342,7 +424,8 @@ class Instance:
         `supply` lists the rows of its file, and `columns` has the facilities' own figures that a limit's `times` names.
         The other `data` of format 3 broadcast to their shapes: `duration` (periods,), `load` (products,),
         `availability` and `operating_cost` (nodes, periods, facilities), `price` (nodes, periods, products, customers),
-        and `shortage_cost`, `min_served` and `demand_factor` (periods, products, customers).
+        `shortage_cost`, `min_served` and `demand_factor` (periods, products, customers), and `removal_cost` and
+        `closing_cost` (facilities,), with inf where that is not allowed.
         """
         for key in set(data).difference(schema.data()):
             raise TypeError(f"from_arrays() got an unexpected keyword argument {key!r}")
@@ -364,6 +447,7 @@ class Instance:
         checked = arguments.declared(data, sizes | {"stage": tree.stages, "facility": count}, order)
         factor, own = checked.get("demand_factor", np.ones(1)), arguments.columns(columns or {}, count)
         rules = limit_rows(limits, {*named, *site, *group}, tree.stages, own)
+        years = checked_years(stage_years, tree.stages)
         if not isinstance(supply, Routes):
             supply = supply_routes(supply, named, list(dict.fromkeys(site or named)), list(products), tree.stages)
         instance = cls(
@@ -385,11 +469,11 @@ class Instance:
             notes=tuple(notes),
             site=site,
             group=group,
-            existing=existing_rows(existing, named),
+            existing=existing_rows(existing, named, bool(years)),
             limits=rules,
             by_node=arguments.by_node(by_node or {}, BY_NODE, order, count),
             discount_rate=arguments.setting("discount_rate", discount_rate, 10.0),
-            salvage=arguments.choice("salvage", salvage, (False, True)),
+            salvage=arguments.choice("salvage", salvage, SALVAGES),
             risk_measure=arguments.choice("risk_measure", risk_measure, RISK_MEASURES),
             gap=None if gap is None else arguments.setting("gap", gap, 1.0),
             time_limit=None if time_limit is None else arguments.setting("time_limit", time_limit),
@@ -398,13 +482,15 @@ class Instance:
             unit=str(unit),
             demand_unit=str(demand_unit),
             stage_names=arguments.names("stage", stage_names, tree.stages) if len(stage_names) else (),
+            stage_years=years,
+            end_year=checked_end(end_year, years),
         )
         instance.check_units_and_sites()
         instance.check_operations()
         return instance
 
     def check_units_and_sites(self) -> None:
-        """Raise InputError if a facility owns more than it may hold, or a site's facilities disagree on its costs."""
+        """Raise InputError if a facility owns too much or could trade for ever, or a site's facilities disagree."""
         for i in np.flatnonzero(self.initial_units > self.max_units)[:1]:
             raise InputError(
                 f'facility "{self.facilities[i]}" has initial_units {self.initial_units[i]:g}, '
@@ -415,12 +501,18 @@ class Instance:
                 f'facility "{self.facilities[i]}" has {self.owned_units[t, i]:g} initial and existing units at stage '
                 f"{t + 1}, above its max_units {self.max_units[i]:g}."
             )
-        for name in ("opening_cost", "fixed_cost"):
+        for name in ("opening_cost", "fixed_cost", "closing_cost"):
             shared = getattr(self.sites, name)[self.sites.of_facility]
-            for i in np.flatnonzero(getattr(self, name) != shared)[:1]:
+            for i in np.flatnonzero(self.values(name) != shared)[:1]:
                 raise InputError(
                     f'the facilities of the site "{self.site[i]}" differ in {name}, which they must share.'
                 )
+        for i in np.flatnonzero(self.resells_at_a_gain & np.isinf(self.max_units))[:1]:
+            raise InputError(
+                f'facility "{self.facilities[i]}" has a resale of {-self.values("removal_cost")[i]:,.12g}, above the '
+                f"{self.least_build_cost[i]:,.12g} that an order can be charged, so a plan could buy and sell for "
+                "ever. Give it a max_units, or a lower resale."
+            )
 
     def check_operations(self) -> None:
         if not self.values("duration").any():

@@ -10,8 +10,8 @@ from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
 from msplan.problem.risk import risk_adjusted_cost
 from msplan.problem.rules import Limit
+from msplan.problem.schedule import Schedule, capacity_cost, paid_once
 from msplan.problem.tolerance import TOLERANCE
-from msplan.problem.tree import Tree
 
 
 class Flows(NamedTuple):
@@ -54,14 +54,6 @@ def ends(instance: Instance, flows: Flows) -> Ends:
     return Ends(*np.unravel_index(flows.customer, (periods, products, places)))
 
 
-class Schedule(NamedTuple):
-    """What is ordered at each node, what is then in service, and which sites are open."""
-
-    ordered: Floats  # (nodes, facilities)
-    units: Floats  # (nodes, facilities)
-    open: Floats  # (nodes, sites) of 0 and 1
-
-
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Whole units and flows at every node, with what they cost."""
@@ -77,46 +69,6 @@ class Plan:
         return self.schedule.units
 
 
-def schedule_from_orders(instance: Instance, ordered: Floats, open_sites: Floats | None = None) -> Schedule:
-    """Unless `open_sites` says otherwise, a site opens with its first order."""
-    tree, sites, lead = instance.tree, instance.sites, instance.lead_time
-    so_far = tree.path_sums(ordered)
-    units = instance.owned_units[tree.stage] + _ago(tree, so_far, lead) - _ago(tree, so_far, lead + instance.lifetime)
-    if open_sites is None:
-        in_use = sum_by(sites.of_facility, so_far.T, len(sites.names)).T > 0
-        open_sites = (sites.already_open | in_use).astype(float)
-    return Schedule(ordered, units, open_sites)
-
-
-def schedule_from_units(instance: Instance, units: Floats, open_sites: Floats | None = None) -> Schedule:
-    """The orders that put `units` in service, each going by the first node at which it arrives.
-
-    The schedule holds `units` as given, so the plain check finds any that no orders can lead to.
-    """
-    tree, ordered = instance.tree, np.zeros_like(units)
-    if instance.lead_time.any() or np.isfinite(instance.lifetime).any():
-        for level in tree.levels:
-            missing, nodes = (units - schedule_from_orders(instance, ordered).units)[level], np.arange(len(tree))[level]
-            for lead in range(tree.stage[level.start] + 1):
-                sources, first = np.unique(nodes, return_index=True)
-                ordered[sources] += missing[first] * (instance.lead_time == lead)
-                nodes = tree.parent[nodes]
-    else:
-        bought = units - instance.owned_units[tree.stage]
-        ordered = bought - _ago(tree, bought, np.ones(units.shape[1]))
-    return schedule_from_orders(instance, ordered, open_sites)._replace(units=units)
-
-
-def _ago(tree: Tree, values: Floats, steps: Floats) -> Floats:
-    """Each column's value at the ancestor so many `steps` up, and 0 before the root; (nodes, facilities) in and out."""
-    found, ancestor = np.zeros_like(values), np.arange(len(tree))
-    for step in range(int(steps[steps < tree.stages].max(initial=-1)) + 1):
-        if (steps == step).any():
-            found += np.where((ancestor >= 0)[:, None] & (steps == step), values[ancestor], 0)
-        ancestor = np.where(ancestor >= 0, tree.parent[ancestor], -1)
-    return found
-
-
 def price_plan(instance: Instance, schedule: Schedule, flows: Flows) -> Plan:
     """Cost the given schedule and flows from the instance's data alone."""
     return plan_from_costs(instance, schedule, flows, capacity_cost(instance, schedule) + service_cost(instance, flows))
@@ -125,45 +77,6 @@ def price_plan(instance: Instance, schedule: Schedule, flows: Flows) -> Plan:
 def plan_from_costs(instance: Instance, schedule: Schedule, flows: Flows, node_cost: Floats) -> Plan:
     expected = float(instance.tree.probability @ node_cost)
     return Plan(schedule, flows, node_cost, risk_adjusted_cost(instance, node_cost), expected)
-
-
-def added_units(instance: Instance, schedule: Schedule) -> Floats:
-    """The units that enter service at each node; (nodes, facilities). Those owned from the start never do."""
-    added = _ago(instance.tree, schedule.ordered, instance.lead_time)
-    for row in instance.existing:
-        added[:, row.facility] += row.units * (instance.tree.stage + 1 == row.first_stage) * (row.first_stage > 1)
-    return added
-
-
-def retired_units(instance: Instance, schedule: Schedule) -> Floats:
-    """The units that have left service since the parent; (nodes, facilities)."""
-    before = np.vstack([instance.owned_units[0], schedule.units[instance.tree.parent[1:]]])
-    return before + added_units(instance, schedule) - schedule.units
-
-
-def newly_open(instance: Instance, schedule: Schedule) -> Floats:
-    """(nodes, sites)."""
-    return schedule.open - np.vstack([instance.sites.already_open, schedule.open[instance.tree.parent[1:]]])
-
-
-def limited_amount(instance: Instance, schedule: Schedule, limit: Limit) -> Floats:
-    """What a limit counts at each of its nodes, `instance.nodes_of(limit)`."""
-    nodes, chosen = instance.nodes_of(limit), instance.covered_by(limit)
-    counted = (schedule.ordered if limit.of in ("spend", "ordered") else schedule.units)[:, chosen]
-    if rate := {"spend": "build_cost", "capacity": "unit_capacity"}.get(limit.of):
-        counted = counted * instance.at_nodes(rate)[:, chosen]
-    amount = counted.sum(1)
-    if limit.of == "spend":
-        amount += newly_open(instance, schedule) @ (instance.sites.opening_cost * instance.sites_within(limit))
-    return amount[nodes]
-
-
-def capacity_cost(instance: Instance, schedule: Schedule) -> Floats:
-    """Maintenance, building and sites at each node, discounted; (nodes,)."""
-    sites, cost = instance.sites, (instance.at_nodes("maintenance_cost") * schedule.units).sum(1)
-    cost += (instance.charged_build_cost * schedule.ordered).sum(1)
-    cost += newly_open(instance, schedule) @ sites.opening_cost + schedule.open @ sites.fixed_cost
-    return cost * instance.discount[instance.tree.stage]
 
 
 def route_prices(instance: Instance, flows: Flows) -> Floats:
@@ -177,13 +90,13 @@ def route_prices(instance: Instance, flows: Flows) -> Floats:
 
 
 def transport_cost(instance: Instance, flows: Flows) -> Floats:
-    """What the flows cost at each node before discounting, and inf where one has no route; (nodes,)."""
+    """What the flows cost in a year at each node, and inf where one has no route; (nodes,)."""
     price, lasts = route_prices(instance, flows), instance.values("duration")[ends(instance, flows).period]
     return sum_by(flows.node, price * np.where(np.isinf(price), 1, lasts * flows.amount), len(instance.tree))
 
 
 def operating_cost(instance: Instance, flows: Flows) -> Floats:
-    """Before discounting, as the next two are; (nodes,)."""
+    """In a year and before discounting, as the next two are; (nodes,)."""
     if not instance.uses("operating_cost"):
         return np.zeros(len(instance.tree))
     return instance.over_periods((instance.values("operating_cost") * sent(instance, flows).sum(2)).sum(2))
@@ -206,7 +119,12 @@ def revenue(instance: Instance, flows: Flows) -> Floats:
 def service_cost(instance: Instance, flows: Flows) -> Floats:
     """Transport, operating and shortage at each node, less the revenue, discounted; (nodes,)."""
     total = transport_cost(instance, flows) + operating_cost(instance, flows) + shortage_penalty(instance, flows)
-    return (total - revenue(instance, flows)) * instance.discount[instance.tree.stage]
+    return (total - revenue(instance, flows)) * yearly_weight(instance)
+
+
+def yearly_weight(instance: Instance) -> Floats:
+    """What 1 in each year of a node's stage is worth at the first stage; (nodes,)."""
+    return (instance.discount * instance.calendar.yearly)[instance.tree.stage]
 
 
 def received(instance: Instance, flows: Flows) -> Floats:
@@ -263,8 +181,7 @@ def limited_flow(instance: Instance, flows: Flows, limit: Limit) -> Floats:
 
 
 def running_costs(instance: Instance, plan: Plan) -> Floats:
-    """Each node's cost apart from building, opening sites and revenue, without discounting; (nodes,)."""
-    whole = plan.node_cost / instance.discount[instance.tree.stage] + revenue(instance, plan.flows)
-    rest = whole - (instance.charged_build_cost * plan.schedule.ordered).sum(1)
-    rest -= newly_open(instance, plan.schedule) @ instance.sites.opening_cost
-    return np.where(rest > TOLERANCE * whole, rest, 0)
+    """Each node's cost in a year, apart from revenue and what is paid once, and without discounting; (nodes,)."""
+    once = paid_once(instance, plan.schedule) / instance.calendar.yearly[instance.tree.stage]
+    whole = plan.node_cost / yearly_weight(instance) + revenue(instance, plan.flows)
+    return np.where(whole - once > TOLERANCE * np.maximum(whole, abs(once)), whole - once, 0)

@@ -10,7 +10,8 @@ import numpy as np
 from msplan.problem.arrays import Names
 from msplan.problem.instance import Instance
 from msplan.problem.performance import accounts, running_costs_in_money, service_in_words
-from msplan.problem.plan import Plan, added_units, ends, retired_units, revenue
+from msplan.problem.plan import Plan, ends, revenue
+from msplan.problem.schedule import added_units, removed_units, retired_units
 from msplan.problem.triggers import next_triggers, triggers_in_words
 from msplan.problem.words import (
     PROFIT,
@@ -109,13 +110,13 @@ class Result:
     @property
     def format(self) -> int:
         """The lowest format of files that holds the result."""
-        return 3 if self.instance.operations else 2 if self.extended else 1
+        return max(self.instance.format, 2 if self.extended else 1)
 
     @property
     def capacity(self) -> "pd.DataFrame":
         """Columns node, stage, facility, added and units, for every node and facility.
 
-        An `extended` result also has ordered and retired, and its added is what enters service.
+        An `extended` result also has ordered and retired, and its added is what enters service. Format 3 adds removed.
         """
         return _frame(self.capacity_columns())
 
@@ -167,6 +168,8 @@ class Result:
         counts = {"added": added_units(self.instance, schedule), "units": schedule.units}
         if self.extended:
             counts |= {"ordered": schedule.ordered, "retired": retired_units(self.instance, schedule)}
+        if self.format > 2:
+            counts["removed"] = removed_units(self.instance, schedule)
         return counts
 
     def site_columns(self) -> dict[str, np.ndarray]:
@@ -192,7 +195,7 @@ class Result:
             else {"customer": Names(instance.customers, place)}
         )
         table["amount"] = flows.amount
-        if to_hubs or instance.operations:
+        if to_hubs or self.format > 2:
             table |= {
                 "period": Names(instance.periods or ("",), period),
                 "product": Names(instance.products or ("",), product),

@@ -34,6 +34,7 @@ class Datum(NamedTuple):
     format: int = 3
     by_site: bool = False  # whether the facilities of a site share one value
     shapes_demand: bool = False  # whether it only expands a demand that is given without periods
+    of_design: bool = False  # whether it is known to leave the operations as they are
 
 
 CORE = (
@@ -54,6 +55,8 @@ CORE = (
     Datum("price", "customers", 0.0, ("node", "period", "product"), feature="prices"),
     Datum("min_served", "customers", 0.0, ("period", "product"), high=1.0),
     Datum("demand_factor", "customers", 1.0, ("period", "product"), feature="periods", shapes_demand=True),
+    Datum("removal_cost", "facilities", np.inf, low=-LARGEST, feature="removals", of_design=True),
+    Datum("closing_cost", "facilities", np.inf, feature="closings", by_site=True, of_design=True),
 )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule, newly_open
+from msplan.problem.schedule import Schedule, newly_open
 from msplan.problem.words import aligned, listing, order_verb, rounded, stage_name, total_unit, unit_name
 
 MOST_LINES = 12

@@ -7,8 +7,8 @@ import numpy as np
 
 from msplan.problem.arrays import Ints
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule, newly_open
 from msplan.problem.risk import risk_in_words
+from msplan.problem.schedule import Schedule, newly_open
 
 
 class Goal(NamedTuple):

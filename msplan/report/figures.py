@@ -7,8 +7,9 @@ import numpy as np
 from msplan.analysis.outcomes import scenario_totals
 from msplan.problem.arrays import Floats, sum_by
 from msplan.problem.performance import running_costs_in_money
-from msplan.problem.plan import newly_open, operating_cost, revenue, transport_cost, unmet_needs
+from msplan.problem.plan import operating_cost, revenue, transport_cost, unmet_needs
 from msplan.problem.result import Result
+from msplan.problem.schedule import newly_open
 from msplan.problem.tree import Tree
 
 NOISE = 1e-9  # of a node's demand: a smaller shortfall is rounding error

@@ -6,9 +6,10 @@ import numpy as np
 
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
-from msplan.problem.plan import limited_amount, limited_flow
+from msplan.problem.plan import limited_flow
 from msplan.problem.result import Result
 from msplan.problem.rules import ON_UNITS, Limit
+from msplan.problem.schedule import limited_amount
 from msplan.problem.tolerance import LINKED, TOLERANCE
 from msplan.problem.words import listing, stage_name
 from msplan.report.figures import spread

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.problem.performance import cost_in_money
-from msplan.problem.plan import added_units, retired_units
 from msplan.problem.result import Result
+from msplan.problem.schedule import added_units, retired_units
 from msplan.problem.words import ordering_now
 from msplan.report.figures import spread
 

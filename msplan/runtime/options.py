@@ -9,7 +9,7 @@ from typing import Any
 
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Schedule
+from msplan.problem.schedule import Schedule
 
 
 class Unstated(float):

@@ -9,7 +9,8 @@ from msplan.model.model import Model
 from msplan.model.service import Service
 from msplan.problem.arrays import Floats
 from msplan.problem.check import badly_served, schedule_fault
-from msplan.problem.plan import Flows, Plan, capacity_cost, plan_from_costs, service_cost
+from msplan.problem.plan import Flows, Plan, plan_from_costs, service_cost
+from msplan.problem.schedule import capacity_cost
 from msplan.search.repair import make_sufficient
 from msplan.search.work import UNIT, lanes, planning_ticks, serving_ticks, transport_ticks
 from msplan.solvers.transport import Transport

@@ -9,8 +9,8 @@ from msplan.api.solve import solve_on
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import SolverError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import added_units, capacity_cost
 from msplan.problem.result import Result
+from msplan.problem.schedule import added_units, capacity_cost
 from msplan.runtime.options import Options
 from msplan.runtime.world import ONE_PROCESS
 from msplan.studies.design import Row, Solver

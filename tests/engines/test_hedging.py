@@ -8,7 +8,7 @@ from samples import MODELS, grid_instance, only, random_instance
 
 import msplan
 from msplan.model.split import split_scenarios
-from msplan.problem.plan import Schedule, added_units, retired_units
+from msplan.problem.schedule import Schedule, added_units, retired_units
 from msplan.search.schedule import HEDGING, SIMPLEX
 
 

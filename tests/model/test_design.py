@@ -4,7 +4,7 @@ from samples import MODELS, example, model_of, random_instance
 
 from msplan.engines.approximation.substructure import Usage, envelope
 from msplan.model import decisions
-from msplan.problem.plan import capacity_cost
+from msplan.problem.schedule import capacity_cost
 from msplan.problem.tolerance import round_up
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from msplan import InputError, Instance, Result, Status
-from msplan.problem.plan import Flows, facility_load, price_plan, schedule_from_units, unmet_demand
+from msplan.problem.plan import Flows, facility_load, price_plan, unmet_demand
+from msplan.problem.schedule import schedule_from_units
 
 TOWN = {
     "parent": [-1, 0, 0],

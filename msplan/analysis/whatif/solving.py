@@ -13,8 +13,8 @@ from msplan.analysis.whatif.edits import edited
 from msplan.api.solve import solve_on
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import capacity_cost
 from msplan.problem.result import Result
+from msplan.problem.schedule import capacity_cost
 from msplan.problem.words import goal_of
 from msplan.runtime.agreement import anywhere
 from msplan.runtime.log import BriefLog

@@ -8,7 +8,8 @@ from msplan.model.model import Model
 from msplan.model.program import Relaxed
 from msplan.model.translation import stock_of
 from msplan.problem.arrays import Floats, ratio
-from msplan.problem.plan import Plan, capacity_cost, facility_load
+from msplan.problem.plan import Plan, facility_load
+from msplan.problem.schedule import capacity_cost
 from msplan.problem.tolerance import round_up
 from msplan.search import kernels
 from msplan.search.run import Run

@@ -105,7 +105,7 @@ def _without_periods(demand: Floats, factor: Floats) -> Floats | None:
 def _settings(instance: Instance) -> dict[str, Any]:
     further = {key: getattr(instance, key) for key, default in FORMAT_2.items() if getattr(instance, key) != default}
     risk = {key: value for key, value in risk_settings(instance).items() if key not in FORMAT_2}
-    version = 3 if instance.operations else 2 if further or instance.extensions else FORMAT
+    version = max(instance.format, 2 if further else FORMAT)
     return {"format": version, "name": instance.name, **risk, **further}
 
 

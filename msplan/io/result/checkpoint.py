@@ -12,8 +12,9 @@ from msplan.io.settings import NEWEST_FORMAT
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Flows, Plan, Schedule, plan_from_costs, schedule_from_units
+from msplan.problem.plan import Flows, Plan, plan_from_costs
 from msplan.problem.result import Result, Step
+from msplan.problem.schedule import Schedule, schedule_from_units
 
 IMPLIED = {"revise": [], "risk_measure": "stagewise"}  # by a header that lacks them
 

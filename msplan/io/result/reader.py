@@ -19,8 +19,9 @@ from msplan.problem.arrays import Floats
 from msplan.problem.check import schedule_fault
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import Flows, Schedule, end_shape, price_plan, revenue, route_prices, schedule_from_units
+from msplan.problem.plan import Flows, end_shape, price_plan, revenue, route_prices
 from msplan.problem.result import Result, Status, Step
+from msplan.problem.schedule import Schedule, schedule_from_units
 
 HOME = "the instance"
 FIELDS = {
@@ -86,7 +87,7 @@ def _decisions(summary: Settings, instance: Instance, model: str) -> Decisions:
 
 
 def _schedule(folder: Path, capacity: Table, instance: Instance) -> Schedule:
-    capacity.expect(("node", "facility", "units", "ordered"), ("stage", "added", "retired"))
+    capacity.expect(("node", "facility", "units", "ordered"), ("stage", "added", "retired", "removed"))
     ordered, units = (_grid(capacity, instance, "facility", instance.facilities, key) for key in ("ordered", "units"))
     sites = read_table(folder / SITES)
     sites.expect(SITE_COLUMNS)
@@ -106,7 +107,7 @@ def _grid(table: Table, instance: Instance, kind: str, names: Sequence[str], col
 
 def _flows(table: Table, instance: Instance, to_hubs: bool = False) -> Flows:
     column, places = ("site", instance.sites.names) if to_hubs else ("customer", instance.customers)
-    further = {"period": instance.periods, "product": instance.products} if instance.operations else {}
+    further = {"period": instance.periods, "product": instance.products} if instance.format > 2 else {}
     table.expect(("node", "facility", column, "amount", *further))
     kinds: list[Any] = [table.lookup(key, names or ("",), HOME) for key, names in further.items()] or [0, 0]
     (_, products, width), place = end_shape(instance), table.lookup(column, places, HOME)
