@@ -25,7 +25,7 @@ from msplan.analysis.verdict import Revision, Value
 from msplan.engines.approximation.scope import beyond_the_paper
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result
+from msplan.problem.result import Result, gap_in_words
 from msplan.problem.words import goal_of
 from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Budget, Options, Unstated
@@ -101,7 +101,7 @@ def value_on(
         if isinstance(outcome, Result):
             budget.settle(outcome.work)
             figure = figure_in_words(outcome.objective, goal_of(instance))
-            say(f"Solved the {name}: {figure}, gap {outcome.gap:.4%}, {outcome.seconds:.2f} s")
+            say(f"Solved the {name}: {figure}, gap {gap_in_words(outcome.gap)}, {outcome.seconds:.2f} s")
         else:
             say(f"In the {name}, {in_words(outcome)}")
         return outcome

@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _rows(comparison: "Comparison", goal: "Goal") -> list[str]:
-    from msplan.problem.result import money
+    from msplan.problem.result import gap_in_words, money
 
     row = "{:<14}{:<12}{:>21}{:>21}{:>11}{:>10}".format
     lines = [row("method", "status", f"plan {goal.noun}", goal.bound, "gap", "seconds")]
@@ -73,6 +73,5 @@ def _rows(comparison: "Comparison", goal: "Goal") -> list[str]:
             lines.append(f"{name:<14}no result: {one}")
             continue
         figures = (money(goal.shown(cost)) for cost in (one.objective, one.lower_bound))
-        gap = f"{one.gap:.4%}" if one.gap < 10 else "over 999%"
-        lines.append(row(name, one.status, *figures, gap, f"{one.seconds:.2f}"))
+        lines.append(row(name, one.status, *figures, gap_in_words(one.gap), f"{one.seconds:.2f}"))
     return lines

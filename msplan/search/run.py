@@ -13,7 +13,7 @@ from msplan.problem.arrays import Floats
 from msplan.problem.errors import NoPlanError, SolverError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import price_plan
-from msplan.problem.result import Result, Status, Step, money, relative_gap
+from msplan.problem.result import Result, Status, Step, gap_in_words, money, relative_gap
 from msplan.runtime.log import Log
 from msplan.runtime.options import Options
 from msplan.runtime.signals import StopRequest
@@ -135,7 +135,7 @@ class Run:
     def note_stall(self) -> None:
         """Say once that the gap has stalled, unless a limit will end the solve."""
         if not self._stalled and self.limits.work_limit == self.limits.time_limit == math.inf:
-            self.log.notice(STALLED.format(f"{self.stated_gap:.4%}") if self.incumbent.plan else FRUITLESS)
+            self.log.notice(STALLED.format(gap_in_words(self.stated_gap)) if self.incumbent.plan else FRUITLESS)
             self.log.event(
                 f"--work-limit {math.ceil(self.limits.work)} would end it here by itself, alike on every run."
             )
