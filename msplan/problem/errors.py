@@ -43,6 +43,14 @@ class TreeError(InputError):
         self.position = position
 
 
+class FacilityError(InputError):
+    """A fault in the data of the facility at `position`."""
+
+    def __init__(self, message: str, position: int = 0) -> None:
+        super().__init__(message)
+        self.position = position
+
+
 def exit_code(error: BaseException) -> int:
     return 2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
 

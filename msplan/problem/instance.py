@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from msplan.problem import arguments, schema
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.calendar import SALVAGES, Calendar, checked_end, checked_years
-from msplan.problem.errors import InputError
+from msplan.problem.errors import FacilityError, InputError
 from msplan.problem.routes import Routes
 from msplan.problem.rules import (
     BY_NODE,
@@ -508,10 +508,11 @@ class Instance:
                     f'the facilities of the site "{self.site[i]}" differ in {name}, which they must share.'
                 )
         for i in np.flatnonzero(self.resells_at_a_gain & np.isinf(self.max_units))[:1]:
-            raise InputError(
+            raise FacilityError(
                 f'facility "{self.facilities[i]}" has a resale of {-self.values("removal_cost")[i]:,.12g}, above the '
                 f"{self.least_build_cost[i]:,.12g} that an order can be charged, so a plan could buy and sell for "
-                "ever. Give it a max_units, or a lower resale."
+                "ever. Give it a max_units, or a lower resale.",
+                int(i),
             )
 
     def check_operations(self) -> None:

@@ -75,6 +75,12 @@ def removable_units(instance: Instance, ordered: Floats) -> Floats:
     return (instance.lasting_units[before][tree.stage] + bought) * instance.removes
 
 
+def irremovable_units(instance: Instance) -> Floats:
+    """The initial and existing units that serve at each stage in every plan; (stages, facilities)."""
+    before = np.maximum(np.arange(instance.tree.stages) - 1, 0)
+    return instance.owned_units - instance.lasting_units[before] * instance.removes
+
+
 def added_units(instance: Instance, schedule: Schedule) -> Floats:
     """The units that enter service at each node. Those owned from the start never do."""
     tree, known = instance.tree, np.maximum(_earlier(instance.arrived), instance.expired)

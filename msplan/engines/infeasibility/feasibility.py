@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from msplan.engines.infeasibility.owned import check_owned
 from msplan.model.model import Model
 from msplan.model.service import Service
 from msplan.problem.arrays import Bools
@@ -19,6 +20,7 @@ def check_feasible(model: Model) -> None:
     """Raise InfeasibleError for the first node that the most units it could have would leave short, or for a rule that
     no stock keeps. Rules that conflict only with each other or with the demand show during a solve.
     """
+    check_owned(model.instance)
     design = model.design
     most = (
         -(-design.rows).least(np.broadcast_to(design.origin, design.shape), design.ceiling)
@@ -30,7 +32,7 @@ def check_feasible(model: Model) -> None:
         raise InfeasibleError(
             f'Infeasible at node "{name}": whatever is ordered, {rule} cannot be kept there.\nEase it.'
         )
-    service, units = model.service, model.design.most_units
+    service, units = model.service, np.minimum(design.most_units, model.instance.max_units)
     capacity, wanted = service.size * service.by_slot(units), service.demand * service.mandatory
     # A customer is in no bottleneck if one of its facilities could serve all that it reaches, or all of them everybody.
     ample, doubtful = capacity >= service.within_reach(wanted), np.zeros(service.slots, bool)
