@@ -62,7 +62,7 @@ def make_and_write(args: argparse.Namespace, source: Path, kind: str, make: Call
         if setting := re.search(r'\b(decimal|encoding) = "', str(error)):
             raise InputError(f"{error} Here, that setting is the option --{setting[1]}.") from None
         raise
-    written, amended, kept, raised = write_forecast(
+    written, amended, raised, notes = write_forecast(
         forecast, place, fill, {"fan.png": partial(draw_fan, forecast)}, own
     )
     if args.quiet:
@@ -71,8 +71,8 @@ def make_and_write(args: argparse.Namespace, source: Path, kind: str, make: Call
     say(f"{forecast.summary()}\n\nWrote {listing([*names, place.beside('fan.png')])} to {args.out}")
     if amended:
         say(f"Updated {listing(list(map(place.name, amended)))}, where your other rows and columns stay.")
-    if "periods" in kept:
-        say(f"Kept {place.name('periods')} with its own durations. If you have changed them, the units above differ.")
+    for note in notes:
+        say(f"Note: {note}")
     if raised:
         say(f"Raised the format in {place.name('settings')} to 3, which periods and products need.")
     if "facilities" in written and not {"maintenance_cost", "unit_capacity"} <= set(fill):

@@ -10,7 +10,7 @@ HELP = "build a scenario tree from your own forecast paths"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    about = "a table with the columns path and stage, and one for each customer"
+    about = "a table with the columns path and stage (or year), and one for each customer"
     parser.add_argument("paths", type=folder, metavar="PATHS", help=about)
     add_common(parser)
 

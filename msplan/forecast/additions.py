@@ -2,13 +2,18 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
+from msplan.forecast.cycles import Periods
 from msplan.io.instance.amendment import Amendment, amendment
 from msplan.io.instance.destination import Folder
 from msplan.io.tables.csv_writer import Columns
 from msplan.io.wording import quoted
-from msplan.problem.arrays import Names
+from msplan.problem.arrays import Floats, Names
 from msplan.problem.errors import InputError
 from msplan.problem.words import listing
+
+ALIKE = 0.02  # durations that are merely rounded, or of a history with another leap day, differ by less
 
 
 def amendments(place: Folder, tables: Mapping[str, Columns]) -> dict[str, Amendment]:
@@ -35,3 +40,19 @@ def amendments(place: Folder, tables: Mapping[str, Columns]) -> dict[str, Amendm
         blank = [name for name in ("product", "stage", "node") if key == "customers" and name not in keys]
         changes[key] = amendment(table, keys, values, blank)
     return changes
+
+
+def duration_notes(place: Folder, periods: Periods, today: Floats) -> list[str]:
+    """On a table of the same periods that `place` keeps. `today` has the root's demand of each series."""
+    table, own = place.table("periods"), np.zeros(len(periods.names))
+    table.recognise("period", "duration")
+    own[table.lookup("period", periods.names, "the history")] = table.numbers("duration", 1.0)
+    if np.allclose(own, periods.duration, rtol=ALIKE, atol=0):
+        return []
+    k, rates = int(abs(own - periods.duration).argmax()), periods.factor @ today
+    scale = own @ rates / (periods.duration @ rates) if rates.any() else own.sum()
+    return [
+        f"{place.name('periods')} keeps its own durations, such as {own[k]:,.6g} for {quoted(periods.names[k])} where "
+        f"the history gives {periods.duration[k]:.6g}. With them, a stage's demand and the money for serving it count "
+        f"{scale:,.4g} times as much as was fitted. To get the history's durations, remove that table and fit again."
+    ]

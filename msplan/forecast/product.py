@@ -1,20 +1,21 @@
 """What `fit` and `tree_from_paths` return."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from msplan.forecast.additions import amendments
+from msplan.forecast.additions import amendments, duration_notes
 from msplan.forecast.cycles import Periods
 from msplan.forecast.outcome import Fit
-from msplan.forecast.template import SETTINGS, checked_fill, fill_format, template_tables
+from msplan.forecast.template import checked_fill, template_settings, template_tables
+from msplan.forecast.years import named_years, year_notes
 from msplan.io.atomic import Writer
 from msplan.io.instance.destination import Folder, Setting, destination
 from msplan.io.instance.writer import tree_table
-from msplan.io.settings import WORDS
 from msplan.io.tables.csv_writer import Columns
 from msplan.io.tables.headings import standard
 from msplan.problem.arrays import Floats, Names
@@ -39,6 +40,7 @@ class Forecast:
     text: str
     fitted: Fit | None = None
     products: tuple[str, ...] = ()
+    stage_years: tuple[int, ...] = ()  # of paths that were given by year
 
     def __post_init__(self) -> None:
         for name in (name for name in self.customers if self.products and standard(name) == "product"):
@@ -79,8 +81,10 @@ class Forecast:
         """Write the tables to a folder or an .xlsx workbook, with settings and facilities where it has none.
 
         `fill` gives the template's values, as in {"maintenance_cost": 100, "unit_capacity": 50, "budget": 1e6}.
+        Where the durations or the years that are there already do not fit the forecast, a warning says so.
         """
-        write_forecast(self, destination(path), fill or {}, {})
+        for note in write_forecast(self, destination(path), fill or {}, {}).notes:
+            warnings.warn(note, stacklevel=2)
 
     def _tables(self) -> dict[str, Columns]:
         count, stages, _ = self.path_demand.shape
@@ -112,8 +116,8 @@ class Written(NamedTuple):
 
     whole: list[str]
     amended: list[str]
-    kept: list[str]
     raised: bool  # whether the settings were raised to format 3
+    notes: list[str]
 
 
 def write_forecast(
@@ -122,7 +126,6 @@ def write_forecast(
     """The tables in `spare` are left as they are."""
     fill, operations = checked_fill(fill), forecast._operations()
     template = template_tables(forecast.customers, forecast._busiest(), fill)
-    words = [Setting(key, fill[key]) for key in WORDS if key in fill]
     for key in filter(place.holds, [*template, "settings"] if fill else ()):
         raise InputError(f"{place.path} has {place.name(key)} already, which --fill never replaces. Edit it instead.")
     changes = amendments(place, operations)
@@ -132,15 +135,18 @@ def write_forecast(
         tables[key] = _stacked(tables[key], operations[key]) if key in tables else operations[key]
     for key in (amended := [key for key in changes if changes[key].cells]):
         place.amend(key, changes[key])
-    format = 3 if operations else fill_format(fill)
-    if raised := format == 3 and 0 < place.format() < format:
-        place.raise_format(format)
-    names = Setting("stage_names", list(forecast.stage_names), RENEWED)
-    settings = [Setting("format", format), *SETTINGS, *words, *[names] * bool(names.value)]
+    kept_periods = forecast.periods if "periods" in changes else None
+    notes = duration_notes(place, kept_periods, forecast.node_demand[0]) if kept_periods else []
+    if raised := bool(operations) and 0 < place.format() < 3:
+        place.raise_format(3)
+    names, years = Setting("stage_names", list(forecast.stage_names), RENEWED), named_years(forecast.stage_names)
+    dated = [Setting("stage_years", list(years), RENEWED)] * bool(years)
+    settings = template_settings(fill, 3 if operations or forecast.stage_years else 2)
+    settings += [names] * bool(names.value) + dated * bool(forecast.stage_years)
     settings = [] if place.holds("settings") else settings
-    place.write(tables, settings, names, extra=extra)
-    kept = [key for key in changes if key not in amended]
-    return Written([*tables, *["settings"] * bool(settings)], amended, kept, raised)
+    place.write(tables, settings, [names, *dated], extra=extra)
+    notes += year_notes(place, forecast.stage_names, forecast.stage_years)
+    return Written([*tables, *["settings"] * bool(settings)], amended, raised, notes)
 
 
 def _keys(axes: Mapping[str, Any]) -> list[tuple[str, Names | np.ndarray]]:

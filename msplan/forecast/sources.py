@@ -16,6 +16,7 @@ from msplan.forecast.reduction import gather_paths
 from msplan.forecast.request import Request, branching
 from msplan.forecast.shapes import Selection
 from msplan.forecast.spread import amount, kept, kept_table
+from msplan.forecast.years import named_years
 from msplan.io import paths as path_tables
 from msplan.io.tables.text import TableLike, given_table
 from msplan.problem.arrays import Floats, Ints
@@ -93,6 +94,8 @@ def tree_from_paths(
     shares = [kept(demand[at], tree.probability[at], sample[:, t], weight) for t, at in enumerate(tree.levels) if t]
     notes = [*table.notes, *customer_notes(customers, sample.reshape(-1, len(customers)))]
     notes += _cautions(tree, members, sample, weight)
+    if (np.diff(years := named_years(stage_names)) != 1).any():
+        notes.append("With these years as stage_years, demand, running costs, lead times and lifetimes go by the year.")
     lines = [
         f"Paths    {len(sample):,} for {buyers(customers, products)}, in {counted(tree.stages, 'stage')}",
         f"Root     total demand {amount(demand[0].sum())}",
@@ -101,7 +104,7 @@ def tree_from_paths(
         *[""] * bool(notes),
         *(f"Note: {note}" for note in notes),
     ]
-    return Forecast(customers, stage_names, tree, demand, sample, "\n".join(lines), products=products)
+    return Forecast(customers, stage_names, tree, demand, sample, "\n".join(lines), None, products, years)
 
 
 def _band(totals: Floats, weight: Floats) -> Floats:

@@ -28,6 +28,7 @@ SETTINGS = (
     Setting("gap", 0.001, "a solve ends once no plan can be cheaper by more than this share"),
     Setting("work_limit", 60, "or after this much work, with the best plan so far; a unit takes about a second"),
 )
+SALVAGE = Setting("salvage", "annuity", "an order pays only for the part of its lifetime that lies inside the horizon")
 
 
 def checked_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,9 +53,11 @@ def checked_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
     return checked
 
 
-def fill_format(fill: Mapping[str, Any]) -> int:
-    """The lowest that holds these values and the template's settings."""
-    return max([2, *(data()[key].format for key in fill if key in data())])
+def template_settings(fill: Mapping[str, Any], least_format: int) -> list[Setting]:
+    """In the lowest format that holds them and these values."""
+    salvage = [SALVAGE] * ("lifetime" in fill)
+    format = max([3 if salvage else 2, least_format, *(data()[key].format for key in fill if key in data())])
+    return [Setting("format", format), *SETTINGS, *salvage, *(Setting(key, fill[key]) for key in WORDS if key in fill)]
 
 
 def _columns(table: str) -> list[str]:

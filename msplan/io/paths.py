@@ -9,6 +9,7 @@ import numpy as np
 from msplan.io import limits
 from msplan.io.instance.columns import constant
 from msplan.io.instance.demand import customer_columns
+from msplan.io.instance.stages import Stages
 from msplan.io.tables.headings import standard
 from msplan.io.tables.numerals import plain_number
 from msplan.io.tables.table import Table
@@ -37,10 +38,11 @@ def parse_paths(table: Table, instance: Instance | None = None, product: str | N
     if not len(table):
         raise table.error(None, "there are no rows below the header.")
     table.recognise("path", "stage")
-    keys = [table.position(name) for name in HEADINGS]
+    when = "year" if "year" in table and "stage" not in table else "stage"
+    keys = [table.position(name) for name in ("path", when)]
     names, known = table.distinct("path"), set(instance.customers if instance else ())
     path = table.lookup("path", names, table.source)
-    stage, stages, stage_names = _stages(table, instance)
+    stage, stages, stage_names = _stages(table, when, instance)
     if len(names) * max(stages - 1, 1) > len(table):
         short = int(np.bincount(path).argmin())
         raise table.error(int(np.argmax(path == short)), f"path {quoted(names[short])} lacks some of {stages} stages.")
@@ -56,7 +58,7 @@ def parse_paths(table: Table, instance: Instance | None = None, product: str | N
     row = (path * stages + stage) * len(customers) + customer if long else path * stages + stage
     column = _product_column(table, instance, product, row, long)
     products, kind = _products(table, instance, column)
-    named = ["path", "stage", *["customer"] * long, *([] if column is None else [standard(table.header[column])])]
+    named = ["path", when, *["customer"] * long, *([] if column is None else [standard(table.header[column])])]
     table.refuse_repeats(row * max(len(products), 1) + kind, *named)
     if long:
         demand = _blank(table, (len(names), stages, len(products) or 1, len(customers)), instance)
@@ -74,9 +76,9 @@ def parse_paths(table: Table, instance: Instance | None = None, product: str | N
         unsold = ~instance.needs.any((0, 1)) if instance else np.isnan(demand).all((0, 1))
         demand[np.isnan(demand) & unsold] = 0
     for p, t, q, j in np.argwhere(np.isnan(demand))[:1]:
-        when = stage_names[t] if stage_names else t + 1
+        label = stage_names[t] if stage_names else t + 1
         what = f'"{customers[j]}"' + (f' of the product "{products[q]}"' if products else "")
-        raise InputError(f'{table.source}: path "{names[p]}" has no demand for {what} at stage {when}.')
+        raise InputError(f'{table.source}: path "{names[p]}" has no demand for {what} at stage {label}.')
     return Paths(customers, demand.reshape(len(names), stages, -1), weight / weight.sum(), stage_names, products)
 
 
@@ -107,14 +109,14 @@ def _products(table: Table, instance: Instance | None, column: int | None) -> tu
     return products, table.lookup(key, products, "the instance")
 
 
-def _stages(table: Table, instance: Instance | None) -> tuple[Ints, int, tuple[str, ...]]:
+def _stages(table: Table, column: str, instance: Instance | None) -> tuple[Ints, int, tuple[str, ...]]:
     """Each row's stage from 0, their number, and their names. Stages may be given by name, or be years."""
     if instance:
-        cells, count = set(table.cells("stage")), instance.tree.stages
+        cells, count = set(table.distinct(column)), instance.tree.stages
         if cells <= set(instance.stage_names) and not cells <= set(map(str, range(1, count + 1))):
-            return table.lookup("stage", instance.stage_names, "stage_names"), count, ()
-        return table.numbers("stage", low=1, high=count, whole=True).astype(np.int64) - 1, count, ()
-    given, stage = np.unique(table.numbers("stage", whole=True), return_inverse=True)
+            return table.lookup(column, instance.stage_names, "stage_names"), count, ()
+        return Stages(count, instance.stage_names, instance.stage_years).of_rows(table, column) - 1, count, ()
+    given, stage = np.unique(table.numbers(column, whole=True), return_inverse=True)
     if given[0] == 2:
         raise table.error(None, "there is no row for stage 1. A tree needs today's demand, so add it to each path.")
     if given[0] > 2:

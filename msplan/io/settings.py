@@ -5,13 +5,14 @@ import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from msplan.io import limits
 from msplan.io.tables.decoding import decode, is_encoding, open_bytes
 from msplan.io.tables.numerals import MARKS
 from msplan.io.wording import nearest, needs_format, suggestion
 from msplan.problem import arguments
+from msplan.problem.calendar import checked_end, checked_years
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.rules import RISK_MEASURES
@@ -35,7 +36,10 @@ FORMAT_2 = {  # its further keys, with their defaults
     **dict.fromkeys(WORDS, ""),
     "stage_names": (),
 }
+FORMAT_3 = {"stage_years": (), "end_year": None}
+LISTS = ("stage_names", "stage_years")
 LARGEST_SETTING = {"discount_rate": 10.0, "gap": 1.0, "time_limit": LARGEST, "work_limit": LARGEST}
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,18 @@ class Settings:
 
     @property
     def notes(self) -> list[str]:
-        hints = {
-            key: f" {needs_format(2)} it." if key in FORMAT_2 else suggestion(key, self._keys) for key in self._unknown
-        }
-        return [*self.reading_notes, *(f'{self.source}: the key "{key}" is ignored.{hints[key]}' for key in hints)]
+        return [
+            *self.reading_notes,
+            *(f'{self.source}: the key "{key}" is {self._unused(key)}' for key in self._unknown),
+        ]
+
+    def _unused(self, key: str) -> str:
+        if key in FORMAT_3 or (key == "salvage" and self.values[key] == "annuity"):
+            return f"ignored. {needs_format(3)} it."
+        if key in FORMAT_2:
+            exception = ", except where a table gives a stage by name" * (key == "stage_names")
+            return f"ignored{exception}. {needs_format(2)} it."
+        return f"ignored.{suggestion(key, self._keys)}"
 
     @property
     def version(self) -> int:
@@ -127,24 +139,45 @@ class Settings:
         return replace(self.apply_risk(instance), risk_measure=self._risk_measure())
 
     def planners_settings(self, stages: int) -> dict[str, Any]:
-        """Those of format 2 that are given, as arguments for `Instance.from_arrays`."""
-        given = {key: self.values[key] for key in FORMAT_2 if key in self.values and key in self._keys}
+        """Those of formats 2 and 3 that are given, as arguments for `Instance.from_arrays`."""
+        given = {key: self.values[key] for key in FORMAT_2 | FORMAT_3 if key in self.values and key in self._keys}
         for key, value in given.items():
             if key in LARGEST_SETTING:
                 self._checked(key, arguments.setting, key, value, LARGEST_SETTING[key])
             elif key in WORDS and not isinstance(value, str):
                 raise self.error(key, f"{key} is {value!r}; it must be text in quotes.")
-            elif key == "salvage" and not isinstance(value, bool):
-                raise self.error(key, f"salvage is {value!r}; it must be true or false, without quotes.")
+            elif key == "salvage":
+                self._check_salvage(value)
             elif key == "risk_measure":
                 self._risk_measure()
             elif key == "stage_names":
-                if not isinstance(value, list) or any(isinstance(name, list | dict) for name in value):
-                    raise self.error(key, f'stage_names is {value!r}; it must be a list, such as ["2030", "2031"].')
-                if value and len(value) != stages:
-                    raise self.error(key, f"stage_names lists {len(value)}, but the tree ends at stage {stages}.")
-                self._checked(key, arguments.names, "stage", value, len(value))
+                self.stage_names(stages)
+            elif key == "stage_years":
+                given[key] = self._checked(key, checked_years, value, stages)
+            elif key == "end_year":
+                self._checked(key, checked_end, value, given.get("stage_years", ()))
         return given
+
+    def stage_names(self, stages: int) -> tuple[str, ...]:
+        """Tables may use them in every format. Format 1 passes over a list that does not fit."""
+        key, value = "stage_names", self.values.get("stage_names", [])
+        try:
+            if not isinstance(value, list) or any(isinstance(name, list | dict) for name in value):
+                raise self.error(key, f'stage_names is {value!r}; it must be a list, such as ["2030", "2031"].')
+            if value and len(value) != stages:
+                raise self.error(key, f"stage_names lists {len(value)}, but the tree ends at stage {stages}.")
+            return self._checked(key, arguments.names, "stage", value, len(value))
+        except InputError:
+            if key in self._keys:
+                raise
+            return ()
+
+    def _check_salvage(self, value: object) -> None:
+        if value == "annuity" and self.version < 3:
+            raise self.error("salvage", 'salvage = "annuity" needs format = 3.')
+        if value != "annuity" and not isinstance(value, bool):
+            choices = '"annuity", or else ' * (self.version > 2) + "true or false, without quotes"
+            raise self.error("salvage", f"salvage is {value!r}; it must be {choices}.")
 
     def _risk_measure(self) -> str:
         measure = self.values.get("risk_measure", RISK_MEASURES[0])
@@ -153,9 +186,9 @@ class Settings:
             raise self.error("risk_measure", f'risk_measure is {measure!r}; it must be "stagewise" or "nested".{hint}')
         return str(measure)
 
-    def _checked(self, key: str, check: Callable[..., object], *values: Any) -> None:
+    def _checked(self, key: str, check: Callable[..., Value], *values: Any) -> Value:
         try:
-            check(*values)
+            return check(*values)
         except InputError as error:
             raise self.error(key, str(error)) from None
         except OverflowError:
@@ -163,7 +196,7 @@ class Settings:
 
 
 def known_keys(version: object) -> tuple[str, ...]:
-    return (*KEYS, *FORMAT_2) if version in (2, 3) else KEYS
+    return (*KEYS, *FORMAT_2, *FORMAT_3) if version == 3 else (*KEYS, *FORMAT_2) if version == 2 else KEYS
 
 
 def read_settings(path: Path) -> Settings:

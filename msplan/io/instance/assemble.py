@@ -10,30 +10,28 @@ import numpy as np
 from msplan.io import limits
 from msplan.io.instance.costs import as_list, parse_costs
 from msplan.io.instance.demand import expanded, parse_demand, parse_tree, refuse_stranger
+from msplan.io.instance.doubts import design_notes
 from msplan.io.instance.facilities import members, parse_facilities
 from msplan.io.instance.foresight import foresight_notes
+from msplan.io.instance.misplaced import advice_for
 from msplan.io.instance.network import great_circle_miles, parse_customers, require_coordinates
 from msplan.io.instance.operations import operations_notes, parse_list, parse_supply
 from msplan.io.instance.rules import parse_existing, parse_limits
 from msplan.io.instance.slips import Places, coordinate_notes
+from msplan.io.instance.stages import Stages
 from msplan.io.instance.varying import Axes
 from msplan.io.settings import DISTANCE_RATES, Settings
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
 from msplan.io.wording import nearest, needs_format
 from msplan.problem.arrays import Floats
+from msplan.problem.errors import FacilityError
 from msplan.problem.instance import Instance
 from msplan.problem.schema import LARGEST
 
 REQUIRED_TABLES = ("facilities", "tree", "demand")
 OPTIONAL_TABLES = ("customers", "costs")
 LATER_TABLES = {"existing": 2, "limits": 2, "periods": 3, "products": 3, "supply": 3}  # with the format of each
-RESERVED = {
-    "settings": ("stage_years", "end_year"),
-    "facilities": ("removal_cost", "closing_cost"),
-    "existing": ("first_year", "last_year"),
-    "limits": ("since",),
-}
 HEADINGS = {  # by which each table's header is recognised
     "facilities": ("facility", "maintenance_cost", "unit_capacity"),
     "tree": ("node", "parent", "probability"),
@@ -62,22 +60,21 @@ def stray_hint(stem: str, given: Collection[str], version: int, ending: str = ""
 
 def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: Sequence[str] = ()) -> Instance:
     """Check the tables against each other. `name` applies unless the settings give one."""
-    for table in tables.values():
-        table.strict = settings.version > 1
-    if settings.version > 2:
-        _refuse_reserved(tables, settings)
+    for key, table in tables.items():
+        table.strict, table.advice = settings.version > 1, advice_for(key, settings.version)
     tree = parse_tree(tables["tree"])
-    data = {
+    data = settings.planners_settings(tree.stages) | {
         name: each
         for key in ("periods", "products")
         if key in tables
         for name, each in parse_list(tables[key], key).items()
     }
     names = {"node": tree.nodes, "period": data.get("periods", ()), "product": data.get("products", ())}
-    sources = {key: tables[key].source if key in tables else key for key in HEADINGS}
+    sources = {key: tables[key].source if key in tables else key for key in HEADINGS} | {"settings": settings.source}
     axes = Axes(
         settings.version,
         tree,
+        Stages(tree.stages, settings.stage_names(tree.stages), tuple(data.get("stage_years", ()))),
         names,
         {"node": sources["tree"], "period": sources["periods"], "product": sources["products"]},
     )
@@ -85,12 +82,11 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
     data |= parse_facilities(tables["facilities"], axes, own)
     home, places = tables["facilities"].source, members(data["facilities"], data["site"], data["group"])
     if "existing" in tables:
-        data["existing"] = parse_existing(tables["existing"], tree.stages, data, home)
+        data["existing"] = parse_existing(tables["existing"], axes, data, home)
     if "limits" in tables:
         data["limits"] = parse_limits(tables["limits"], axes, list(places), data["columns"], home)
     if "supply" in tables:
         data["supply"] = parse_supply(tables["supply"], axes, places, data, home)
-    data |= settings.planners_settings(tree.stages)
     if "costs" in tables:
         tables = {**tables, "costs": as_list(tables["costs"], places, ("stage", *["product"] * bool(names["product"])))}
     if "customers" in tables:
@@ -121,25 +117,21 @@ def assemble(tables: Mapping[str, Table], settings: Settings, name: str, notes: 
         for customer in customers:
             refuse_stranger(tables["demand"], customer, known)
 
-    instance = Instance.from_arrays(
-        nodes=tree.nodes, parent=tree.parent, probability=tree.conditional, name=settings.name(name), **data
-    )
+    try:
+        instance = Instance.from_arrays(
+            nodes=tree.nodes, parent=tree.parent, probability=tree.conditional, name=settings.name(name), **data
+        )
+    except FacilityError as error:
+        row = list(tables["facilities"].cells("facility")).index(data["facilities"][error.position])
+        raise tables["facilities"].error(row, str(error)) from None
     notes += [note for table in tables.values() for note in table.notes]
     located = [Places(tables["facilities"], "facility", instance.facilities, instance.facility_coordinates)]
     if "customers" in tables:
         located.append(Places(tables["customers"], "customer", instance.customers, instance.customer_coordinates))
     notes += operations_notes(instance, sources) if instance.operations else []
     notes += [*coordinate_notes(*located), *foresight_notes(instance, tables["tree"].source)]
+    notes += design_notes(instance, sources)
     return replace(settings.apply_risk(instance), notes=(*notes, *instance.notes))
-
-
-def _refuse_reserved(tables: Mapping[str, Table], settings: Settings) -> None:
-    """Format 3 keeps these names for a meaning that this version lacks, and ignoring one would change the plan."""
-    for key in (key for key in RESERVED["settings"] if key in settings.values):
-        raise settings.error(key, f"this version of msplan does not support {key}. Remove it.")
-    for key, table in tables.items():
-        for column in (column for column in RESERVED.get(key, ()) if any(table.cells(column))):
-            raise table.error(None, f"this version of msplan does not support the column {column}. Remove it.")
 
 
 def _cost_by_distance(tables: Mapping[str, Table], settings: Settings, data: Mapping[str, Any]) -> Floats:

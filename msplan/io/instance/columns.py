@@ -10,14 +10,6 @@ from msplan.problem.errors import InputError
 COORDINATES = {"latitude": 90.0, "longitude": 180.0}  # with the largest size of each
 
 
-def row_stages(table: Table, stages: int) -> Ints:
-    """Each row's stage, counted from 1; 0 for a row that holds at every stage."""
-    stage = table.numbers("stage", 0, low=1, whole=True).astype(np.int64)
-    for row in np.flatnonzero(stage > stages)[:1]:
-        raise table.error(row, f"stage is {stage[row]}, but the tree ends at stage {stages}.")
-    return stage
-
-
 def by_stage(values: Floats, stage: Ints, item: Ints, out: Floats) -> Floats:
     """Fill (stages, items) from the rows for every stage, then from those for one; nan leaves an entry alone."""
     general, specific = ~np.isnan(values) & (stage == 0), ~np.isnan(values) & (stage > 0)

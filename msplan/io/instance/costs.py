@@ -28,6 +28,7 @@ def as_list(table: Table, places: Collection[str], keys: Sequence[str]) -> Table
     if "cost" in named or set(ENDS) <= set(named):
         table.recognise("facility", "customer")
         return table
+    keys = [*keys, *(key for key in table.advice if key in table and not holds_numbers(table, table.position(key)))]
     columns = [k for k in content_columns(table) if standard(table.header[k]) not in (*keys, *REMARK_COLUMNS)]
     if len(columns) < 2 or not all(holds_numbers(table, k) or not any(table.cells(k)) for k in columns[1:]):
         return table

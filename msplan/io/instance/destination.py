@@ -33,6 +33,10 @@ class Setting(NamedTuple):
         value = json.dumps(self.value, ensure_ascii=False).replace("\x7f", "\\u007f")
         return f"{self.key} = {value}" + f"  # {self.comment}" * bool(self.comment)
 
+    def marks(self, line: bytes) -> bool:
+        """Whether a line gives this key with this comment."""
+        return self.comment.encode() in line and self.key.encode() in line.partition(b"=")[0].split()
+
 
 class Folder:
     def __init__(self, path: Path) -> None:
@@ -55,11 +59,20 @@ class Folder:
         except InputError:
             return 1
 
+    def setting(self, key: str) -> Any:
+        """As it is given, or None."""
+        try:
+            return self._settings().values.get(key) if self.holds("settings") else None
+        except InputError:
+            return None
+
     def _settings(self) -> Settings:
         return read_settings(self.path / "settings.toml")
 
     def table(self, key: str) -> Table:
-        return read_table(self.path / self.name(key), HEADINGS[key], encoding=self._encoding())
+        return read_table(
+            self.path / self.name(key), HEADINGS[key], decimal=self.setting("decimal"), encoding=self._encoding()
+        )
 
     def _encoding(self) -> str | None:
         return self._settings().encoding() if self.holds("settings") else None
@@ -82,21 +95,20 @@ class Folder:
         self,
         tables: Mapping[str, Columns],
         settings: Sequence[Setting] = (),
-        renewed: Setting | None = None,
+        renewed: Sequence[Setting] = (),
         remove: Sequence[str] = (),
         extra: Mapping[str, Writer] | None = None,
     ) -> None:
         """Replace tables and `extra` files in one step, and any `settings` whole.
 
-        Without those, the setting `renewed` is rewritten where its comment still stands.
+        Without those, each of the settings `renewed` is rewritten where its comment still stands.
         """
         writers: dict[str, Writer] = {self.name(key): partial(write_csv, columns=one) for key, one in tables.items()}
         writers |= {name: partial(_write_bytes, text) for name, text in self._edited.items()} | dict(extra or {})
         text = "".join(f"{setting.line}\n" for setting in settings).encode()
         if renewed and not settings and (file := self.path / "settings.toml").is_file():
             lines = (self._edited.get(file.name) or file.read_bytes()).splitlines(keepends=True)
-            mark = renewed.comment.encode()
-            fresh = [f"{renewed.line}\n".encode() if mark in line else line for line in lines]
+            fresh = [next((f"{one.line}\n".encode() for one in renewed if one.marks(line)), line) for line in lines]
             text = b"".join(fresh) * (fresh != lines)
         if text:
             writers["settings.toml"] = partial(_write_bytes, text)
@@ -125,7 +137,8 @@ class Book(Folder):
             return workbook_settings(Workbook(file, self.path.name))
 
     def table(self, key: str) -> Table:
-        return read_table(self.path.with_name(f"{self.path.name}#{self._book.find(key).title}"), HEADINGS[key])
+        sheet = self.path.with_name(f"{self.path.name}#{self._book.find(key).title}")
+        return read_table(sheet, HEADINGS[key], decimal=self.setting("decimal"))
 
     def amend(self, key: str, change: Amendment) -> None:
         self._book.put_cells(key, change.cells)
@@ -144,14 +157,14 @@ class Book(Folder):
         self,
         tables: Mapping[str, Columns],
         settings: Sequence[Setting] = (),
-        renewed: Setting | None = None,
+        renewed: Sequence[Setting] = (),
         remove: Sequence[str] = (),
         extra: Mapping[str, Writer] | None = None,
     ) -> None:
         if settings:
             self._book.put_rows("settings", [row for setting in settings for row in _rows(setting)])
-        elif renewed:
-            self._book.replace_below("settings", *_rows(renewed))
+        for setting in () if settings else renewed:
+            self._book.replace_below("settings", *_rows(setting))
         for key in (key for key in remove if key not in tables):
             self._book.remove(key)
         for key, columns in tables.items():

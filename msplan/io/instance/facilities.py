@@ -35,6 +35,8 @@ def parse_facilities(table: Table, axes: Axes, own: Sequence[str] = ()) -> dict[
         _drop_node_rows(table)
     headings = {name: standard(name) for name in own if standard(name) in map(standard, table.header)}
     table.expect(REQUIRED, list(dict.fromkeys([*optional, *headings.values()])), text=("group",), later=later)
+    if axes.version > 1:
+        axes.stages.check_units(table, ("lead_time", "lifetime"), ("maintenance_cost", "fixed_cost"))
     names, tree = table.distinct("facility"), axes.tree
     if not names:
         raise table.error(None, "there are no facilities below the header.")
@@ -66,7 +68,7 @@ def parse_facilities(table: Table, axes: Axes, own: Sequence[str] = ()) -> dict[
                 table, datum.name, given(table, datum, keys), facility, count, datum.default, rule
             )
     data["columns"] = {
-        name: constant(table, name, table.numbers(heading, np.nan, low=-LARGEST), facility, count, 0.0, ONLY_ONE)
+        name: constant(table, name, table.numbers(heading, np.nan, low=-LARGEST), facility, count, np.nan, ONLY_ONE)
         for name, heading in headings.items()
     }
     for i in np.flatnonzero(data["initial_units"] > data["max_units"])[:1]:

@@ -19,10 +19,7 @@ DERIVED_BITS = 32
 MOST_CELLS = 50_000_000  # of the cost matrix, beyond which the list of routes is hashed in its place
 BLOCK = 1 << 20
 DATA = ("demand", *(datum.name for datum in schema.CORE if datum.format == 1))
-PLANNERS_DATA = {datum.name: datum.default for datum in schema.CORE if datum.format == 2} | {
-    "discount_rate": 0,
-    "salvage": 0,
-}
+PLANNERS_DATA = {datum.name: datum.default for datum in schema.CORE if datum.format == 2} | {"discount_rate": 0}
 
 _known: WeakKeyDictionary[Instance, dict[bool, str]] = WeakKeyDictionary()
 
@@ -55,7 +52,7 @@ def _digest(instance: Instance, as_list: bool) -> str:
         data = (getattr(instance, name) for name in DATA)
         for array in chain((tree.parent, _coarse(tree.conditional)), costs, data):
             digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)  # adding 0 turns -0 into 0
-        for label, listed, arrays in chain(_planners_data(instance), _operations(instance)):
+        for label, listed, arrays in chain(_planners_data(instance), _newest_data(instance)):
             digest.update(json.dumps([label, listed]).encode())
             for array in arrays:
                 digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)
@@ -68,6 +65,8 @@ def _planners_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Fl
     for name, default in PLANNERS_DATA.items():
         if ((values := np.asarray(getattr(instance, name), float)) != default).any():
             yield name, [], [values]
+    if instance.salvage:
+        yield "salvage", ["annuity"] * (instance.salvage == "annuity"), [np.ones(())]
     for name in ("site", "group"):
         if labels := getattr(instance, name):
             yield name, [label.strip() for label in labels], []
@@ -79,7 +78,7 @@ def _planners_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Fl
         yield "by_node", [name], [np.nan_to_num(values, nan=-1.0)]
 
 
-def _operations(instance: Instance) -> Iterator[tuple[str, list[Any], list[Floats]]]:
+def _newest_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Floats]]]:
     """The same for format 3."""
     for name in ("periods", "products"):
         if labels := getattr(instance, name):
@@ -88,7 +87,14 @@ def _operations(instance: Instance) -> Iterator[tuple[str, list[Any], list[Float
         yield "supply", [], [supply.facility.astype(float), supply.customer.astype(float), supply.cost]
     for number, limit in enumerate(instance.limits):
         if limit.times:
-            yield "times", [number], [instance.weights_of(limit)]
+            yield "times", [number], [instance.weights_of(limit), instance.site_weights_of(limit)]
+        if limit.since:
+            yield "since", [number, int(limit.since)], []
+    if instance.stage_years:
+        yield "years", [], [instance.calendar.years]
+    for number, row in enumerate(instance.existing):
+        if row.is_dated:
+            yield "existing years", [number], [np.nan_to_num(np.array([row.first_year, row.last_year], float), nan=-1)]
     for name, values in instance.further:
         if not schema.data()[name].shapes_demand:
             yield name, list(values.shape), [values]

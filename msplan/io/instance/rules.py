@@ -5,42 +5,72 @@ from typing import Any
 
 import numpy as np
 
-from msplan.io.instance.columns import row_stages
+from msplan.io.instance.misplaced import SPAN
 from msplan.io.instance.varying import Axes
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
 from msplan.io.wording import needs_format, quoted, suggestion
+from msplan.problem.calendar import Calendar
 from msplan.problem.rules import LIMITED, ON_UNITS, Existing, Limit
 from msplan.problem.schema import LARGEST
 
+EXISTING_COLUMNS = {"first_stage": 2, "last_stage": 2, "first_year": 3, "last_year": 3}  # optional, with their formats
+LIMIT_COLUMNS = {"where": 2, "stage": 2, "min": 2, "max": 2, "times": 3, "since": 3}
 
-def parse_existing(table: Table, stages: int, data: Mapping[str, Any], home: str) -> list[Existing]:
-    """`data` comes from the facilities table, which is `home`. The rows of a facility add up."""
-    table.expect(("facility", "units"), ("first_stage", "last_stage"))
+
+def parse_existing(table: Table, axes: Axes, data: Mapping[str, Any], home: str) -> list[Existing]:
+    """`data` comes from the settings, and from the facilities table, which is `home`. A facility's rows add up."""
+    optional, later = axes.columns("existing", EXISTING_COLUMNS)
+    table.expect(("facility", "units"), optional, later=later)
     names, sites = data["facilities"], set(data["site"]).difference(data["facilities"])
     for row, name in enumerate(table.cells("facility")):
         if name in sites:
             example = quoted(names[data["site"].index(name)])
             raise table.error(row, f"{quoted(name)} is a site. Name the facility with the units, such as {example}.")
     facility, units = table.lookup("facility", names, home), table.numbers("units", whole=True)
-    first = table.numbers("first_stage", 1, low=1, whole=True)
-    last = table.numbers("last_stage", np.inf, low=1, whole=True)
-    owned, rows = np.tile(data["initial_units"], (stages, 1)), []
-    for row, i in enumerate(facility.tolist()):
-        if last[row] < first[row]:
-            raise table.error(row, f"last_stage is {last[row]:g}, before the first_stage {first[row]:g}.")
-        rows.append(Existing(i, units[row], int(first[row]), int(last[row]) if last[row] < np.inf else None))
-        owned[rows[-1].first_stage - 1 : rows[-1].last_stage, i] += units[row]
+    calendar = Calendar.of(axes.tree.stages, axes.stages.years, None, 0.0)
+    owned, idle = np.tile(data["initial_units"], (axes.tree.stages, 1)), []
+    rows = list(map(Existing, facility.tolist(), units.tolist(), *_spans(table, axes)))
+    for row, each in enumerate(rows):
+        if cause := _span_fault(each, bool(axes.stages.years)):
+            raise table.error(row, cause)
+        i, span = each.facility, each.span(calendar)
+        owned[span, i] += each.units
+        idle += [row] * (span.start >= span.stop)
         for t in np.flatnonzero(owned[:, i] > data["max_units"][i])[:1]:
             raise table.error(
                 row,
                 f"facility {quoted(names[i])} now has {owned[t, i]:g} initial and existing units at stage {t + 1}, "
                 f"above its max_units {data['max_units'][i]:g} in {home}.",
             )
-    for row in np.flatnonzero(first > stages)[:1]:
-        place = f"{table.source}, row {table.row_numbers[row]}"
-        table.notes.append(f"{place}: these units never serve, because the tree ends at stage {stages}.")
+    for row in idle[:1]:
+        cause = "no stage starts within their years" if rows[row].is_dated else f"the tree ends at stage {len(owned)}"
+        table.notes.append(f"{table.source}, row {table.row_numbers[row]}: these units never serve, because {cause}.")
     return rows
+
+
+def _spans(table: Table, axes: Axes) -> list[list[Any]]:
+    """Each row's first and last stage, and its first and last year, as `Existing` holds them."""
+    stages, years = [], []
+    for end, default in (("first", 1), ("last", None)):
+        dated = f"For any other year, use the column {end}_year{', with stage_years' * (not axes.stages.years)}"
+        dated += " and format = 3" * (axes.version < 3) + "."
+        given = axes.stages.of_rows(table, f"{end}_stage", "Give a range in first_stage and last_stage.", dated)
+        stages.append([t or default for t in given.tolist()])
+        year = table.numbers(f"{end}_year", -1, whole=True) if axes.version > 2 else np.full(len(table), -1)
+        years.append([int(each) if each >= 0 else None for each in year.tolist()])
+    return stages + years
+
+
+def _span_fault(row: Existing, dated: bool) -> str:
+    if row.is_dated and not dated:
+        return "first_year and last_year need the setting stage_years, the year in which each stage starts."
+    if row.is_dated and (row.first_stage, row.last_stage) != (1, None):
+        return "both stages and years are given. Say when the units serve in one of the two ways."
+    for kind, first, last in (("stage", row.first_stage, row.last_stage), ("year", row.first_year, row.last_year)):
+        if first is not None and last is not None and last < first:
+            return f"last_{kind} is {last}, before the first_{kind} {first}."
+    return ""
 
 
 def parse_limits(table: Table, axes: Axes, places: Sequence[str], columns: Collection[str], home: str) -> list[Limit]:
@@ -53,16 +83,22 @@ def parse_limits(table: Table, axes: Axes, places: Sequence[str], columns: Colle
     for key in ("period", "product") * (axes.version > 2):
         for row in np.flatnonzero(list(map(bool, table.cells(key))))[:1]:
             raise table.error(row, f"a limit cannot be for one {key}. It counts all of them together.")
-    optional, later = axes.columns("limits", dict.fromkeys(("where", "stage", "min", "max"), 2) | {"times": 3})
+    optional, later = axes.columns("limits", LIMIT_COLUMNS)
     table.expect(("limit", "of"), optional, text=("limit", "of", "where", "times"), later=later)
     table.distinct("limit")
     table.lookup("where", places, f"{home} as a facility, a site or a group", empty=-1)
-    stage = [t or None for t in row_stages(table, axes.tree.stages).tolist()]
+    several = f"{SPAN} For the same limit at each of them, give each its own row."
+    stage, since = (
+        [t or None for t in axes.stages.of_rows(table, key, several).tolist()]
+        if key in optional
+        else [None] * len(table)
+        for key in ("stage", "since")
+    )
     times = list(table.cells("times")) if "times" in optional else [""] * len(table)
-    least = -LARGEST if any(times) else 0.0
+    least = -LARGEST if axes.version > 2 else 0.0
     low, high = table.numbers("min", -np.inf, low=least).tolist(), table.numbers("max", np.inf, low=least).tolist()
     kinds = map(standard, table.cells("of"))
-    rows = list(map(Limit, table.cells("limit"), kinds, table.cells("where"), stage, low, high, times))
+    rows = list(map(Limit, table.cells("limit"), kinds, table.cells("where"), stage, low, high, times, since))
     for row, limit in enumerate(rows):
         if cause := _fault(limit, LIMITED if axes.version > 2 else ON_UNITS) or limit.fault():
             raise table.error(row, cause)
@@ -70,8 +106,7 @@ def parse_limits(table: Table, axes: Axes, places: Sequence[str], columns: Colle
             raise table.error(row, f"times is {quoted(limit.times)}, but {home} has no such column. Add it there.")
     if repeat := repeated_limit(rows):
         row, earlier, side = repeat
-        cause = f"the {side} of limit {quoted(rows[row].name)} is a duplicate of row {table.row_numbers[earlier]}."
-        raise table.error(row, cause)
+        raise table.duplicate(row, earlier, f"the {side} of limit {quoted(rows[row].name)}")
     _note_exceptions(table, rows)
     return rows
 
@@ -83,7 +118,7 @@ def repeated_limit(rows: Sequence[Limit]) -> tuple[int, int, str] | None:
         for side in ("min", "max"):
             if (
                 np.isfinite(getattr(limit, side))
-                and (earlier := seen.setdefault((*limit[:4], limit.times, side), row)) != row
+                and (earlier := seen.setdefault((*limit[:4], limit.times, limit.since, side), row)) != row
             ):
                 return row, earlier, side
     return None
@@ -101,9 +136,9 @@ def _fault(limit: Limit, kinds: Sequence[str]) -> str:
 
 def _note_exceptions(table: Table, rows: Sequence[Limit]) -> None:
     """In the other tables a row for one stage overrides the row for all, so a user may expect it here."""
-    general = {limit[:3]: limit for limit in rows if limit.stage is None}
+    general = {(*limit[:3], limit.times, limit.since): limit for limit in rows if limit.stage is None}
     for number, limit in zip(table.row_numbers, rows, strict=True):
-        wide = general.get(limit[:3]) if limit.stage else None
+        wide = general.get((*limit[:3], limit.times, limit.since)) if limit.stage else None
         if wide and (wide.max < limit.max < np.inf or -np.inf < limit.min < wide.min):
             table.notes.append(
                 f"{table.source}, row {number}: the tighter row of {quoted(limit.name)} for every stage holds at stage "

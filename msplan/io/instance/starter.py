@@ -23,6 +23,8 @@ SETTINGS = (
     ("risk_weight", 0.5, "The weight on the worst outcomes: 0 plans for the expected cost and 1 for the worst alone."),
     ("confidence", 0.8, "Which outcomes are the worst: 0.8 means the dearest 20% at each branching."),
     ("risk_measure", "nested", "nested judges an outcome by all the cost to come, and stagewise by one stage's."),
+    ("discount_rate", 0.05, "Each stage's costs count 1/1.05 as much as those of the stage before. 0 turns this off."),
+    ("salvage", "annuity", "An order pays only for the part of its lifetime that lies inside the horizon."),
     ("gap", 0.001, "A solve ends once no plan can be cheaper by more than this share: 0.001 is 0.1%."),
     ("work_limit", 60, "Or it ends after this much work, with the best plan so far. A unit takes about a second."),
 )
@@ -33,12 +35,22 @@ TABLES = {
             "maintenance_cost is paid in each stage for each unit held. build_cost is paid once for each unit ordered.",
             "unit_capacity is the demand that one unit serves in a stage. An empty max_units means no limit.",
             "lead_time is the number of stages from an order until its units serve. With 0 they serve at once.",
+            "lifetime is the number of stages for which an ordered unit serves. An empty one means for ever.",
             "Lines above the header are ignored in every table.",
         ),
         (
-            ("facility", "maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "lead_time"),
-            ("North depot", 1200, 100, 3000, 1, 4, 0),
-            ("South depot", 500, 80, 1500, 1, None, 1),
+            (
+                "facility",
+                "maintenance_cost",
+                "unit_capacity",
+                "build_cost",
+                "initial_units",
+                "max_units",
+                "lead_time",
+                "lifetime",
+            ),
+            ("North depot", 1200, 100, 3000, 1, 4, 0, 10),
+            ("South depot", 500, 80, 1500, 1, None, 1, 6),
         ),
     ),
     "customers": Sheet(
@@ -148,7 +160,7 @@ def _workbook() -> bytes:
         for cell in page[len(sheet.comments) + 1]:
             cell.font = Font(bold=True)
     for page in book:
-        for letter in "ABCDEFG":
+        for letter in "ABCDEFGH":
             page.column_dimensions[letter].width = 20
     content = io.BytesIO()
     book.save(content)

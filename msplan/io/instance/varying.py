@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.io import limits
-from msplan.io.instance.columns import row_stages
+from msplan.io.instance.stages import Stages
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Floats, Ints
@@ -22,6 +22,7 @@ class Axes(NamedTuple):
 
     version: int
     tree: Tree
+    stages: Stages
     names: Mapping[str, Sequence[str]]  # of the nodes, the periods and the products
     homes: Mapping[str, str]  # the table that lists each
 
@@ -52,7 +53,7 @@ class Axes(NamedTuple):
 
     def _positions(self, table: Table, key: str) -> Ints:
         if key == "stage":
-            return row_stages(table, self.tree.stages) - 1
+            return self.stages.of_rows(table) - 1
         if key not in table:
             return np.full(len(table), -1)
         for row in np.flatnonzero(list(map(bool, table.cells(key))))[: int(not self.names[key])]:

@@ -13,7 +13,7 @@ from msplan.io.instance.assemble import (
     optional_tables,
     stray_hint,
 )
-from msplan.io.settings import KEYS, TEXT_KEYS, WORDS, Settings, known_keys
+from msplan.io.settings import KEYS, LISTS, TEXT_KEYS, WORDS, Settings, known_keys
 from msplan.io.tables.headings import standard
 from msplan.io.tables.numerals import readings
 from msplan.io.tables.workbook import Workbook
@@ -61,7 +61,7 @@ def _read_keys(book: Workbook, sheet: str, known: Sequence[str]) -> Settings:
     parsed: dict[str, Any] = {}
     for key, cells in given.items():
         each = [_value(key, cell, mark, f"{place}, row {rows[key]}") if key in known else cell for cell in cells]
-        parsed[key] = each if len(each) > 1 or key == "stage_names" else each[0]
+        parsed[key] = each if len(each) > 1 or key in LISTS else each[0]
     settings = Settings(place, parsed, rows)
     settings.check_format()
     return settings
@@ -70,7 +70,7 @@ def _read_keys(book: Workbook, sheet: str, known: Sequence[str]) -> Settings:
 def _value(key: str, cell: str, mark: str, place: str) -> Any:
     possible = {m: value for m, value in zip(".,", readings(cell), strict=True) if not math.isnan(value)}
     if key == "salvage":
-        return {"true": True, "false": False}.get(standard(cell), cell.strip())
+        return {"true": True, "false": False, "annuity": "annuity"}.get(standard(cell), cell.strip())
     if key in (*TEXT_KEYS, *WORDS, "stage_names") or not possible:
         return cell.strip()
     if len(set(possible.values())) > 1 and mark not in possible:

@@ -1,7 +1,7 @@
 """Write an instance."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,8 @@ from msplan.io.instance.destination import Setting, destination
 from msplan.io.instance.facilities import members
 from msplan.io.instance.rows import Rows
 from msplan.io.instance.rules import repeated_limit
-from msplan.io.settings import FORMAT, FORMAT_2, risk_settings
+from msplan.io.instance.stages import Stages
+from msplan.io.settings import FORMAT, FORMAT_2, FORMAT_3, risk_settings
 from msplan.io.tables.csv_writer import Columns
 from msplan.io.tables.headings import standard
 from msplan.problem.arrays import Bools, Floats, Ints, Names, ratio
@@ -27,7 +28,8 @@ from msplan.problem.tree import Tree
 def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     """Write a folder, or a workbook if `path` ends in .xlsx, that `read_instance` reads back.
 
-    It has the lowest format that holds the instance. An earlier instance's other tables are removed.
+    It has the lowest format that holds the instance. An earlier instance's other tables are removed, but a table of
+    the user's own that format 3 would take for one of the instance's is an error.
     """
     tree = instance.tree
     for names in (
@@ -59,6 +61,12 @@ def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     stale = [
         key for key, format in LATER_TABLES.items() if format <= max(settings["format"], earlier and max(earlier, 2))
     ]
+    for key in stale if settings["format"] > 2 else ():
+        if LATER_TABLES[key] > earlier and place.holds(key):
+            raise InputError(
+                f"{place.path} has {place.name(key)}, which belongs to no instance there and would be lost. "
+                "Rename it, or write to another place."
+            )
     place.write(tables, [Setting(*item) for item in settings.items()], remove=stale)
 
 
@@ -103,7 +111,8 @@ def _without_periods(demand: Floats, factor: Floats) -> Floats | None:
 
 
 def _settings(instance: Instance) -> dict[str, Any]:
-    further = {key: getattr(instance, key) for key, default in FORMAT_2.items() if getattr(instance, key) != default}
+    defaults = FORMAT_2 | FORMAT_3
+    further = {key: getattr(instance, key) for key in defaults if getattr(instance, key) != defaults[key]}
     risk = {key: value for key, value in risk_settings(instance).items() if key not in FORMAT_2}
     version = max(instance.format, 2 if further else FORMAT)
     return {"format": version, "name": instance.name, **risk, **further}
@@ -123,7 +132,7 @@ def _facilities(instance: Instance) -> Columns:
     labels = {name: names for name, names in (("site", instance.site), ("group", instance.group)) if names}
     for name in labels:
         put(name, item)
-    for name, values in (*instance.columns, *_coordinates(instance.facility_coordinates)):
+    for name, values in (*_own_columns(instance), *_coordinates(instance.facility_coordinates)):
         put(name, values[item])
     for name, values in instance.by_node:
         node, own = np.nonzero(~np.isnan(values))
@@ -132,6 +141,19 @@ def _facilities(instance: Instance) -> Columns:
         if datum.varies and instance.uses(datum.name):
             rows.put_datum(datum, dict(instance.further)[datum.name], datum.default)
     return rows.table("facility", instance.facilities, labels)
+
+
+def _own_columns(instance: Instance) -> Iterator[tuple[str, Floats]]:
+    """One that bears a standard heading is written as that column, which must then hold the same figures."""
+    for name, values in instance.columns:
+        if (datum := next((each for each in data_of("facilities") if each.name == standard(name)), None)) is None:
+            yield name, np.zeros(len(values)) if np.isnan(values).all() else values
+        elif (np.where(np.isnan(values), datum.default, values) == instance.values(datum.name)).all():
+            yield datum.name, values
+        else:
+            raise InputError(
+                f'the column "{name}" that a limit weighs by differs from the facilities\' own. Rename it.'
+            )
 
 
 def _list(instance: Instance, key: str) -> Columns:
@@ -150,9 +172,16 @@ def _common_factor(instance: Instance) -> Floats | None:
 
 
 def _existing(instance: Instance) -> Columns:
-    facility, units, first, last = np.array(instance.existing, float).T  # None becomes nan, an empty cell
-    names = Names(instance.facilities, facility.astype(np.int64))
-    return [("facility", names), ("units", units), ("first_stage", first), ("last_stage", last)]
+    facility, units, first, last, since, until = np.array(instance.existing, float).T  # None becomes nan, an empty cell
+    stages = Stages(instance.tree.stages, instance.stage_names, instance.stage_years)
+    first = np.where([row.is_dated for row in instance.existing], np.nan, first)
+    return [
+        ("facility", Names(instance.facilities, facility.astype(np.int64))),
+        ("units", units),
+        ("first_stage", stages.avoiding(first)),
+        ("last_stage", stages.avoiding(last)),
+        *_unless(np.nan, {"first_year": since, "last_year": until}),
+    ]
 
 
 def _limits(instance: Instance) -> Columns:
@@ -166,7 +195,8 @@ def _limits(instance: Instance) -> Columns:
     texts = (Names(names, np.arange(len(names))) for names in columns[:3])
     numbers = (np.array(values, float) for values in columns[3:6])
     table: list[Any] = list(zip(("limit", "of", "where", "stage", "min", "max"), [*texts, *numbers], strict=True))
-    return table + [("times", Names(columns[6], np.arange(len(columns[6]))))] * any(columns[6])
+    table += [("times", Names(columns[6], np.arange(len(columns[6]))))] * any(columns[6])
+    return table + _unless(np.nan, {"since": np.array(columns[7], float)})
 
 
 def _customers(instance: Instance) -> Columns:

@@ -16,12 +16,12 @@ from msplan.io.tables.table import Table
 from msplan.io.tables.text import read_json, read_table
 from msplan.model.decisions import Decisions, decision_map
 from msplan.problem.arrays import Floats
-from msplan.problem.check import schedule_fault
+from msplan.problem.check import place, schedule_fault
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows, end_shape, price_plan, revenue, route_prices
 from msplan.problem.result import Result, Status, Step
-from msplan.problem.schedule import Schedule, schedule_from_units
+from msplan.problem.schedule import Schedule, removed_units, schedule_from_units
 
 HOME = "the instance"
 FIELDS = {
@@ -48,6 +48,8 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
         schedule, fields["revise"] = _schedule(folder, capacity, instance), decisions.revise
         if fault := schedule_fault(instance, schedule, decisions.first_node[decisions.of_node]):
             raise InputError(f"{folder}: {fault}. The files were changed after the solve.")
+        if "removed" in capacity:
+            _check_removals(capacity, instance, schedule)
     else:
         capacity.expect(("node", "facility", "units"), ("stage", "added"))
         schedule = schedule_from_units(instance, _grid(capacity, instance, "facility", instance.facilities, "units"))
@@ -55,7 +57,8 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
     if instance.supply:
         flows = Flows.join([flows, _flows(read_table(folder / SUPPLIES), instance, to_hubs=True)])
     plan, stated = price_plan(instance, schedule, flows), fields.pop("objective")
-    if not math.isclose(plan.objective, stated, rel_tol=1e-9, abs_tol=1e-12 * revenue(instance, flows).max()):
+    cancelling = max(revenue(instance, flows).max(), -plan.node_cost.min())
+    if not math.isclose(plan.objective, stated, rel_tol=1e-9, abs_tol=1e-12 * cancelling):
         cause = f"objective is {stated:.12g}, but capacity.csv and flows.csv cost {plan.objective:.12g}"
         raise summary.error("", f"{cause}. The files were changed after the solve.")
     steps = _steps(read_table(folder / "progress.csv"))
@@ -94,6 +97,16 @@ def _schedule(folder: Path, capacity: Table, instance: Instance) -> Schedule:
     return Schedule(ordered, units, _grid(sites, instance, "site", instance.sites.names, "open"))
 
 
+def _check_removals(capacity: Table, instance: Instance, schedule: Schedule) -> None:
+    stated = _grid(capacity, instance, "facility", instance.facilities, "removed")
+    following = removed_units(instance, schedule)
+    for n, i in np.argwhere(stated != following)[:1]:
+        raise InputError(
+            f"{capacity.source}: {place(instance, n, i)} removes {stated[n, i]:.0f}, but its units and orders imply "
+            f"{following[n, i]:.0f}. The files were changed after the solve."
+        )
+
+
 def _grid(table: Table, instance: Instance, kind: str, names: Sequence[str], column: str) -> Floats:
     """A column of whole numbers, from a row for each node and each of `names` in the column `kind`; (nodes, names)."""
     node, item = table.lookup("node", instance.tree.nodes, HOME), table.lookup(kind, names, HOME)
@@ -110,11 +123,11 @@ def _flows(table: Table, instance: Instance, to_hubs: bool = False) -> Flows:
     further = {"period": instance.periods, "product": instance.products} if instance.format > 2 else {}
     table.expect(("node", "facility", column, "amount", *further))
     kinds: list[Any] = [table.lookup(key, names or ("",), HOME) for key, names in further.items()] or [0, 0]
-    (_, products, width), place = end_shape(instance), table.lookup(column, places, HOME)
+    (_, products, width), end = end_shape(instance), table.lookup(column, places, HOME)
     flows = Flows(
         table.lookup("node", instance.tree.nodes, HOME),
         table.lookup("facility", instance.facilities, HOME),
-        (kinds[0] * products + kinds[1]) * width + place + to_hubs * len(instance.customers),
+        (kinds[0] * products + kinds[1]) * width + end + to_hubs * len(instance.customers),
         table.numbers("amount", high=np.inf),
     )
     for row in np.flatnonzero(np.isinf(route_prices(instance, flows))):

@@ -65,9 +65,11 @@ class BookWriter:
             self._fill(sheet, number, [value], column)
 
     def replace_below(self, name: str, comment: Sequence[str], row: Sequence[Any]) -> None:
-        """Rewrite the row below a comment, if that stands in the sheet."""
+        """Rewrite the row below a comment, if that stands in the sheet and the row starts as the new one does."""
         sheet = self.find(name)
         for cell in [cell for cell in (() if sheet is None else sheet["A"]) if cell.value == comment[0]]:
+            if sheet.cell(cell.row + 1, 1).value != row[0]:
+                continue
             for old in sheet[cell.row + 1]:
                 old.value = None
             self._fill(sheet, cell.row + 1, row)

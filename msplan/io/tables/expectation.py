@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from msplan.io.tables.headings import MONEY, is_index, meaning, nearly, split_unit, standard, unit_fault
-from msplan.io.wording import needs_format, quoted, suggestion
+from msplan.io.wording import quoted, suggestion
 from msplan.problem.errors import InputError
 
 REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
@@ -52,13 +52,13 @@ def match_headings(
 
 
 def on_ignoring(
-    heading: str, known: Sequence[str], absent: Sequence[str], later: Mapping[str, int], refusal: Refusal | None
+    heading: str, known: Sequence[str], absent: Sequence[str], advice: Mapping[str, str], refusal: Refusal | None
 ) -> str:
     """A note on an unknown column. With a `refusal`, one that nearly matches a cost or a limit is an error."""
     if "max_units" in known and (hint := ELSEWHERE.get(split_unit(heading)[0], "")):
         pass
-    elif name := meaning(heading, later):
-        return f"the column {quoted(heading)} is ignored. {needs_format(later[name])} it."
+    elif name := meaning(heading, advice):
+        return f"the column {quoted(heading)} is ignored. {advice[name]}"
     elif name := nearly(heading, absent):
         hint = f'Did you mean "{name}"?'
     else:

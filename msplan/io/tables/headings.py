@@ -21,6 +21,8 @@ COSTS_AND_LIMITS = {
     "build_cost": ("build", "building", "construction", "capital", "capex", "investment"),
     "opening_cost": ("opening", "open", "setup"),
     "fixed_cost": ("fixed",),
+    "removal_cost": ("removal", "remove", "retirement", "decommissioning", "disposal"),
+    "closing_cost": ("closing", "close", "closure", "shutdown", "exit"),
     "shortage_cost": ("shortage", "shortfall", "penalty", "unmet", "unserved"),
     "max_units": ("max", "maximum"),
     "initial_units": ("initial", "existing", "current"),
@@ -74,7 +76,7 @@ def unit_fault(name: str, unit: str) -> str:
     if MULTIPLE.search(unit) and (name.endswith("cost") or MONEY.search(unit) or len(unit) > 2):
         return "seems to count in multiples, and msplan converts no units. Write the numbers out in full"
     if name in ("lead_time", "lifetime") and PART_OF_A_YEAR.search(unit):
-        return "is not in stages, and msplan converts no units. Give whole numbers of stages"
+        return "is not in stages, and msplan converts no units. Give whole stages, or whole years with stage_years"
     return ""
 
 

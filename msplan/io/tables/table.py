@@ -15,7 +15,7 @@ from msplan.io.tables.expectation import match_headings, on_ignoring
 from msplan.io.tables.formulas import unguarded
 from msplan.io.tables.headings import is_index, meaning, split_unit, standard
 from msplan.io.tables.numerals import bare_numbers, plain_number
-from msplan.io.wording import nearest, quoted, suggestion
+from msplan.io.wording import nearest, needs_format, quoted, suggestion
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.schema import LARGEST
@@ -25,6 +25,7 @@ Faults = dict[int, dict[int, str]]  # why a cell of a workbook has no value, by 
 BLOCK_CELLS = 50_000
 SEPARATOR = "\0"
 NAME_COLUMNS = ("node", "parent", "facility", "customer", "path", "name", "site", "city", "date")
+DATE = re.compile(r"\d{4}-\d\d-\d\d")
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs"}
 
 
@@ -51,6 +52,7 @@ class Table:
         self._headings: np.ndarray | None = None
         self.notes: list[str] = []
         self.strict = False  # whether an unknown column that nearly matches a cost or a limit is an error
+        self.advice: dict[str, str] = {}  # for columns that users expect, but that the table's reader does not use
         filled = (row for row in rows if any(map(str.strip, row[1])))
         self.header_row, header = next(filled, (0, ()))
         if not header:
@@ -112,8 +114,10 @@ class Table:
             if name not in self:
                 raise self._missing(name, unknown)
         absent = [name for name in known if name not in self]
+        self.advice |= {name: f"{needs_format(format)} it." for name, format in (later or {}).items()}
+        self.advice = {name: advice for name, advice in self.advice.items() if name not in known}
         notes += [
-            on_ignoring(heading, known, absent, later or {}, refusal if self.strict else None) for heading in unknown
+            on_ignoring(heading, known, absent, self.advice, refusal if self.strict else None) for heading in unknown
         ]
         self.notes += [f"{self.source}: {note}" for note in notes]
 
@@ -132,6 +136,7 @@ class Table:
             self.source, [(self.header_row, header)], plain=self._decimals.plain, decimal=self._decimals.stated
         )
         table.blocks, table.row_numbers, table._headings, table.notes = blocks, row_numbers, headings, self.notes
+        table.advice = self.advice
         return table
 
     def columns(self) -> list[int]:
@@ -177,9 +182,9 @@ class Table:
         place = {name.strip(): k for k, name in enumerate(names)} | ({} if empty is None else {"": empty})
         found = np.fromiter(map(place.get, self.cells(column), repeat(-2)), np.int64, len(self))
         if (found == -2).any():
-            loose = {_respelt(name): k for name, k in place.items()}
+            loose = {respelt(name): k for name, k in place.items()}
             if len(loose) == len(place):
-                respelt = (loose.get(_respelt(cell), -2) for cell in self.cells(column))
+                respelt = (loose.get(respelt(cell), -2) for cell in self.cells(column))
                 found = np.where(found == -2, np.fromiter(respelt, np.int64, len(self)), found)
         for row in np.flatnonzero(found == -2)[:1]:
             name = self.cell(column, row)
@@ -194,7 +199,17 @@ class Table:
         if len(again):
             row = int(again.min())
             what = ", ".join(f"{name} {quoted(text)}" for name in columns if (text := self.cell(name, row)))
-            raise self.error(row, f"{what} is a duplicate of row {self.row_numbers[np.argmax(keys == keys[row])]}.")
+            raise self.duplicate(row, int(np.argmax(keys == keys[row])), what)
+
+    def duplicate(self, row: int, earlier: int, what: str) -> InputError:
+        """A row gives `what` again. The cause may be that it differs from the earlier one in a column not used."""
+        for name, advice in self.advice.items():
+            if name in self and self.cell(name, row) != self.cell(name, earlier):
+                cause = f"the column {quoted(self.header[self.position(name)])} is not used here, so it cannot tell"
+                return self.error(
+                    row, f"{what} is in row {self.row_numbers[earlier]} too, and {cause} them apart. {advice}"
+                )
+        return self.error(row, f"{what} is a duplicate of row {self.row_numbers[earlier]}.")
 
     def numbers(
         self,
@@ -264,7 +279,7 @@ class Table:
         return self.error(None, f'the column "{name}" is missing. {hint}')
 
 
-def _respelt(name: str) -> str:
+def respelt(name: str) -> str:
     """Without what cannot be seen, such as a no-break space, and with 1 for the 1.0 that pandas may make of it."""
     return re.sub(r"^(-?\d+)\.0$", r"\1", " ".join(normalize("NFC", unguarded(name)).split()))
 
@@ -272,7 +287,7 @@ def _respelt(name: str) -> str:
 def _fault(text: str, value: float, low: float, high: float, optional: bool) -> str:
     if not text:
         return "is empty."
-    if re.match(r"\d{4}-\d\d-\d\d", text):
+    if DATE.match(text):
         return f"is the date {text}, not a number. A spreadsheet may have converted it: format the cell as a number."
     if not np.isfinite(value):
         return f"is {quoted(text)}, which is not a finite number." + " Leave the cell empty for the default." * optional
