@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msplan.problem.actions import shrinking_payments
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
 from msplan.problem.plan import (
@@ -14,6 +15,7 @@ from msplan.problem.plan import (
     shortage_penalty,
     unmet_needs,
     usable_capacity,
+    yearly_weight,
 )
 from msplan.problem.tolerance import LINKED
 from msplan.problem.words import aligned, stage_name
@@ -23,12 +25,12 @@ class Accounts(NamedTuple):
     """Expected over the scenarios, and discounted. The penalties steer the plan, but nobody pays them."""
 
     revenue: float
-    costs: float
+    costs: float  # less any resale
     penalties: float
     profit: float  # the revenue less the costs
 
 
-class Service(NamedTuple):
+class StageService(NamedTuple):
     """The shares of one stage's demand that are served. A share of nothing is nan."""
 
     stage: int  # counted from 1
@@ -44,23 +46,29 @@ def cost_in_money(instance: Instance, plan: Plan) -> Floats:
     """Each node's cost less its revenue, discounted. With prices it leaves out the shortage penalties; (nodes,)."""
     if not instance.uses("price"):
         return plan.node_cost
-    return _less(plan.node_cost, shortage_penalty(instance, plan.flows) * instance.discount[instance.tree.stage])
+    return _less(plan.node_cost, shortage_penalty(instance, plan.flows) * yearly_weight(instance))
 
 
 def running_costs_in_money(instance: Instance, plan: Plan) -> Floats:
-    """`running_costs`, which in format 3 are stated without the shortage penalties; (nodes,)."""
+    """`running_costs`, which with operations are stated without the shortage penalties; (nodes,)."""
     return _less(running_costs(instance, plan), shortage_penalty(instance, plan.flows) if instance.operations else 0.0)
 
 
 def accounts(instance: Instance, plan: Plan) -> Accounts:
-    weight = instance.tree.probability * instance.discount[instance.tree.stage]
+    weight = instance.tree.probability * yearly_weight(instance)
     earned, penalties = (weight @ part(instance, plan.flows) for part in (revenue, shortage_penalty))
     profit = _less(penalties, plan.expected_cost)
     return Accounts(*map(float, (earned, _less(earned, profit), penalties, profit)))
 
 
-def service_by_stage(instance: Instance, plan: Plan) -> list[Service]:
-    """Nothing for an instance of formats 1 and 2. The worst case is of the nodes that can occur."""
+def expected_shrinking(instance: Instance, plan: Plan) -> dict[str, float]:
+    """The parts of the expected cost that are `shrinking_payments`."""
+    weight = instance.tree.probability * instance.discount[instance.tree.stage]
+    return {label: float(weight @ paid) for label, paid in shrinking_payments(instance, plan.schedule).items()}
+
+
+def service_by_stage(instance: Instance, plan: Plan) -> list[StageService]:
+    """Nothing for an instance without operations. The worst case is of the nodes that can occur."""
     if not instance.operations:
         return []
     tree, demand, unmet = instance.tree, instance.needs.sum((2, 3)), unmet_needs(instance, plan.flows).sum((2, 3))
@@ -76,7 +84,7 @@ def service_by_stage(instance: Instance, plan: Plan) -> list[Service]:
         pairs = (total_served, total), (served[:, peak], demand[:, peak]), (used[:, peak], usable[:, peak])
         mean, *then = (float(_share(chance @ part[level], chance @ whole[level])) for part, whole in pairs)
         period = instance.periods[peak] if instance.periods and needed[level].any() else ""
-        rows.append(Service(t + 1, mean, float(shares[worst]), tree.nodes[level.start + worst], period, *then))
+        rows.append(StageService(t + 1, mean, float(shares[worst]), tree.nodes[level.start + worst], period, *then))
     return rows
 
 

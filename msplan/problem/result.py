@@ -1,28 +1,28 @@
 """What every method returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from msplan.problem.actions import Actions, actions_now, later_closings
 from msplan.problem.arrays import Names
 from msplan.problem.instance import Instance
-from msplan.problem.performance import accounts, running_costs_in_money, service_in_words
+from msplan.problem.performance import accounts, expected_shrinking, running_costs_in_money, service_in_words
 from msplan.problem.plan import Plan, ends, revenue
 from msplan.problem.schedule import added_units, removed_units, retired_units
-from msplan.problem.triggers import next_triggers, triggers_in_words
+from msplan.problem.triggers import trigger_columns, triggers_in_words
 from msplan.problem.words import (
     PROFIT,
+    a_year,
     goal_of,
     listing,
-    opening_now,
     order_verb,
     ordering_now,
     priced,
     risk_words,
-    spend_now,
     stage_name,
     unit_name,
 )
@@ -142,17 +142,12 @@ class Result:
 
     @property
     def triggers(self) -> "pd.DataFrame":
-        """What to order at the next stage: columns demand_from, demand_to, probability, facility and ordered.
+        """What to do at the next stage: columns demand_from, demand_to, probability, facility and ordered.
 
-        The range is of total demand. One in which nothing is ordered has a row without a facility.
+        The range is of total demand. One in which nothing is done has a row without a facility. Format 3 adds removed,
+        and the columns site, opened and closed, which have a row of their own for each site that opens or closes.
         """
-        rows = [
-            (one.low, one.high, one.probability, *order)
-            for one in next_triggers(self.instance, self.plan.schedule)
-            for order in one.orders or [(None, 0)]
-        ]
-        names = ("demand_from", "demand_to", "probability", "facility", "ordered")
-        return _frame({name: [row[k] for row in rows] for k, name in enumerate(names)})
+        return _frame(trigger_columns(self.instance, self.plan.schedule))
 
     def capacity_columns(self) -> dict[str, np.ndarray]:
         tree, facilities = self.instance.tree, np.array(self.instance.facilities, object)
@@ -203,7 +198,7 @@ class Result:
         return table
 
     def summary(self) -> str:
-        """How the solve ended, what the plan costs or earns, and what to order now and at the next stage."""
+        """How the solve ended, what the plan costs or earns, and what to do now and at the next stage."""
         ending = {
             Status.OPTIMAL: "the gap asked for is proven",
             Status.FEASIBLE: "the method ended short of the gap asked for",
@@ -221,18 +216,20 @@ class Result:
             goal.bound.capitalize(): f"{bound} (gap {gap_in_words(self.gap)})",
         } | self._expected()
         width, service = max(map(len, rows)) + 2, service_in_words(self.instance, self.plan)
-        orders = [*self._order_now(), *triggers_in_words(self.instance, self.plan.schedule)]
-        return "\n".join([*(f"{label:<{width}}{text}" for label, text in rows.items()), *service, "", *orders])
+        actions = [*self._now(), *triggers_in_words(self.instance, self.plan.schedule), *self._later()]
+        return "\n".join([*(f"{label:<{width}}{text}" for label, text in rows.items()), *service, "", *actions])
 
     def _expected(self) -> dict[str, str]:
+        shrinking = expected_shrinking(self.instance, self.plan)
+        apart = {f"  of which {label.lower()}": self._money(part) for label, part in shrinking.items() if part}
         if not self.instance.operations:
-            return {"Expected cost": self._money(self.expected_cost)}
+            return {"Expected cost": self._money(self.expected_cost)} | apart
         books = accounts(self.instance, self.plan)
         earned, costs, penalties, profit = map(self._money, books)
         if goal_of(self.instance) is not PROFIT:
             split = f" ({costs} paid, and {penalties} of shortage penalties)" * bool(books.penalties)
-            return {"Expected cost": self._money(self.expected_cost) + split}
-        rows = {"Expected revenue": earned, "Expected costs": costs, "Expected profit": profit}
+            return {"Expected cost": self._money(self.expected_cost) + split} | apart
+        rows = {"Expected revenue": earned, "Expected costs": costs, **apart, "Expected profit": profit}
         if books.penalties:
             rows["Shortage penalties"] = (
                 f"{penalties} expected (not paid, so only the risk-adjusted profit counts them)"
@@ -242,32 +239,57 @@ class Result:
     def _money(self, value: float) -> str:
         return priced(self.instance, money(value))
 
-    def _order_now(self) -> list[str]:
+    def _now(self) -> list[str]:
         instance, schedule = self.instance, self.plan.schedule
-        ordered, chosen, verb = schedule.ordered[0], ordering_now(schedule), order_verb(instance)
+        now, verb = actions_now(instance, schedule), order_verb(instance)
+        lines = [f"{verb} nothing now. {self._cost_now(now)}"]
+        if now.orders:
+            arrivals = map(self._arrival, ordering_now(schedule))
+            orders = [(name + arrival, count) for (name, count), arrival in zip(now.orders, arrivals, strict=True)]
+            lines = self._listed(verb, orders, [self._cost_now(now)])
+        if now.opens:
+            lines.append(f"Open now: {listing(now.opens)}.")
+        if now.closes:
+            paid = now.payments_in_words(self._money, ["Closing"])
+            lines.append(" ".join([f"Close now: {listing(now.closes)}.", *paid]))
+        if now.removals:
+            lines += self._listed("Remove", now.removals, now.payments_in_words(self._money, ["Removal", "Resale"]))
+        return lines
+
+    def _cost_now(self, now: Actions) -> str:
+        instance, yearly = self.instance, a_year(self.instance)
         cost = f"The first stage costs {self._money(self.plan.node_cost[0])}."
         if instance.extensions:
             running = self._money(running_costs_in_money(instance, self.plan)[0])
-            if spend := spend_now(instance, schedule):
-                cost = f"The spend is {self._money(spend)}, and running costs add {running}."
+            if now.spend:
+                cost = f"The spend is {self._money(now.spend)}, and running costs add {running}{yearly}."
+            elif yearly or now.payments:
+                cost = f"Running costs are {running}{yearly}."
             elif instance.operations:
                 cost = f"The first stage costs {running}."
         if goal_of(instance) is PROFIT:
-            cost += f" The revenue is {self._money(revenue(instance, self.plan.flows)[0])}."
-        opening = [f"Open now: {listing(sites)}."] if (sites := opening_now(instance, schedule)) else []
-        if not len(chosen):
-            return [f"{verb} nothing now. {cost}", *opening]
-        listed, rest = chosen[:MOST_SITES_LISTED], chosen[MOST_SITES_LISTED:]
-        rows = [(ordered[i], instance.facilities[i] + self._arrival(i)) for i in listed]
-        if len(rest):
-            rows.append((ordered[rest].sum(), f"at {counted(len(rest), 'other facility', 'other facilities')}"))
-        units = f"{ordered.sum():,.0f} {unit_name(instance, ordered.sum())}"
-        total = f"{units} at {counted(len(chosen), 'facility', 'facilities')}"
-        return [f"{verb} now: {total}. {cost}", *(f"{count:>12,.0f}  {name}" for count, name in rows), *opening]
+            cost += f" The revenue is {self._money(revenue(instance, self.plan.flows)[0])}{yearly}."
+        return cost
+
+    def _listed(self, verb: str, counts: Sequence[tuple[str, int]], sentences: Sequence[str]) -> list[str]:
+        rows, rest = list(counts[:MOST_SITES_LISTED]), counts[MOST_SITES_LISTED:]
+        if rest:
+            others = counted(len(rest), "other facility", "other facilities")
+            rows.append((f"at {others}", sum(count for _, count in rest)))
+        total = sum(count for _, count in counts)
+        what = f"{total:,} {unit_name(self.instance, total)} at {counted(len(counts), 'facility', 'facilities')}"
+        return [" ".join([f"{verb} now: {what}.", *sentences]), *(f"{count:>12,}  {name}" for name, count in rows)]
 
     def _arrival(self, facility: int) -> str:
-        lead = int(self.instance.lead_time[facility])
-        return f", in service from {stage_name(self.instance, 1 + lead)}" if lead else ""
+        stage = int(self.instance.arrival[0, facility])
+        return f", in service from {stage_name(self.instance, 1 + stage)}" if stage else ""
+
+    def _later(self) -> list[str]:
+        closings = later_closings(self.instance, self.plan.schedule)
+        lines = [f"  {site} closes {when}." for site, when in closings[:MOST_SITES_LISTED]]
+        if rest := closings[MOST_SITES_LISTED:]:
+            lines.append(f"  {counted(len(rest), 'other site')} may close too.")
+        return ["", "Later closings:", *lines] if lines else []
 
 
 def counted(count: int, one: str, many: str = "") -> str:

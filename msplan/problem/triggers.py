@@ -1,12 +1,14 @@
-"""What a plan orders at the next stage, by the demand that then comes."""
+"""What a plan does at the next stage, by the demand that then comes."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from msplan.problem.actions import Actions, actions_at
 from msplan.problem.instance import Instance
-from msplan.problem.schedule import Schedule, newly_open
-from msplan.problem.words import aligned, listing, order_verb, rounded, stage_name, total_unit, unit_name
+from msplan.problem.schedule import Schedule
+from msplan.problem.words import aligned, listing, order_verb, rounded, stage_name, total_unit
 
 MOST_LINES = 12
 
@@ -18,27 +20,13 @@ class Trigger(NamedTuple):
     low: float
     high: float
     probability: float
-    orders: tuple[tuple[str, int], ...]  # the largest first
-    opens: tuple[str, ...]
-    spend: float
-
-    @property
-    def units(self) -> int:
-        return sum(count for _, count in self.orders)
+    actions: Actions
 
     @property
     def demand(self) -> str:
         if self.high == np.inf:
             return f"over {self._shown(self.low)}" if self.low else "any"
         return f"{self._shown(self.low)} to {self._shown(self.high)}" if self.low else f"up to {self._shown(self.high)}"
-
-    def action(self, instance: Instance, most: int = 3) -> str:
-        if not self.orders:
-            return f"open {listing(self.opens, most)}" if self.opens else "nothing"
-        places = listing([f"{count:,} at {name}" for name, count in self.orders], most, "the rest at {:,} others")
-        places = f": {places}" if len(self.orders) > 1 else f" at {self.orders[0][0]}"
-        opening = f"; open {listing(self.opens, most)}" * bool(self.opens)
-        return f"{self.units:,} {unit_name(instance, self.units)}{places}{opening}"
 
     def _shown(self, end: float) -> str:
         """With more digits where three would not tell the ends apart."""
@@ -47,27 +35,18 @@ class Trigger(NamedTuple):
 
 def next_triggers(instance: Instance, schedule: Schedule) -> list[Trigger]:
     """By rising demand. Branches of equal demand, which differ in prices or by customer, share a range."""
-    tree, sites = instance.tree, instance.sites
+    tree = instance.tree
     if tree.stages < 2:
         return []
     children = np.arange(len(tree))[tree.levels[1]]
     levels, rank = np.unique(instance.total_demand[children], return_inverse=True)
     edges = np.r_[0, (levels[1:] + levels[:-1]) / 2, np.inf].tolist()
-    opened, price = newly_open(instance, schedule) * sites.undecided, instance.at_nodes("build_cost")
+    actions = actions_at(instance, schedule, children)
     found: list[Trigger] = []
     for k in np.argsort(rank, kind="stable"):
-        n, ordered = children[k], schedule.ordered[children[k]]
-        largest = np.argsort(-ordered, kind="stable")[: np.count_nonzero(ordered)]
-        one = Trigger(
-            (tree.nodes[n],),
-            edges[rank[k]],
-            edges[rank[k] + 1],
-            float(tree.conditional[n]),
-            tuple((instance.facilities[i], int(ordered[i])) for i in largest),
-            tuple(sites.names[s] for s in np.flatnonzero(opened[n])),
-            float(ordered @ price[n] + opened[n] @ sites.opening_cost),
-        )
-        if found and found[-1][4:] == one[4:]:
+        n = children[k]
+        one = Trigger((tree.nodes[n],), edges[rank[k]], edges[rank[k] + 1], float(tree.conditional[n]), actions[k])
+        if found and found[-1].actions == one.actions:
             last = found.pop()
             one = one._replace(
                 nodes=last.nodes + one.nodes, low=last.low, probability=last.probability + one.probability
@@ -76,16 +55,48 @@ def next_triggers(instance: Instance, schedule: Schedule) -> list[Trigger]:
     return found
 
 
+def only_orders(triggers: Sequence[Trigger]) -> bool:
+    """Whether a table of them can have "order" as its heading, and no verb in its rows."""
+    return all(one.actions.is_order for one in triggers)
+
+
 def triggers_in_words(instance: Instance, schedule: Schedule) -> list[str]:
     if not (found := next_triggers(instance, schedule)):
         return []
-    when, verb = f"In {stage_name(instance, 2)}", order_verb(instance).lower()
+    when, verb, plain = f"In {stage_name(instance, 2)}", order_verb(instance).lower(), only_orders(found)
     if len(found) == 1:
-        return ["", f"{when}, whatever the demand, {verb} {found[0].action(instance)}."]
+        action = found[0].actions.in_words(instance) or f"{'change' if instance.shrinks else verb} nothing"
+        return ["", f"{when}, whatever the demand, {action}."]
     shown = [found[k] for k in np.linspace(0, len(found) - 1, min(len(found), MOST_LINES)).round().astype(int)]
-    rows = [(one.demand, f"{one.probability:.0%}", listing(one.nodes, 2), one.action(instance)) for one in shown]
+    rows = [
+        (
+            one.demand,
+            f"{one.probability:.0%}",
+            listing(one.nodes, 2),
+            one.actions.in_words(instance, verb=not plain) or "nothing",
+        )
+        for one in shown
+    ]
     heading = "total demand" + f" ({total_unit(instance)})" * bool(instance.demand_unit)
-    table = aligned([(heading, "chance", "branch", verb), *rows], left=(0, 2, 3))
+    table = aligned([(heading, "chance", "branch", verb if plain else "action"), *rows], left=(0, 2, 3))
     sample = f" ({len(shown)} of {len(found):,} cases)" * (len(shown) < len(found))
     cause = "branch" if instance.node_data else "demand"
-    return ["", f"{when}, {verb} by the {cause} that comes{sample}:", *(f"  {line}" for line in table)]
+    lead = f"{when}, {verb if plain else 'act'} by the {cause} that comes{sample}:"
+    return ["", lead, *(f"  {line}" for line in table)]
+
+
+def trigger_columns(instance: Instance, schedule: Schedule) -> dict[str, list[Any]]:
+    """The table of `Result.triggers`."""
+    names = ["demand_from", "demand_to", "probability", "facility", "ordered"]
+    names += ["removed", "site", "opened", "closed"] * (instance.format > 2)
+    rows = []
+    for one in next_triggers(instance, schedule):
+        orders, removals = dict(one.actions.orders), dict(one.actions.removals)
+        own: list[tuple[Any, ...]] = [
+            (name, orders.get(name, 0), removals.get(name, 0), None, 0, 0) for name in orders | removals
+        ]
+        if "site" in names:
+            own += [(None, 0, 0, site, 1, 0) for site in one.actions.opens]
+            own += [(None, 0, 0, site, 0, 1) for site in one.actions.closes]
+        rows += [(one.low, one.high, one.probability, *row) for row in own or [(None, 0, 0, None, 0, 0)]]
+    return {name: [row[k] for row in rows] for k, name in enumerate(names)}

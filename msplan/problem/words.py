@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.arrays import Ints
+from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.risk import risk_in_words
-from msplan.problem.schedule import Schedule, newly_open
+from msplan.problem.schedule import Schedule
 
 
 class Goal(NamedTuple):
@@ -66,9 +66,40 @@ def unit_name(instance: Instance, count: float = 2) -> str:
     return f"{word.removesuffix('s')}s"
 
 
+def stage_names(instance: Instance) -> tuple[str, ...]:
+    """Their own names, or else their years, or else none."""
+    return instance.stage_names or tuple(map(str, instance.stage_years))
+
+
 def stage_name(instance: Instance, stage: int) -> str:
     """`stage` counts from 1."""
-    return instance.stage_names[stage - 1] if instance.stage_names else f"stage {stage}"
+    return names[stage - 1] if (names := stage_names(instance)) else f"stage {stage}"
+
+
+def a_year(instance: Instance) -> str:
+    """What follows running money, which with a calendar is paid in each year of a stage."""
+    return " a year" * bool(instance.stage_years)
+
+
+def discount_in_words(instance: Instance) -> str:
+    return f"{100 * instance.discount_rate:g}%{a_year(instance) or ' a stage'}"
+
+
+def calendar_in_words(instance: Instance) -> str:
+    """As in "stages start in 2025 and 2030, and the plan runs to the end of 2034", or ""."""
+    if not (years := list(map(str, instance.stage_years))):
+        return ""
+    starts = listing(years) if len(years) <= 10 else f"{', '.join(years[:8])}, ... and {years[-1]}"
+    stages = "stages start" if len(years) > 1 else "the stage starts"
+    return f"{stages} in {starts}, and the plan runs to the end of {instance.calendar.years[-1] - 1:.0f}"
+
+
+def when_in_words(instance: Instance, chance: Floats) -> str:
+    """From a chance for each stage, as in "in 2026 and 2027, and with a chance of 40% in 2028"."""
+    stages = [(stage_name(instance, int(t) + 1), chance[t]) for t in np.flatnonzero(chance)]
+    certain = listing([stage for stage, share in stages if share >= 1 - 1e-9])
+    possible = listing([f"{rounded(100 * share)}% in {stage}" for stage, share in stages if share < 1 - 1e-9])
+    return ", and ".join([f"in {certain}"] * bool(certain) + [f"with a chance of {possible}"] * bool(possible))
 
 
 def listing(items: Sequence[str], most: int = 10, rest: str = "{:,} others") -> str:
@@ -91,19 +122,11 @@ def order_verb(instance: Instance) -> str:
     return "Order" if instance.extensions else "Build"
 
 
+def largest_first(values: Floats) -> Ints:
+    """The positions of the values above 0."""
+    return np.argsort(-values, kind="stable")[: np.count_nonzero(values > 0)]
+
+
 def ordering_now(schedule: Schedule) -> Ints:
     """The facilities that order at the first stage, the largest order first."""
-    return np.argsort(-schedule.ordered[0], kind="stable")[: np.count_nonzero(schedule.ordered[0])]
-
-
-def opening_now(instance: Instance, schedule: Schedule) -> list[str]:
-    """The sites that open at the first stage, of those whose opening has a price."""
-    return [
-        instance.sites.names[s] for s in np.flatnonzero(newly_open(instance, schedule)[0] * instance.sites.undecided)
-    ]
-
-
-def spend_now(instance: Instance, schedule: Schedule) -> float:
-    """The first stage's build and opening costs as paid, without salvage."""
-    building = schedule.ordered[0] @ instance.at_nodes("build_cost")[0]
-    return float(building + newly_open(instance, schedule)[0] @ instance.sites.opening_cost)
+    return largest_first(schedule.ordered[0])

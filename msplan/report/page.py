@@ -10,28 +10,32 @@ from markupsafe import Markup
 
 from msplan.analysis.outcomes import outcomes
 from msplan.analysis.whatif.answers import Answer
+from msplan.problem.actions import actions_now, later_closings
 from msplan.problem.instance import Instance
 from msplan.problem.performance import accounts, cost_in_money, service_by_stage, share_in_words
 from msplan.problem.result import Result, Status, counted, money
 from msplan.problem.rules import ON_FLOWS
-from msplan.problem.triggers import next_triggers
+from msplan.problem.schedule import newly_closed
+from msplan.problem.triggers import next_triggers, only_orders
 from msplan.problem.words import (
     PROFIT,
+    a_year,
+    calendar_in_words,
+    discount_in_words,
     goal_of,
     listing,
-    opening_now,
     order_verb,
     priced,
     risk_words,
-    spend_now,
     stage_name,
+    stage_names,
     total_unit,
     unit_name,
 )
 from msplan.report import figures, plots, rules, tables, words
 from msplan.report.case_charts import by_weight, frontier
 from msplan.report.gap_chart import SMALLEST_GAP
-from msplan.report.maps import atlas
+from msplan.report.maps import CROSS, atlas
 from msplan.report.saving import Saving
 from msplan.version import __version__
 
@@ -41,14 +45,15 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
     costs = outcomes(replace(result, plan=replace(plan, node_cost=cost_in_money(instance, plan))))
     demand, goal = instance.total_demand, goal_of(instance)
     leaves = plots.drawn_scenarios(instance.tree, demand)
-    charts, names = {}, list(map(words.visible, instance.stage_names))
+    charts, names = {}, list(map(words.visible, stage_names(instance)))
+    closing = newly_closed(instance, plan.schedule).any(1)
     if instance.tree.stages > 1:
         for key, label, values in (
             ("demand", total_unit(instance) or "total demand", demand),
             ("units", f"{unit_name(instance)} in service", plan.units.sum(1)),
         ):
             charts[key] = plots.chart(
-                f"The tree by its {key}", plots.fan, instance.tree, leaves, values, words.visible(label), names
+                f"The tree by its {key}", plots.fan, instance.tree, leaves, values, words.visible(label), names, closing
             )
     if costs.vary:
         charts["cost"] = plots.chart(
@@ -61,6 +66,7 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
         charts["bounds"] = plots.chart(f"The best plan and the {goal.bound} over time", plots.bounds, steps, goal)
         charts["gaps"] = plots.chart("The proven gap over time", plots.gaps, steps)
     capacity, spending = tables.capacity(result), figures.spending(result)
+    now, triggers = actions_now(instance, plan.schedule), next_triggers(instance, plan.schedule)
     return _template(instance).render(
         result=result,
         instance=instance,
@@ -71,7 +77,6 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
         service=service_by_stage(instance, plan),
         total_unit=total_unit(instance),
         on_flows=ON_FLOWS,
-        near=rules.NEAR,
         drawn=len(leaves),
         headline=words.headline(result),
         finished=result.status is Status.OPTIMAL,
@@ -82,12 +87,20 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
         risk=risk_words(instance),
         builds=tables.build_now(result),
         verb=order_verb(instance),
-        opening=listing(opening_now(instance, plan.schedule)),
-        spend=spend_now(instance, plan.schedule),
+        now=now,
+        removals=tables.remove_now(result),
+        payments=now.payments_in_words(partial(_money, instance)),
+        closings=later_closings(instance, plan.schedule),
+        a_year=a_year(instance),
+        calendar=calendar_in_words(instance),
+        discount=discount_in_words(instance),
+        after_salvage=words.after_salvage(instance),
+        named_stages=bool(names),
         running=spending.running.mean,
         spending=spending if instance.tree.stages > 1 else None,
         unserved=figures.unserved(result),
-        triggers=next_triggers(instance, plan.schedule),
+        triggers=triggers,
+        only_orders=only_orders(triggers),
         binding=rules.binding(result),
         full=rules.full_facilities(result),
         cases=cases,
@@ -100,11 +113,11 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
         turnover=rules.turnover(result, capacity.stages),
         openings=rules.openings(result, capacity.stages),
         usages=rules.tightest_first(rules.usages(result)),
-        counts=words.limited(instance),
         unlimited=math.inf,
         most_rows=tables.MOST_SITES,
         branches=tables.branches(result),
         atlas=atlas(result),
+        cross=CROSS,
         costs=costs,
         parts=figures.cost_parts(result),
         shortages=figures.shortages(result),
@@ -127,12 +140,14 @@ def _template(instance: Instance) -> jinja2.Template:
     )
     environment.filters |= {
         "amount": words.amount,
-        "money": lambda value: priced(instance, words.amount(value)),
+        "money": partial(_money, instance),
         "change": lambda value: priced(instance, "+" * (value > 0) + words.amount(value)),
         "exact": lambda value: priced(instance, money(value)),
         "goal": goal_of(instance).shown,
         "share": share_in_words,
         "whole": words.whole,
+        "limited": partial(words.limited, instance),
+        "figure": partial(words.limit_figure, instance),
         "stage": partial(stage_name, instance),
         "heading": partial(words.stage_heading, instance),
         "sentence": words.sentence,
@@ -144,6 +159,10 @@ def _template(instance: Instance) -> jinja2.Template:
         "counted": counted,
     }
     return environment.get_template("page.html")
+
+
+def _money(instance: Instance, value: float) -> str:
+    return priced(instance, words.amount(value))
 
 
 def _printable(value: object) -> object:

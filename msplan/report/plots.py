@@ -12,7 +12,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from msplan.analysis.outcomes import Outcomes
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.result import WIDEST_GAP, Result, Step, relative_gap
 from msplan.problem.tree import Tree
 from msplan.problem.words import Goal
@@ -50,8 +50,8 @@ def drawn_scenarios(tree: Tree, demand: Floats) -> Ints:
     return leaves[np.linspace(0, len(leaves) - 1, count).round().astype(int)]
 
 
-def fan(axes: Any, tree: Tree, leaves: Ints, values: Floats, label: str, names: Sequence[str]) -> None:
-    """A line from each node to its parent, heavier where it is more likely."""
+def fan(axes: Any, tree: Tree, leaves: Ints, values: Floats, label: str, names: Sequence[str], closing: Bools) -> None:
+    """A line from each node to its parent, heavier where it is more likely, and a cross where a site is `closing`."""
     nodes = np.unique(tree.paths(leaves))[1:]
     weight = np.ceil(8 * np.sqrt(tree.probability[nodes]))
     for level in np.unique(weight):
@@ -59,6 +59,10 @@ def fan(axes: Any, tree: Tree, leaves: Ints, values: Floats, label: str, names: 
         x, y = (np.c_[v[tree.parent[ends]], v[ends], np.full(len(ends), np.nan)] for v in (tree.stage + 1, values))
         axes.plot(x.ravel(), y.ravel(), color=BLUE, linewidth=0.15 + 0.3 * level, alpha=0.35 + 0.06 * level)
     axes.plot(np.arange(tree.stages) + 1, spread(tree, values).mean, "o--", color=ORANGE, markersize=4, label="mean")
+    if len(marked := np.intersect1d(np.r_[0, nodes], np.flatnonzero(closing))):
+        axes.plot(
+            tree.stage[marked] + 1, values[marked], "kx", markersize=8, mew=2, clip_on=False, label="a site closes"
+        )
     axes.set(xlabel="stage", ylabel=label)
     axes.set_ylim(0, 1.05 * values.max() or 1)
     axes.xaxis.get_major_locator().set_params(integer=True)

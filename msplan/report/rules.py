@@ -8,22 +8,24 @@ from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.plan import limited_flow
 from msplan.problem.result import Result
-from msplan.problem.rules import ON_UNITS, Limit
-from msplan.problem.schedule import limited_amount
+from msplan.problem.rules import ON_DESIGN, ON_FLOWS, ON_SITES, Limit
+from msplan.problem.schedule import limit_terms, limited_amount, limited_sum, newly_closed
 from msplan.problem.tolerance import LINKED, TOLERANCE
-from msplan.problem.words import listing, stage_name
+from msplan.problem.words import unit_name, when_in_words
 from msplan.report.figures import spread
 from msplan.report.words import percent
 
 NEAR = 0.005  # whole units rarely let a plan meet a limit on flows exactly, so within this share it counts as binding
-TURNOVER = {"ordered": "Ordered", "added": "Entering service", "retired": "Retired"}
+TURNOVER = {"ordered": "Ordered", "added": "Entering service", "retired": "Retired", "removed": "Removed"}
 
 
 class Opening(NamedTuple):
     site: str
     opening_cost: float  # still to pay, so 0 at a site that starts open
     fixed_cost: float
+    closing_cost: float | None  # if it can close
     chance: list[float]  # of being open, at each stage listed
+    closed: list[bool]  # whether it has closed by then in any scenario
 
 
 class Usage(NamedTuple):
@@ -42,36 +44,38 @@ class Usage(NamedTuple):
 
 
 class Binding(NamedTuple):
-    """A limit that leaves no room for one unit more, or for one fewer. One on flows is `NEAR` its end."""
+    """A limit that leaves no room for one unit or site more, or for one fewer. One on flows is `NEAR` its end."""
 
     limit: Limit
     above: bool
     mixed: bool  # whether its units count unequally, so that a smaller one may still fit
-    chances: dict[int, float]  # of that, at each stage where it occurs
+    chance: Floats  # of that, at each stage
 
-    def when(self, instance: Instance) -> str:
-        """As in "in 2026 and 2027, and with a chance of 40% in 2028"."""
-        chances = {stage_name(instance, stage): chance for stage, chance in self.chances.items()}
-        certain = listing([stage for stage, chance in chances.items() if chance >= 1 - 1e-9])
-        possible = listing([f"{percent(chance)} in {stage}" for stage, chance in chances.items() if chance < 1 - 1e-9])
-        return ", and ".join([f"in {certain}"] * bool(certain) + [f"with a chance of {possible}"] * bool(possible))
+    def in_words(self, instance: Instance) -> str:
+        """What follows the limit's name."""
+        limit, thing = self.limit, "site" if self.limit.of in ON_SITES else unit_name(instance, 1)
+        if limit.of in ON_FLOWS:
+            state = f"is within {percent(NEAR)} of its {'max' if self.above else 'min'}"
+        elif limit.times:  # a weight may be negative, so that one more eases a max
+            state = (
+                f"leaves less room {'below its max' if self.above else 'above its min'} than one {thing} can count for"
+            )
+        else:
+            kind = f" of the {'dearest' if limit.of == 'spend' else 'largest'} kind" * self.mixed
+            state = f"leaves no room for one {thing} {'more' if self.above else 'fewer'}{kind}"
+        return f"{state}. That is so {when_in_words(instance, self.chance)}."
 
 
 def binding(result: Result) -> list[Binding]:
     instance, tree, found = result.instance, result.instance.tree, []
     for limit in instance.limits:
         nodes, amount, noise = _counted(result, limit)
-        rate, covered = {"spend": "build_cost", "capacity": "unit_capacity"}.get(limit.of), instance.covered_by(limit)
-        steps = instance.at_nodes(rate)[np.ix_(nodes, covered)] if rate else np.ones((len(nodes), 1))
+        steps = _steps(instance, limit, nodes) if limit.of in ON_DESIGN else NEAR * np.abs(amount)[:, None]
         step, mixed = steps.max(1) * (1 - TOLERANCE), bool(np.ptp(steps, axis=1).any())
-        step = step if limit.of in ON_UNITS else NEAR * np.abs(amount)
         for above, room in ((True, limit.max - amount), (False, amount - _floor(limit))):
             tight = nodes[(room < step) | (room <= noise)]
-            chance = np.bincount(tree.stage[tight], tree.probability[tight])
-            if chance.any():
-                found.append(
-                    Binding(limit, above, mixed, {int(t) + 1: float(chance[t]) for t in np.flatnonzero(chance)})
-                )
+            if (chance := np.bincount(tree.stage[tight], tree.probability[tight])).any():
+                found.append(Binding(limit, above, mixed, chance))
     return found
 
 
@@ -85,22 +89,30 @@ def full_facilities(result: Result) -> list[str]:
 
 
 def turnover(result: Result, stages: list[int]) -> list[tuple[str, list[list[float]]]]:
-    """The mean, least and most of all facilities' orders, arrivals and retirements at `stages`, counted from 1."""
+    """The mean, least and most of all facilities' orders, arrivals and departures at `stages`, counted from 1."""
     if not result.instance.extensions:
         return []
     counts, tree = result.unit_counts(), result.instance.tree
-    totals = {label: np.stack(spread(tree, counts[key].sum(1)), axis=-1) for key, label in TURNOVER.items()}
+    keys = [key for key in TURNOVER if key != "removed" or result.instance.removes.any()]
+    totals = {TURNOVER[key]: np.stack(spread(tree, counts[key].sum(1)), axis=-1) for key in keys}
     return [(label, values[np.array(stages) - 1].tolist()) for label, values in totals.items()]
 
 
 def openings(result: Result, stages: list[int]) -> list[Opening]:
-    """The sites that have a cost, those that are open soonest first."""
-    sites, chance = result.instance.sites, spread(result.instance.tree, 1.0 * result.plan.schedule.open).mean
-    priced = np.flatnonzero(sites.opening_cost + sites.fixed_cost)
-    opening_cost = sites.opening_cost * ~sites.already_open
+    """The sites that have a cost or that a limit counts, those that are open longest first."""
+    sites, tree, listed = result.instance.sites, result.instance.tree, np.array(stages) - 1
+    chance, decided = spread(tree, 1.0 * result.plan.schedule.open).mean, np.flatnonzero(sites.decided)
+    closed = spread(tree, newly_closed(result.instance, result.plan.schedule)).high.cumsum(0) > 0
+    costs = (
+        sites.opening_cost * ~sites.already_open,
+        sites.fixed_cost,
+        np.where(sites.closable, sites.closing_cost, None),
+    )
     return [
-        Opening(sites.names[s], opening_cost[s], sites.fixed_cost[s], chance[np.array(stages) - 1, s].tolist())
-        for s in priced[np.argsort(-chance[:, priced].sum(0), kind="stable")]
+        Opening._make(
+            [sites.names[s], *(cost[s] for cost in costs), chance[listed, s].tolist(), closed[listed, s].tolist()]
+        )
+        for s in decided[np.argsort(-chance[:, decided].sum(0), kind="stable")]
     ]
 
 
@@ -124,18 +136,36 @@ def tightest_first(rows: list[Usage]) -> list[Usage]:
 def _counted(result: Result, limit: Limit) -> tuple[Ints, Floats, Floats]:
     """The nodes at which a limit counts anything, what it counts there, and the rounding error of that."""
     instance, nodes = result.instance, result.instance.nodes_of(limit)
-    if limit.of in ON_UNITS:
+    if limit.of in ON_DESIGN:
         amount = limited_amount(instance, result.plan.schedule, limit)
-        return nodes, amount, TOLERANCE * amount
-    amount = limited_flow(instance, result.plan.flows, limit)
-    gross = instance.total_demand[nodes] * np.abs(instance.weights_of(limit)).max() if limit.of == "served" else 1
-    noise, known = LINKED * np.maximum(gross, np.abs(amount)), ~np.isnan(amount)
+        noise = (
+            TOLERANCE * limited_sum(instance, result.plan.schedule, limit, gross=True) / _whole(instance, limit, nodes)
+        )
+    else:
+        amount = limited_flow(instance, result.plan.flows, limit)
+        gross = instance.total_demand[nodes] * np.abs(instance.weights_of(limit)).max() if limit.of == "served" else 1
+        noise = LINKED * np.maximum(gross, np.abs(amount))
+    known = np.isfinite(amount)
     return nodes[known], np.where(np.abs(amount) > noise, amount, 0.0)[known], noise[known]
 
 
+def _steps(instance: Instance, limit: Limit, nodes: Ints) -> Floats:
+    """How far one more of each kind of unit, or one more site, moves a limit on the design; (nodes, kinds)."""
+    by_unit, by_site = limit_terms(instance, limit)
+    if limit.of in ON_SITES:
+        return np.full((len(nodes), 1), abs(by_site).max())
+    return abs(by_unit[np.ix_(nodes, instance.covered_by(limit))]) / _whole(instance, limit, nodes)[:, None]
+
+
+def _whole(instance: Instance, limit: Limit, nodes: Ints) -> Floats:
+    """What a reserve is a share of, and else 1."""
+    load = instance.peak_load[nodes] if limit.of == "reserve" else np.ones(len(nodes))
+    return np.where(load > 0, load, np.nan)
+
+
 def _floor(limit: Limit) -> float:
-    """A min of 0 restricts nothing, unless weights may be negative."""
-    return limit.min if limit.min or limit.times else -np.inf
+    """A min that no plan can go below, such as 0 units, restricts nothing."""
+    return limit.min if limit.min > limit.least else -np.inf
 
 
 def _room(limit: Limit, amount: Floats, noise: Floats) -> Floats:

@@ -25,6 +25,10 @@ class Column(NamedTuple):
     width: int = 16
 
 
+class Share(float):
+    """A number that is shown as a percentage, whatever its column's format."""
+
+
 @contextmanager
 def new_workbook(path: Path) -> Iterator[tuple[Any, dict[int, Data]]]:
     """A workbook whose rows must come in order, and a place for the columns of `add_long_table`."""
@@ -47,11 +51,12 @@ def sheet_names(title: str, rows: int) -> list[str]:
 def add_table(book: Any, title: str, columns: Sequence[Column], rows: Iterable[Sequence[Any]], count: int) -> None:
     """Write `count` rows, going on to further sheets when one is full."""
     rest, formats = iter(rows), [book.add_format({"num_format": column.format}) for column in columns]
+    share = book.add_format({"num_format": SHARE})
     for name in sheet_names(title, count):
         sheet, row = add_sheet(book, name, columns), 0
         for row, values in enumerate(islice(rest, MOST_ROWS - 1), 1):
             for column, value in enumerate(values):
-                put(sheet, row, column, value, formats[column])
+                put(sheet, row, column, value, share if isinstance(value, Share) else formats[column])
         sheet.autofilter(0, 0, row, len(columns) - 1)
 
 

@@ -4,8 +4,10 @@ import math
 import re
 from decimal import ROUND_CEILING, Context
 
+from msplan.problem.actions import actions_now
 from msplan.problem.instance import Instance
 from msplan.problem.result import WIDEST_GAP, Result, Status, counted, money
+from msplan.problem.rules import Limit
 from msplan.problem.words import (
     PROFIT,
     goal_of,
@@ -15,12 +17,14 @@ from msplan.problem.words import (
     priced,
     rounded,
     stage_name,
+    stage_names,
     unit_name,
 )
 
 # What XML forbids, what shows as nothing, and what reverses the text that follows.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 LEAST_SHOWN = 1e-6  # gap
+SHARES = ("served_share", "reserve")  # the limits whose figures are percentages
 ENDINGS = {
     Status.OPTIMAL: "The solve reached the gap asked for.",
     Status.FEASIBLE: "Unfinished: the method ended short of the gap asked for.",
@@ -100,16 +104,37 @@ def places(instance: Instance) -> tuple[str, str]:
 
 
 def stage_heading(instance: Instance, stage: int) -> str:
-    if instance.stage_names:
+    if stage_names(instance):
         return stage_name(instance, stage) + " (now)" * (stage == 1)
     return "Now" if stage == 1 else f"Stage {stage}"
 
 
-def limited(instance: Instance) -> dict[str, str]:
-    """What each kind of limit counts."""
+def after_salvage(instance: Instance) -> str:
+    """For the label of a stage's cost or profit. Programs find those of format 2 by their released labels."""
+    return ", after salvage" * bool(instance.salvage and instance.format > 2)
+
+
+def limited(instance: Instance, limit: Limit) -> str:
+    """What a limit counts."""
     units = unit_name(instance)
-    of_units = {"ordered": f"{units} ordered", "units": f"{units} in service", "capacity": "capacity"}
-    return {"spend": "spend", **of_units, "served": "amount sent", "served_share": "share served"}
+    kinds = {"ordered": f"{units} ordered", "units": f"{units} in service", "reserve": "reserve margin"}
+    kinds |= {"opened": "sites opened", "open": "sites open", "served": "amount sent", "served_share": "share served"}
+    return kinds.get(limit.of, limit.of) + qualifiers(instance, limit)
+
+
+def qualifiers(instance: Instance, limit: Limit) -> str:
+    """Its `times` and its `since`, to follow what it is of."""
+    times = (", with capacity" * (limit.of == "reserve") + f" times {limit.times}") * bool(limit.times)
+    return times + (f", summed since {stage_name(instance, limit.since)}" if limit.since else "")
+
+
+def limit_figure(instance: Instance, limit: Limit, value: float) -> str:
+    """In the limit's own unit. Weights make it a plain number, unless it is a share."""
+    if limit.of in SHARES:
+        return percent(value)
+    if limit.times or limit.of in ("capacity", "served"):
+        return amount(value)
+    return priced(instance, amount(value)) if limit.of == "spend" else whole(value)
 
 
 def revisions(result: Result) -> str:
@@ -118,11 +143,16 @@ def revisions(result: Result) -> str:
 
 def headline(result: Result) -> str:
     instance, schedule = result.instance, result.plan.schedule
-    total, verb = schedule.ordered[0].sum(), order_verb(instance)
-    if not total:
-        return f"{verb} nothing now"
-    sites = len(set(instance.sites.of_facility[ordering_now(schedule)]))
-    return f"{verb} {total:,.0f} {unit_name(instance, total)} at {counted(sites, 'site')} now"
+    now, verb = actions_now(instance, schedule), order_verb(instance)
+    sites = counted(len(set(instance.sites.of_facility[ordering_now(schedule)])), "site")
+    clauses = {
+        f"{verb} {now.ordered:,} {unit_name(instance, now.ordered)} at {sites}": now.orders,
+        f"open {counted(len(now.opens), 'site')}": now.opens and not now.orders,
+        f"close {counted(len(now.closes), 'site')}": now.closes,
+        f"remove {now.removed:,} {unit_name(instance, now.removed)}": now.removals,
+    }
+    text = listing([clause for clause, done in clauses.items() if done])
+    return f"{text[0].upper()}{text[1:]} now" if text else f"{'Change' if instance.shrinks else verb} nothing now"
 
 
 def guarantee(result: Result) -> str:

@@ -8,10 +8,13 @@ import numpy as np
 
 from msplan.analysis.whatif.answers import Answer
 from msplan.io.result.writer import capacity_table, site_table
+from msplan.problem.actions import actions_now
 from msplan.problem.arrays import Names
+from msplan.problem.instance import Instance
 from msplan.problem.performance import accounts, cost_in_money, service_by_stage
 from msplan.problem.result import Result
-from msplan.problem.words import PROFIT, goal_of, listing, opening_now, risk_words, spend_now
+from msplan.problem.triggers import trigger_columns
+from msplan.problem.words import PROFIT, calendar_in_words, goal_of, listing, risk_words, stage_names
 from msplan.report import rules, words
 from msplan.report.figures import cost_parts
 from msplan.report.long_sheets import length
@@ -22,6 +25,7 @@ from msplan.report.sheets import (
     TEXT,
     WHOLE,
     Column,
+    Share,
     add_long_table,
     add_sheet,
     add_table,
@@ -29,7 +33,7 @@ from msplan.report.sheets import (
     put,
     sheet_names,
 )
-from msplan.report.tables import build_now
+from msplan.report.tables import build_now, remove_now
 from msplan.version import __version__
 
 NAME_WIDTH = 26
@@ -39,6 +43,11 @@ BUILD = [
     *(Column(title, DECIMAL) for title in ("capacity", "build cost", "maintenance cost")),
 ]
 ORDER = [Column("ordered", WHOLE), Column("in service from stage", WHOLE)]
+REMOVE = [
+    Column("facility", TEXT, NAME_WIDTH),
+    *(Column(title, WHOLE) for title in ("held", "removed", "units")),
+    Column("removal cost", DECIMAL),
+]
 LIMITS = [
     *(Column(title, TEXT, NAME_WIDTH) for title in ("limit", "of", "where")),
     Column("stage", WHOLE, 10),
@@ -51,7 +60,9 @@ TRIGGERS = [
     *(Column(title, DECIMAL) for title in ("demand from", "demand to")),
     Column("probability", SHARE),
     Column("facility", TEXT, NAME_WIDTH),
-    Column("ordered", WHOLE),
+    *(Column(title, WHOLE) for title in ("ordered", "removed")),
+    Column("site", TEXT, NAME_WIDTH),
+    *(Column(title, WHOLE) for title in ("opened", "closed")),
 ]
 SERVICE = [
     Column("stage", WHOLE, 10),
@@ -77,16 +88,18 @@ def write_workbook(path: Path, result: Result, saving: Saving | None, cases: Seq
             put(sheet, row, 1, value, book.add_format({"num_format": number_format, "align": "left", "text_wrap": 1}))
         columns = BUILD + ORDER * result.extended
         add_table(book, "Build now", columns, (build[: len(columns)] for build in builds), len(builds))
+        if removals := remove_now(result):
+            add_table(book, "Remove now", REMOVE, removals, len(removals))
         for title, table in tables.items():
             add_long_table(book, waiting, title, [_column(*column) for column in table.items()], list(table.values()))
         if usages := rules.usages(result, by_stage=True):
-            add_table(book, "Limits", LIMITS, map(_limit_row, usages), len(usages))
+            add_table(book, "Limits", LIMITS, (_limit_row(result.instance, usage) for usage in usages), len(usages))
         if service := service_by_stage(result.instance, result.plan):
             columns = SERVICE if result.instance.periods else SERVICE[:4]
             add_table(book, "Service", columns, (row[: len(columns)] for row in service), len(service))
-        triggers = result.triggers.fillna({"facility": ""}).to_numpy().tolist()
-        if triggers:
-            add_table(book, "Next stage", TRIGGERS, triggers, len(triggers))
+        if triggers := list(zip(*trigger_columns(result.instance, result.plan.schedule).values(), strict=True)):
+            rows = (["" if cell is None else cell for cell in row] for row in triggers)
+            add_table(book, "Next stage", TRIGGERS[: len(triggers[0])], rows, len(triggers))
         if cases:
             add_table(book, "What if", CASES, (list(map(_cell, case)) for case in cases), len(cases))
 
@@ -98,7 +111,7 @@ def _long_tables(result: Result) -> dict[str, dict[str, Names | np.ndarray]]:
         node = flows["node"]
         assert isinstance(node, Names)
         tables[title] = {"node": node, "stage": instance.tree.stage[node.positions] + 1, **flows}
-    if instance.site or instance.sites.undecided.any():
+    if instance.site or (instance.sites.undecided | instance.sites.closable).any():
         tables["Sites"] = site_table(result)
     return tables
 
@@ -107,17 +120,10 @@ def _cell(value: Any) -> str | float:
     return np.nan if value is None else ("no", "yes")[value] if isinstance(value, bool) else value
 
 
-def _limit_row(usage: rules.Usage) -> tuple[str | float, ...]:
-    limit = usage.limit
-    allowed = (
-        limit.name,
-        limit.of + f" times {limit.times}" * bool(limit.times),
-        limit.where,
-        usage.stage,
-        limit.min,
-        limit.max,
-    )
-    return *allowed, usage.low, usage.high, usage.room, usage.node
+def _limit_row(instance: Instance, usage: rules.Usage) -> tuple[str | float, ...]:
+    limit, kind = usage.limit, Share if usage.limit.of in words.SHARES else float
+    figures = map(kind, (limit.min, limit.max, usage.low, usage.high, usage.room))
+    return limit.name, limit.of + words.qualifiers(instance, limit), limit.where, usage.stage, *figures, usage.node
 
 
 def _column(title: str, values: Names | np.ndarray) -> Column:
@@ -128,6 +134,7 @@ def _column(title: str, values: Names | np.ndarray) -> Column:
 
 def _summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -> list[tuple[str, Any, str]]:
     money, goal = DECIMAL if abs(result.objective) >= 100 else "General", goal_of(result.instance)
+    first = f"First-stage {goal.noun}{words.after_salvage(result.instance)}"
     rows: list[tuple[str, Any, str]] = [
         ("Instance", result.instance.name, TEXT),
         ("Decision", words.headline(result), TEXT),
@@ -137,7 +144,7 @@ def _summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -
         ("Proven gap", result.gap, SHARE),
         ("Risk", risk_words(result.instance), TEXT),
         *((label, value, money) for label, value in _expected(result).items()),
-        (f"First-stage {goal.noun}", goal.shown(float(cost_in_money(result.instance, result.plan)[0])), money),
+        (first, goal.shown(float(cost_in_money(result.instance, result.plan)[0])), money),
     ]
     rows += _planners_rows(result, money)
     if saving:
@@ -165,16 +172,19 @@ def _expected(result: Result) -> dict[str, float]:
 
 def _planners_rows(result: Result, money: str) -> list[tuple[str, Any, str]]:
     """Only those that apply."""
-    instance, schedule = result.instance, result.plan.schedule
-    opening = opening_now(instance, schedule)
+    instance, now = result.instance, actions_now(result.instance, result.plan.schedule)
     rows = [
-        ("First-stage spend, before salvage", instance.salvage and spend_now(instance, schedule), money),
-        ("Open now", listing(opening, 100), TEXT),
+        ("First-stage spend, before salvage", instance.salvage and now.spend, money),
+        *((f"First-stage {label.lower()}", paid, money) for label, paid in now.payments.items()),
+        ("Open now", listing(now.opens, 100), TEXT),
+        ("Close now", listing(now.closes, 100), TEXT),
         ("Revisions", words.revisions(result), TEXT),
-        ("Discount rate for a stage", instance.discount_rate, SHARE),
+        ("Calendar", words.sentence(calendar_in_words(instance)), TEXT),
+        (f"Discount rate for a {'year' if instance.stage_years else 'stage'}", instance.discount_rate, SHARE),
+        ("Salvage", "As an annuity" * (instance.salvage == "annuity"), TEXT),
         ("Currency", instance.currency, TEXT),
         ("Unit", instance.unit, TEXT),
         ("Unit of demand", instance.demand_unit, TEXT),
-        *((f"Stage {stage}", name, TEXT) for stage, name in enumerate(instance.stage_names, 1)),
+        *((f"Stage {stage}", name, TEXT) for stage, name in enumerate(stage_names(instance), 1)),
     ]
     return [row for row in rows if row[1]]

@@ -6,7 +6,17 @@ import numpy as np
 
 from msplan.problem.instance import Instance
 from msplan.problem.result import Step, counted, gap_in_words, money, relative_gap
-from msplan.problem.words import COST, goal_of, listing, risk_words, stage_name, total_unit
+from msplan.problem.words import (
+    COST,
+    calendar_in_words,
+    discount_in_words,
+    goal_of,
+    listing,
+    risk_words,
+    stage_name,
+    stage_names,
+    total_unit,
+)
 
 SILENCE = 5.0  # seconds
 FREE_ROWS = 12  # later rows are spaced out
@@ -28,7 +38,7 @@ def describe(instance: Instance) -> list[str]:
     network += [counted(len(instance.supply), "supply route")] if instance.supply else []
     demand = " ".join(filter(None, (_amount(totals[0]), total_unit(instance), "now")))
     if tree.stages > 1:
-        last = f"in {stage_name(instance, tree.stages)}" if instance.stage_names else "at the last stage"
+        last = f"in {stage_name(instance, tree.stages)}" if stage_names(instance) else "at the last stage"
         demand += f", from {_amount(totals[tree.leaves].min())} to {_amount(totals[tree.leaves].max())} {last}"
     build_costs = instance.at_nodes("build_cost").any() if instance.by_node else instance.build_cost.any()
     features = {
@@ -41,11 +51,15 @@ def describe(instance: Instance) -> list[str]:
     detailed = {
         "limits": counted(len(instance.limits), "limit"),
         "sites": counted(len(instance.sites.names), "site"),
-        "discounting": f"discounting at {100 * instance.discount_rate:g}% a stage",
+        "discounting": f"discounting at {discount_in_words(instance)}",
+        "salvage": "salvage" + " as an annuity" * (instance.salvage == "annuity"),
     }
+    detailed |= {name: f"{name} in years" for name in ("lead times", "lifetimes") if instance.stage_years}
     hubs = [instance.sites.names[s] for s in np.flatnonzero(instance.hubs)]
     named = {"periods": instance.periods, "products": instance.products, "hubs": hubs}
-    features |= {detailed.get(name, name): True for name in instance.extensions if name not in named}
+    features |= {
+        detailed.get(name, name): True for name in instance.extensions if name not in (*named, "calendar years")
+    }
     stagewise = build_costs and instance.risk_weight.any() and not instance.nested
     notes = [*instance.notes, *[STAGEWISE_NOTE] * bool(stagewise)]
     shape = [counted(tree.stages, "stage"), counted(len(tree), "node"), counted(len(tree) - tree.parents, "scenario")]
@@ -54,6 +68,7 @@ def describe(instance: Instance) -> list[str]:
         "Network": ", ".join(network),
         **{label.capitalize(): listing(names, MOST_NAMES) for label, names in named.items()},
         "Tree": ", ".join(shape),
+        "Calendar": calendar_in_words(instance),
         "Demand": demand,
         "With": ", ".join(name for name, used in features.items() if used),
         "Risk": risk_words(instance),
