@@ -184,8 +184,8 @@ class Table:
         if (found == -2).any():
             loose = {respelt(name): k for name, k in place.items()}
             if len(loose) == len(place):
-                respelt = (loose.get(respelt(cell), -2) for cell in self.cells(column))
-                found = np.where(found == -2, np.fromiter(respelt, np.int64, len(self)), found)
+                again = (loose.get(respelt(cell), -2) for cell in self.cells(column))
+                found = np.where(found == -2, np.fromiter(again, np.int64, len(self)), found)
         for row in np.flatnonzero(found == -2)[:1]:
             name = self.cell(column, row)
             cause = f"{quoted(name)} is not in {home}.{suggestion(name, names)}" if name else "is empty."
