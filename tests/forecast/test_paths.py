@@ -62,6 +62,35 @@ def test_the_command_writes_an_instance_on_which_the_same_table_can_be_simulated
     assert np.ptp([msplan.simulate(result, each).outcomes.cost for each in given], axis=0).max() < 1e-9
 
 
+def by_year(*years, column="Year"):
+    rows = table(walks(6)[:, : len(years)])
+    return rows.assign(**{column: np.array(years)[rows.pop("STAGE") - 1]})
+
+
+@pytest.mark.parametrize("out", ["plan", "plan.xlsx"])
+def test_paths_by_year_give_the_stage_years_and_a_later_tree_renews_them(out, tmp_path):
+    fill = {"maintenance_cost": 1, "unit_capacity": 50, "lifetime": 12}
+    msplan.tree_from_paths(by_year(2025, 2026, 2030, 2040), 1).write(tmp_path / out, fill)
+    instance = msplan.read_instance(tmp_path / out)
+    assert (instance.stage_years, instance.salvage, instance.notes) == ((2025, 2026, 2030, 2040), "annuity", ())
+    msplan.tree_from_paths(by_year(2026, 2030, 2040, column="stage"), 1).write(tmp_path / out)
+    instance = msplan.read_instance(tmp_path / out)
+    assert (instance.stage_years, instance.stage_names) == ((2026, 2030, 2040), ("2026", "2030", "2040"))
+    msplan.tree_from_paths(table(walks(6)[:, :3]), 1).write(tmp_path / out)
+    assert msplan.read_instance(tmp_path / out).stage_years == (2026, 2030, 2040)
+
+
+def test_settings_that_are_there_keep_their_meaning(tmp_path):
+    msplan.tree_from_paths(table(walks(6)), 1).write(tmp_path, {"maintenance_cost": 1, "unit_capacity": 50})
+    forecast, settings = msplan.tree_from_paths(by_year(2025, 2030), 1), tmp_path / "settings.toml"
+    with pytest.warns(UserWarning, match=r"set format = 3 and stage_years = \[2025, 2030\]"):
+        forecast.write(tmp_path)
+    assert (msplan.read_instance(tmp_path).format, "salvage" in settings.read_text()) == (2, False)
+    settings.write_text(settings.read_text().replace("format = 2", "format = 3\nstage_years = [2025, 2035]"))
+    with pytest.warns(UserWarning, match=r"stage_years in settings.toml is \[2025, 2035\]"):
+        forecast.write(tmp_path)
+
+
 def test_today_is_needed():
     with pytest.raises(msplan.InputError, match="no row for stage 1"):
         msplan.tree_from_paths(table(walks(5), first=2), 2)

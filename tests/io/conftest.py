@@ -14,8 +14,10 @@ SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 
 @pytest.fixture
 def depots(tmp_path):
-    """A copy of the instance with every optional feature."""
-    return shutil.copytree(SCENARIOS / "depots", tmp_path / "depots")
+    """A copy of the instance with every optional feature, but with units that keep their size, so it has no note."""
+    table = shutil.copytree(SCENARIOS / "depots", tmp_path / "depots") / "facilities.csv"
+    table.write_text(table.read_text().replace("Lacey,,500,60", "Lacey,,500,75"))
+    return table.parent
 
 
 @pytest.fixture

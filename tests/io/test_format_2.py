@@ -74,7 +74,7 @@ def frames_of(folder):
 
 def test_every_datum_is_read(planner):
     instance = read_instance(planner)
-    assert instance.notes == ()
+    assert ['salvage = "annuity"' in note for note in instance.notes] == [True]
     assert (instance.lead_time.tolist(), instance.lifetime.tolist()) == ([0, 1, 0, 1, 0], [2, 4, 2, 4, INF])
     sites = instance.sites
     assert (sites.names, sites.already_open.tolist()) == (("Quay", "Mill", "Yard"), [True, False, False])
@@ -98,10 +98,10 @@ def test_every_form_holds_the_same_instance(planner, tmp_path):
     write_instance(instance, tmp_path / "again")
     framed = instance_from_frames(**frames_of(planner), **settings_of(instance))
     for other in (read_instance(tmp_path / "again"), read_instance(as_workbook(planner)), framed):
-        assert (fingerprint(other), settings_of(other), other.notes) == (
+        assert (fingerprint(other), settings_of(other), len(other.notes)) == (
             fingerprint(instance),
             settings_of(instance),
-            (),
+            1,
         )
 
 

@@ -42,7 +42,6 @@ FAULTS = [
     ("limits", "limit,of,where,min\npromise,served_share,Mill,0.9\n", "row 2: served_share counts all demand"),
     ("limits", "limit,of,times,max\ncap,served,co2,9\n", 'row 2: times is "co2", but facilities.csv has no such'),
     ("limits", "limit,of,period,max\ncap,served,peak,9\n", "row 2: a limit cannot be for one period"),
-    ("limits", "limit,of,since,max\ngrant,spend,1,9\n", "does not support the column since"),
     ("products", "product,load\nflour,1e-3\nbutter,100\n", "row 2: the loads range from 0.001 to 100"),
     ("limits", "limit,of,max\ncap,served,-9\n", "row 2: max is -9"),
 ]

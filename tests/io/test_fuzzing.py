@@ -4,12 +4,15 @@ import os
 import random
 import re
 from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from operations import OPERATIONS, random_operations
 
 import msplan
 from msplan.io.instance.assemble import HEADINGS, LATER_TABLES
+from msplan.problem.rules import Existing, Limit
 
 TRIALS = 60 * int(os.environ.get("MSPLAN_FUZZ", 1))
 CELLS = [
@@ -56,7 +59,13 @@ def damaged(text, rng):
 )
 def test_instances(planner, name, format):
     if format == 3:
-        msplan.write_instance(random_operations(0, OPERATIONS, ["existing", "sites", "nodes"]), planner)
+        base = random_operations(0, OPERATIONS, ["existing", "sites", "nodes"])
+        dated = replace(
+            base, stage_years=(2020, 2025, 2026)[: base.tree.stages], salvage="annuity", removal_cost=np.ones(1),
+            closing_cost=np.ones(1), existing=(*base.existing, Existing(0, 0, first_year=2021, last_year=2030)),
+            limits=(*base.limits, Limit("grant", "opened", max=2, since=1)),
+        )  # fmt: skip
+        msplan.write_instance(dated, planner)
     rng, text, refused = random.Random(name), (planner / name).read_text(encoding="utf-8"), 0
     for _ in range(TRIALS):
         (planner / name).write_text(damaged(text, rng), encoding="utf-8")

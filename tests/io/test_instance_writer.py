@@ -49,9 +49,10 @@ def test_an_instance_survives_the_round_trip_exactly(seed, tmp_path, monkeypatch
     instance = random_instance(seed)
     write_instance(instance, tmp_path)
     again = read_instance(tmp_path)
-    for name in {"cost", *(field.name for field in fields(Instance))} - {"tree", "routes"}:
+    for name in {"cost", *(field.name for field in fields(Instance))} - {"tree", "routes", "notes"}:
         np.testing.assert_array_equal(getattr(again, name), getattr(instance, name), name)
     assert fingerprint(again) == fingerprint(instance)
+    assert [note for note in again.notes if "older units" not in note] == []
 
 
 def test_stages_are_written_only_where_data_vary(depots, charging):

@@ -113,6 +113,8 @@ class Stages:
         labels = [label for label in self._labels if self._named(label)]
         names = f", or a name such as {quoted(labels[-1])}" if labels else ""
         cause = f"but it must be one stage: a number from 1 to {self.count}{names}."
+        if _is_whole(cell):
+            return f"{cause} Stages count from 1, so it must be at least 1." if cell[0] in "0-" else cause
         if DATE.match(cell):
             return f"{cause} A spreadsheet may have converted it to a date. {several}"
         if re.search(r"\d\D+\d|\d\s*(?:\+|-|\.\.)$|^(?:[<>]|from|since|until)", cell) or (
