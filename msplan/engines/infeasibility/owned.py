@@ -40,7 +40,7 @@ def _stay_open(instance: Instance, stuck: Floats) -> Floats:
     """The sites that are open in every plan; (stages, sites). One that holds units at a stage is open until then."""
     sites, later = instance.sites, np.maximum.accumulate(stuck[::-1])[::-1]
     holds = np.array([np.bincount(sites.of_facility, units) > 0 for units in later])
-    return (sites.already_open & (holds | ~sites.closable)) * 1.0
+    return (sites.already_open & (holds | ~sites.closable)).astype(float)
 
 
 def _units(instance: Instance, limit: Limit, terms: Floats) -> str:
