@@ -35,6 +35,7 @@ OPERATIONS = (
     "--facilities 50 --customers 200 --units 6 --periods 12 --lead-time 1 --budget --nested --revenue",
     "--facilities 20 --customers 150 --units 2 --plants 3 --products 3 --periods 2 --site-costs --nested --shortage",
     "--periods 4 --promise --emissions --nested",
+    "--units 3 --site-costs --shrink --nested --shortage",
 )
 
 
@@ -216,7 +217,7 @@ def main() -> None:
     chosen = parser.parse_args().tables or list(tables)
     if unknown := set(chosen) - set(tables):
         parser.error(f"there is no table {min(unknown)}")
-    kernels.load(kernels.SEARCH + kernels.TREE, len(usable_cores()))  # compiles them, if need be
+    kernels.load(kernels.ALL, len(usable_cores()))  # compiles them, if need be
     print(f"msplan {msplan.__version__} on {len(usable_cores())} cores, load {os.getloadavg()[0]:.1f}")
     for name in chosen:
         print(f"\n{name}\n")

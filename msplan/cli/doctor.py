@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     if args.compile:
         from msplan.search import kernels
 
-        if not kernels.load(kernels.SEARCH + kernels.TREE, world().cores):
+        if not kernels.load(kernels.ALL, world().cores):
             raise MsplanError("the compiled solver could not be saved. Set NUMBA_CACHE_DIR to a folder that has room.")
         if world().rank == 0:
             say("The solver is compiled for this machine.")

@@ -14,7 +14,7 @@ HELP = "write a random instance"
 AMOUNT = number("a number, 0 or more", lambda value: value >= 0)
 COLUMNS = ("name", "latitude", "longitude", "population")
 SHARED = ("stages", "branches", "facilities", "customers", "sigma", "seed")
-NETWORK = ("routes", "units", "shortage", "lead_time", "lifetime", "site_costs", "budget", "nested")
+NETWORK = ("routes", "units", "shortage", "lead_time", "lifetime", "site_costs", "budget", "nested", "shrink")
 OPERATIONS = ("periods", "products", "plants", "revenue", "promise", "emissions")
 
 
@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--site-costs", action="store_true", help="charge for opening a site and for keeping it")
     add("--budget", action="store_true", help="limit the spend at every node")
     add("--nested", action="store_true", help="measure risk on all cost to come")
+    add("--shrink", action="store_true", help="let demand fall in the east, units be resold and sites close")
     add("--periods", type=_whole, default=0, metavar="P", help="parts of a day, in which each town has its own peak")
     add("--products", type=_whole, default=0, metavar="Q", help="kinds of demand that share the units")
     add("--plants", type=_whole, default=0, metavar="K", help="plants that supply every site")

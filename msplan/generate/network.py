@@ -24,6 +24,7 @@ MAINTENANCE_COST, LOCAL_MILES = 10_000.0, 10.0
 BUILDING, OPENING, KEEPING, SHORTAGE = 2.5, 5.0, 1.0, 10.0
 DISCOUNT_RATE = 0.05
 MOST_STAGES = 50
+EAST, DECLINE, RESALE = -95.0, 1.28, 0.2  # a longitude, by what demand is divided there at each stage, and of the price
 
 
 def generate_network(
@@ -47,6 +48,7 @@ def generate_network(
     revenue: bool = False,
     promise: bool = False,
     emissions: bool = False,
+    shrink: bool = False,
     seed: int = 1,
 ) -> Instance:
     """A random network in which each town has `routes` routes, to its nearest sites.
@@ -56,6 +58,7 @@ def generate_network(
 
     `periods` divide a day, `products` share the units, and `plants` supply every site. `revenue` gives each town a
     price, `promise` asks that 95% of demand be served, and `emissions` caps them at every node.
+    With `shrink` every second site is in use, demand falls in the east, units can be resold and sites can close.
     """
     counts = {"facilities": facilities, "customers": customers, "routes": routes}
     check_request(seed, sigma, stages=stages, branches=branches, **counts)
@@ -89,7 +92,7 @@ def generate_network(
     extras: dict[str, Any] = {"risk_measure": "nested" if nested else "stagewise", "lead_time": lead_time}
     if shortage or lead_time or budget:
         extras["shortage_cost"] = float(f"{SHORTAGE * MAINTENANCE_COST / size:.3g}")
-    if lead_time or budget:
+    if lead_time or budget or shrink:
         extras["initial_units"] = (np.bincount(nearest[:, 0], today, facilities) / size).round()
     if lifetime is not None:
         extras |= {"lifetime": lifetime, "salvage": True, "discount_rate": DISCOUNT_RATE}
@@ -98,12 +101,19 @@ def generate_network(
     if budget:  # for a little more than the mean growth
         spend = 1.2 * (1 - 1 / GROWTH) * facilities * (units * BUILDING + site_costs * OPENING) * MAINTENANCE_COST
         extras["limits"] = [{"limit": "budget", "of": "spend", "max": math.ceil(spend)}]
+    demand = _demand(random, today, towns, stages, branches, sigma)
+    price = (BUILDING * upkeep * random.uniform(0.75, 1.25, facilities)).round()
+    if shrink:
+        demand = [each / (GROWTH * np.where(towns[:, 1] > EAST, DECLINE, 1)) ** t for t, each in enumerate(demand)]
+        extras["initial_units"][::2] = np.maximum(extras["initial_units"][::2], 1)
+        extras["removal_cost"] = -(RESALE * price).round()
+        extras |= {"closing_cost": extras["fixed_cost"] / 2} if site_costs else {}
     network = dict(
-        **uniform_tree(branches, _demand(random, today, towns, stages, branches, sigma)),
+        **uniform_tree(branches, demand),
         routes=np.c_[nearest.ravel(), np.repeat(np.arange(customers), routes)],
         cost=rounded(per_mile * miles.ravel()),
         maintenance_cost=upkeep,
-        build_cost=(BUILDING * upkeep * random.uniform(0.75, 1.25, facilities)).round(),
+        build_cost=price,
         unit_capacity=size,
         facilities=[f"site{i + 1}" for i in range(facilities)],
         customers=[f"town{j + 1}" for j in range(customers)],

@@ -1,8 +1,9 @@
 """The design: what is ordered when, as sparse rows over each decision's cumulative orders.
 
 Its variables are the *stock*, an array (decisions, columns) that never falls along a path. The first columns are the
-facilities: their initial units plus all that has been ordered so far. Features may add further columns. Two affine
-maps lead from the stock to the units in service and to each node's own cost.
+facilities: their initial units plus all that has been ordered so far. Further columns tell whether a site has opened,
+whether it has closed, and how many units a facility has removed so far. Two affine maps lead from the stock to the
+units in service and to each node's own cost.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,8 +15,11 @@ import numpy as np
 
 from msplan.model.affine import Affine, Labels
 from msplan.model.decisions import Decisions
+from msplan.model.shrinking import Shrinking
 from msplan.problem.arrays import Bools, Floats, Ints
-from msplan.problem.tolerance import TOLERANCE
+
+COLUMN_KINDS = ("stock", "open", "closed", "removals")
+ORDERS, GATE, CLOSING, REMOVAL = range(len(COLUMN_KINDS))
 
 
 class Kind(NamedTuple):
@@ -32,16 +36,20 @@ class Design:
     upper: Floats  # (stages, columns), finite and rising: some optimal plan stays within it
     binding: Bools  # (columns,) whether `upper` is a rule, and not merely more than can be of use
     movable: Bools  # (stages, columns) whether the stock may rise at that stage; if not, it is no variable there
+    column_kind: Ints  # (columns,) rising positions in COLUMN_KINDS
     gate: Ints  # (facilities,) a column that must be 1 before the facility orders, or -1
-    delay: Ints  # (facilities,) the stages from an order to its service
-    # units[n, i] = a constant + stock.flat[arrived[n, i]] - stock.flat[expired[n, i]], less any term at -1
+    notice: Ints  # (stages, facilities) the stages for which that gate has been open if the facility holds units
+    serving: tuple[Ints, Ints]  # as the outline's `arrived` and `expired`
+    # units[n, i] = a constant + stock.flat[arrived[n, i]] - stock.flat[expired[n, i]] - removals, less any term at -1
     arrived: Ints
     expired: Ints
+    shrinking: Shrinking | None
     units: Affine  # (nodes x facilities,)
     cost: Affine  # (nodes,), less the income and plus the lift
     # (stages,) what every node of a stage pays on top, so that no cost is negative. It adds its sum to any objective.
     lift: Floats
     rows: Affine  # each is at least 0
+    slack: Floats  # (rows,) what the rule for fitting forgives each
     labels: Labels  # of the rows
     kinds: Mapping[str, Kind]
     names: tuple[str, ...]  # of the columns
@@ -49,7 +57,17 @@ class Design:
 
     @property
     def facilities(self) -> int:
-        return len(self.delay)
+        return len(self.gate)
+
+    @cached_property
+    def arrival(self) -> Ints:
+        """The stage by which an order of each stage has arrived, or the number of stages; (stages, facilities)."""
+        return np.column_stack([np.searchsorted(each, np.arange(len(each))) for each in self.serving[0].T])
+
+    @property
+    def delay(self) -> Ints:
+        """The stages before the first orders arrive; (facilities,)."""
+        return self.arrival[0].copy()  # contiguous, for the kernels
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -70,16 +88,37 @@ class Design:
         return next_at_site
 
     @cached_property
+    def site_notice(self) -> Ints:
+        """The least `notice` among each gate's facilities; (gates, stages)."""
+        least, gated = np.full(((self.column_kind == GATE).sum(), len(self.upper)), len(self.upper)), self.gate >= 0
+        np.minimum.at(least, self.gate[gated] - self.facilities, self.notice.T[gated])
+        return least
+
+    @cached_property
+    def regular(self) -> bool:
+        """Whether nothing shrinks, and each facility's orders all wait as many stages and then serve as many."""
+        (arrived, expired), to_come = self.serving, np.arange(len(self.upper))[::-1, None]
+        alike = all((table == np.maximum(table[-1] - to_come, -1)).all() for table in self.serving)
+        return alike and not self.shrinking and not ((arrived == expired) & (arrived >= 0)).any()
+
+    @cached_property
     def memory(self) -> Ints:
-        """For each facility whose units expire within the tree, the stages that they serve; and else 1."""
-        arrived, expired = (self.decisions.stage[each[-1] // self.shape[1]] for each in (self.arrived, self.expired))
-        return np.where(self.expired[-1] >= 0, arrived - expired, 1)
+        """The stages of past orders that a facility's own plan must look back on, and 1 at least.
+
+        In a regular design those are the stages that its units serve, if they expire within the tree.
+        """
+        arrived, expired = self.serving
+        if self.regular:
+            return np.where(expired[-1] >= 0, arrived[-1] - expired[-1], 1)
+        tables = np.array([arrived, expired, self.shrinking.sellable if self.shrinking else arrived])
+        return np.where(tables >= 0, np.arange(len(arrived))[:, None] - tables, 1).max((0, 1)).clip(1)
 
     @cached_property
     def immediate(self) -> bool:
         """Whether each node's units in service are simply its decision's stock."""
         own = self.decisions.of_node[:, None] * len(self.origin) + np.arange(self.facilities)
-        return bool((self.arrived == own).all() and (self.expired < 0).all() and not self.units.constant.any())
+        lasting = (self.expired < 0).all() and not (self.column_kind == REMOVAL).any()
+        return bool((self.arrived == own).all() and lasting and not self.units.constant.any())
 
     @cached_property
     def most_units(self) -> Floats:
@@ -90,6 +129,8 @@ class Design:
         """`units` at some nodes; (nodes, facilities)."""
         flat, arrived, expired = stock.ravel(), self.arrived[nodes], self.expired[nodes]
         constant = self.units.constant.reshape(self.arrived.shape)[nodes]
+        if self.shrinking:
+            constant = constant - self.shrinking.removals(stock[self.decisions.of_node[nodes]])
         return constant + np.where(arrived >= 0, flat[arrived], 0) - np.where(expired >= 0, flat[expired], 0)
 
     def increments(self, stock: Floats) -> Floats:
@@ -97,11 +138,44 @@ class Design:
         return stock - np.vstack([self.origin, stock[self.decisions.parent[1:]]])
 
     def settled(self, stock: Floats) -> Floats:
-        """The least stock above the given one that never falls and opens the gates it uses, within its bounds."""
+        """The least stock above the given one that never falls and opens the gates it uses, within its bounds.
+
+        It removes no more than it may, and closes a site only where that stays empty from then on.
+        """
         stock = np.where(self.movable[self.decisions.stage], np.clip(stock, self.origin, self.ceiling), self.origin)
         gated = np.flatnonzero(self.gate >= 0)
         np.maximum.at(stock.T, self.gate[gated], np.minimum(stock[:, gated] - self.origin[gated], 1).T)
-        return self.decisions.along_paths(np.maximum, stock)
+        stock = self.decisions.along_paths(np.maximum, stock)
+        if self.shrinking:
+            self._keep_shrinking_rules(self.shrinking, stock)
+        return stock
+
+    def closing_idle(self, stock: Floats) -> Floats:
+        """A settled stock in which the sites that stay empty also close, where that pays and breaks no more rules."""
+        if not self.shrinking or not (closes := self.shrinking.closing >= 0).any():
+            return stock
+        closed = stock.copy()
+        columns, pays = self.shrinking.closing[closes], self.shrinking.pays[self.decisions.stage][:, closes]
+        closed[:, columns] = np.maximum(stock[:, columns], pays * self._may_close(self.shrinking, stock)[:, columns])
+        closed = self.settled(closed)
+        return closed if self.broken(closed).sum() <= self.broken(stock).sum() else stock
+
+    def _keep_shrinking_rules(self, shrinking: Shrinking, stock: Floats) -> None:
+        removes, closings = shrinking.removal >= 0, self.column_kind == CLOSING
+        most = shrinking.removable(stock, self.origin, self.decisions.stage)
+        stock[:, shrinking.removal[removes]] = np.minimum(shrinking.removals(stock), most)[:, removes]
+        if closings.any():
+            stock[:, closings] = np.minimum(stock, self._may_close(shrinking, stock))[:, closings]
+
+    def _may_close(self, shrinking: Shrinking, stock: Floats) -> Floats:
+        """In the closings' columns, whether the site was open a stage ago and is unused from then on."""
+        decisions, closes, increments = self.decisions, np.flatnonzero(shrinking.closing >= 0), self.increments(stock)
+        used = np.maximum(self.in_service(stock)[decisions.first_node], increments[:, : self.facilities])[:, closes]
+        for level in decisions.levels[:0:-1]:
+            np.maximum.at(used, decisions.parent[level], used[level])
+        allowed, was_open = np.ones(self.shape), (stock - increments)[:, self.gate[closes]]
+        np.minimum.at(allowed.T, shrinking.closing[closes], np.minimum(1 - used, was_open).clip(0).T)
+        return allowed
 
     def least_stock(self, needed: Floats) -> Floats:
         """The least stock that has `needed` units in service, wherever an order can still arrive; it may pass `upper`.
@@ -132,11 +206,6 @@ class Design:
     def hosts(self) -> Ints:
         """For each row, the latest node that decides one of its variables."""
         return self.rows.largest(self.decisions.owner[self.rows.matrix.indices // len(self.origin)])
-
-    @cached_property
-    def slack(self) -> Floats:
-        """What the rule for fitting forgives each row."""
-        return TOLERANCE * abs(self.rows.constant)
 
     @cached_property
     def _arrivals(self) -> list[Ints]:

@@ -1,86 +1,95 @@
-"""What a feature works on: first the outline of the design's variables, then a draft of its rows and costs."""
+"""The draft of the design's rows and costs, which features work on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from msplan.model.affine import Affine, Labels
 from msplan.model.decisions import Decisions
-from msplan.model.design import Design, Kind
+from msplan.model.design import COLUMN_KINDS, Design, Kind
+from msplan.model.outline import Outline
 from msplan.model.service import Service
-from msplan.problem.arrays import Bools, Floats, Ints, ratio
+from msplan.model.shrinking import Shrinking
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.instance import Instance
+from msplan.problem.tolerance import CANCELLING, TOLERANCE
 
 
-@dataclass(eq=False)
-class Outline:
-    """The shape of the variables, which features change in place. Each array is (facilities,) unless it says so."""
-
-    delay: Ints  # stages from an order to its service
-    life: Ints  # stages of service; the number of stages or more means for ever
-    owned: Floats  # (stages, facilities) in service without an order, beside the initial units
-    enough: Floats  # no one order need ever be larger
-    most: Floats  # nor can be
-    reorders: Bools  # whether orders at several stages can be of use although they add up to more than that
-    gate: Ints  # the column that must be 1 before the facility orders, or -1
-    gates: tuple[str, ...] = ()  # the names of those columns, which follow the facilities'
-
-
-def first_outline(instance: Instance, service: Service) -> Outline:
-    """Units that serve at once and for ever, up to what serves all the demand within reach."""
-    stages, count = instance.tree.stages, len(instance.facilities)
-    enough = np.ceil(ratio(service.within_reach(service.demand), service.size)).max(0)
-    return Outline(
-        delay=np.zeros(count, np.int64),
-        life=np.full(count, stages),
-        owned=np.zeros((stages, count)),
-        enough=np.maximum(enough - instance.initial_units, 0),
-        most=np.full(count, np.inf),
-        reorders=np.zeros(count, bool),
-        gate=np.full(count, -1),
-    )
+class _Block(NamedTuple):
+    rows: Affine
+    node: Ints
+    item: Ints
+    slack: Floats
+    cut: bool
 
 
 class Draft:
     """Expressions at each node, laid out as (nodes, facilities) or (nodes, gates), for features to price and limit."""
 
     def __init__(self, instance: Instance, decisions: Decisions, service: Service, outline: Outline) -> None:
-        self.decisions, self.service, self.outline = decisions, service, outline
-        self._stage, stages, count = instance.tree.stage, instance.tree.stages, len(instance.facilities)
-        self._facilities, self._gates = np.arange(count), count + np.arange(len(outline.gates))
-        self.origin = np.r_[instance.initial_units, np.zeros(len(outline.gates))]
+        self.decisions, self.service, self.outline, self._instance = decisions, service, outline, instance
+        self._stage, stages, sites = instance.tree.stage, instance.tree.stages, instance.sites
+        self._stages, closes = np.arange(stages)[:, None], outline.gated & (outline.closes < stages)
+        masks = np.ones(len(instance.facilities), bool), outline.gated, closes, outline.removes
+        counts = [mask.sum() for mask in masks]
+        self._facilities, gate, closing, self._removal = (
+            np.where(mask, first + np.cumsum(mask) - 1, -1)
+            for mask, first in zip(masks, np.cumsum([0, *counts]), strict=False)
+        )
+        self._gates, self._closings = gate[outline.gated], closing[outline.gated]
+        self._gate, self._closing = gate[sites.of_facility], closing[sites.of_facility]
+        names = instance.facilities, sites.names, sites.names, instance.facilities
+        self._names = tuple(each[k] for each, mask in zip(names, masks, strict=True) for k in np.flatnonzero(mask))
+        self._kind, given = np.arange(len(COLUMN_KINDS)).repeat(counts), sites.already_open[outline.gated]
+        self.origin = np.r_[instance.initial_units, given, np.zeros(sum(counts[2:]))]
         self._count = len(decisions) * len(self.origin)
+        self._last = np.r_[outline.last, np.where(given, -1, stages - 1), np.full(sum(counts[2:]), stages - 1)]
 
-        self.largest_order = np.minimum(outline.enough, outline.most)
-        last = np.where(outline.delay < stages, stages - 1 - outline.delay, -1)  # later orders would not arrive
-        self._last = np.r_[last, np.full(len(outline.gates), stages - 1)]
-        orders = np.minimum(np.arange(stages)[:, None], last) + 1
-        grown = self.largest_order * np.where(outline.reorders, orders, orders > 0)
-        self.upper = self.origin + np.hstack([grown, np.ones((stages, len(outline.gates)))])
+        # A unit can be removed if it was owned or had arrived a stage ago, and would still serve at the last stage.
+        self._lasting = instance.lasting_units[np.maximum(self._stages[:, 0] - 1, 0)] * outline.removes
+        before = np.vstack([np.full(counts[0], -1), outline.arrived[:-1]])
+        young, doomed = self._span(np.where(outline.removes, before, -1), outline.expired[-1])
+        grown = outline.grown
+        gone = self._lasting + np.where(young >= 0, np.take_along_axis(grown, young, 0), 0)
+        added = grown, np.tile(~given, (stages, 1)), self._stages >= outline.closes[closes], gone[:, outline.removes]
+        self.upper = self.origin + np.hstack(added)
 
-        self._arrived = self._index(outline.delay, self._facilities)
-        self._expired = self._index(outline.delay + outline.life, self._facilities)
-        arrived, expired = (self._variables(index, self._facilities) for index in (self._arrived, self._expired))
-        self.units = arrived - expired + (instance.initial_units + outline.owned)[self._stage]
+        self._young, self._sellable = (
+            young,
+            tuple(self._at(each[self._stage], self._facilities) for each in (young, doomed)),
+        )
+        self._arrived, self._expired = (
+            self._at(each[self._stage], self._facilities) for each in self._span(outline.arrived, outline.expired)
+        )
+        self.units = self._between(self._arrived, self._expired) + (instance.initial_units + outline.owned)[self._stage]
+        if outline.removes.any():
+            self.units -= self.removals()
         self.cost = Affine.zeros(len(instance.tree), self._count)
         self.income = np.zeros(len(instance.tree))  # that no decision changes
-        self._names, self._kinds = (*instance.facilities, *outline.gates), dict[str, Kind]()
-        self._rows: dict[str, tuple[Affine, Ints, Ints, bool]] = {}
+        self.windfall = np.zeros(len(instance.tree))  # the most by which decisions can lower a node's cost below 0
+        self._kinds, self._blocks = dict[str, Kind](), dict[str, _Block]()
 
     def stock(self, ago: ArrayLike = 0) -> Affine:
         """The initial units and all that was ordered up to so many stages `ago`."""
-        return self._variables(self._index(ago, self._facilities), self._facilities)
+        return self._variables(self._facilities, ago)
+
+    def removals(self, ago: ArrayLike = 0) -> Affine:
+        """All that was removed up to then."""
+        return self._variables(self._removal, ago)
 
     def gates(self, ago: ArrayLike = 0) -> Affine:
-        return self._variables(self._index(ago, self._gates), self._gates)
+        """Whether each gated site had opened by then, even if it has closed since."""
+        return self._variables(self._gates, ago)
 
-    def gate_of_facility(self, ago: ArrayLike = 0) -> Affine:
-        """Each facility's gate; the entry of a facility without one means nothing."""
-        columns = np.maximum(self.outline.gate, 0)
-        return self._variables(self._index(ago, columns), columns)
+    def closings(self, ago: ArrayLike = 0) -> Affine:
+        return self._variables(self._closings, ago)
+
+    def site_is_open(self, ago: ArrayLike = 0) -> Affine:
+        """For each facility with a gate, whether its site opened so many stages `ago` or more, and has not closed."""
+        return self._variables(self._gate, ago) - self._variables(self._closing, 0)
 
     @cached_property
     def opened(self) -> Affine:
@@ -91,70 +100,114 @@ class Draft:
         return self.stock() - self.stock(1)
 
     @cached_property
+    def removed(self) -> Affine:
+        return self.removals() - self.removals(1)
+
+    @cached_property
+    def removable(self) -> Affine:
+        """The most that `removals` may be."""
+        return self._between(*self._sellable) + self._lasting[self._stage]
+
+    @cached_property
     def most_units(self) -> Floats:
         """(nodes, facilities)."""
-        return -self._least(-self.units).reshape(self._arrived.shape)
+        return self.most(self.units).reshape(self._arrived.shape)
+
+    @cached_property
+    def notice(self) -> Ints:
+        """For how many stages a site has been open wherever its facility holds units; (stages, facilities).
+
+        A site may close before its first order could arrive, so for one that can close it counts 1 at most.
+        """
+        waited = self._stages - self.outline.arrived
+        return np.where(self._closing >= 0, waited.clip(max=1), waited)
+
+    def most(self, rows: Affine) -> Floats:
+        """What the bounds on the stock allow each expression."""
+        upper = self.upper[self.decisions.stage]
+        return -(-rows).least(np.broadcast_to(self.origin, upper.shape), upper)
 
     def charge(self, cost: Affine) -> None:
         """Add to each node's own cost."""
         self.cost += cost
 
     def require(
-        self,
-        name: str,
-        rows: Affine,
-        node: Ints,
-        item: Ints,
-        cut: bool = False,
-        about: str = "",
-        items: Sequence[str] = (),
-    ) -> None:
+        self, name: str, rows: Affine, node: Ints, item: Ints, cut: bool = False, about: str = "",
+        items: Sequence[str] = (), edge: ArrayLike = 0.0,
+    ) -> None:  # fmt: skip
         """Hold each of `rows` at 0 or above. A `cut` excludes no plan.
 
         `items` names what `item` counts, if not facilities. `about` words a user's rule, with {} for that name.
+        `edge` is the user's figure within a row's constant, of which the rule for fitting forgives a sliver.
 
         Rows that the bounds imply are left out, and of rows that differ only by their constant the tightest is kept.
         """
         signature = rows.matrix @ np.random.default_rng(0).random(self._count)
         order = np.lexsort((rows.constant, signature))
         kept = np.sort(order[np.diff(signature[order], prepend=np.nan) != 0])
-        kept = kept[self._least(rows)[kept] < 0]
+        kept = kept[self.most(-rows)[kept] > 0]
+        slack = TOLERANCE * np.maximum(abs(rows.constant), np.abs(edge))
+        if about:
+            slack += CANCELLING * (abs(rows.matrix) @ self.upper[self.decisions.stage].ravel())
         self._kinds[name] = Kind(about, tuple(items) or self._names)
-        self._rows[name] = rows[kept], node.ravel()[kept], item.ravel()[kept], cut
+        self._blocks[name] = _Block(rows[kept], node.ravel()[kept], item.ravel()[kept], slack[kept], cut)
 
     def finish(self) -> Design:
-        outline, blocks = self.outline, self._rows.values()
-        labels = Labels.of({name: (node, item) for name, (_, node, item, _) in self._rows.items()})
-        lift = np.maximum.reduceat(self.income, np.flatnonzero(np.diff(self._stage, prepend=-1)))
+        outline, blocks, first = self.outline, self._blocks.values(), self.decisions.first_node
+        labels = Labels.of({name: (block.node, block.item) for name, block in self._blocks.items()})
+        lift = np.maximum.reduceat(self.income + self.windfall, np.flatnonzero(np.diff(self._stage, prepend=-1)))
+        shrinking = None
+        if (self._removal >= 0).any() or (self._closing >= 0).any():
+            young, doomed = (index[first] for index in self._sellable)
+            sellable, pays = self._young, self._closing_pays()
+            shrinking = Shrinking(self._removal, self._closing, self._lasting, young, doomed, sellable, pays)
         return Design(
             decisions=self.decisions,
             origin=self.origin,
             upper=self.upper,
-            binding=np.r_[outline.most <= outline.enough, np.ones(len(outline.gates), bool)],
-            movable=np.arange(len(self.upper))[:, None] <= self._last,
-            gate=outline.gate,
-            delay=outline.delay,
+            binding=np.r_[outline.most <= outline.enough, np.ones(len(self.origin) - len(outline.most), bool)],
+            movable=self._stages <= self._last,
+            column_kind=self._kind,
+            gate=self._gate,
+            notice=self.notice,
+            serving=(outline.arrived, outline.expired),
             arrived=self._arrived,
             expired=self._expired,
+            shrinking=shrinking,
             units=self.units,
             cost=self.cost + (lift[self._stage] - self.income),
             lift=lift,
-            rows=Affine.stack([rows for rows, *_ in blocks], self._count),
+            rows=Affine.stack([block.rows for block in blocks], self._count),
+            slack=np.concatenate([np.zeros(0), *(block.slack for block in blocks)]),
             labels=labels,
             kinds=self._kinds,
             names=self._names,
-            is_cut=np.array([cut for *_, cut in blocks], bool)[labels.kind],
+            is_cut=np.array([block.cut for block in blocks], bool)[labels.kind],
         )
 
-    def _index(self, ago: ArrayLike, columns: Ints) -> Ints:
-        """Where the flat stock holds what each node's path had in `columns` so many stages `ago`; -1 for the origin."""
-        stage = np.clip(np.minimum(self._stage[:, None] - np.asarray(ago), self._last[columns]), -1, None)
+    def _closing_pays(self) -> Bools:
+        """Whether closing a facility's empty site at each stage costs less than keeping it to the end."""
+        instance, site = self._instance, self._instance.sites.of_facility
+        left = np.cumsum((instance.discount * instance.calendar.yearly)[::-1])[::-1] / instance.discount
+        return instance.sites.closing_cost[site] < left[:, None] * instance.sites.fixed_cost[site]
+
+    @staticmethod
+    def _span(until: Ints, after: Ints) -> tuple[Ints, Ints]:
+        """Two tables of stages, with -1 in both where no stage lies between them."""
+        return np.where(until > after, until, -1), np.where(until > after, after, -1)
+
+    def _between(self, until: Ints, after: Ints) -> Affine:
+        """What was ordered between two entries of the flat stock."""
+        later, earlier = (Affine.variables(each, self._count, self.origin[self._facilities]) for each in (until, after))
+        return later - earlier
+
+    def _at(self, stage: Ints, columns: Ints) -> Ints:
+        """Where the flat stock holds what each node's path had in `columns` at a `stage`; -1 for the origin or none."""
+        stage = np.clip(np.minimum(stage, np.where(columns >= 0, self._last[columns], -1)), -1, None)
         decision = self.decisions.lineage[self.decisions.of_node[:, None], stage]
         return np.where(decision >= 0, decision * len(self.origin) + columns, -1)
 
-    def _variables(self, index: Ints, columns: Ints) -> Affine:
-        return Affine.variables(index, self._count, self.origin[columns])
-
-    def _least(self, rows: Affine) -> Floats:
-        upper = self.upper[self.decisions.stage]
-        return rows.least(np.broadcast_to(self.origin, upper.shape), upper)
+    def _variables(self, columns: Ints, ago: ArrayLike) -> Affine:
+        """A column of -1 stands for 0."""
+        index = self._at(self._stage[:, None] - np.asarray(ago), columns)
+        return Affine.variables(index, self._count, np.where(columns >= 0, self.origin[columns], 0))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from msplan.model.affine import Labels
+from msplan.model.design import GATE
 from msplan.model.model import Model
 from msplan.model.service import Service
 from msplan.problem.arrays import Floats, Ints, ratio, sum_by
@@ -32,7 +33,7 @@ def first_guess(model: Model, free: Ints, risk: Labels) -> Guess:
     margin = np.full(design.shape, SPARE)
     margin[:, :facilities] = decisions.along_paths(np.maximum, np.maximum.reduceat(spare, decisions.first_node))
     stock += margin * (1 + decisions.stage[:, None] / tree.stages)
-    stock[:, facilities:] += 0.5
+    stock[:, design.column_kind == GATE] += 0.5
     stock = np.minimum(stock, design.ceiling + margin.clip(max=1))
 
     cost = (np.maximum(design.cost(stock), 0) + service.mean(carrying)) / money

@@ -1,21 +1,23 @@
 """An instance as its three parts. Everything that solves it is derived from these."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from msplan.model import features
 from msplan.model.decisions import Decisions
-from msplan.model.design import Design
-from msplan.model.draft import Draft, first_outline
+from msplan.model.design import CLOSING, GATE, Design
+from msplan.model.draft import Draft
 from msplan.model.operations import FlowDraft, transport_problems
+from msplan.model.outline import bound_by_cost, first_outline
 from msplan.model.risk import Risk, build_risk
 from msplan.model.service import Service
-from msplan.problem.arrays import Floats
+from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Plan, plan_from_costs
-from msplan.problem.schedule import Schedule, schedule_from_orders
+from msplan.problem.schedule import Schedule, newly_closed, newly_open, removed_units, schedule_from_orders
 
 
 class Prices(NamedTuple):
@@ -41,6 +43,7 @@ class Model:
     service: Service
     risk: Risk
     scale: Scale
+    horizon: float = np.inf  # a plan beyond the design's bounds costs this at least, or no less than one within them
 
     @property
     def lift(self) -> float:
@@ -56,23 +59,36 @@ class Model:
 
     def schedule(self, stock: Floats) -> Schedule:
         design, of_node = self.design, self.design.decisions.of_node
-        ordered = design.increments(stock)[of_node, : design.facilities]
-        schedule = schedule_from_orders(self.instance, ordered)
-        schedule.open[:, self.instance.sites.undecided] = stock[of_node, design.facilities :]
+        increments, (gated, closing) = design.increments(stock)[of_node], self.gated_sites
+        removed = design.shrinking.removals(increments) if design.shrinking else None
+        schedule = schedule_from_orders(self.instance, increments[:, : design.facilities], removed=removed)
+        schedule.open[:, gated] = stock[:, design.column_kind == GATE][of_node]
+        schedule.open[:, closing] -= stock[:, design.column_kind == CLOSING][of_node]
         return schedule
 
     def stock(self, schedule: Schedule) -> Floats:
-        design, first = self.design, self.design.decisions.first_node
-        orders = design.decisions.along_paths(np.add, schedule.ordered[first])
-        return design.origin + np.c_[orders, schedule.open[first][:, self.instance.sites.undecided]]
+        design, instance, first = self.design, self.instance, self.design.decisions.first_node
+        gated, closing = self.gated_sites
+        counts = (
+            schedule.ordered,
+            newly_open(instance, schedule)[:, gated],
+            newly_closed(instance, schedule)[:, closing],
+        )
+        increments = np.hstack([*counts, removed_units(instance, schedule)[:, instance.removes]])
+        return design.origin + design.decisions.along_paths(np.add, increments[first])
+
+    @cached_property
+    def gated_sites(self) -> tuple[Ints, Ints]:
+        """The sites of the gates, and those of the closings."""
+        design, site = self.design, self.instance.sites.of_facility
+        closes = design.shrinking.closing >= 0 if design.shrinking else np.zeros(len(site), bool)
+        return np.unique(site[design.gate >= 0]), np.unique(site[closes])
 
     def largest_cost(self) -> float:
         """No node of a plan worth having costs more."""
-        design, service = self.design, self.service
-        price = np.zeros(service.demand.shape[1])
-        np.maximum.at(price, service.customer, np.where(np.isfinite(service.cost), service.cost, 0).max(0))
+        design = self.design
         own = -(-design.cost).least(np.broadcast_to(design.origin, design.shape), design.ceiling)
-        return float(own.max() + (service.demand @ price).max())
+        return float(own.max() + self.service.dearest)
 
 
 def build_service(instance: Instance) -> Service:
@@ -90,11 +106,15 @@ def build_model(instance: Instance, decisions: Decisions, cuts: bool = True, ove
     outline = first_outline(instance, service)
     for shape in features.hooks("outline"):
         shape(instance, outline)
+    horizon = bound_by_cost(instance, service, outline)
     draft = Draft(instance, decisions, service, outline)
     for add in features.hooks("add", "finish", *["cut"] * cuts):
         add(instance, draft)
     service = replace(service, size=service.size * service.by_slot(draft.most_units > 0))
-    return Model(instance, draft.finish(), service, build_risk(instance), _scale(instance, service))
+    design = draft.finish()
+    return Model(
+        instance, design, service, build_risk(instance), _scale(instance, service), horizon + design.lift.sum()
+    )
 
 
 def _scale(instance: Instance, service: Service) -> Scale:

@@ -108,7 +108,7 @@ def transport_problems(instance: Instance) -> Service:
     cost = np.hstack([routes.cost[stage], losses[:, optional], np.zeros((len(stage), len(hub)))])
     if instance.operations:
         cost = (cost + np.c_[operating, np.zeros(len(stage))][:, supplier]) * (duration.sum() / load[product[customer]])
-    cost *= instance.discount[stage, None]
+    cost *= (instance.discount * instance.calendar.yearly)[stage, None]
     order = np.argsort(customer, kind="stable")
     return Service(
         stages=instance.tree.stages,

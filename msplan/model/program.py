@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.model.affine import Affine, Labels
+from msplan.model.design import COLUMN_KINDS
 from msplan.model.guess import Guess, first_guess
 from msplan.model.model import Model, Scale
 from msplan.model.service import Service
@@ -127,8 +128,8 @@ def build_program(
         needs_upper=np.r_[tops_out[stage, column], others > 0] & mine,
         source=np.r_[free, len(position) + kept],
     )
-    is_gate, node = column >= design.facilities, decisions.first_node[decision]
-    labels = Labels(("units" if design.immediate else "stock", "open"), is_gate.astype(np.int64), node, column)
+    node, kinds = decisions.first_node[decision], ("units", *COLUMN_KINDS[1:]) if design.immediate else COLUMN_KINDS
+    labels = Labels(kinds, design.column_kind[column], node, column)
 
     later = np.flatnonzero((stage > 0) & mine[: len(free)])
     before = position[decisions.parent[decision[later]] * width + column[later]]

@@ -106,6 +106,13 @@ class Service:
         """The capacity that each slot needs in all; (slots,)."""
         return np.maximum(self.demand @ self.mandatory - self.forgiven, 0)
 
+    @property
+    def dearest(self) -> float:
+        """No slot's flows cost more."""
+        price = np.zeros(self.demand.shape[1])
+        np.maximum.at(price, self.customer, np.where(np.isfinite(self.cost), self.cost, 0).max(0))
+        return float((self.demand @ price).max())
+
     def charges(self, capacity: Floats, tolls: Floats) -> tuple[Floats, Ints]:
         """What capacity and links cost each source (slots, sources), or inf without a size; and each arc's source."""
         charge = np.c_[np.where(self.size > 0, capacity, np.inf), np.zeros(self.slots)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msplan.model.design import COLUMN_KINDS
 from msplan.model.model import Model, Prices
 from msplan.model.program import Duals, Program, Relaxed
 from msplan.problem.arrays import Floats, ratio
@@ -56,7 +57,7 @@ def values_of(model: Model, program: Program, stock: Floats, node_cost: Floats) 
     """A plan as values of the program's variables."""
     variables = program.variables
     risk = program.variable_labels.take(~variables.whole)
-    risk = risk._replace(kinds=risk.kinds[2:], kind=risk.kind - 2)
+    risk = risk._replace(kinds=risk.kinds[len(COLUMN_KINDS) :], kind=risk.kind - len(COLUMN_KINDS))
     return np.r_[
         stock.ravel()[variables.source[variables.whole]], model.risk.variables(risk, node_cost / program.scale.money)
     ]

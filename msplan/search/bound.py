@@ -30,7 +30,9 @@ class Bound:
     @property
     def value(self) -> float:
         cost = self._incumbent.cost
-        return min(max(self.certified, self.claimed if self._is_credible(self.claimed) else 0.0), cost)
+        return min(
+            max(self.certified, self.claimed if self._is_credible(self.claimed) else 0.0), cost, self._model.horizon
+        )
 
     def certify(self, prices: Prices) -> float:
         """Work out the bound that `prices` prove, and keep them if it is the best. Every rank calls this."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from msplan.model.design import Design
 from msplan.search.run import Run
 from msplan.solvers import background
 
@@ -19,6 +20,15 @@ SEARCH = _named(
     "sites.subproblem.plan_sites", "annealing.chain.run", "sites.separation.find_covers",
     "annealing.flows.start_node", "annealing.chain.start", "sites.steps.move_values",
 )  # fmt: skip
+# These stand in for the first two in a design that is irregular, and in one that shrinks.
+SHRINKING = _named("sites.shrinking.plan_shrinking_sites", "annealing.chain.run_shrinking")
+ALL = SEARCH + SHRINKING + TREE
+
+
+def suited(names: Sequence[str], design: Design) -> list[str]:
+    needed = not design.regular, bool(design.shrinking)
+    instead = {usual: other for usual, other, wanted in zip(SEARCH, SHRINKING, needed, strict=False) if wanted}
+    return [instead.get(name, name) for name in names]
 
 
 def load(names: Sequence[str], cores: int) -> bool:
@@ -41,7 +51,7 @@ def ready(run: Run, names: Sequence[str]) -> bool:
     def loaded() -> bool:
         from msplan.solvers import compiler
 
-        compiler.load(names, run.workers.threads, announce)
+        compiler.load(suited(names, run.model.design), run.workers.threads, announce)
         return True
 
     is_ready = not names or bool(background.unless(run.must_halt, loaded))

@@ -13,6 +13,7 @@ from msplan.model.model import Model, Prices
 from msplan.model.service import Service
 from msplan.model.translation import no_prices
 from msplan.problem.arrays import Floats, ratio
+from msplan.problem.plan import yearly_weight
 from msplan.workers import SERIAL, Workers
 
 ROUNDING = 4e-15  # of the terms' magnitudes, given up to floating point
@@ -35,7 +36,7 @@ def dual_bound(model: Model, prices: Prices, workers: Workers = SERIAL) -> float
 def plain_prices(model: Model, node_cost: Floats) -> Prices:
     """Prices that need no solver: the tail of known costs, and each node paying its own maintenance."""
     instance, service, tail = model.instance, model.service, model.risk.tail_of(node_cost)
-    weight = service.weighted(model.risk.weights(tail) * instance.discount[instance.tree.stage])
+    weight = service.weighted(model.risk.weights(tail) * yearly_weight(instance))
     rent = weight[:, None] * ratio(service.by_slot(instance.at_nodes("maintenance_cost")), service.size)
     return no_prices(model)._replace(tail=tail, capacity=rent)
 

@@ -47,17 +47,32 @@ def _make_sufficient(
 
 
 def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish: Floats) -> bool:
-    """Raise the latest orders that serve `node` until they suffice, where the fractional stock asks for more."""
+    """Raise the latest orders that serve `node` until they suffice, where the fractional stock asks for more.
+
+    Units that were removed on the way are kept instead, as far as there are any.
+    """
     design, instance, flat = model.design, model.instance, stock.reshape(-1)
     size = model.service.size[model.service.slots_of(np.array([node]))].max(0)
     entry, stage = design.arrived[node], instance.tree.stage[node]
     price = ratio(instance.maintenance_cost[stage] + instance.build_cost[stage], size)
-    while True:  # each pass raises an entry towards its ceiling, or returns
+    own = design.decisions.of_node[node]
+    while True:  # each pass raises an entry towards its ceiling, lowers a count of removals, or returns
         raised = np.zeros(len(size), bool)
         for bottleneck in transport.bottlenecks(node, design.in_service(stock, [node])[0]):
             if (bottleneck.facilities & raised).any():
                 continue
             room = np.where(entry >= 0, design.ceiling.ravel()[entry] - flat[entry], 0)
+            if design.shrinking:
+                room = np.minimum(room, instance.max_units - design.in_service(stock, [node])[0])
+                gone = design.shrinking.removals(stock[[own]])[0] * (
+                    design.in_service(stock, [node])[0] < instance.max_units
+                )
+                if len(kept := np.flatnonzero(bottleneck.facilities & (gone > 0) & (size > 0))):
+                    best = kept[(gone - design.shrinking.removals(wish[[own]])[0])[kept].argmax()]
+                    path, column = design.decisions.lineage[own, : stage + 1], design.shrinking.removal[best]
+                    left = gone[best] - max(1, round_up(bottleneck.shortfall / size[best]) // 2)
+                    stock[path, column], raised[best] = np.minimum(stock[path, column], max(left, 0)), True
+                    continue
             candidates = np.flatnonzero(bottleneck.facilities & (room > 0) & (size > 0))
             if not len(candidates):
                 return False

@@ -9,6 +9,7 @@ from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
+from msplan.model.design import GATE
 from msplan.problem.instance import Instance
 from msplan.runtime.footprint import fits, is_wide
 from msplan.search import kernels
@@ -87,8 +88,9 @@ def narrow(run: Run) -> bool:
 
 def short_of_relaxation(run: Run) -> bool:
     """Whether the climb has left more of a gap than whole units explain."""
-    risk = run.model.risk
-    grain = GRAIN * (risk.weights(risk.allowed(run.bound.prices.tail)) @ run.model.design.cost.matrix).sum()
+    risk, design = run.model.risk, run.model.design
+    price = (risk.weights(risk.allowed(run.bound.prices.tail)) @ design.cost.matrix).reshape(design.shape)
+    grain = GRAIN * price[:, design.column_kind <= GATE].sum()
     return unrelaxed(run) and run.incumbent.cost - run.bound.value >= grain and fits(run.instance, "tree")
 
 

@@ -43,7 +43,7 @@ def test_nothing_is_compiled_but_kernels_and_routines():
 
 
 def test_every_kernel_is_listed_for_compiling_ahead():
-    assert sorted(name for name, _ in compiled_functions("kernel")) == sorted(kernels.TREE + kernels.SEARCH)
+    assert sorted(name for name, _ in compiled_functions("kernel")) == sorted(kernels.ALL)
 
 
 class Table(NamedTuple):

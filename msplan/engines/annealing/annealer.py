@@ -1,13 +1,14 @@
 """A chain on one model, and its schedule of temperatures."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from msplan.engines import tuning
 from msplan.engines.annealing import chain
 from msplan.engines.annealing.flows import ARCS, BROKEN, SHORT, start_node
-from msplan.engines.annealing.state import build_layout, build_network, build_state
+from msplan.engines.annealing.state import build_fleet, build_layout, build_network, build_state
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats
 from msplan.search.work import BATCH, MOVE, MOVE_COUNTS, STAGE, UNIT, UNMETERED, Meter
@@ -19,6 +20,9 @@ class Annealer:
         self.model, self.network = model, build_network(model)
         self.layout, self._rules = build_layout(model, self.network, prices)
         self.state = build_state(self.network, self.layout, len(self._rules), seed)
+        self._run = partial(chain.run, self.network, self.layout)
+        if shrinking := model.design.shrinking:
+            self._run = partial(chain.run_shrinking, self.network, self.layout, build_fleet(model, shrinking))
         self.best: tuple[float, Floats] | None = None  # the objective and the stock of the cheapest feasible state
         self._meter, self._moves = meter, 20  # the moves of a batch
 
@@ -47,9 +51,8 @@ class Annealer:
         The decisions before the `first_stage` stay as they are.
         """
         model, decisions, spent, done = self.model, self.model.design.decisions, 0.0, 0
-        can_move = model.design.movable[decisions.stage, : model.design.facilities].any(1) & (
-            decisions.stage >= first_stage
-        )
+        columns = slice(None if model.design.shrinking else model.design.facilities)
+        can_move = model.design.movable[decisions.stage, columns].any(1) & (decisions.stage >= first_stage)
         chance, variables = model.risk.tree.probability, model.design.movable[decisions.stage].sum()
         overhead = BATCH + 100 * len(chance) + (25 if model.risk.nested else 5) * STAGE * len(decisions.levels)
         batch = max(min(ticks / tuning.COOLING_STEPS, tuning.LONGEST_BATCH * UNIT), 4 * overhead)
@@ -63,7 +66,7 @@ class Annealer:
             first = tuning.HOT * min(hot, max(affordable, tuning.COLD / tuning.HOT))
             temperature = first * (tuning.COLD / first) ** (progress / 0.9) if progress < 0.9 else 1e-9
             penalty, count = np.inf if progress > 0.75 else float(tuning.RISE**progress), self._moves
-            chain.run(self.network, self.layout, self.state, weight, draws, temperature * mass, penalty, count)
+            self._run(self.state, weight, draws, temperature * mass, penalty, count)
             self._note()
             used = self._ticks() + MOVE * count
             self._moves = int(np.clip(count * batch / used, 10, 4 * count))

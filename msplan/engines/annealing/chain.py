@@ -21,7 +21,8 @@ from msplan.engines.annealing.flows import (
     rebalance,
 )
 from msplan.engines.annealing.moves import propose, uniform
-from msplan.engines.annealing.state import Layout, Network, State
+from msplan.engines.annealing.net_moves import propose_net
+from msplan.engines.annealing.state import Fleet, Layout, Network, State
 from msplan.problem.arrays import Floats, Ints
 from msplan.solvers.compiler import kernel, routine
 
@@ -54,39 +55,62 @@ def run(
     The rules' violation costs `penalty` times itself. If that is inf, a violation comes before any cost, as unmet
     mandatory demand always does. The nodes' `weight` in the objective serves only to give up on a move early.
     """
-    memory, totals = state.memory, state.totals
     for _ in range(moves):
-        k = draws[int(uniform(state) * len(draws))]
-        before, broken, short = _objective(layout, state), memory[totals + BROKEN], memory[totals + SHORT]
-        kept = propose(layout, state, k)
-        if kept:
-            chance, rise, strict = (
-                -math.log(uniform(state) + 1e-300),
-                memory[totals + BROKEN] - broken,
-                penalty == np.inf,
-            )
-            allowed = heat[k] * chance - (0.0 if strict else penalty * rise)
-            stuck = short > FEASIBLE or (strict and broken > FEASIBLE)
-            if stuck:
-                _reprice(network, state, weight, np.inf)
-            elif strict and rise > FEASIBLE:
-                kept = False
-            else:
-                kept = _reprice(network, state, weight, allowed)
-        if kept:
-            rise = rise * strict + memory[totals + SHORT] - short
-            _revalue(layout, state)
-            if abs(rise) <= FEASIBLE:
-                kept = _objective(layout, state) - before < allowed
-            else:
-                kept = rise < ESCAPE * chance * stuck * (1.0 if short > FEASIBLE else heat[k] / ESCAPE)
-        if overflowed(state) or not kept:
-            for place in range(state.counters[LENGTH] - 1, -1, -1):
-                memory[state.journal_at[place]] = state.journal_was[place]
-        for n in state.touched[: state.counters[NODES]]:
-            state.is_touched[n] = False
-        state.counters[WRITES] += state.counters[LENGTH]
-        state.counters[LENGTH] = state.counters[NODES] = state.counters[COLUMNS] = 0
+        k, before = draws[int(uniform(state) * len(draws))], _standing(layout, state)
+        _judge(network, layout, state, weight, heat[k], penalty, before, propose(layout, state, k))
+
+
+@kernel
+def run_shrinking(
+    network: Network, layout: Layout, fleet: Fleet, state: State, weight: Annotated[Floats, "nodes"],
+    draws: Annotated[Ints, "_"], heat: Annotated[Floats, "decisions"], penalty: float, moves: int,
+) -> None:  # fmt: skip
+    """`run` with the moves that also remove units and close sites."""
+    for _ in range(moves):
+        k, before = draws[int(uniform(state) * len(draws))], _standing(layout, state)
+        _judge(network, layout, state, weight, heat[k], penalty, before, propose_net(layout, fleet, state, k))
+
+
+@routine(inline=True)
+def _standing(layout: Layout, state: State) -> tuple[float, float, float]:
+    return _objective(layout, state), state.memory[state.totals + BROKEN], state.memory[state.totals + SHORT]
+
+
+@routine(inline=True)
+def _judge(
+    network: Network, layout: Layout, state: State, weight: Floats, heat: float, penalty: float,
+    standing: tuple[float, float, float], kept: bool,
+) -> None:  # fmt: skip
+    """Keep or undo the move that was made since the `standing`. It comes as not `kept` if it was impossible."""
+    memory, totals, (before, broken, short) = state.memory, state.totals, standing
+    if kept:
+        chance, rise, strict = (
+            -math.log(uniform(state) + 1e-300),
+            memory[totals + BROKEN] - broken,
+            penalty == np.inf,
+        )
+        allowed = heat * chance - (0.0 if strict else penalty * rise)
+        stuck = short > FEASIBLE or (strict and broken > FEASIBLE)
+        if stuck:
+            _reprice(network, state, weight, np.inf)
+        elif strict and rise > FEASIBLE:
+            kept = False
+        else:
+            kept = _reprice(network, state, weight, allowed)
+    if kept:
+        rise = rise * strict + memory[totals + SHORT] - short
+        _revalue(layout, state)
+        if abs(rise) <= FEASIBLE:
+            kept = _objective(layout, state) - before < allowed
+        else:
+            kept = rise < ESCAPE * chance * stuck * (1.0 if short > FEASIBLE else heat / ESCAPE)
+    if overflowed(state) or not kept:
+        for place in range(state.counters[LENGTH] - 1, -1, -1):
+            memory[state.journal_at[place]] = state.journal_was[place]
+    for n in state.touched[: state.counters[NODES]]:
+        state.is_touched[n] = False
+    state.counters[WRITES] += state.counters[LENGTH]
+    state.counters[LENGTH] = state.counters[NODES] = state.counters[COLUMNS] = 0
 
 
 @routine

@@ -39,12 +39,12 @@ def propose(layout: Layout, state: State, k: int) -> bool:
         possible = _exchange(layout, state, k, i, other, step, reach)
     if not possible:
         return False
-    _follow_with_gates(layout, state, k)
+    follow_with_gates(layout, state, k)
     for _ in range(8):  # a rule such as a budget may want something given up elsewhere
         if state.memory[state.totals + BROKEN] <= broken + 1e-11 or state.counters[COLUMNS] > 4:
             break
         if shift(layout, state, k, int(uniform(state) * facilities), -1.0, int(uniform(state) * 3)):
-            _follow_with_gates(layout, state, k)
+            follow_with_gates(layout, state, k)
     return True
 
 
@@ -73,7 +73,7 @@ def shift(layout: Layout, state: State, k: int, column: int, step: float, reach:
     floor = memory[stock + layout.decision_parent[k] * width] if k else layout.origin[column]
     if t > layout.last[column] or new < floor or new > layout.upper[t, column]:
         return False
-    _set(layout, state, k, column, new)
+    set_stock(layout, state, k, column, new)
     state.change[k], low, high, going = step, k, k + 1, reach != ONE_STAGE or step > 0
     for later in range(t + 1, layout.last[column] + 1):
         if not going:
@@ -87,7 +87,7 @@ def shift(layout: Layout, state: State, k: int, column: int, step: float, reach:
                 change = max(change - order, 0.0) if change > 0 else change * (order == 0)
             state.change[d] = min(change, layout.upper[later, column] - held)
             if state.change[d] != 0:
-                _set(layout, state, d, column, held + state.change[d])
+                set_stock(layout, state, d, column, held + state.change[d])
                 going = True
     return True
 
@@ -116,9 +116,9 @@ def _transfer(layout: Layout, state: State, k: int, i: int, other: int, share: f
                 if state.change[d] > 0 and i != other:
                     done = True
                     if t <= layout.last[i]:
-                        _set(layout, state, d, i, memory[at + i] - state.change[d])
+                        set_stock(layout, state, d, i, memory[at + i] - state.change[d])
                     if t <= layout.last[other]:
-                        _set(
+                        set_stock(
                             layout,
                             state,
                             d,
@@ -133,7 +133,7 @@ def _transfer(layout: Layout, state: State, k: int, i: int, other: int, share: f
 
 
 @routine
-def _follow_with_gates(layout: Layout, state: State, k: int) -> None:
+def follow_with_gates(layout: Layout, state: State, k: int) -> None:
     """From k on, open the gate of each facility that has moved just where its site has ordered."""
     memory, width = state.memory, len(layout.origin)
     for i in state.moved[: state.counters[COLUMNS]]:
@@ -142,27 +142,24 @@ def _follow_with_gates(layout: Layout, state: State, k: int) -> None:
         gate, low, high = layout.gate[i], k, k + 1
         for t in range(layout.decision_stage[k], len(layout.upper)):
             for d in range(low, high):
-                needed, f = memory[state.stock + layout.decision_parent[d] * width + gate] if d else 0.0, i
+                above = state.stock + layout.decision_parent[d] * width + gate
+                needed, f = memory[above] if d else layout.origin[gate], i
                 for _ in range(len(layout.gate) if needed == 0 else 0):
                     needed = 1.0 * (t <= layout.last[f] and memory[state.stock + d * width + f] > layout.origin[f])
                     f = layout.next_at_site[f]
                     if f == i or needed:
                         break
                 if memory[state.stock + d * width + gate] != needed:
-                    _set(layout, state, d, gate, needed)
+                    set_stock(layout, state, d, gate, needed)
             low, high = layout.first_successor[low], layout.first_successor[high]
 
 
 @routine
-def _set(layout: Layout, state: State, k: int, column: int, value: float) -> None:
+def set_stock(layout: Layout, state: State, k: int, column: int, value: float) -> None:
     memory, entry = state.memory, k * len(layout.origin) + column
-    change, count = value - memory[state.stock + entry], state.counters[COLUMNS]
+    change = value - memory[state.stock + entry]
     put(state, state.stock + entry, value)
-    known = False
-    for place in range(count):
-        known |= state.moved[place] == column
-    if not known:
-        state.moved[count], state.counters[COLUMNS] = column, count + 1
+    note_moved(state, column)
     rules, broken = layout.to_rules, 0.0
     for e in range(rules.first[entry], rules.first[entry + 1]):
         before = memory[state.activity + rules.row[e]]
@@ -179,6 +176,15 @@ def _set(layout: Layout, state: State, k: int, column: int, value: float) -> Non
         at = layout.to_capacity.row[e]
         _touch(state, at // (len(state.distance) * layout.periods))
         put(state, state.wanted + at, memory[state.wanted + at] + change * layout.to_capacity.value[e])
+
+
+@routine(inline=True)
+def note_moved(state: State, column: int) -> None:
+    known, count = False, state.counters[COLUMNS]
+    for place in range(count):
+        known |= state.moved[place] == column
+    if not known:
+        state.moved[count], state.counters[COLUMNS] = column, count + 1
 
 
 @routine(inline=True)

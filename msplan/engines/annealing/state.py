@@ -8,6 +8,7 @@ from scipy import sparse
 
 from msplan.model.affine import Affine
 from msplan.model.model import Model
+from msplan.model.shrinking import Shrinking
 from msplan.problem.arrays import Bools, Floats, Ints, starts
 
 PROHIBITIVE = 1e4  # times the cost of serving: no arc costs more, and unmet mandatory demand ranks at twice that
@@ -66,6 +67,23 @@ class Layout(NamedTuple):
     confidence: Annotated[Floats, "stages"]
     nested: bool
     periods: int
+
+
+class Fleet(NamedTuple):
+    """What the moves need besides in a design that shrinks. Entries of the flat stock are -1 for the origin."""
+
+    removal: Annotated[Ints, "suppliers - 1"]  # these are as in the design's `Shrinking`
+    closing: Annotated[Ints, "suppliers - 1"]
+    lasting: Annotated[Floats, "stages, suppliers - 1"]
+    young: Annotated[Ints, "decisions, suppliers - 1"]
+    doomed: Annotated[Ints, "decisions, suppliers - 1"]
+    pays: Annotated[Bools, "stages, suppliers - 1"]
+    arrived: Annotated[Ints, "decisions, suppliers - 1"]
+    expired: Annotated[Ints, "decisions, suppliers - 1"]
+    owned: Annotated[Floats, "stages, suppliers - 1"]
+    most: Annotated[Floats, "suppliers - 1"]
+    changes: Annotated[Floats, "2, decisions"]  # work space: of one facility's stock and of its removals
+    subtree: Annotated[Ints, "stages, 2"]  # work space: the first of a move's decisions at each stage, and their end
 
 
 class State(NamedTuple):
@@ -168,6 +186,18 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
         periods=service.periods,
     )
     return layout, rules
+
+
+def build_fleet(model: Model, shrinking: Shrinking) -> Fleet:
+    design, instance, first = model.design, model.instance, model.design.decisions.first_node
+    shared = {name: getattr(shrinking, name) for name in Fleet._fields if name in Shrinking._fields}
+    shared |= {"arrived": design.arrived[first], "expired": design.expired[first]}
+    shared |= {"owned": instance.owned_units, "most": instance.max_units}
+    return Fleet(
+        **{name: np.array(each, order="C") for name, each in shared.items()},
+        changes=np.zeros((2, len(first))),
+        subtree=np.zeros((len(design.upper), 2), np.int64),
+    )
 
 
 def build_state(network: Network, layout: Layout, rules: int, seed: Sequence[int]) -> State:

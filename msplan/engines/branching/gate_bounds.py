@@ -16,14 +16,17 @@ def add_flow_bounds(build: Builder, model: Model, program: Program, flows: FlowC
     demand, gated = service.demand[slot, customer], design.gate[facility] >= 0
     if not gated.any():
         return
-    soonest = np.full(design.shape[1], len(design.upper))
-    np.minimum.at(soonest, design.gate[design.gate >= 0], design.delay[design.gate >= 0])
     keys, first, row = np.unique(
         np.c_[slot, design.gate[facility], customer][gated], axis=0, return_index=True, return_inverse=True
     )
-    node = keys[:, 0] // service.periods
-    decision = design.decisions.lineage[design.decisions.of_node[node], program.tree.stage[node] - soonest[keys[:, 1]]]
-    gate = np.searchsorted(program.variables.source[program.variables.whole], decision * design.shape[1] + keys[:, 1])
-    rows = build.rows("gate bound", np.zeros(len(keys)))
-    build.put(rows, variables[gate], demand[gated][first])
+    node, gate, need = keys[:, 0] // service.periods, keys[:, 1], demand[gated][first]
+    own, stage, chosen = design.decisions.of_node[node], program.tree.stage[node], design.movable[0, gate]
+    rows, source = build.rows("gate bound", -need * ~chosen), program.variables.source[program.variables.whole]
+    since = stage - design.site_notice[gate - design.facilities, stage]
+    opened = design.decisions.lineage[own, since] * design.shape[1] + gate
+    build.put(rows[chosen], variables[np.searchsorted(source, opened[chosen])], need[chosen])
+    if design.shrinking:
+        chosen = (closing := design.shrinking.closing[facility[gated][first]]) >= 0
+        closed = np.searchsorted(source, (own * design.shape[1] + closing)[chosen])
+        build.put(rows[chosen], variables[closed], -need[chosen])
     build.put(rows[row.ravel()], column[gated], -1.0)

@@ -40,8 +40,9 @@ def scenario_creator(
 ) -> Any:
     """The Pyomo model of one scenario, with mpi-sppy's probability and list of nodes. `relax` allows fractional units.
 
-    `units[t, i]` are the units in service at stage t and facility i, both counted from 0. `ordered`, `added` and
-    `retired` are those ordered there, entering service and leaving it, and `open[t, s]` tells whether site s is open.
+    `units[t, i]` are the units in service at stage t and facility i, both counted from 0. `ordered`, `added`,
+    `retired` and `removed` are those ordered there, entering service, ending their life and taken out before that.
+    `open[t, s]` tells whether site s is open.
     Where units do not simply serve from their order on, the variable is `stock`, the initial units plus all orders so
     far, and `units` is an expression. `flow[t, i, j]` is in units of `amount_unit`; with several periods it is
     `flow[t, p, i, j]`. With any of format 3's operations, `destinations[j]` says where it goes and `links[k]` what the

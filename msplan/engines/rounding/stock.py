@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msplan.model.design import ORDERS
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, Ints, ratio
 
@@ -17,30 +18,52 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
     wished, sizes = design.in_service(stock), service.size * service.reaches(np.ones_like(service.mandatory))
     sizes, required = service.by_node(sizes, np.maximum), service.by_node(service.required, np.maximum)
     supplies = service.reaches(service.is_hub).any(0)  # such units cannot stand in for those that serve customers
-    kinds = sorted(set(zip(design.delay.tolist(), map(bool, np.ravel(supplies)), strict=True)), reverse=True)
+    next_arrival = np.vstack([design.arrival[1:], np.full(design.facilities, tree.stages)])
+    shrinking, is_order = design.shrinking, design.column_kind == ORDERS
+    if shrinking:  # removals that make way for an order stay; the others follow from the units that are wished
+        removes, increments = np.flatnonzero(shrinking.removal >= 0), design.increments(stock).clip(0)
+        traded = np.floor(np.minimum(increments[:, removes], increments[:, shrinking.removal[removes]]) + 0.5)
+        stock[:, shrinking.removal[removes]] = np.floor(stock[:, shrinking.removal[removes]] + 1e-6)
     for stage, level in enumerate(decisions.levels):
         kept = stock[decisions.parent[level]] if stage else design.origin[None]
         stock[level] = np.where(design.movable[stage], np.maximum(stock[level], kept), kept)
-        stock[level, design.facilities :] = stock[level, design.facilities :] >= 0.5
-        for delay, to_hubs in (kind for kind in kinds if stage + kind[0] < tree.stages):
+        stock[level, ~is_order] = np.floor(stock[level, ~is_order] + 0.5)
+        spare = np.zeros((len(kept), design.facilities))  # units that the decision may go without by removing them
+        if shrinking:
+            columns, most = (
+                shrinking.removal[removes],
+                shrinking.removable(stock, design.origin, decisions.stage, level),
+            )
+            at_once = design.arrival[stage, removes] == stage
+            gone = np.minimum(
+                np.where(at_once, kept[:, columns] + traded[level], stock[level, columns]), most[:, removes]
+            )
+            stock[level, columns], spare[:, removes] = gone, (most[:, removes] - gone) * at_once
+        # An order that a later one overtakes before it arrives is only rounded.
+        arrival = np.where(design.arrival[stage] < next_arrival[stage], design.arrival[stage], tree.stages)
+        for when, to_hubs in sorted(set(zip(arrival.tolist(), supplies.tolist(), strict=True)), reverse=True):
+            if when == tree.stages:
+                continue
             tier = supplies == to_hubs
-            chosen, nodes = np.flatnonzero((design.delay == delay) & tier), tree.levels[stage + delay]
+            chosen, nodes = np.flatnonzero((arrival == when) & tier), tree.levels[when]
             first = np.flatnonzero(np.diff(decisions.lineage[decisions.of_node[nodes], stage], prepend=-1))
             units = design.in_service(stock, nodes)
-            others = (sizes[nodes] * units)[:, (design.delay != delay) & tier].sum(1)
-            shift = (
-                units[first][:, chosen] - stock[level, chosen]
-            )  # from the stock to the units that it puts in service
+            others = (sizes[nodes] * units)[:, (arrival != when) & tier].sum(1)
+            shift = units[first][:, chosen] - stock[level, chosen]  # from the stock to the units in service
             stock[level, chosen] = -shift + _round_units(
                 wish=wished[nodes][first][:, chosen],
                 size=np.minimum.reduceat(sizes[nodes][:, chosen], first),
                 required=np.maximum.reduceat(required[nodes] * (not to_hubs) - others, first),
-                kept=kept[:, chosen] + shift.round(),
+                kept=kept[:, chosen] + shift.round() - spare[:, chosen],
                 most=design.upper[stage, chosen] + shift.round(),
                 generosity=generosity,
             )
         stock[level] = stock[level].round()
-    return stock
+        if shrinking:
+            fewer = np.maximum(kept[:, removes] - stock[level, removes], 0)
+            stock[level, removes] += fewer
+            stock[level, columns] += fewer
+    return design.closing_idle(design.settled(stock)) if shrinking else stock
 
 
 def _round_units(wish: Floats, size: Floats, required: Floats, kept: Floats, most: Floats, generosity: float) -> Floats:

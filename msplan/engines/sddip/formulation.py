@@ -104,8 +104,8 @@ class Formulation:
             build.put(row, np.r_[flows.column, way_out], -np.r_[flows.price, np.full(len(way_out), self._dear)])
         hosted = self.of_design & (program.host == node)
         rows = build.require("rows", program.rows[hosted], columns)
-        if stuck:  # a stock can always stay, and one that fell would leave a later stage less than no units
-            rows = rows[~program.row_labels.are("keep")[hosted]]
+        if stuck:  # a stock can always stay, and breaking these would leave a later stage less than no units
+            rows = rows[~program.row_labels.are("keep", "removable")[hosted]]
             build.put(rows, build.columns("broken", np.full(len(rows), self._dear)), 1.0)
         self._provide(build, t, columns, stuck)
         return Form(

@@ -16,6 +16,12 @@ def check_request(instance: Instance, model: str, options: Options) -> None:
     if model == "adaptive":
         raise InputError("sddip solves the multistage and two-stage models. For the adaptive one, use the method auto.")
     outcomes = stage_outcomes(instance)
+    for limit in instance.limits if "build_cost" in dict(instance.by_node) and model == "multistage" else ():
+        if limit.of == "spend" and limit.since:
+            raise InputError(
+                f'sddip cannot keep the limit "{limit.name}": it adds up spend along a path on which build_cost '
+                "differs by node, so the orders so far do not tell what is left. Use the method auto."
+            )
     if model != "multistage":
         return
     design = build_model(instance, decision_map(instance.tree, model), cuts=False).design

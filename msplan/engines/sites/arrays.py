@@ -33,12 +33,29 @@ class Problem(NamedTuple):
     constant: Annotated[Floats, "facilities, nodes"]
     arrived: Annotated[Ints, "facilities, nodes"]
     expired: Annotated[Ints, "facilities, nodes"]
-    memory: Annotated[Ints, "facilities"]  # the stages from `expired` to `arrived`, or 1
+    memory: Annotated[Ints, "facilities"]  # as the design's
     parent: Annotated[Ints, "decisions"]
     first_decision: Annotated[Ints, "stages + 1"]
     origin: Annotated[Floats, "columns"]
     upper: Annotated[Floats, "columns, decisions"]
     last: Annotated[Ints, "columns"]  # the last stage at which the stock can move
+
+
+class Lifecycle(NamedTuple):
+    """What the kernel for irregular designs needs besides. A facility's *marks* at a decision are the ancestors whose
+    stock has arrived, has expired, and may have left service by then.
+    """
+
+    decision: Annotated[Ints, "nodes"]
+    stage: Annotated[Ints, "decisions"]
+    mark: Annotated[Ints, "facilities, decisions, 3"]  # or -1 for the origin
+    back: Annotated[Ints, "facilities, stages, 3"]  # the stages back to each, or more than the facility's memory
+    owned: Annotated[Floats, "facilities, stages"]
+    lasting: Annotated[Floats, "facilities, stages"]  # the owned units that may be removed
+    most: Annotated[Floats, "facilities"]  # in service
+    removal: Annotated[Ints, "facilities"]
+    closing: Annotated[Ints, "facilities"]
+    ready: Annotated[Ints, "gates, nodes"]  # the decision by which the gate must have opened to serve there, or -1
 
 
 class CoverEntries(NamedTuple):
@@ -57,7 +74,7 @@ class SitePrices(NamedTuple):
     toll: Annotated[Floats, "sources, padded(nodes)"]  # of the links; there are no sources without links
     value: Annotated[Floats, "customers, padded(nodes)"]  # of each amount of demand
     price: Annotated[Floats, "columns, decisions"]  # the stock's reduced cost
-    cap: Annotated[Floats, "columns - facilities, padded(nodes)"]
+    cap: Annotated[Floats, "gates, padded(nodes)"]
     covers: Annotated[Floats, "covers"]
     # A dive adds penalty * |stock - centre|:
     penalty: Annotated[Floats, "decisions"]
@@ -71,8 +88,8 @@ class Answer(NamedTuple):
     """
 
     stock: Annotated[Floats, "columns, decisions"]
-    trials: Annotated[Floats, "{0, stages}, facilities, decisions"]  # the best stock if the gate opens at that stage
-    capped: Annotated[Floats, "2, columns - facilities, padded(nodes)"]
+    trials: Annotated[Floats, "{0, stages}, columns, decisions"]  # the best stock if the gate opens at that stage
+    capped: Annotated[Floats, "2, gates, padded(nodes)"]
     solutions: Annotated[
         Floats, "{0, (routes + facilities) * padded(nodes)}"
     ]  # their sum, or empty if that is not wanted
@@ -90,15 +107,18 @@ class Work(NamedTuple):
     paying: Annotated[Floats, "_entries, 4, LANES"]  # gain, demand, demand that gains more, gate's claim
     stretch: Annotated[Floats, "_, LANES"]  # of the solution, or of its gains
     rent: Annotated[Floats, "_members, padded(nodes)"]  # what the covers pay for each unit in service
-    credit: Annotated[Floats, "customers * (columns > facilities), padded(nodes)"]  # paid to the gate; 0 between uses
+    credit: Annotated[Floats, "customers * (gates > 0), padded(nodes)"]  # paid to the gate; 0 between uses
     units: Annotated[Floats, "padded(nodes)"]
     opened: Annotated[Floats, "padded(nodes)"]  # whether the site's gate opened in time to serve there
     profit: Annotated[Floats, "2, padded(nodes)"]
     term: Annotated[Floats, "decisions, 2, 2"]  # the change of cost, by whether it and the expired one move
+    pairs: Annotated[Floats, "{0, decisions}, 6, 3"]  # the same in an irregular design, as `shrinking.py` lays it out
     below: Annotated[Floats, "decisions, _"]  # the children's least change
     state: Annotated[Ints, "decisions"]  # which ancestors move, the nearest in the lowest bit
     own: Annotated[Floats, "decisions"]
-    opening: Annotated[Floats, "2, decisions"]  # the subtree's cost if the gate opens there, and if it waits
+    opening: Annotated[
+        Floats, "4, decisions"
+    ]  # the subtree's cost if the gate opens there or waits, and so for closing
     counts: Annotated[Ints, "4"]  # of the work done, as named below
 
 
@@ -143,6 +163,26 @@ def build_problem(model: Model) -> Problem:
     )
 
 
+def build_lifecycle(model: Model) -> Lifecycle:
+    design, decisions, (arrived, expired) = model.design, model.design.decisions, model.design.serving
+    shrinking, none, stages = design.shrinking, np.full(design.facilities, -1), np.arange(len(design.upper))
+    marks = np.stack([arrived.T, expired.T, np.maximum(shrinking.sellable if shrinking else -1, expired).T], 2)
+    own = model.service.by_slot(decisions.of_node)
+    opened = decisions.stage[own] - design.site_notice[:, decisions.stage[own]]
+    return Lifecycle(
+        decision=np.array(own),
+        stage=np.array(decisions.stage),
+        mark=np.ascontiguousarray(decisions.lineage[np.arange(len(decisions))[:, None], marks[:, decisions.stage]]),
+        back=np.ascontiguousarray(np.where(marks >= 0, stages[:, None] - marks, design.memory[:, None, None] + 1)),
+        owned=np.array(model.instance.owned_units.T, order="C"),
+        lasting=np.array(shrinking.lasting.T if shrinking else 0.0 * arrived.T, order="C"),
+        most=np.array(model.instance.max_units),
+        removal=shrinking.removal if shrinking else none,
+        closing=shrinking.closing if shrinking else none,
+        ready=np.ascontiguousarray(decisions.lineage[own, opened.clip(-1)]),
+    )
+
+
 def _kinds(tariffs: Ints) -> tuple[Ints, Floats]:
     """`Problem.tariff` and `Problem.of_kind`, from the tariffs (vectors, LANES)."""
     first = (tariffs[:, :, None] == tariffs[:, None]).argmax(2)  # the first lane with the same
@@ -152,7 +192,7 @@ def _kinds(tariffs: Ints) -> tuple[Ints, Floats]:
     return table, in_lanes(np.eye(table.shape[1])[kind.ravel()])
 
 
-def build_work(problem: Problem) -> Work:
+def build_work(problem: Problem, regular: bool) -> Work:
     members, degree = np.diff(problem.first_member).max(), np.diff(problem.first_route).max()
     nodes, decisions = problem.size.shape[1], len(problem.parent)
     entries = members * degree * nodes // LANES + 1
@@ -167,10 +207,11 @@ def build_work(problem: Problem) -> Work:
         opened=aligned(nodes),
         profit=aligned(2, nodes),
         term=np.zeros((decisions, 2, 2)),
-        below=np.zeros((decisions, 2 ** problem.memory.max())),
+        pairs=np.zeros((0 if regular else decisions, 6, 3)),
+        below=np.zeros((decisions, 2 ** (problem.memory.max() + (not regular)))),
         state=np.zeros(decisions, np.int64),
         own=np.zeros(decisions),
-        opening=np.zeros((2, decisions)),
+        opening=np.zeros((4, decisions)),
         counts=np.zeros(4, np.int64),
     )
 

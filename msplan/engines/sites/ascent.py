@@ -15,6 +15,7 @@ from msplan.engines.sites.covers import Covers, Separator
 from msplan.engines.sites.decomposition import Decomposition, Multipliers, Response
 from msplan.engines.sites.origins import Origins
 from msplan.engines.sites.steps import move, move_values
+from msplan.model.design import GATE
 from msplan.model.model import Model, Prices
 from msplan.problem.arrays import Floats, ratio, sum_by
 from msplan.search.work import SEPARATION_ENTRY, SITE_STEP, SITE_VALUE, STAGE
@@ -83,7 +84,9 @@ class Ascent:
             )
             self._step(tuning.DIVE_STEP, min((progress - done) / tuning.DIVE_AVERAGED, 1), False)
             done = progress
-        return self.model.design.settled(np.floor(self.stock + tuning.GENEROSITY))
+        design = self.model.design
+        lean = np.where(design.column_kind <= GATE, tuning.GENEROSITY, 1 - tuning.GENEROSITY)
+        return design.closing_idle(design.settled(np.floor(self.stock + lean)))
 
     def _step(self, size: float, averaging: float, record: bool) -> None:
         sites, now, averages = self.sites, self.now, self._averages
@@ -205,9 +208,10 @@ class Ascent:
             np.minimum.at(value[n], service.customer[listed], offers)
         cap, gated = np.zeros((design.shape[1], len(value))), design.gate >= 0
         np.maximum.at(cap, design.gate[gated], capacity.T[gated] * (amount / money))
-        cap[np.bincount(design.gate[gated], minlength=len(cap)) == 1] = np.inf
+        members = 1 + (design.shrinking.closing >= 0)[gated] if design.shrinking else None  # a closing counts as one
+        cap[np.bincount(design.gate[gated], members, len(cap)) == 1] = np.inf
         on_gate = design.rows.largest(design.rows.matrix.indices % design.shape[1] >= design.facilities)
         implied = on_gate & design.labels.are(*(name for name, kind in design.kinds.items() if not kind.about))
         value = np.nan_to_num(value, posinf=0) * (amount / money)
-        caps = in_lanes(cap[design.facilities :].T)
+        caps = in_lanes(cap[design.column_kind == GATE].T)
         return Multipliers(in_lanes(value), rows * ~implied / money, caps, np.zeros(0), links * (amount / money))

@@ -2,15 +2,26 @@
 
 import copy
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from msplan.engines.sites.arrays import LEAST_WEIGHT, Answer, SitePrices, build_problem, build_work, in_lanes
+from msplan.engines.sites.arrays import (
+    LEAST_WEIGHT,
+    Answer,
+    SitePrices,
+    build_lifecycle,
+    build_problem,
+    build_work,
+    in_lanes,
+)
 from msplan.engines.sites.covers import Covers
+from msplan.engines.sites.shrinking import plan_shrinking_sites
 from msplan.engines.sites.subproblem import LEAST_GAIN, plan_sites
+from msplan.model.design import GATE
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats
 from msplan.search.work import SITE_COUNTS
@@ -52,13 +63,16 @@ class Decomposition:
     def __init__(self, model: Model, workers: Workers = SERIAL) -> None:
         self.model, self.problem = model, build_problem(model)
         design, service, problem = model.design, model.service, self.problem
-        (decisions, columns), gates = design.shape, design.shape[1] - design.facilities
+        (decisions, columns), gates = design.shape, len(design.site_notice)
+        self._plan = partial(plan_sites, problem)
+        if not design.regular:
+            self._plan = partial(plan_shrinking_sites, problem, build_lifecycle(model))
         shortage = np.full((len(service.cost), len(problem.demand)), np.inf)
         shortage[:, service.customer[~service.is_route]] = service.cost[:, ~service.is_route]
         self._shortage = in_lanes(shortage[service.tariff] * (model.scale.amount / model.scale.money))
         self.stock = np.repeat(design.origin[:, None], decisions, 1)
         self.centre, self.penalty = self.stock.copy(), np.zeros(decisions)
-        self._trials = np.zeros((len(design.upper) * (gates > 0), design.facilities, decisions))
+        self._trials = np.zeros((len(design.upper) * (gates > 0), columns, decisions))
         self._capped = aligned(2, gates, problem.size.shape[1])
         # The design's maps, from the stock as the kernels hold it.
         by_column = np.arange(decisions * columns).reshape(design.shape).T.ravel()
@@ -85,13 +99,15 @@ class Decomposition:
     def use(self, workers: Workers) -> None:
         """Deal the sites to the ranks' threads, by their routes."""
         problem, flows = self.problem, len(self.problem.customer) * self.problem.size.shape[1]
+        design = self.model.design
         effort = np.r_[0, np.cumsum(np.diff(problem.first_route)[problem.members] + 30)][problem.first_member]
         tasks = int(np.clip(flows // (TASK * workers.ranks), 1, workers.threads))
         shares = (workers.rank + np.arange(tasks + 1) / tasks) / workers.ranks
         edges = np.searchsorted(effort, shares * effort[-1]).tolist()
-        self.workers, self.tasks = workers, [(build_work(problem), *span) for span in pairwise(edges)]
+        self.workers, self.tasks = workers, [(build_work(problem, design.regular), *span) for span in pairwise(edges)]
         mine = problem.members[problem.first_member[edges[0]] : problem.first_member[edges[-1]]]
-        self._mine = np.isin(np.arange(len(self.stock)), np.r_[mine, problem.gate[mine]])[:, None]
+        further = np.array([problem.gate, *(design.shrinking[:2] if design.shrinking else ())])[:, mine]
+        self._mine = np.isin(np.arange(len(self.stock)), np.r_[mine, further.ravel()])[:, None]
         self._sums = np.zeros(0)
 
     def set_covers(self, covers: Covers) -> None:
@@ -128,14 +144,15 @@ class Decomposition:
             space = self.tasks[task][0]
             self._sums[task] = space.counts[:] = 0
             answer = Answer(self.stock, self._trials, self._capped, solutions, *self._parts(self._sums[task]))
-            cost = plan_sites(self.problem, self._cover_entries, at, answer, *self.tasks[task])
+            cost = self._plan(self._cover_entries, at, answer, *self.tasks[task])
             return np.array([cost, space.counts @ _TICKS / len(self.tasks) / self.workers.ranks])
 
         totals = sum(self.workers.each(work, range(len(self.tasks))), np.zeros(2))
         for others in self._sums[1:]:
             self._sums[0] += others
         if self.workers.ranks > 1:
-            own = self.stock * self._mine, self._capped * self._mine[len(self.problem.gate) :], self._sums[0]
+            gates = self._mine[self.model.design.column_kind == GATE]
+            own = self.stock * self._mine, self._capped * gates, self._sums[0]
             whole = self.workers.total(np.concatenate([*(part.ravel() for part in own), totals]))
             *parts, totals = np.split(whole, np.cumsum([part.size for part in own]))
             for target, part in zip((self.stock, self._capped, self._sums[0]), parts, strict=True):

@@ -124,10 +124,9 @@ def collect_credit(problem: Problem, work: Work, i: int, m: int, paid: Floats, c
 
 @routine(inline=True)
 def serve(problem: Problem, covers: CoverEntries, answer: Answer, work: Work, i: int, m: int) -> None:
-    """Add the flows of the facility's plan to the answer."""
+    """Add the flows of the facility's `work.units` to the answer."""
     first, degree = problem.first_route[i], problem.first_route[i + 1] - problem.first_route[i]
     flows, vectors, gate = work.stretch, len(problem.tariff), problem.gate[i] - len(problem.gate)
-    count_units(problem, work, i, answer.stock[i])
     for b in range(vectors):
         n, units = b * LANES, load(work.units, (b * LANES,))
         if not any_positive(units + load(work.opened, (n,)) if problem.gate[i] >= 0 else units):

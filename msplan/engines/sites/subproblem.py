@@ -40,6 +40,7 @@ def plan_sites(
         else:
             total += _descend(problem, prices, work, members[0], 0, answer.stock[members[0]], 0)
         for m in range(len(members)):
+            count_units(problem, work, members[m], answer.stock[members[m]])
             serve(problem, covers, answer, work, members[m], m)
     return total
 
@@ -57,16 +58,13 @@ def _descend(
     for _ in range(MOST_STEPS):
         if idle == 2:
             break
-        if _take_step(problem, prices, work, i, m, stock, first_stage, step):
-            step, idle, streak = step * (2 if streak > 1 else 1), 0, streak + 1
+        moved = _take_step(problem, prices, work, i, m, stock, first_stage, step)
+        if moved:
             count_units(problem, work, i, stock)
-        elif abs(step) > 1:
-            step, streak = max(np.floor(abs(step) / 4), 1.0) * np.sign(step), 0
-        else:
-            step, idle, streak = -step, idle + 1, 0
+        step, idle, streak = next_step(moved, step, idle, streak)
     total, own, profit = 0.0, work.own, work.profit[0]
     for k in range(len(own)):
-        own[k] = _stock_cost(prices, i, k, 0.0, stock[k])
+        own[k] = stock_cost(prices, i, k, 0.0, stock[k])
     profit_between(problem, work, i, m, 0.0, 0.0, profit)
     for n, k in enumerate(problem.arrived[i]):
         if k >= 0:
@@ -79,7 +77,17 @@ def _descend(
 
 
 @routine(inline=True)
-def _stock_cost(prices: SitePrices, column: int, k: int, held: float, step: float) -> float:
+def next_step(moved: bool, step: float, idle: int, streak: int) -> tuple[float, int, int]:
+    """Steps double while they gain, shrink to one unit, and then turn. Two `idle` turns in a row prove the optimum."""
+    if moved:
+        return step * (2 if streak > 1 else 1), 0, streak + 1
+    if abs(step) > 1:
+        return max(np.floor(abs(step) / 4), 1.0) * np.sign(step), idle, 0
+    return -step, idle + 1, 0
+
+
+@routine(inline=True)
+def stock_cost(prices: SitePrices, column: int, k: int, held: float, step: float) -> float:
     """Of adding `step` to an entry of the stock."""
     off = held - entry(prices.centre, (column, k))
     return entry(prices.price, (column, k)) * step + entry(prices.penalty, (k,)) * (abs(off + step) - abs(off))
@@ -98,7 +106,7 @@ def _take_step(
     for k in range(first, stop):
         allowed = problem.origin[i] <= stock[k] + step <= problem.upper[i, k]
         term[k, 0, 0] = term[k, 0, 1] = 0.0
-        term[k, 1, 0] = term[k, 1, 1] = _stock_cost(prices, i, k, stock[k], step) if allowed else np.inf
+        term[k, 1, 0] = term[k, 1, 1] = stock_cost(prices, i, k, stock[k], step) if allowed else np.inf
     profit_between(problem, work, i, m, 1.0, step, work.profit[0])
     if expires:
         profit_between(problem, work, i, m, 1.0, -step, work.profit[1])
@@ -182,7 +190,7 @@ def _plan_gate(problem: Problem, prices: SitePrices, answer: Answer, work: Work,
     column, (opens, waits), soonest = problem.gate[members[0]], (work.opening[0], work.opening[1]), members[0]
     gate, decisions, paid = column - len(problem.gate), len(problem.parent), work.profit[0]
     for k in range(decisions):
-        opens[k], waits[k] = _stock_cost(prices, column, k, 0.0, 1.0), 0.0
+        opens[k], waits[k] = stock_cost(prices, column, k, 0.0, 1.0), 0.0
     for n in range(len(paid)):
         paid[n] = answer.capped[0, gate, n] = 0.0
     for m, i in enumerate(members):

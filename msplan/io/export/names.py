@@ -9,7 +9,7 @@ import numpy as np
 
 from msplan.model.affine import Labels
 from msplan.model.decisions import Decisions
-from msplan.model.design import Design
+from msplan.model.design import COLUMN_KINDS, Design
 from msplan.model.destinations import destinations
 from msplan.model.matrix import FlowColumns, link_rows
 from msplan.model.model import Model
@@ -18,7 +18,7 @@ from msplan.model.program import Program
 LONGEST_PART = 60
 LONGEST = 100  # CBC takes no longer name
 RENAMED = {"excess": "tail_excess"}  # LP files read a leading "e" as an exponent
-OF_STOCK = ("units", "stock", "keep", "open")
+OF_STOCK = ("units", "keep", *COLUMN_KINDS)
 OF_RISK = ("threshold", "excess", "child_value", "child_excess", "tail")
 # For each kind of destination: the column of a route to it, the column of what it goes without, and its row.
 WORDS = {
@@ -37,8 +37,10 @@ def column_and_row_names(model: Model, program: Program, flows: FlowColumns) -> 
 
     def name(kind: str, node: int, item: int) -> str:
         place = deciders[design.decisions.of_node[node]] if kind in by_decision else nodes[node]
-        word = "keep_open" if kind == "keep" and item >= design.facilities else RENAMED.get(kind, kind)
-        if kind == "cover" and instance.operations:  # several periods or nodes can each add theirs
+        word = RENAMED.get(kind, kind)
+        if kind == "keep" and item >= design.facilities:
+            word += f"_{COLUMN_KINDS[design.column_kind[item]]}"
+        if kind == "cover" and instance.format > 2:  # several periods or nodes can each add theirs
             item, covers[place] = covers[place], covers[place] + 1
         if kind in OF_RISK:
             return f"{word}({place})"
@@ -107,7 +109,10 @@ def _decision_names(decisions: Decisions, nodes: Sequence[str]) -> list[str]:
 
 def _item_names(design: Design, facilities: list[str]) -> dict[str, list[str]]:
     """For each kind of column or row. A site may share its facility's name, and the rows of a limit share theirs."""
-    columns = facilities + identifiers(design.names[design.facilities :])
+    names = np.array(design.names, object)
+    columns = facilities + [
+        name for kind in range(1, len(COLUMN_KINDS)) for name in identifiers(names[design.column_kind == kind].tolist())
+    ]
 
     def shared(items: tuple[str, ...]) -> list[str]:
         return list(map(_by_name(items).__getitem__, items))

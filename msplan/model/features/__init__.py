@@ -15,7 +15,16 @@ import pkgutil
 from importlib import import_module
 from typing import Any
 
-FIRST = ("lead_times", "lifetimes", "maintenance", "build_costs", "max_units", "sites", "limits")  # in this order
+FIRST = (
+    "lead_times",
+    "lifetimes",
+    "maintenance",
+    "build_costs",
+    "removals",
+    "max_units",
+    "sites",
+    "limits",
+)  # in order
 _NAMES = dict.fromkeys([*FIRST, *sorted(module.name for module in pkgutil.iter_modules(__path__))])
 _MODULES = [import_module(f"{__name__}.{name}") for name in _NAMES]
 DATA = tuple(datum for module in _MODULES for datum in getattr(module, "DATA", ()))

@@ -61,7 +61,8 @@ def distinct_rows(values: Floats) -> tuple[Floats, Ints]:
 def _neediest(instance: Instance, draft: Draft, kind: Ints) -> Ints:
     """Of the slots that have the same units in service and the same `kind` of sizes, the one with the most demand."""
     stage, decisions = instance.tree.stage, draft.decisions
-    deciding = decisions.lineage[decisions.of_node, np.maximum(stage - draft.outline.delay.min(), -1)]
+    latest = np.arange(instance.tree.stages) if draft.outline.removes.any() else draft.outline.arrived.max(1)
+    deciding = decisions.lineage[decisions.of_node, latest[stage]]
     keys = np.array([kind, *map(draft.service.by_slot, (deciding, stage))])
     order = np.lexsort((-draft.service.required, *keys))
     return np.sort(order[np.r_[True, np.diff(keys[:, order]).any(0)]])

@@ -8,3 +8,4 @@ def finish(instance: Instance, draft: Draft) -> None:
     if instance.discount_rate:
         draft.cost *= instance.discount[instance.tree.stage]
         draft.income *= instance.discount[instance.tree.stage]
+        draft.windfall *= instance.discount[instance.tree.stage]

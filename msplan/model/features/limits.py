@@ -1,52 +1,85 @@
-"""Limits on spend, orders, units or capacity, summed over some facilities at each node of a stage."""
+"""Limits on a sum over some facilities or sites at each node of a stage, or along the path to it."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from msplan.model.affine import Affine
-from msplan.model.draft import Draft, Outline
+from msplan.model.draft import Draft
+from msplan.model.outline import Outline
 from msplan.problem.arrays import Floats, ratio
 from msplan.problem.instance import Instance
-from msplan.problem.rules import ON_UNITS, Limit
+from msplan.problem.rules import EVENTS, ON_DESIGN, Limit
+from msplan.problem.schedule import limit_edge, limit_terms
+
+SIGNS = {"max": -1, "min": 1}  # of the sum in a row that is at least 0
 
 
 def outline(instance: Instance, shape: Outline) -> None:
-    """A min can make more units worth having than the demand does: as many as meet it alone."""
-    for limit in (limit for limit in instance.limits if limit.min > 0 and limit.of in ON_UNITS):
-        chosen = instance.covered_by(limit)
-        alone = np.ceil(ratio(np.array(limit.min), _rates(instance, limit)[instance.nodes_of(limit)])).max(0)
-        shape.enough = np.maximum(shape.enough, alone * chosen)
-        shape.reorders |= chosen & (limit.of in ("spend", "ordered"))
+    """A limit can make more units worth having than the demand does: as many as keep it alone, whatever the others do.
+
+    Where those others may themselves be called for in this way, only their max_units or their cost keep them down.
+    """
+    stages, sides = instance.tree.stages, list(_sides_that_units_help(instance))
+    called = np.any([(rate > 0).any(0) for _, _, rate in sides if (rate < 0).any()] or [False], 0)
+    # max_units does not limit an order whose whole life falls between two stages.
+    idle = (
+        np.take_along_axis(shape.expired, instance.arrival.clip(max=stages - 1), 0) >= np.arange(stages)[:, None]
+    ).any(0)
+    for limit, _, rate in sides:
+        if limit.of in EVENTS:
+            shape.reorders |= (rate > 0).any(0)
+            shape.most[(rate > 0).any(0) & idle] = np.inf
+    for limit, lack, rate in sorted(sides, key=lambda side: (side[2] < 0).any()):
+        unknown, against = called | shape.open_ended, -rate.min(0).clip(max=0)
+        order = np.where(unknown & np.isfinite(shape.most), shape.most, shape.largest_order)
+        if limit.of in EVENTS:
+            most = order * (stages if limit.since else 1)
+        else:
+            most = instance.owned_units.max(0) + order * np.where(shape.reorders, stages, 1)
+        alone = np.ceil(ratio(np.array(lack + against @ most), rate)).max(0)
+        shape.enough = np.maximum(shape.enough, alone)
+        shape.open_ended |= (rate > 0).any(0) & (unknown & np.isinf(shape.most) & (against > 0)).any()
 
 
 def add(instance: Instance, draft: Draft) -> None:
-    sums = {k: _sums(instance, draft, limit) for k, limit in enumerate(instance.limits) if limit.of in ON_UNITS}
-    names = tuple(limit.name for limit in instance.limits)
-    for side, sign in (("max", -1), ("min", 1)):
-        chosen = [k for k in sums if np.isfinite(getattr(instance.limits[k], side))]
-        if chosen:
-            rows = [(sums[k] - getattr(instance.limits[k], side)) * sign for k in chosen]
-            node = np.concatenate([instance.nodes_of(instance.limits[k]) for k in chosen])
-            item = np.repeat(chosen, list(map(len, rows)))
-            about = f'the {side} of the limit "{{}}"'
-            draft.require(
-                f"limit_{side}", Affine.stack(rows, rows[0].matrix.shape[1]), node, item, about=about, items=names
-            )
+    limits = instance.limits
+    sums = {k: _sums(instance, draft, limit) for k, limit in enumerate(limits) if limit.of in ON_DESIGN}
+    for side, sign in SIGNS.items():
+        if chosen := [k for k in sums if np.isfinite(getattr(limits[k], side))]:
+            edge = np.concatenate([limit_edge(instance, limits[k], side) for k in chosen])
+            rows = (Affine.stack([sums[k] for k in chosen], draft.cost.matrix.shape[1]) - edge) * sign
+            node = np.concatenate([instance.nodes_of(limits[k]) for k in chosen])
+            item, about = np.repeat(chosen, [len(sums[k]) for k in chosen]), f'the {side} of the limit "{{}}"'
+            draft.require(f"limit_{side}", rows, node, item, about=about, items=[one.name for one in limits], edge=edge)
+
+
+def _sides_that_units_help(instance: Instance) -> Iterator[tuple[Limit, float, Floats]]:
+    """For each, the most that the units must make up for, and what one counts towards it; (nodes, facilities)."""
+    for limit in (limit for limit in instance.limits if limit.of in ON_DESIGN):
+        for side, sign in ((side, sign) for side, sign in SIGNS.items() if np.isfinite(getattr(limit, side))):
+            rate, by_site = (sign * terms for terms in limit_terms(instance, limit))
+            rate = rate[instance.tree.stage + 1 >= limit.since if limit.since else instance.nodes_of(limit)]
+            lack = (sign * limit_edge(instance, limit, side)).max() - by_site.clip(max=0).sum()
+            if (rate > 0).any() and (lack > 0 or (rate < 0).any()):
+                yield limit, lack, rate
 
 
 def _sums(instance: Instance, draft: Draft, limit: Limit) -> Affine:
     """What the limit counts at each of its nodes."""
-    nodes, chosen, sites = instance.nodes_of(limit), np.flatnonzero(instance.covered_by(limit)), instance.sites
-    counted = draft.ordered if limit.of in ("spend", "ordered") else draft.units
-    total = counted.sums(
-        nodes[:, None] * len(instance.facilities) + chosen, _rates(instance, limit)[np.ix_(nodes, chosen)]
-    )
-    if limit.of == "spend" and len(gates := np.flatnonzero(instance.sites_within(limit)[sites.undecided])):
-        index = nodes[:, None] * len(draft.outline.gates) + gates
-        total += draft.opened.sums(index, sites.opening_cost[sites.undecided][gates])
-    return total
-
-
-def _rates(instance: Instance, limit: Limit) -> Floats:
-    """What one unit counts; (nodes, facilities)."""
-    name = {"spend": "build_cost", "capacity": "unit_capacity"}.get(limit.of)
-    return instance.at_nodes(name) if name else np.broadcast_to(1.0, (len(instance.tree), len(instance.facilities)))
+    tree, gated, (by_unit, by_site) = instance.tree, draft.outline.gated, limit_terms(instance, limit)
+    nodes = np.arange(len(tree)) if limit.since else instance.nodes_of(limit)
+    chosen, counted = np.flatnonzero(by_unit.any(0)), draft.ordered if limit.of in EVENTS else draft.units
+    total = counted.sums(nodes[:, None] * len(instance.facilities) + chosen, by_unit[np.ix_(nodes, chosen)])
+    if len(gates := np.flatnonzero(by_site[gated])):
+        counted = draft.opened if limit.of in EVENTS else draft.gates() - draft.closings()
+        total += counted.sums(nodes[:, None] * gated.sum() + gates, by_site[gated][gates])
+    if limit.of == "open":
+        total += by_site[~gated].sum()
+    if not limit.since:
+        return total
+    path = [instance.nodes_of(limit)]
+    for _ in range(tree.stages - limit.since):
+        path.append(np.where(tree.stage[path[-1]] >= limit.since, tree.parent[path[-1]], 0))
+    steps = np.arange(len(path))
+    return total.sums(np.transpose(path), tree.stage[path[0], None] + 1 - steps >= limit.since)

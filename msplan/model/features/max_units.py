@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from msplan.model.draft import Draft, Outline
+from msplan.model.draft import Draft
+from msplan.model.outline import Outline
 from msplan.problem.instance import Instance
 
 
 def outline(instance: Instance, shape: Outline) -> None:
-    shape.most = np.minimum(shape.most, instance.max_units - instance.initial_units)
+    shape.most = np.minimum(shape.most, instance.max_units - instance.initial_units * ~shape.removes)
 
 
 def add(instance: Instance, draft: Draft) -> None:

@@ -6,4 +6,5 @@ from msplan.problem.instance import Instance
 
 def add(instance: Instance, draft: Draft) -> None:
     if instance.uses("price"):
-        draft.income += instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
+        yearly = instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
+        draft.income += yearly * instance.calendar.yearly[instance.tree.stage]

@@ -1,33 +1,48 @@
-"""A site pays its opening once and its fixed cost in each stage from then on, and must be open to order."""
+"""A site pays its opening once and its fixed cost while it is open, and must be open to order. A closing is final."""
 
 import numpy as np
 
-from msplan.model.draft import Draft, Outline
+from msplan.model.draft import Draft
+from msplan.model.outline import Outline
+from msplan.problem.arrays import sum_by
 from msplan.problem.instance import Instance
 
 
 def outline(instance: Instance, shape: Outline) -> None:
-    """Each site whose opening is a decision gets a gate: a column of stock that is 0 or 1."""
-    sites = instance.sites
-    column = np.where(sites.undecided, len(instance.facilities) + np.cumsum(sites.undecided) - 1, -1)
-    shape.gate, shape.gates = column[sites.of_facility], tuple(np.array(sites.names, object)[sites.undecided])
+    """A site can close once it has been open for a stage, and owns only units that can be removed."""
+    sites, stages = instance.sites, instance.tree.stages
+    if sites.closable.any():
+        removable = instance.lasting_units[np.maximum(np.arange(stages) - 1, 0)] * shape.removes
+        tied = sum_by(sites.of_facility, (instance.owned_units - removable).T, len(sites.names)) > 0
+        first = np.maximum((tied * np.arange(1, stages + 1)).max(1), ~sites.already_open)
+        shape.closes = np.where(sites.closable, first, stages)
+    shape.gated = sites.undecided | (shape.closes < stages)
 
 
 def add(instance: Instance, draft: Draft) -> None:
-    sites, shape, nodes = instance.sites, draft.outline, len(instance.tree)
-    draft.cost += sites.fixed_cost @ sites.already_open
-    if not shape.gates:
+    sites, shape, stage = instance.sites, draft.outline, instance.tree.stage
+    years = instance.calendar.yearly[stage]
+    draft.cost += sites.fixed_cost @ (sites.already_open & ~shape.gated) * years
+    if not shape.gated.any():
         return
-    opening, fixed = (np.tile(cost[sites.undecided], (nodes, 1)) for cost in (sites.opening_cost, sites.fixed_cost))
-    draft.charge(draft.opened.dot(opening) + draft.gates().dot(fixed))
+    opening, closing, fixed = (
+        np.tile(np.nan_to_num(cost[shape.gated], posinf=0), (len(stage), 1))
+        for cost in (sites.opening_cost, sites.closing_cost, sites.fixed_cost)
+    )
+    draft.charge(draft.opened.dot(opening) + (draft.gates() - draft.closings()).dot(fixed * years[:, None]))
+    gated = np.broadcast_to(shape.gated[sites.of_facility], draft.most_units.shape)
+    closes = shape.closes < instance.tree.stages
+    if closes.any():
+        draft.charge((draft.closings() - draft.closings(1)).dot(closing))
+        chosen = np.broadcast_to(closes[shape.gated], opening.shape)
+        rows, names = draft.gates(1) - draft.closings(), np.array(sites.names, object)[shape.gated]
+        draft.require("site_closing", rows[chosen.ravel()], *np.nonzero(chosen), items=tuple(names))
 
     # The bounds on the stock stand in for max_units, so a site needs none.
-    gated = np.broadcast_to(shape.gate >= 0, draft.most_units.shape)
     most_units = np.minimum(draft.most_units, instance.max_units)
-    largest_order = np.broadcast_to(draft.largest_order, gated.shape)
+    largest_order = np.broadcast_to(shape.largest_order, gated.shape)
     for name, rows, chosen in (
-        ("site_orders", draft.gate_of_facility() * largest_order - draft.ordered, gated & shape.reorders),
-        ("site_units", draft.gate_of_facility(shape.delay) * most_units - draft.units, gated),
+        ("site_orders", draft.site_is_open() * largest_order - draft.ordered, gated & shape.reorders),
+        ("site_units", draft.site_is_open(draft.notice[stage]) * most_units - draft.units, gated),
     ):
-        node, facility = np.nonzero(chosen)
-        draft.require(name, rows[chosen.ravel()], node, facility)
+        draft.require(name, rows[chosen.ravel()], *np.nonzero(chosen))

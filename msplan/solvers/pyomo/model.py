@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from msplan.model.parts import Part
 from msplan.model.program import Program
 from msplan.model.service import Service
 from msplan.problem.arrays import Floats, Ints
+from msplan.problem.schedule import arriving_units
 
 RENAMED = {"cover": "cut", "open": "gate"}  # a scenario's `open` has every site, and `gate` those with a choice
 UNITEMISED = ("threshold", "excess")
@@ -77,17 +77,16 @@ def pyomo_form(program: Program, whole: bool, largest_cost: float, index: Ints |
 
 
 def add_schedule(form: PyomoForm, whole: Model, path: Part) -> None:
-    """Give the form of one path the expressions `units`, `ordered`, `added`, `retired`, `open` and `stage_cost`."""
+    """Give the form of one path `units`, `ordered`, `added`, `retired`, `removed`, `open` and `stage_cost`."""
     instance, design, scenario, variables = whole.instance, whole.design, form.model, path.program.variables
     stages, facilities, nodes = range(len(path.nodes)), range(design.facilities), path.nodes.tolist()
     sources, sites = variables.source[variables.whole], instance.sites
-    ages = {"ordered": 0 * instance.lead_time, "added": instance.lead_time}
-    ages["retired"] = instance.lead_time + instance.lifetime
-    owned = np.diff(instance.owned_units, axis=0, prepend=instance.owned_units[:1])
-    arriving = np.zeros_like(owned)
-    for row in instance.existing:
-        arriving[row.first_stage - 1 : row.first_stage, row.facility] += row.units * (row.first_stage > 1)
-    without_orders = {"ordered": 0 * owned, "added": arriving, "retired": arriving - owned}
+    owned, arriving = np.diff(instance.owned_units, axis=0, prepend=instance.owned_units[:1]), arriving_units(instance)
+    arrived, expired = (
+        np.vstack([table, np.full(design.facilities, -1)]) for table in (instance.arrived, instance.expired)
+    )
+    removal, closing = design.shrinking[:2] if design.shrinking else [np.full(design.facilities, -1)] * 2
+    member = np.unique(sites.of_facility, return_index=True)[1]
 
     def expression(rows: Affine, row: int) -> Any:
         span = slice(*rows.matrix.indptr[row : row + 2])
@@ -95,26 +94,34 @@ def add_schedule(form: PyomoForm, whole: Model, path: Part) -> None:
         return linear(form.columns, chosen, rows.matrix.data[span]) + rows.constant[row].item()
 
     def stock(t: int, column: int) -> Any:
-        if t < 0:
-            return design.origin[column].item()
+        if column < 0 or (t := min(t, design.movable[:, column].sum() - 1)) < 0:
+            return design.origin[column].item() * (column >= 0)
         source = design.decisions.of_node[nodes[t]] * len(design.origin) + column
         return form.columns[int(np.searchsorted(sources, source))]
 
-    def orders(t: float, i: int) -> Any:
-        return stock(int(t), i) - stock(int(t) - 1, i) if t >= 0 and design.movable[int(t), i] else 0
+    def between(after: int, until: int, column: int) -> Any:
+        return stock(until, column) - stock(after, column) if until > after else 0
+
+    def added(t: int, i: int) -> Any:
+        return between(max(arrived[t - 1, i], expired[t, i]), arrived[t, i], i) + arriving[t, i].item()
+
+    def retired(t: int, i: int) -> Any:
+        ended = between(expired[t - 1, i], min(expired[t, i], arrived[t - 1, i]), i)
+        return ended + (arriving - owned)[t, i].item()
+
+    def is_open(t: int, s: int) -> Any:
+        return stock(t, gate) - stock(t, closing[member[s]]) if (gate := design.gate[member[s]]) >= 0 else 1
 
     def add(name: str, items: range, rule: Callable[[int, int], Any]) -> None:
         scenario.add_component(name, pyo.Expression(stages, items, rule=lambda _, t, item: rule(t, item)))
 
-    def change(name: str, t: int, i: int) -> Any:
-        return orders(t - ages[name][i], i) + without_orders[name][t, i].item()
-
     if not design.immediate:
         add("units", facilities, lambda t, i: expression(design.units, nodes[t] * design.facilities + i))
-    for name in ages:
-        add(name, facilities, partial(change, name))
-    gate = design.facilities + np.cumsum(sites.undecided) - 1
-    add("open", range(len(sites.names)), lambda t, s: stock(t, gate[s]) if sites.undecided[s] else 1)
+    add("ordered", facilities, lambda t, i: between(t - 1, t, i) if design.movable[t, i] else 0)
+    add("added", facilities, added)
+    add("retired", facilities, retired)
+    add("removed", facilities, lambda t, i: between(t - 1, t, removal[i]))
+    add("open", range(len(sites.names)), is_open)
     scenario.stage_cost = pyo.Expression(
         stages, rule=lambda _, t: expression(design.cost, nodes[t]) + scenario.money_unit * scenario.service_cost[t]
     )

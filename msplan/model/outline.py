@@ -1,0 +1,112 @@
+"""The outline of the design's variables: which there are, when they act and how large they can get."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msplan.model.service import Service
+from msplan.problem.arrays import Bools, Floats, Ints, ratio
+from msplan.problem.errors import InputError
+from msplan.problem.instance import Instance
+
+
+@dataclass(eq=False)
+class Outline:
+    """Features change it in place. Each array is (facilities,) unless it says so, and stages count from 0."""
+
+    # At each stage the orders after the stage `expired` up to the stage `arrived` serve; (stages, facilities).
+    arrived: Ints
+    expired: Ints
+    owned: Floats  # (stages, facilities) in service without an order, beside the initial units
+    enough: Floats  # no one order need ever be larger
+    most: Floats  # nor can be
+    open_ended: Bools  # where larger orders than `enough` might pay all the same, so that only their cost limits them
+    reorders: Bools  # whether orders at several stages can be of use although they add up to more than that
+    removes: Bools
+    gated: Bools  # (sites,) whether the site has a gate: a column that is 1 once it has opened
+    closes: Ints  # (sites,) the first stage at which a gated site can close, or else the number of stages
+
+    @property
+    def largest_order(self) -> Floats:
+        return np.minimum(self.enough, self.most)
+
+    @property
+    def last(self) -> Ints:
+        """The last stage whose orders arrive, or -1."""
+        return self.arrived[-1]
+
+    @property
+    def grown(self) -> Floats:
+        """The most that is ordered up to each stage; (stages, facilities)."""
+        orders = np.minimum(np.arange(len(self.arrived))[:, None], self.last) + 1
+        return np.where(orders > 0, self.largest_order, 0) * np.where(self.reorders, orders, 1).clip(1)
+
+
+def first_outline(instance: Instance, service: Service) -> Outline:
+    """Units that serve at once and for ever, up to what serves all the demand within reach."""
+    stages, count, sites = instance.tree.stages, len(instance.facilities), len(instance.sites.names)
+    enough = np.ceil(ratio(service.within_reach(service.demand), service.size)).max(0)
+    return Outline(
+        arrived=np.arange(stages)[:, None].repeat(count, 1),
+        expired=np.full((stages, count), -1),
+        owned=np.zeros((stages, count)),
+        enough=np.maximum(enough - instance.initial_units, 0),
+        most=np.full(count, np.inf),
+        open_ended=np.zeros(count, bool),
+        reorders=np.zeros(count, bool),
+        removes=np.zeros(count, bool),
+        gated=np.zeros(sites, bool),
+        closes=np.full(sites, stages),
+    )
+
+
+def bound_by_cost(instance: Instance, service: Service, shape: Outline) -> float:
+    """Raise `enough` where it is open-ended, and return what a plan with a larger order costs at least.
+
+    No objective is below the expected cost. In that, each unit ordered costs its price and a stage's maintenance less
+    its resale, and only the prices and the other resales earn anything.
+    """
+    needed, limited = shape.enough + instance.initial_units, shape.open_ended & np.isfinite(shape.most)
+    shape.enough = np.where(limited, shape.most, shape.enough)
+    if not (free := shape.open_ended & ~limited).any():
+        return np.inf
+    tree, resale = instance.tree, np.maximum(-instance.values("removal_cost"), 0)
+    margin = _beside_the_price(instance)[tree.stage] + instance.charged_build_cost * instance.discount[tree.stage, None]
+    chance = tree.probability[:, None] * (tree.stage[:, None] <= shape.last)
+    least = np.where(chance > 0, chance * margin, np.inf).min(0)
+    for i in np.flatnonzero(free & (least <= 0))[:1]:
+        raise InputError(
+            f'nothing limits the units of facility "{instance.facilities[i]}": they may cost nothing in the end, and '
+            "a resale or a limit with `times` may call for any number of them. Give it a max_units."
+        )
+    weight = tree.probability * (instance.discount * instance.calendar.yearly)[tree.stage]
+    income = weight @ instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
+    traded = np.where(free | (np.where(chance > 0, margin, 0).min(0) >= 0), 0, shape.grown[-1])
+    earned = income + resale @ (instance.lasting_units[-1] + traded)
+    level = 2 * (earned + _dear_plan(instance, service, needed))
+    shape.enough = np.where(free, np.maximum(np.ceil(level / least), needed), shape.enough)
+    return float(level - earned)
+
+
+def _beside_the_price(instance: Instance) -> Floats:
+    """The least maintenance of an order of each stage, less its best resale, discounted; (stages, facilities)."""
+    stage, facility = np.indices(instance.arrival.shape)
+    first, resale = instance.arrival.clip(max=len(stage) - 1), np.maximum(-instance.values("removal_cost"), 0)
+    upkeep = least_upkeep(instance)[first, facility] * (instance.expired[first, facility] < stage)
+    return upkeep - resale * np.r_[instance.discount, 0][first + 1] * (instance.expired[-1] < stage)
+
+
+def least_upkeep(instance: Instance) -> Floats:
+    """What a unit in service costs at least in each stage, discounted; (stages, facilities)."""
+    least = np.minimum.reduceat(instance.at_nodes("maintenance_cost"), [level.start for level in instance.tree.levels])
+    return least * (instance.discount * instance.calendar.yearly)[:, None]
+
+
+def _dear_plan(instance: Instance, service: Service, needed: Floats) -> float:
+    """A cost that good plans hardly reach: each stage pays for every site, the dearest arcs and all units anew."""
+    sites, yearly = instance.sites, instance.calendar.yearly.max()
+    unit = instance.at_nodes("build_cost").max(0) + yearly * instance.at_nodes("maintenance_cost").max(0)
+    unit += np.nan_to_num(instance.values("removal_cost"), posinf=0).clip(0)
+    own = (sites.opening_cost + yearly * sites.fixed_cost + np.nan_to_num(sites.closing_cost, posinf=0)).sum()
+    own += (unit * needed).max() + unit @ instance.owned_units.max(0)
+    return float(instance.tree.stages * (own + service.dearest))
