@@ -1,74 +1,130 @@
-"""First-stage orders as data: units on order, which a later solve takes as given."""
+"""What a plan decides today, and instances in which that is settled."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.arrays import Floats
+from msplan.analysis.pins import with_pins
+from msplan.analysis.transplant import OF_THE_FLOWS
+from msplan.problem.arrays import Bools, Floats
+from msplan.problem.calendar import LATEST_YEAR
 from msplan.problem.instance import Instance
-from msplan.problem.rules import Existing, Limit
-from msplan.problem.schedule import Schedule, limited_amount, schedule_from_orders
-from msplan.problem.schema import CORE
+from msplan.problem.rules import EVENTS, ON_FLOWS, Existing, Limit
+from msplan.problem.schedule import (
+    Schedule,
+    limited_amount,
+    newly_closed,
+    newly_open,
+    removed_units,
+    schedule_from_orders,
+)
 from msplan.problem.tolerance import TOLERANCE
+
+KEPT = "today's decisions"  # names the limits that hold them
+OF_A_STATE = ("units", "capacity", "reserve", *ON_FLOWS)  # these limits do not ask how the units came to be there
+
+
+class Today(NamedTuple):
+    """The first stage's decisions. A site counts only if it matters whether it is open."""
+
+    ordered: Floats  # (facilities,)
+    removed: Floats
+    opened: Bools  # (sites,)
+    closed: Bools
+
+    @classmethod
+    def of(cls, instance: Instance, schedule: Schedule) -> "Today":
+        sites = ((change(instance, schedule)[0] > 0) & instance.sites.decided for change in (newly_open, newly_closed))
+        return cls(schedule.ordered[0], removed_units(instance, schedule)[0], *sites)
+
+    def within(self, other: Instance) -> "Today":
+        """The same under other data, where a site may need no opening, or have been given up with its units."""
+        sites = other.sites
+        ordering = np.bincount(sites.of_facility, self.ordered) > 0
+        opened, closed = (self.opened | ordering) & sites.undecided, self.closed & sites.decided & sites.already_open
+        return Today(self.ordered, self.removed * (other.max_units > 0), opened, closed)
+
+    def equals(self, other: "Today") -> bool:
+        return all(map(np.array_equal, self, other))
 
 
 def on_order(instance: Instance, ordered: Floats) -> list[Existing]:
-    """`ordered` has the first stage's orders; (facilities,)."""
-    first, last = 1 + instance.lead_time, instance.lead_time + instance.lifetime
-    return [
-        Existing(i, float(ordered[i]), int(first[i]), int(last[i]) if last[i] < np.inf else None)
-        for i in np.flatnonzero(ordered).tolist()
-    ]
+    """`ordered` has the first stage's orders; (facilities,). The rows have years if the stages have."""
+    first = instance.lead_time + (instance.stage_years[0] if instance.stage_years else 1)
+    last, rows = first + instance.lifetime - 1, []
+    for i in np.flatnonzero(ordered).tolist():
+        row, start = Existing(i, float(ordered[i])), int(first[i])
+        if instance.stage_years:
+            rows.append(row._replace(first_year=start, last_year=int(last[i]) if last[i] <= LATEST_YEAR else None))
+        else:
+            rows.append(row._replace(first_stage=start, last_stage=int(last[i]) if last[i] < np.inf else None))
+    return rows
 
 
-def keeping_first_orders(instance: Instance, schedule: Schedule) -> tuple[Instance | None, Schedule]:
-    """An instance whose plans keep the schedule's first orders, if no rule forbids them, and the schedule in its terms.
+def keeping(instance: Instance, today: Today) -> tuple[Instance | None, Floats]:
+    """An instance whose plans keep today's decisions, or None if a rule forbids them; and the orders that it states.
 
-    Units on order make the easier problem, but would hide those orders from the rule of a feature with data of its own.
+    Units on order make the easier problem, but would hide those orders from any rule that `_committed` does not know.
     """
-    first = schedule.ordered[0]
-    if set(dict(instance.further)) <= {datum.name for datum in CORE}:
-        return committed(instance, first), with_first_orders(schedule, 0 * first)
-    return _pinned(instance, first), schedule
+    if today.removed.any() and (today.removed > instance.lasting_units[0] * instance.removes).any():
+        return None, today.ordered
+    if (today.closed & ~instance.sites.closable).any():
+        return None, today.ordered
+    known = all(limit.format == 2 or limit.of in OF_A_STATE for limit in instance.limits)
+    if known and set(dict(instance.further)) <= OF_THE_FLOWS:
+        return _committed(instance, today), 0 * today.ordered
+    return _pinned(instance, today), today.ordered
 
 
-def _pinned(instance: Instance, ordered: Floats) -> Instance:
-    """Limits fix the first orders. The facilities get longer names than any site or group, so that limits find them."""
-    site = instance.site or instance.facilities
-    places = {*site, *instance.group}
-    own = {name: name + " " * max(map(len, places)) for name in instance.facilities}
-    limits = [
-        one._replace(where=own[one.where]) if one.where and one.where not in places else one for one in instance.limits
-    ]
-    limits.append(Limit("the first orders", "ordered", stage=1, max=float(ordered.sum())))
-    for name, count in zip(own.values(), ordered.tolist(), strict=True):
-        limits += [Limit("the first orders", "ordered", name, 1, count, count)] * bool(count)
-    return replace(instance, facilities=tuple(own.values()), site=site, limits=tuple(limits))
+def _pinned(instance: Instance, today: Today) -> Instance:
+    """Limits at the first stage fix the orders, the units that may be removed, and the sites that may change."""
+    sites, names = instance.sites, instance.facilities
+    units = instance.owned_units[0] + today.ordered * (instance.lead_time == 0) - today.removed
+    is_open = (sites.already_open | today.opened) & ~today.closed
+    pins = [Limit(KEPT, "ordered", stage=1, max=float(today.ordered.sum()))]
+    for of, places, counts, chosen in (
+        ("ordered", names, today.ordered, today.ordered > 0),
+        ("units", names, units, instance.removes & (instance.lasting_units[0] > 0)),
+        ("open", sites.names, is_open, sites.undecided | sites.closable),
+    ):
+        pins += [Limit(KEPT, of, places[k], 1, float(counts[k]), float(counts[k])) for k in np.flatnonzero(chosen)]
+    return with_pins(instance, pins)
 
 
-def committed(instance: Instance, ordered: Floats) -> Instance | None:
-    """The instance in which the first orders are placed already, and no others may be; None if a rule forbids them.
+def _committed(instance: Instance, today: Today) -> Instance | None:
+    """The instance in which today's orders and openings are made already, and no others may be.
 
-    Its plans cost less than the same plans of `instance` by a constant: the price of those orders and their sites.
+    Its plans cost less than the same plans of `instance` by a constant: the price of those orders and openings.
     """
+    sites, ordered = instance.sites, today.ordered
     later = np.zeros((len(instance.tree) - 1, len(ordered)))
-    alone = schedule_from_orders(instance, np.vstack([ordered, later]))
-    if (alone.units > instance.max_units).any() or ordered[instance.lead_time >= instance.tree.stages].any():
+    is_open = np.tile(1.0 * (sites.already_open | today.opened), (len(instance.tree), 1))
+    alone = schedule_from_orders(instance, np.vstack([ordered, later]), is_open)
+    if (alone.units > instance.max_units).any() or ordered[instance.arrival[0] == instance.tree.stages].any():
         return None
-    limits = [Limit("the first orders", "ordered", stage=1, max=0.0)]
+    limits = [Limit(KEPT, "ordered", stage=1, max=0.0)]
+    if sites.opening_cost.any() and any(limit.of == "spend" for limit in instance.limits):
+        limits.append(Limit(KEPT, "spend", stage=1, max=0.0))  # only a budget makes it pay to open before ordering
     for limit in instance.limits:
-        if limit.of not in ("spend", "ordered") or limit.stage not in (None, 1):
+        if limit.of not in EVENTS or limit.stage not in (None, 1):
             limits.append(limit)
             continue
         used = float(limited_amount(instance, alone, limit)[0])
-        if used > limit.max * (1 + TOLERANCE):
+        if not limit.min * (1 - TOLERANCE) <= used <= limit.max * (1 + TOLERANCE):
             return None
-        low = limit.min - used if used < limit.min * (1 - TOLERANCE) else -np.inf
-        if (low, limit.max) != (-np.inf, np.inf):
-            limits.append(limit._replace(stage=1, min=low, max=max(limit.max - used, 0.0)))
         limits += [limit._replace(stage=t) for t in range(2, instance.tree.stages + 1) if limit.stage is None]
-    return replace(instance, existing=(*instance.existing, *on_order(instance, ordered)), limits=tuple(limits))
+    bare = today.opened & (np.bincount(sites.of_facility, ordered) == 0)
+    existing = *instance.existing, *on_order(instance, ordered), *keeping_open(instance, bare)
+    return replace(instance, existing=existing, limits=tuple(limits))
 
 
-def with_first_orders(schedule: Schedule, ordered: Floats) -> Schedule:
-    return schedule._replace(ordered=np.vstack([ordered, schedule.ordered[1:]]))
+def keeping_open(instance: Instance, sites: Bools) -> list[Existing]:
+    """A row of 0 units keeps a site open that has none."""
+    return [Existing(int(np.argmax(instance.sites.of_facility == s)), 0.0) for s in np.flatnonzero(sites)]
+
+
+def restated(instance: Instance, schedule: Schedule, other: Instance, first_orders: Floats) -> Schedule:
+    """A schedule of `instance` as one of `other`, with the same decisions but for these first orders."""
+    ordered, removed = np.vstack([first_orders, schedule.ordered[1:]]), removed_units(instance, schedule)
+    return schedule_from_orders(other, ordered, schedule.open, removed * other.removes)

@@ -91,7 +91,8 @@ def timed_solve(
         large = not is_small(instance)
         tree = method == "ph" or (large and method not in ("ef", "sddip"))
         search = large and method not in ("sddip", "approx") and not options.plain
-        if names := kernels.SEARCH * search + kernels.TREE * tree:
+        searching = kernels.SEARCH + kernels.SHRINKING * bool(instance.shrinks or instance.stage_years)
+        if names := searching * search + kernels.TREE * tree:
             background.unless(lambda: stop.requested, partial(kernels.load, names, options.threads or job.cores))
         if (name, job.size) not in _rehearsed:
             toy = generate_grid(stages=2, branches=max(job.size, 2), facilities=3, customers=3, independent=True)

@@ -1,12 +1,13 @@
 """Two yardsticks for a plan: knowing the future, and ignoring the uncertainty."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from msplan.analysis.optima import attempt, optimum
-from msplan.analysis.transplant import transplanted
+from msplan.analysis.transplant import OF_THE_FLOWS, transplanted
 from msplan.analysis.trial import try_units
 from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints, sum_by
@@ -24,7 +25,7 @@ from msplan.workers import Workers
 FAN_FLOWS = 8_000_000  # scenarios are solved in groups of about this many flows
 FEW_SCENARIOS = 64  # up to which a gap left by rounding is closed scenario by scenario
 MOST_SCENARIOS = 1024  # where each needs a solve of its own
-# What `_fan` may move by a stage: these extensions, and of the data of format 3 only these.
+# What `_fan` may move by a stage: these extensions, and of the data of format 3 only those of the flows.
 TIMELESS = {
     "groups",
     "nested risk",
@@ -36,7 +37,6 @@ TIMELESS = {
     "availability",
     "min_served",
 }
-TIMELESS_DATA = {"duration", "demand_factor", "load", "price", "operating_cost", "availability", "min_served"}
 
 
 class LeftOut(Exception):
@@ -48,7 +48,7 @@ class MeanDemandPlan(NamedTuple):
 
     planned_cost: float  # if demand were the mean
     objective: float | None  # its risk-adjusted cost on the tree; None if some node falls short
-    short_nodes: int  # that leave mandatory demand unmet, or break a rule on flows
+    short_nodes: int  # that leave mandatory demand unmet, or break a rule on flows or a reserve
     short_probability: float  # of a scenario with such a node
     worst_node: str | None
     worst_shortfall: float
@@ -75,7 +75,7 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
             total += tree.probability[group].sum() * np.array(optimum(outcome))
         return total
 
-    if set(instance.extensions) <= TIMELESS and set(dict(instance.further)) <= TIMELESS_DATA:
+    if set(instance.extensions) <= TIMELESS and set(dict(instance.further)) <= OF_THE_FLOWS:
         flows = sum(each.cost.size for each in (instance.routes, instance.supply) if each) * instance.demand_shape[1]
         groups = min(len(leaves), 1 + len(leaves) * flows // FAN_FLOWS)
     elif (groups := len(leaves)) > MOST_SCENARIOS:
@@ -89,7 +89,7 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
 
 
 def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> tuple[MeanDemandPlan, tuple[str, ...]]:
-    """And the rules on flows that it breaks. Data by node are averaged like the demand, and whole ones rounded."""
+    """And the rules that it breaks. Data by node are averaged like the demand, and whole ones rounded."""
     tree = instance.tree
 
     def average(values: Floats) -> Floats:
@@ -106,7 +106,8 @@ def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> 
     if not isinstance(planned, Result):
         raise LeftOut("no plan was found for each stage's mean demand.")
     schedule = Schedule._make(part[tree.stage] for part in planned.plan.schedule)
-    if fault := schedule_fault(instance, schedule, np.searchsorted(tree.stage, tree.stage)):
+    of_design = replace(instance, limits=tuple(limit for limit in instance.limits if limit.of != "reserve"))
+    if fault := schedule_fault(of_design, schedule, np.searchsorted(tree.stage, tree.stage)):
         raise LeftOut(f"its plan breaks a rule on the tree, where {fault}.")
     trial = try_units(instance, schedule.units, workers, noise=LINKED * bool(instance.operations))
     if not (short := trial.short).any():

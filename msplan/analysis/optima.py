@@ -1,8 +1,11 @@
 """What solves prove of the models' optima, and of the differences between them. An infeasible model's is inf."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from msplan.api.solve import solve_on
 from msplan.problem.errors import InfeasibleError, NoPlanError
@@ -56,10 +59,23 @@ def rounding(outcome: Result | NoPlan) -> float:
     """The money that is lost in rounding. A profit is what is left of the revenue, and only as exact as that."""
     instance, figure = outcome.instance, outcome.objective if isinstance(outcome, Result) else outcome.lower_bound
     size = abs(figure) if math.isfinite(figure) else 0.0
+    size += float(np.maximum(-instance.values("removal_cost"), 0) @ instance.lasting_units[-1])
     if instance.uses("price"):
         income = instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
-        size += float(instance.tree.probability @ income)
+        size += float(instance.tree.probability @ (income * instance.calendar.yearly[instance.tree.stage]))
     return NOISE * size
+
+
+def earns(instance: Instance) -> bool:
+    """Whether money can come in, by a price or a resale, so that a cost may be 0 or less."""
+    return instance.uses("price") or bool((instance.values("removal_cost") < 0).any())
+
+
+def penalty_remark(instances: Iterable[Instance]) -> list[str]:
+    """A line to go with figures of profit, if they are after penalties, which the report's profit leaves out."""
+    penalties = (each.values("shortage_cost") for each in instances)
+    charged = any(((each > 0) & np.isfinite(each)).any() for each in penalties)
+    return ["Profit is after shortage penalties, which steer the plan but are not paid."] * charged
 
 
 def figure_in_words(cost: float, goal: Goal) -> str:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from msplan.analysis.shapes import levels, levels_tell_all
+from msplan.analysis.shapes import levels_tell_all
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
+from msplan.problem.levels import levels
 from msplan.problem.tree import Tree
 
 KEPT = 0.7  # of a branch's distance from its family's mean; noise makes up the rest of the variance

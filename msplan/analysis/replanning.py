@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msplan.analysis.optima import attempt
+from msplan.analysis.reach import BY_DEMAND, except_at, sunk_stages, without_lost_limits
 from msplan.analysis.rolling import nearest_child, one_stage_on
 from msplan.analysis.shapes import levels_tell_all, spread
 from msplan.problem import schema
@@ -15,7 +16,7 @@ from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.plan import usable_capacity
 from msplan.problem.result import Result
-from msplan.problem.rules import ON_FLOWS
+from msplan.problem.rules import Limit
 from msplan.problem.schedule import Schedule, capacity_cost
 from msplan.runtime.log import SILENCE
 from msplan.runtime.options import Options
@@ -43,7 +44,7 @@ def follow(result: Result, nodes: Ints) -> Course:
 def replan(
     result: Result, demand: Floats, nodes: Ints, options: Options, workers: Workers, log: Callable[[str], object]
 ) -> Course:
-    """The first orders are the plan's own. `nodes` says which prices, outages and shapes of demand occur."""
+    """The first stage's decisions are the plan's own. `nodes` says which prices, outages and shapes of demand occur."""
     done, spoken, bound = list[int](), time.monotonic(), not levels_tell_all(result.instance)
 
     def one(path: int) -> tuple[Floats, float]:
@@ -75,7 +76,7 @@ def _along(result: Result, demand: Floats, given: Ints, bound: bool, options: Op
         child = int(np.searchsorted(origin, given[t])) if bound else nearest_child(instance, demand[t])
         instance, kept = one_stage_on(instance, schedule, child, needs[t])
         schedule, origin = Schedule._make(part[kept] for part in schedule), origin[kept]
-        if instance.lead_time.min() < instance.tree.stages:  # or else no order could arrive
+        if sunk_stages(instance) < instance.tree.stages or instance.shrinks:  # or else nothing is left to decide
             revise = tuple(stage - t for stage in result.revise if stage - t > 1)
             model = "two-stage" if result.model == "adaptive" and not revise else result.model
             schedule = _solved(instance, model, replace(options, revise=revise, starts=[schedule]))
@@ -92,17 +93,20 @@ def _solved(instance: Instance, model: str, options: Options) -> Schedule:
 def _concessions(instance: Instance) -> Iterator[Instance]:
     """The instance, and ever easier ones: where not all can be met any more, a planner meets as much as possible."""
     yield instance
-    if instance.operations and instance.lead_time.min():
-        yield (instance := _within_reach(instance))
+    if (eased_limits := without_lost_limits(instance)) is not instance:
+        yield (instance := eased_limits)
+    if instance.operations and sunk_stages(instance):
+        yield (reachable := _within_reach(instance))
+        instance = instance if instance.shrinks else reachable  # it may be that some units have to go
     duration, mandatory = instance.values("duration"), np.isinf(instance.shortage_cost)
     eased: dict[str, Any] = {"duration": np.where(duration > 0, duration, MOMENT * duration[duration > 0].min())}
     price = _prohibitive(instance)
     if mandatory.any():
         yield replace(instance, shortage_cost=np.minimum(instance.shortage_cost, price), **eased)
-    floors = [one for one in instance.limits if one.of in ON_FLOWS and one.min > -np.inf]
-    if floors or instance.uses("min_served"):
+    floors = [one for one in instance.limits if one.of in BY_DEMAND and one.min > -np.inf]
+    if floors or instance.uses("min_served") or any(one.of == "reserve" for one in instance.limits):
         promised = mandatory | (instance.values("min_served") > 0) | bool(floors)
-        rest = (one._replace(min=-np.inf) if one in floors else one for one in instance.limits)
+        rest = (one._replace(min=-np.inf) if one in floors else one for one in instance.limits if one.of != "reserve")
         eased |= {"min_served": 0.0, "limits": tuple(one for one in rest if (one.min, one.max) != (-np.inf, np.inf))}
         yield replace(
             instance, shortage_cost=schema.compact(np.where(promised, price, instance.shortage_cost)), **eased
@@ -110,20 +114,23 @@ def _concessions(instance: Instance) -> Iterator[Instance]:
 
 
 def _within_reach(instance: Instance) -> Instance:
-    """Without the demand and the limits on flows of the stages that pass before any order can arrive."""
-    tree, sunk = instance.tree, int(instance.lead_time.min())
-    limits = [one for one in instance.limits if one.of not in ON_FLOWS]
-    for stage in range(sunk + 1, tree.stages + 1):
-        limits += [
-            one._replace(stage=stage) for one in instance.limits if one.of in ON_FLOWS and one.stage in (None, stage)
-        ]
+    """Without the demand of the stages that pass before any order can arrive, and the limits that it bears on.
+
+    That demand is still there, so no unit is removed in those stages.
+    """
+    tree, sunk = instance.tree, sunk_stages(instance)
+    early = list(range(1, sunk + 1))
+    limits = [row for one in instance.limits for row in except_at(instance, one, early * (one.of in BY_DEMAND))]
+    if instance.removes.any():
+        limits += [Limit("held", "units", stage=t, min=float(instance.owned_units[t - 1].sum())) for t in early]
     return replace(instance, demand=(instance.demand.T * (tree.stage >= sunk)).T.copy(), limits=tuple(limits))
 
 
 def _prohibitive(instance: Instance) -> float:
-    stages, size, duration = instance.tree.stages, usable_capacity(instance, np.ones(1)), instance.values("duration")
-    unit = (instance.at_nodes("build_cost") + stages * instance.at_nodes("maintenance_cost")).max()
-    site = (instance.opening_cost + stages * instance.fixed_cost).max()
+    years, size = np.ptp(instance.calendar.years), usable_capacity(instance, np.ones(1))
+    duration, resale = instance.values("duration"), np.maximum(-instance.values("removal_cost"), 0)
+    unit = (instance.at_nodes("build_cost") + resale + years * instance.at_nodes("maintenance_cost")).max()
+    site = (instance.opening_cost + years * instance.fixed_cost).max()
     least = size[size > 0].min(initial=np.inf) * duration[duration > 0].min() / instance.values("load").max()
     rates = [each.cost for each in (instance.routes, instance.supply) if each]
     rates += [instance.values(name) for name in ("shortage_cost", "operating_cost", "price")]

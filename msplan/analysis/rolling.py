@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from msplan.analysis.commitments import on_order
+from msplan.analysis.carried import carried_data, with_carried_rules
 from msplan.analysis.paths import distances
-from msplan.analysis.shapes import levels, spread
+from msplan.analysis.reach import without_lost_limits
+from msplan.analysis.shapes import spread
 from msplan.analysis.transplant import transplanted
 from msplan.io.observed import observed_demand
 from msplan.io.wording import quoted, suggestion
@@ -15,25 +16,29 @@ from msplan.model import features
 from msplan.problem.arrays import Floats, Ints, ratio
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.levels import levels
 from msplan.problem.result import Result
-from msplan.problem.rules import Existing
 from msplan.problem.schedule import Schedule
 from msplan.problem.schema import LARGEST
 from msplan.problem.tree import Tree
-from msplan.problem.words import listing
+from msplan.problem.words import listing, rounded
 
 if TYPE_CHECKING:
     from msplan.io.tables.text import TableLike
+
+FAR, NEAR = 3.0, 1.5  # a level so many times off every branch's, and so near to their totals, is taken for a total
 
 
 def advance(
     result: Result, to: str | None = None, *, demand: "TableLike | Mapping[Any, Any] | None" = None
 ) -> Instance:
-    """The instance one stage on, in which the plan's first orders and openings are existing units and open sites.
+    """The instance one stage on, in which what the plan orders, removes, opens and closes first is done.
 
     Its tree is the subtree of the root's child `to`. Or give the `demand` that really came, for each customer: it
     becomes the root, and the nearest child's subtree is rescaled to it. Money is discounted to the new first stage.
-    With products, a table has a `product` column, and a mapping has the keys (customer, product).
+    With products, a table has a `product` column, and a mapping has the keys (customer, product). With periods, a
+    demand without a period is a level, as in demand.csv, and not the total over the periods. A limit that it puts out
+    of reach before any order can arrive is dropped there, which the new instance's `notes` say.
     """
     if not isinstance(result, Result):
         raise InputError(f"advance needs a Result, not a {type(result).__name__}; read_result reads a folder.")
@@ -45,15 +50,31 @@ def advance(
     if demand is not None:
         came = observed_demand(demand, instance)
         by_period = came.ndim == 3
+        if not by_period:
+            _refuse_a_total(instance, float(came.sum()))
         child = nearest_child(instance, levels(instance, came[None])[0] if by_period else came)
         needs = came if by_period else spread(instance, np.array([child]), came)[0]
-        return one_stage_on(instance, result.plan.schedule, child, needs)[0]
+        return without_lost_limits(one_stage_on(instance, result.plan.schedule, child, needs)[0])
     children = [name.strip() for name in tree.nodes[tree.levels[1]]]
     if (name := str(to).strip()) not in children:
         hint = suggestion(name, children) * (name not in tree.nodes)
         choices = listing(list(map(quoted, children)))
         raise InputError(f"{quoted(name)} is not a node of the next stage, which has {choices}.{hint}")
     return one_stage_on(instance, result.plan.schedule, 1 + children.index(name))[0]
+
+
+def _refuse_a_total(instance: Instance, given: float) -> None:
+    children = instance.tree.levels[1]
+    level, total = levels(instance, instance.needs[children]).sum(1), instance.total_demand[children]
+    if not level.min() / FAR <= given <= level.max() * FAR and total.min() / NEAR <= given <= total.max() * NEAR:
+        as_level, as_total = (
+            " to ".join(dict.fromkeys(map(rounded, (each.min(), each.max())))) for each in (level, total)
+        )
+        raise InputError(
+            f"the demand sums to {rounded(given)}, which looks like a total over the periods, where the next stage has "
+            f"{as_total}. Give the level, as in demand.csv, where it has {as_level}. If the figures are right, give "
+            "each period's rate, with a column period."
+        )
 
 
 def nearest_child(instance: Instance, demand: Floats) -> int:
@@ -71,22 +92,20 @@ def one_stage_on(
     nodes = np.flatnonzero(old.path_sums(1.0 * (np.arange(len(old)) == child)))
     parent, chance = np.r_[-1, np.searchsorted(nodes, old.parent[nodes[1:]])], np.r_[1.0, old.conditional[nodes[1:]]]
     tree = Tree(tuple(old.nodes[n] for n in nodes), parent, old.stage[nodes] - 1, chance)
-    limits = tuple(one._replace(stage=one.stage and one.stage - 1) for one in instance.limits if one.stage != 1)
-    return transplanted(
+    later = transplanted(
         instance,
         tree,
         lambda values: values[nodes],
         np.arange(1, old.stages),
         demand=instance.demand[nodes] if came is None else _rescaled(instance, nodes, came),
-        existing=_owned(instance, schedule),
-        limits=limits,
-        columns=tuple((name, own) for name, own in instance.columns if any(one.times == name for one in limits)),
         stage_names=instance.stage_names[1:],
         risk_weight=np.r_[0.0, instance.risk_weight[2:]],
         confidence=np.r_[0.0, instance.confidence[2:]],
         notes=(),
+        **carried_data(instance, schedule),
         **{name: values for carry in features.hooks("carry") for name, values in carry(instance, schedule).items()},
-    ), nodes
+    )
+    return with_carried_rules(instance, schedule, later), nodes
 
 
 def _rescaled(instance: Instance, nodes: Ints, came: Floats) -> Floats:
@@ -95,16 +114,3 @@ def _rescaled(instance: Instance, nodes: Ints, came: Floats) -> Floats:
     expected, level = levels(instance, np.stack([needs[0], came])).reshape(2, *came.shape[1:])
     later = np.where(expected > 0, needs[1:] * ratio(level, expected), needs[1:] + came * (level > 0))
     return np.concatenate([came[None], np.minimum(later, LARGEST)]).reshape(-1, *instance.demand.shape[1:])
-
-
-def _owned(instance: Instance, schedule: Schedule) -> tuple[Existing, ...]:
-    """A row of 0 units keeps a site open that has none left."""
-    rows = [
-        Existing(row.facility, row.units, max(row.first_stage - 1, 1), row.last_stage and row.last_stage - 1)
-        for row in (*instance.existing, *on_order(instance, schedule.ordered[0]))
-        if row.last_stage != 1
-    ]
-    sites = instance.sites
-    bare = (schedule.open[0] > 0) & (sites.opening_cost + sites.fixed_cost > 0)
-    bare[sites.of_facility[[*np.flatnonzero(instance.initial_units), *(row.facility for row in rows)]]] = False
-    return *rows, *(Existing(int(np.argmax(sites.of_facility == s)), 0.0) for s in np.flatnonzero(bare))

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from msplan.analysis.intervals import mean_interval, share_interval, tail_interval
+from msplan.analysis.optima import earns, penalty_remark
 from msplan.analysis.paths import nearest_branches, sample_paths
 from msplan.analysis.replanning import Course, follow, replan
-from msplan.analysis.shapes import spread, without_periods
+from msplan.analysis.shapes import spread
 from msplan.analysis.transplant import transplanted
 from msplan.analysis.trial import try_units
 from msplan.io.atomic import replace_files
@@ -49,6 +50,7 @@ class Simulation:
     statistics: pd.DataFrame
     tail: float  # the share of paths that the tail cost averages
     goal: Goal = COST  # of the summary; the tables always hold costs
+    remarks: tuple[str, ...] = ()  # on how to read the summary
 
     def summary(self) -> str:
         lines = [f"On {counted(self.outcomes['path'].nunique(), 'path')}, with 95% confidence intervals:"]
@@ -77,6 +79,7 @@ class Simulation:
                 lines.append(f"  On {share:.1%} of the paths it {measure}.")
             if by_rule.sum() > MOST_RULES:
                 lines.append(f"  It breaks {counted(by_rule.sum() - MOST_RULES, 'other rule')} too.")
+        lines += [line for remark in self.remarks for line in ("", remark)]
         if self.outcomes["unpriced"].any():
             harm = "only loses its revenue" if self.goal is PROFIT else "is not in the costs: weigh it beside them"
             price = "shortage cost" if self.goal is PROFIT else "price"
@@ -111,7 +114,7 @@ def simulate(
     (paths, stages, customers). With `first`, only so many of them count. Costs are discounted, and less any
     revenue. With products, the array is (paths, stages, products, customers), or has these two axes flattened.
 
-    Under the `policy` "follow", a path takes the orders and openings of the nearest branch. Under "replan" it is
+    Under the `policy` "follow", a path takes the decisions of the nearest branch. Under "replan" it is
     planned again at each stage, to `gap` or to the limits; unless one is given, they are 2 units of work and no time
     limit. A list of both policies compares them.
     """
@@ -139,7 +142,7 @@ def simulate(
                 course = replan(result, demand, nodes, options, workers, log or (lambda text: None))
             runs[f"{name} ({rule})" if len(policies) > 1 else name] = _outcomes(instance, course, demand, workers)
     reference, rows, outcomes = next(iter(runs.values()))[0], [], []
-    least = -np.inf if instance.uses("price") else 0
+    least = -np.inf if earns(instance) else 0
     for name, (run, broken) in runs.items():
         measures = {
             "mean_cost": mean_interval(run["cost"], least),
@@ -158,13 +161,14 @@ def simulate(
             measures |= {f"extra_{key}": mean_interval(run[key] - reference[key]) for key in ("cost", "unmet")}
         rows += [(name, measure, *interval) for measure, interval in measures.items()]
     statistics = pd.DataFrame(rows, columns=["plan", "measure", "estimate", "low", "high"])
-    return Simulation(pd.concat(outcomes, ignore_index=True), statistics, tail, goal_of(instance))
+    remarks = tuple(penalty_remark([instance])) * (goal_of(instance) is PROFIT)
+    return Simulation(pd.concat(outcomes, ignore_index=True), statistics, tail, goal_of(instance), remarks)
 
 
 def _paths(instance: Instance, paths: "int | TableLike | ArrayLike", seed: int) -> Floats:
     shape = instance.tree.stages, instance.needs[0, 0].size
     if isinstance(paths, str | os.PathLike | pd.DataFrame):
-        return parse_paths(given_table(paths, "paths", HEADINGS), without_periods(instance)).demand
+        return parse_paths(given_table(paths, "paths", HEADINGS), instance).demand
     if isinstance(paths, int | np.integer):
         if not 0 < int(paths) * shape[0] * (40 * shape[1] + 200) < available_memory():
             raise InputError(f"cannot sample {paths:,} paths: there must be at least one, and memory for them all.")
@@ -181,7 +185,7 @@ def _outcomes(
     instance: Instance, course: Course, demand: Floats, workers: Workers
 ) -> tuple[dict[str, Floats], dict[str, Bools]]:
     """Each path's discounted cost, its unmet demand and the part of that which has no shortage cost; and for each rule
-    on flows, the paths that break it.
+    on flows and each reserve, the paths that break it.
     """
     stages, size, sums, broken = instance.tree.stages, max(GROUP // instance.demand_shape[1], 1), [], []
     for some in (slice(start, start + size) for start in range(0, len(demand), size)):

@@ -12,13 +12,16 @@ from msplan.problem.instance import Instance
 from msplan.problem.routes import Routes
 from msplan.problem.tree import Tree
 
+# The data of format 3 that are known to bear only on the flows inside a stage.
+OF_THE_FLOWS = {"duration", "demand_factor", "load", "price", "operating_cost", "availability", "min_served"}
+
 
 def transplanted(
     instance: Instance, tree: Tree, of_nodes: Callable[[Floats], Floats], stages: Ints | None = None, **changes: Any
 ) -> Instance:
     """`of_nodes` turns an array over the old nodes into one over the new, and `stages` has each new stage's old one.
 
-    `changes` override the outcome. Existing units, limits and risk settings are left to them.
+    `changes` override the outcome. Existing units, limits, years and risk settings are left to them.
     """
     by_node = ((name, of_nodes(own)) for name, own in instance.by_node)
     data: dict[str, Any] = {name: of_nodes(values) for name, values in instance.node_data.items()}

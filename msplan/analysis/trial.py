@@ -1,6 +1,7 @@
 """What given units make of a demand that they may not suffice for: the cost, what is unmet, and the rules broken."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from msplan.model.service import Service
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows, service_cost, unmet_needs
-from msplan.problem.tolerance import LINKED
+from msplan.problem.rules import Limit
+from msplan.problem.schedule import limit_edge, limit_terms
+from msplan.problem.tolerance import CANCELLING, LINKED, TOLERANCE
 from msplan.solvers.transport import Transport
 from msplan.workers import Workers
 
@@ -23,7 +26,7 @@ class Trial(NamedTuple):
     unmet: Floats
     unpriced: Floats  # the unmet demand that has no shortage cost
     short: Bools  # whether mandatory demand is unmet or a rule is broken
-    broken: dict[str, Bools]  # for each of the instance's rules on flows, in words
+    broken: dict[str, Bools]  # for each of the instance's rules on flows and reserves, in words
 
 
 def try_units(instance: Instance, units: Floats, workers: Workers, noise: float = LINKED) -> Trial:
@@ -35,9 +38,23 @@ def try_units(instance: Instance, units: Floats, workers: Workers, noise: float 
     broken: dict[str, Bools] = {}
     for rule, nodes in (*_broken_links(service, flows), *_broken_by_customer(instance, unmet, dust)):
         broken[rule] = broken.get(rule, False) | (nodes & short)
+    for limit, side in product(instance.limits, ("min", "max")):
+        if limit.of == "reserve" and np.isfinite(getattr(limit, side)):
+            rule, nodes = f'the {side} of the limit "{limit.name}"', missed_reserve(instance, units, limit, side)
+            broken[rule], short = broken.get(rule, False) | nodes, short | nodes
     unpriced = unmet * np.isinf(instance.values("shortage_cost"))
     amounts = (instance.over_periods(each.sum((2, 3))) for each in (unmet, unpriced))
     return Trial(service_cost(instance, flows), next(amounts), next(amounts), short, broken)
+
+
+def missed_reserve(instance: Instance, units: Floats, limit: Limit, side: str) -> Bools:
+    """The nodes at which these units break the min or the max of a reserve."""
+    nodes, missed = instance.nodes_of(limit), np.zeros(len(instance.tree), bool)
+    if np.isfinite(getattr(limit, side)):
+        terms, edge = (units * limit_terms(instance, limit)[0])[nodes], limit_edge(instance, limit, side)
+        excess = (terms.sum(1) - edge) * (1 if side == "max" else -1)
+        missed[nodes] = excess > TOLERANCE * abs(edge) + CANCELLING * abs(terms).sum(1)
+    return missed
 
 
 def _broken_by_customer(instance: Instance, unmet: Floats, dust: Floats) -> Iterator[tuple[str, Bools]]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from msplan.analysis.foresight import MeanDemandPlan
-from msplan.analysis.optima import NoPlan, Span, difference, in_words, optimum, rounding
+from msplan.analysis.optima import NoPlan, Span, difference, earns, in_words, optimum, penalty_remark, rounding
 from msplan.analysis.paper_bounds import PaperBounds
 from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
@@ -49,7 +49,7 @@ class Value:
     interrupted: bool = False
     revisions: tuple[Revision, ...] = ()
     notes: tuple[str, ...] = ()  # why anything is missing
-    mean_demand_breaks: tuple[str, ...] = ()  # the rules on flows that the plan for the mean breaks
+    mean_demand_breaks: tuple[str, ...] = ()  # the rules on flows and the reserves that the plan for the mean breaks
 
     def __repr__(self) -> str:
         return f"<Value of multistage: {self._span(self.vms_low, self.vms_high)}>"
@@ -113,6 +113,7 @@ class Value:
         lines = [self.recommendation, ""]
         lines += [*(f"{label:<23}{text}" for label, text in rows.items()), ""]
         lines += [textwrap.fill(note, 120, break_on_hyphens=False) for note in self.notes]
+        lines += penalty_remark([self.two_stage.instance]) * (self._goal is PROFIT)
         if isinstance(self.two_stage, Result) and self._has_shares:
             lines.append(f"Percentages in brackets are of the two-stage plan's risk-adjusted {self._whole}.")
         return "\n".join(lines).rstrip()
@@ -164,7 +165,7 @@ class Value:
     @property
     def _has_shares(self) -> bool:
         """A plan that only breaks even leaves nothing to take a share of."""
-        return self._goal is not PROFIT or rounding(self.two_stage) < abs(self._cost) < math.inf
+        return not earns(self.two_stage.instance) or rounding(self.two_stage) < abs(self._cost) < math.inf
 
     def _share(self, amount: float) -> float:
         """Of the size of the two-stage cost. A share of its bound is proven for the lower end, as far as 100%."""

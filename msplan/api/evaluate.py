@@ -39,8 +39,9 @@ def evaluate(
 
     `units` is an array (nodes, facilities) in the order of `instance.tree.nodes` and `instance.facilities`, or a data
     frame with the columns node, facility, and units or ordered. Of a `Result.capacity` that has both, edit either one.
-    A site opens with its first order, unless `sites` says when: an array (nodes, sites) of 0 and 1 in the order of
-    `instance.sites.names`, or a data frame with the columns node, site and open.
+    Where units may be removed, the frame may also have removed; without it, the removals follow from the units.
+    A site opens with its first order and never closes, unless `sites` says when it is open: an array (nodes, sites) of
+    0 and 1 in the order of `instance.sites.names`, or a data frame with the columns node, site and open.
     The lower bound is a quick one that holds for every plan of `model`; `solve` proves a sharper one.
     Under MPI a rank may call this on its own.
     """

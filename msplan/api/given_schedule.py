@@ -1,4 +1,4 @@
-"""A user's units, orders and openings, as arrays or data frames, made into a schedule. Its rules are checked later."""
+"""A user's units, orders, removals and open sites, as arrays or data frames, made into an unchecked schedule."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.schedule import Schedule, added_units, schedule_from_orders, schedule_from_units
+from msplan.problem.schedule import Schedule, added_units, removed_units, schedule_from_orders, schedule_from_units
 
 
 class Layout(NamedTuple):
@@ -40,24 +40,45 @@ def given_schedule(instance: Instance, units: Any, sites: Any) -> Schedule:
 
 
 def _from_table(instance: Instance, layout: Layout, frame: Any) -> Schedule:
-    """Where `units` and `ordered` disagree, the one that no longer fits `added` is the one that was edited."""
-    if "ordered" not in frame.columns:
-        return schedule_from_units(instance, _column(layout, frame, "units")[0])
-    by_orders = schedule_from_orders(instance, _column(layout, frame, "ordered")[0])
-    if "units" not in frame.columns:
+    """Of `units`, `ordered` and `removed`, one that is left out follows from the others.
+
+    Where `units` and `ordered` disagree, the one that no longer fits `added` is the one that was edited.
+    """
+    given = {name: _column(layout, frame, name)[0] for name in ("ordered", "removed") if name in frame.columns}
+    removed = given.get("removed", np.zeros((len(layout.nodes), len(layout.names))))
+    for n, i in np.argwhere((removed < 0) | ((removed > 0) & ~instance.removes))[:1]:
+        cause = "a removal is never negative" if removed[n, i] < 0 else "it has no removal_cost"
+        raise InputError(f"units: {layout.place(n, i)} removes {removed[n, i]:g}, but {cause}.")
+    if given and "units" not in frame.columns:
+        return schedule_from_orders(instance, given.get("ordered", 0 * removed), removed=removed)
+    units = _column(layout, frame, "units")[0]
+    if not given:
+        return schedule_from_units(instance, units)
+    by_units = schedule_from_units(instance, units + instance.tree.path_sums(removed))._replace(units=units)
+    ordered = given.get("ordered", by_units.ordered)
+    if "removed" not in given:
+        removed = removed_units(instance, by_units._replace(ordered=ordered)).clip(0)
+    by_orders = schedule_from_orders(instance, ordered, removed=removed)
+    differs = units != by_orders.units
+    unsure = differs & instance.removes & ("removed" in given)  # for `added` cannot tell units from removals
+    if "ordered" not in given and not unsure.any():
+        return by_units
+    if not differs.any():
         return by_orders
-    by_units = schedule_from_units(instance, _column(layout, frame, "units")[0])
-    if (by_units.units == by_orders.units).all():
-        return by_orders
-    if "added" in frame.columns:
+    if "ordered" in given and "added" in frame.columns:
         added = _column(layout, frame, "added")[0]
-        for unchanged, edited in ((by_orders, by_units), (by_units, by_orders)):
-            if (added == added_units(instance, unchanged)).all():
-                return edited
-    n, i = np.argwhere(by_units.units != by_orders.units)[0]
+        if (added == added_units(instance, by_orders)).all():
+            if not unsure.any():
+                return by_units
+        elif (added == added_units(instance, by_units)).all():
+            return by_orders
+    n, i = np.argwhere(unsure if unsure.any() else differs)[0]
+    others = [f'"{name}"' for name in given if name == "ordered" or instance.removes[i]]
+    many = len(others) > 1
+    leave = f"columns {' and '.join(others)} leave" if many else f"column {others[0]} leaves"
     raise InputError(
-        f'units: {layout.place(n, i)} has {by_units.units[n, i]:g} in the column "units", but the column "ordered" '
-        f"leaves {by_orders.units[n, i]:g} in service. Drop the column that should follow from the other."
+        f'units: {layout.place(n, i)} has {units[n, i]:g} in the column "units", but the {leave} '
+        f"{by_orders.units[n, i]:g} in service. Drop the column that should follow from the other{'s' * many}."
     )
 
 

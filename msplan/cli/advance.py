@@ -3,10 +3,16 @@
 import argparse
 import os
 import shlex
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from msplan.cli.arguments import folder
 from msplan.cli.output import say
 from msplan.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from msplan.problem.instance import Instance
+    from msplan.problem.result import Result
 
 HELP = "move an instance on by one stage, for the next round of planning"
 
@@ -18,7 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=folder, required=True, metavar="NEXT", help="the new instance: a folder or an .xlsx workbook")
     either = parser.add_mutually_exclusive_group(required=True).add_argument
     either("--to", metavar="NODE", help="the node of the second stage that came true")
-    either("--demand", type=folder, metavar="FILE", help="a table of the demand that came: customer and demand")
+    either(
+        "--demand",
+        type=folder,
+        metavar="FILE",
+        help="a table of the demand that came, as in demand.csv: customer and demand",
+    )
     add("--quiet", action="store_true", help="print nothing but errors")
 
 
@@ -35,7 +46,6 @@ def _advance(args: argparse.Namespace) -> None:
     from msplan.io.instance.writer import write_instance
     from msplan.io.result.reader import read_result
     from msplan.problem.result import counted
-    from msplan.problem.words import rounded, stage_name, unit_name
 
     if os.path.realpath(args.out) == os.path.realpath(args.instance):
         raise InputError(f"writing to {args.out} would replace the instance that the plan belongs to. Choose another.")
@@ -46,14 +56,41 @@ def _advance(args: argparse.Namespace) -> None:
     write_instance(new, args.out)
     if args.quiet:
         return
-    node, placed = new.tree.nodes[0], result.plan.schedule.ordered[0].sum()
-    came, expected = (rounded(each) for each in (new.total_demand[0], old.total_demand[old.tree.nodes.index(node)]))
-    if args.demand:
-        say(
-            f'Demand in {stage_name(old, 2)} is {came}. The nearest branch is "{node}", at {expected}, and is rescaled.'
-        )
-    else:
-        say(f'Demand in {stage_name(old, 2)} is {came}, as at the node "{node}".')
-    say(f"The first orders, {placed:,.0f} {unit_name(old, placed)}, now count as existing units.")
+    for line in (*_on_demand(old, new, bool(args.demand)), *_on_decisions(result, new), *new.notes):
+        say(line)
     say(f"\nWrote an instance of {counted(new.tree.stages, 'stage')} to {args.out}")
     say(f"Next: msplan solve {shlex.quote(str(args.out))} --out next-plan")
+
+
+def _on_demand(old: "Instance", new: "Instance", observed: bool) -> Iterator[str]:
+    """With periods, it says the level, which is what the user gives, and the total that this makes."""
+    from msplan.problem.levels import levels
+    from msplan.problem.words import rounded, stage_name
+
+    def amount(instance: "Instance", node: int) -> str:
+        level, total = rounded(levels(instance, instance.needs[[node]]).sum()), rounded(instance.total_demand[node])
+        return f"a level of {level}, or {total} in total over the periods" if instance.periods else total
+
+    node, came = new.tree.nodes[0], f"Demand in {stage_name(old, 2)} is {amount(new, 0)}"
+    if observed:
+        yield f'{came}. The nearest branch is "{node}", at {amount(old, old.tree.nodes.index(node))}, and is rescaled.'
+    else:
+        yield f'{came}, as at the node "{node}".'
+
+
+def _on_decisions(result: "Result", new: "Instance") -> Iterator[str]:
+    from msplan.analysis.commitments import Today
+    from msplan.problem.words import listing, priced, unit_name
+
+    old = result.instance
+    today = Today.of(old, result.plan.schedule)
+    placed, removed = today.ordered.sum(), today.removed.sum()
+    yield f"The first orders, {placed:,.0f} {unit_name(old, placed)}, now count as existing units."
+    if removed:
+        yield f"The first removals, {removed:,.0f} {unit_name(old, removed)}, are taken off."
+    if closed := [name for name, flag in zip(old.sites.names, today.closed, strict=True) if flag]:
+        yield f"{listing(closed)} {'stay' if len(closed) > 1 else 'stays'} closed for good."
+    begun = {limit.name for limit in old.limits if limit.since == 1}
+    for limit in (limit for limit in new.limits if limit.since and limit.name in begun and limit.max < float("inf")):
+        left = f"{limit.max:,.12g}"
+        yield f'The limit "{limit.name}" has {priced(old, left) if limit.of == "spend" else left} left.'

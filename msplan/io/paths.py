@@ -17,6 +17,7 @@ from msplan.io.wording import quoted, suggestion
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.levels import levels
 
 HEADINGS = ("path", "stage")
 WEIGHTS = ("probability", "weight")
@@ -127,10 +128,9 @@ def _stages(table: Table, column: str, instance: Instance | None) -> tuple[Ints,
 
 
 def _blank(table: Table, shape: tuple[int, int, int, int], instance: Instance | None) -> Floats:
-    """(paths, stages, products, customers), with today's demand as it was before any demand_factor."""
+    """(paths, stages, products, customers), with the levels of today's demand."""
     limits.DEMANDS.check(math.prod(shape), f"{table.source}, with a node for each path and stage")
     demand = np.full(shape, np.nan)
     if instance:
-        factor = instance.values("demand_factor").sum(0)
-        demand[:, 0] = instance.needs[0].sum(0) / np.where(factor > 0, factor, np.inf)
+        demand[:, 0] = levels(instance, instance.needs[:1]).reshape(shape[2:])
     return demand

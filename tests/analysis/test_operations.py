@@ -10,10 +10,10 @@ import pytest
 from operations import random_operations
 
 import msplan
-from msplan.analysis.shapes import levels
 from msplan.analysis.whatif.cases import parse_cases
 from msplan.analysis.whatif.edits import edited
 from msplan.cli.main import main
+from msplan.problem.levels import levels
 from msplan.problem.rules import Limit
 from msplan.problem.tree import build_tree
 
@@ -264,3 +264,33 @@ def test_compare_speaks_of_profit(tmp_path, capsys):
     heading, row = (line.split() for line in capsys.readouterr().out.splitlines() if line.startswith(("method", "ef ")))
     assert heading[2:6] == ["plan", "profit", "upper", "bound"]
     assert float(row[2]) == pytest.approx(-cost)
+
+
+def test_two_names_pick_one_supply_route_and_a_route_that_does_not_exist_is_refused():
+    supply = [{"facility": source, "site": "depot", "cost": 2} for source in ("plant", "mill")]
+    instance = shop(facilities=["plant", "mill", "depot"], cost=[[np.inf], [np.inf], [1]], supply=supply)
+    new = edit(instance, "mill.depot.ice.supply_cost=7").supply
+    assert [(new.facility[k], new.cost[0, k]) for k in np.flatnonzero(new.cost[0] != 2)] == [(1, 7)]
+    for case in ("depot.mill.supply_cost=1", "plant.mill.supply_cost*2", "plant.St. Ives.cost=1"):
+        with pytest.raises(msplan.InputError, match="no such route"):
+            edit(instance, case)
+
+
+def test_advance_tells_a_level_from_a_total(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    result = exactly(shop(duration=[200, 100]))
+    msplan.write_instance(result.instance, "a")
+    msplan.write_result(result, "plan")
+    for factor, code in ((1, 0), (250, 2)):
+        Path("came.csv").write_text(f"product,St. Ives\ntea,{10 * factor}\nice,{6 * factor}\n")
+        assert main(["advance", "a", "plan", "--demand", "came.csv", "--out", "b"]) == code
+    said = capsys.readouterr()
+    assert "is a level of 16, or 4,000 in total over the periods" in said.out
+    assert "sums to 4,000, which looks like a total over the periods" in said.err
+
+
+@pytest.mark.parametrize("penalty", [0, 1])
+def test_a_profit_says_whether_it_is_after_penalties(penalty):
+    result = exactly(shop(shortage_cost=penalty))
+    for found in (msplan.simulate(result, 2), msplan.what_if(result, "price*2")):
+        assert ("after shortage penalties" in found.summary()) == bool(penalty)

@@ -19,6 +19,7 @@ from msplan.analysis.whatif.edits import edited
 from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.problem.rules import Limit
+from msplan.problem.schedule import limited_amount
 
 DEPOTS = Path(__file__).parents[2] / "scenarios/depots"
 
@@ -57,7 +58,7 @@ def test_a_case_agrees_with_the_same_edit_by_hand(base, case, edits, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_regret_is_the_cost_of_the_case_with_the_first_orders_pinned(seed):
+def test_regret_is_the_cost_of_the_case_with_the_first_orders_and_openings_pinned(seed):
     instance = planner.random_planner(seed)
     instance = replace(instance, shortage_cost=np.minimum(instance.shortage_cost, 20))
     options = planner.model_options(instance, planner.MODELS[seed % 3], seed)
@@ -65,10 +66,15 @@ def test_regret_is_the_cost_of_the_case_with_the_first_orders_pinned(seed):
         instance = replace(instance, limits=())
     case = ["demand*0.4", "build_cost*3;maintenance_cost*0.2", "lead_time=1", "f0.max_units=0", "lifetime=1"][seed % 5]
     found = msplan.what_if(instance, case, gap=0, **options)
-    changed, first = edited(instance, parse_cases([case])[case]), found.results["base"].plan.schedule.ordered[0]
-    pins = (
-        Limit(name, "ordered", name, 1, count, count) for name, count in zip(instance.facilities, first, strict=True)
-    )
+    changed, schedule = edited(instance, parse_cases([case])[case]), found.results["base"].plan.schedule
+    pins = [
+        Limit(name, "ordered", name, 1, count, count)
+        for name, count in zip(instance.facilities, schedule.ordered[0], strict=True)
+    ]
+    for s in np.flatnonzero(instance.sites.undecided):  # with the orders fixed, its spend tells whether it opens
+        pin = Limit("opening", "spend", instance.sites.names[s], 1)
+        spend = limited_amount(changed, schedule, pin)[0]
+        pins.append(pin._replace(min=spend, max=spend))
     best, pinned = (
         planner.brute_force(each, **options) for each in (changed, replace(changed, limits=(*changed.limits, *pins)))
     )

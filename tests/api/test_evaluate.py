@@ -93,3 +93,42 @@ def test_a_site_may_open_before_its_first_order():
 def test_a_broken_rule_is_named(units, keywords, message):
     with pytest.raises(msplan.InputError, match=message):
         msplan.evaluate(DEPOT, np.reshape(units, (5, 1)), **keywords)
+
+
+CLOSING = replace(DEPOT, initial_units=np.array([3.0]), removal_cost=-4.0, closing_cost=6.0, demand=np.zeros((5, 1)))
+
+
+def test_removals_are_given_or_follow_from_the_units_and_a_site_may_close():
+    units, is_open = [[2], [0], [2], [0], [1]], [[1], [0], [1], [0], [1]]
+    given = msplan.evaluate(CLOSING, units, sites=is_open)
+    assert given.objective == (2 + 2 - 4) + (6 - 8) / 2 + (2 + 2 + 2 + 1 - 4) / 2
+    assert given.capacity.removed.tolist() == [1, 2, 0, 0, 1]
+    for dropped in ([], ["units"], ["removed"], ["ordered"], ["units", "ordered"], ["removed", "ordered"]):
+        again = msplan.evaluate(CLOSING, given.capacity.drop(columns=dropped), sites=given.sites)
+        assert again.objective == given.objective
+
+
+def test_a_facility_may_order_and_remove_at_once():
+    table = pd.DataFrame({"node": DEPOT.tree.nodes, "facility": "Kent", "ordered": [1, 0, 0, 0, 0]})
+    capacity = msplan.evaluate(CLOSING, table.assign(removed=[0, 1, 1, 0, 0])).capacity
+    for dropped in ("ordered", "removed"):
+        assert msplan.evaluate(CLOSING, capacity.drop(columns=dropped)).capacity.equals(capacity)
+
+
+@pytest.mark.parametrize(
+    ("instance", "columns", "message"),
+    [
+        (DEPOT, {"removed": [0, 1, 0, 0, 0]}, '"low" removes 1, but it has no removal_cost'),
+        (CLOSING, {"removed": [0, -1, 0, 0, 0]}, "a removal is never negative"),
+        (CLOSING, {"removed": [0, 4, 0, 0, 0]}, '"low" removes 4, but only 3'),
+        (
+            CLOSING,
+            {"removed": 0, "ordered": 0, "added": 0, "units": [3, 3, 3, 3, 2]},
+            '"ordered" and "removed" leave 3',
+        ),
+        (CLOSING, {"removed": 0, "units": [3, 3, 3, 3, 2]}, 'the column "removed" leaves 3'),
+    ],
+)
+def test_a_wrong_removal_is_named(instance, columns, message):
+    with pytest.raises(msplan.InputError, match=message):
+        msplan.evaluate(instance, pd.DataFrame({"node": DEPOT.tree.nodes, "facility": "Kent", **columns}))

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from msplan.analysis.optima import NoPlan, Span, rounding
+from msplan.analysis.commitments import Today
+from msplan.analysis.optima import NoPlan, Span, penalty_remark, rounding
 from msplan.analysis.outcomes import outcomes, tail_share
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.settings import FORMAT, risk_settings
 from msplan.io.tables.csv_writer import write_frame
+from msplan.problem.actions import first_decisions
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
-from msplan.problem.words import aligned, goal_of, listing, priced, rounded
+from msplan.problem.rules import ON_SITES
+from msplan.problem.words import PROFIT, aligned, goal_of, listing, priced, rounded
 
 FILE = "cases.json"
 COLUMNS = ("case", "objective", "lower_bound", "expected_cost", "ordered_now", "regret")
@@ -37,18 +40,16 @@ class Answer(NamedTuple):
     difference: float | None = None  # from the base's objective
     inside_gaps: bool = False  # the proven gaps allow that there is no difference
     regret_inside_gaps: bool = False  # they allow both no regret and some
-    changes: str = ""  # to the first orders
+    changes: str = ""  # to today's decisions
     note: str = ""
 
 
 def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result) -> Answer:
-    """`kept` bounds the case's cost under the base's first orders, or says why there is no plan with them."""
+    """`kept` bounds the case's cost under the base's decisions of today, or says why there is no plan with them."""
     if isinstance(own, NoPlan):
         bound = own.lower_bound if np.isfinite(own.lower_bound) else None
         return Answer(name, lower_bound=bound, note=" ".join(own.reason.split()))
     noise, first = max(rounding(own), rounding(base)), own.plan.schedule.ordered[0]
-    change = first - base.plan.schedule.ordered[0]
-    moved = np.argsort(-abs(change), kind="stable")[: np.count_nonzero(change)]
     regret = None if isinstance(kept, str) else 0.0 if kept.high - own.objective <= noise else kept.high - own.objective
     in_doubt = not isinstance(kept, str) and kept.low - own.objective <= noise < kept.high - own.lower_bound
     return Answer(
@@ -62,9 +63,38 @@ def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result) -> A
         own.objective - base.objective,
         own is not base and max(own.lower_bound - base.objective, base.lower_bound - own.objective) <= noise,
         own is not base and in_doubt,
-        listing([f"{own.instance.facilities[i]} {change[i]:+,.0f}" for i in moved], 3),
+        listing(_changes(own, base), 3),
         " ".join([*(own.instance.notes if own is not base else ()), *([kept] if isinstance(kept, str) else ())]),
     )
+
+
+def decided_today(instances: Iterable[Instance]) -> str:
+    """The words for what a regret keeps."""
+    more = any(each.shrinks or any(limit.of in ON_SITES for limit in each.limits) for each in instances)
+    return "first decisions" if more else "first orders"
+
+
+def _changes(own: Result, base: Result) -> list[str]:
+    """Closings first, and then the largest changes. An opening that goes with an order needs no word."""
+    instance, sites = own.instance, own.instance.sites
+    new, old = Today.of(instance, own.plan.schedule), Today.of(base.instance, base.plan.schedule).within(instance)
+    idle = np.bincount(sites.of_facility, new.ordered + old.ordered) == 0
+    words = [
+        form.format(sites.names[s])
+        for form, chosen in (
+            ("close {}", new.closed & ~old.closed),
+            ("keep {} open", old.closed & ~new.closed),
+            ("open {}", new.opened & ~old.opened & idle),
+            ("do not open {}", old.opened & ~new.opened & idle),
+        )
+        for s in np.flatnonzero(chosen)
+    ]
+    ordered, removed, names = new.ordered - old.ordered, new.removed - old.removed, instance.facilities
+    moves = [(abs(ordered[i]), f"{names[i]} {ordered[i]:+,.0f}") for i in np.flatnonzero(ordered)]
+    for i in np.flatnonzero(removed):
+        more = "more" if removed[i] > 0 else "fewer"
+        moves.append((abs(removed[i]), f"remove {abs(removed[i]):,.0f} {more} at {names[i]}"))
+    return words + [text for _, text in sorted(moves, key=lambda move: -move[0])]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,10 +124,9 @@ class WhatIf:
                 return "-"
             return "~" * unsure + priced(self.instance, "+" * (signed and value > 0) + rounded(value))
 
-        goal = goal_of(self.instance)
-        rows = [
-            ("case", f"risk-adjusted {goal.noun}", "difference", "order now", "regret", "change to the first orders")
-        ]
+        goal, instances = goal_of(self.instance), [result.instance for result in self.results.values()]
+        today = decided_today(instances)
+        rows = [("case", f"risk-adjusted {goal.noun}", "difference", "order now", "regret", f"change to the {today}")]
         for k, one in enumerate(self.answers):
             cost = "no plan" if one.objective is None else priced(self.instance, money(goal.shown(one.objective)))
             difference = shown(one.difference and goal.shown(one.difference), one.inside_gaps, signed=True) * bool(k)
@@ -107,7 +136,8 @@ class WhatIf:
         lines = [
             *aligned(rows, left=(0, 5)),
             "",
-            "Regret is what it costs, in that case, to keep the base's first orders.",
+            f"Regret is what it costs, in that case, to keep the base's {today}.",
+            *penalty_remark(instances) * (goal is PROFIT),
         ]
         if any(one.inside_gaps or one.regret_inside_gaps for one in self.answers):
             lines.append("~ marks a figure inside the proven gaps, which may or may not be 0. Try a smaller --gap.")
@@ -131,7 +161,7 @@ class WhatIf:
         content: dict[str, Any] = {"format": FORMAT, "instance": instance.name, "fingerprint": fingerprint(instance)}
         content |= risk_settings(instance) | {
             "model": base.model,
-            "first_orders": base.plan.schedule.ordered[0].tolist(),
+            **first_decisions(instance, base.plan.schedule),
         }
         text = json.dumps(content | {"cases": [one._asdict() for one in self.answers]}, indent=2) + "\n"
         writers: dict[str, Writer] = {

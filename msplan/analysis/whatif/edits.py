@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from msplan.analysis.shapes import levels
 from msplan.analysis.whatif.cases import Edit
 from msplan.analysis.whatif.places import Axis, along, axis_of, picked, require
 from msplan.io.tables.headings import standard
@@ -15,14 +14,18 @@ from msplan.io.tables.numerals import readings
 from msplan.io.wording import quoted, suggestion
 from msplan.problem import arguments, schema
 from msplan.problem.arrays import Bools, Floats, ratio
+from msplan.problem.calendar import checked_end
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.levels import levels
 from msplan.problem.routes import Routes
-from msplan.problem.rules import ON_FLOWS, RISK_MEASURES, limit_rows
+from msplan.problem.rules import RISK_MEASURES, limit_rows
 from msplan.problem.schema import Datum
 
 Editor = Callable[[Instance, Edit], dict[str, Any]]
 DEMAND = Datum("demand", "customers", varies=("node", "period", "product"))
+SALVAGE_WORDS = ("true", "false", "annuity")
+NO_ROUTE = "there is no such route, and a case cannot add one. Add it to the instance, and compare two solves."
 
 
 def edited(instance: Instance, edits: Sequence[Edit]) -> Instance:
@@ -31,7 +34,7 @@ def edited(instance: Instance, edits: Sequence[Edit]) -> Instance:
         for edit in edits:
             editors, offered = _editors(instance)
             if (datum := standard(edit.datum)) not in editors:
-                hint = suggestion(datum, offered) or f" A case can change {', '.join(offered)}."
+                hint = suggestion(datum, editors) or f" A case can change {', '.join(offered)}."
                 if (name := str(edit).partition(edit.sign)[0]) in {limit.name for limit in instance.limits}:
                     hint = f" For that limit, write {name}.max{edit.sign}{edit.value}."
                 raise InputError(f"{quoted(edit.datum)} is unknown.{hint}")
@@ -53,9 +56,14 @@ def _editors(instance: Instance) -> tuple[dict[str, Editor], list[str]]:
         **dict.fromkeys(schema.data(), _of_datum),
         **dict.fromkeys(("min", "max"), _of_limits),
         **dict.fromkeys(("risk_weight", "confidence", "risk_measure", "discount_rate", "salvage"), _of_settings),
+        "end_year": _of_settings,
     }
-    foreign = {name for name, datum in schema.data().items() if datum.format > 2 and not instance.operations}
-    return editors, [name for name in editors if name not in foreign and (instance.supply or name != "supply_cost")]
+    concerns = {
+        name: instance.shrinks if datum.of_design else bool(instance.operations)
+        for name, datum in schema.data().items()
+        if datum.format > 2
+    } | {"supply_cost": bool(instance.supply), "end_year": bool(instance.stage_years)}
+    return editors, [name for name in editors if concerns.get(name, True)]
 
 
 def _of_demand(instance: Instance, edit: Edit) -> dict[str, Any]:
@@ -78,22 +86,25 @@ def _of_routes(instance: Instance, edit: Edit) -> dict[str, Any]:
     changes = {"routes": _repriced(routes, _on_routes(routes, len(instance.customers), found), edit)}
     if supply and "customer" not in found:
         changes["supply"] = _repriced(supply, _on_routes(supply, len(instance.sites.names), found), edit)
-    if edit.sign == "*" and changes["routes"] is routes and changes.get("supply", supply) is supply:
-        raise InputError("there is no cost to multiply. Set one with =.")
+    if changes["routes"] is routes and changes.get("supply", supply) is supply:
+        raise InputError(NO_ROUTE)
     return changes
 
 
 def _of_supply(instance: Instance, edit: Edit) -> dict[str, Any]:
-    """The supply routes that start or end at the place named."""
+    """The supply routes that start or end at the place named, or that lead from one place to a second."""
     if not (supply := instance.supply):
         raise InputError("the instance has no supply routes.")
-    found, sites = picked(edit.where, [axis_of(instance, "facility"), axis_of(instance, "product")]), instance.sites
+    places, sites = axis_of(instance, "facility")._replace(second="customer"), instance.sites
+    found = picked(edit.where, [places, axis_of(instance, "product")])
+    if between := "customer" in found:
+        found["customer"] = np.bincount(sites.of_facility, found["customer"]) > 0
     chosen = _on_routes(supply, len(sites.names), found)
-    if (place := found.pop("facility", None)) is not None:
+    if not between and (place := found.pop("facility", None)) is not None:
         whole = np.bincount(sites.of_facility, ~place) == 0
         chosen |= _on_routes(supply, len(sites.names), found | {"customer": whole})
     if not chosen.any():
-        raise InputError(f"{quoted(edit.where)} has no supply route.")
+        raise InputError(NO_ROUTE if between else f"{quoted(edit.where)} has no supply route.")
     return {"supply": _repriced(supply, chosen, edit)}
 
 
@@ -116,12 +127,10 @@ def _repriced(routes: Routes, chosen: Bools, edit: Edit) -> Routes:
 def _of_column(instance: Instance, edit: Edit) -> dict[str, Any]:
     datum = Datum(edit.datum, "facilities", low=-schema.LARGEST)
     chosen = along(datum, picked(edit.where, _axes(instance, datum)))
-    return {
-        "columns": tuple(
-            (name, _changed(own, chosen, edit, datum) if standard(name) == edit.datum else own)
-            for name, own in instance.columns
-        )
-    }
+    name, own = next(column for column in instance.columns if standard(column[0]) == edit.datum)
+    empty = np.isnan(own) & ~(chosen & (edit.sign == "="))
+    new = np.where(empty, np.nan, _changed(np.nan_to_num(own), chosen, edit, datum))
+    return {"columns": tuple((dict(instance.columns) | {name: new}).items())}
 
 
 def _of_datum(instance: Instance, edit: Edit) -> dict[str, Any]:
@@ -157,7 +166,7 @@ def _of_limits(instance: Instance, edit: Edit) -> dict[str, Any]:
         raise InputError(f"name the limit first, as in {min(names)}.max.")
     require(edit.where, names, "limit")
     named = [k for k, limit in enumerate(instance.limits) if limit.name == edit.where]
-    value = _number(edit, signed=all(instance.limits[k].times for k in named))
+    value = _number(edit, signed=all(instance.limits[k].least < 0 for k in named))
     none = np.inf if edit.datum == "max" else -np.inf
     rows = list(instance.limits)
     having = [k for k in named if getattr(rows[k], edit.datum) != none]
@@ -169,7 +178,7 @@ def _of_limits(instance: Instance, edit: Edit) -> dict[str, Any]:
     rows = [row for row in rows if (row.min, row.max) != (-np.inf, np.inf)]
     for row in (row for row in rows if row.min > row.max):
         raise InputError(f"the limit {quoted(row.name)} would have a min above its max.")
-    for row in (row for row in rows if row.of in ON_FLOWS and row.fault()):
+    for row in (row for row in rows if row.format > 2 and row.fault()):
         raise InputError(row.fault())
     places = set(axis_of(instance, "facility").members)
     return {"limits": limit_rows(rows, places, instance.tree.stages, dict(instance.columns))}
@@ -182,7 +191,11 @@ def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
     if name == "risk_measure":
         return {name: arguments.choice(name, word, RISK_MEASURES)}
     if name == "salvage":
-        return {name: arguments.choice(name, word, ("true", "false")) == "true"}
+        return {name: {"true": True, "false": False}.get(word, arguments.choice(name, word, SALVAGE_WORDS))}
+    if name == "end_year":
+        if edit.sign == "*":
+            raise InputError("a year cannot be multiplied. Set it with =.")
+        return {name: checked_end(_number(edit), instance.stage_years)}
     old = instance.discount_rate if name == "discount_rate" else getattr(instance, name)[1:]
     value = old * _number(edit) if edit.sign == "*" else _number(edit)
     if name == "discount_rate":

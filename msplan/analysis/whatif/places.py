@@ -18,6 +18,7 @@ class Axis(NamedTuple):
     size: int
     kinds: tuple[str, ...]  # what its names stand for
     members: Mapping[str, list[int]]
+    second: str = ""  # the key of a second name, if it may have one
 
 
 def axis_of(instance: Instance, name: str) -> Axis:
@@ -43,9 +44,10 @@ def picked(where: str, axes: Sequence[Axis]) -> dict[str, Bools]:
         axis, *others = (axis for axis in axes if name in axis.members)
         if others:
             raise InputError(f"{quoted(name)} is both a {axis.name} and a {others[0].name}. Rename one of them.")
-        if axis.name in found:
-            raise InputError(f'an edit names at most one {axis.name}. For several, join edits with ";".')
-        found[axis.name] = np.isin(np.arange(axis.size), axis.members[name])
+        if (key := axis.second if axis.second and axis.name in found else axis.name) in found:
+            most = "the two ends of a route" if axis.second else f"one {axis.name}"
+            raise InputError(f'an edit names at most {most}. For several, join edits with ";".')
+        found[key] = np.isin(np.arange(axis.size), axis.members[name])
     return found
 
 

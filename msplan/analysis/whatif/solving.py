@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from msplan.analysis.commitments import keeping_first_orders, with_first_orders
+from msplan.analysis.commitments import Today, keeping, restated
 from msplan.analysis.optima import NoPlan, Span, attempt, in_words
-from msplan.analysis.whatif.answers import WhatIf, answer
+from msplan.analysis.whatif.answers import WhatIf, answer, decided_today
 from msplan.analysis.whatif.cases import parse_cases
 from msplan.analysis.whatif.edits import edited
 from msplan.api.solve import solve_on
@@ -22,8 +22,8 @@ from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.signals import stop_on_signals
 from msplan.runtime.world import ONE_PROCESS, world
 
-INFEASIBLE = "The base's first orders are infeasible here."
-UNKNOWN = "No plan that keeps the base's first orders was found within the limits on work and time."
+INFEASIBLE = "The base's {} are infeasible here."
+UNKNOWN = "No plan that keeps the base's {} was found within the limits on work and time."
 
 
 def what_if(
@@ -79,19 +79,20 @@ def what_if(
 
 
 def _case(instance: Instance, base: Result, options: Options, log: BriefLog) -> tuple[Result | NoPlan, Span | str]:
-    """The case's best plan, and its cost under the base's first orders. Solving that first gives the other a start."""
-    schedule, first = base.plan.schedule, base.plan.schedule.ordered[0]
-    starts, kept, span = [schedule], INFEASIBLE, None
-    fixed, later = keeping_first_orders(instance, schedule)
+    """The case's best plan, and its cost under today's decisions. Solving that first gives the other a start."""
+    schedule, today = base.plan.schedule, Today.of(base.instance, base.plan.schedule).within(instance)
+    starts, kept, span = [restated(base.instance, schedule, instance, today.ordered)], INFEASIBLE, None
+    fixed, stated = keeping(instance, today)
     if fixed:
-        outcome = attempt(ONE_PROCESS, fixed, base.model, "auto", replace(options, starts=[later]), log)
+        start = restated(base.instance, schedule, fixed, stated)
+        outcome = attempt(ONE_PROCESS, fixed, base.model, "auto", replace(options, starts=[start]), log)
         if isinstance(outcome, Result):
-            starts.append(whole := with_first_orders(outcome.plan.schedule, first))
+            starts.append(whole := restated(fixed, outcome.plan.schedule, instance, today.ordered))
             price = float(capacity_cost(instance, whole)[0] - capacity_cost(fixed, outcome.plan.schedule)[0])
             span = Span(outcome.lower_bound + price, outcome.objective + price)
         elif outcome.status != "infeasible":
             kept = UNKNOWN
     own = attempt(ONE_PROCESS, instance, base.model, "auto", replace(options, starts=starts), log)
-    if isinstance(own, Result) and (own.plan.schedule.ordered[0] == first).all():
+    if isinstance(own, Result) and Today.of(instance, own.plan.schedule).equals(today):
         span = Span(own.lower_bound, own.objective)
-    return own, span or kept
+    return own, span or kept.format(decided_today([base.instance, instance]))
