@@ -72,6 +72,14 @@ def actions_now(instance: Instance, schedule: Schedule) -> Actions:
     return actions_at(instance, schedule, [0])[0]
 
 
+def first_decisions(instance: Instance, schedule: Schedule) -> dict[str, list[float]]:
+    """What tells two plans' first stages apart, as a file states it. In format 3 the orders alone do not."""
+    found = {"first_orders": schedule.ordered[0]}
+    if instance.format > 2:
+        found |= {"first_units": schedule.units[0], "first_open": schedule.open[0] * instance.sites.decided}
+    return {key: values.tolist() for key, values in found.items()}
+
+
 def shrinking_payments(instance: Instance, schedule: Schedule) -> dict[str, Floats]:
     """The removal, the resale, which is negative, and the closing, of those that have a price; (nodes,) each."""
     if not instance.shrinks:

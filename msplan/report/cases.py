@@ -2,13 +2,14 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, get_type_hints
 
 from msplan.analysis.whatif.answers import FILE, Answer, WhatIf
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.tables.text import read_json
+from msplan.problem.actions import first_decisions
 from msplan.problem.errors import InputError
 from msplan.problem.result import Result
 from msplan.report.provenance import check_data, check_risk, check_stored
@@ -25,14 +26,14 @@ def cases_from(given: Cases, result: Result) -> Sequence[Answer]:
     base = given.results["base"]
     check_data("what_if", fingerprint(base.instance), result.instance)
     check_risk("what_if", base.instance, result.instance)
-    _check_base("what_if", base.model, base.plan.schedule.ordered[0].tolist(), result)
+    _check_base("what_if", base.model, first_decisions(base.instance, base.plan.schedule), result)
     return given.answers
 
 
 def _read(path: Path, result: Result) -> list[Answer]:
     values = read_json(path, str(path))
     check_stored(str(path), values, result.instance, "what-if")
-    _check_base(str(path), values.get("model"), values.get("first_orders"), result)
+    _check_base(str(path), values.get("model"), values, result)
     rows = values.get("cases")
     if not (isinstance(rows, list) and rows and all(map(_is_answer, rows))):
         raise InputError(f'{path}: the key "cases" is missing or has an unusable value. Run msplan what-if again.')
@@ -50,8 +51,9 @@ def _is_answer(row: Any) -> bool:
     )
 
 
-def _check_base(source: str, model: object, orders: Any, result: Result) -> None:
-    if model != result.model or not isinstance(orders, list) or orders != result.plan.schedule.ordered[0].tolist():
+def _check_base(source: str, model: object, decisions: Mapping[str, Any], result: Result) -> None:
+    own = first_decisions(result.instance, result.plan.schedule)
+    if model != result.model or any(decisions.get(key) != values for key, values in own.items()):
         raise InputError(
             f"{source}: the base of these cases is another plan, so their regrets do not hold for this one. "
             "Run msplan what-if with --plan."

@@ -38,7 +38,9 @@ class Mark(NamedTuple):
 
     @property
     def closing(self) -> str:
-        return "" if not self.closed else "closed" if self.closed >= 1 - 1e-9 else f"{percent(self.closed)} closed"
+        return (
+            "" if not self.closed else "closed" if self.closed >= 1 - 1e-9 else f"{percent(self.closed)} chance closed"
+        )
 
 
 class Label(NamedTuple):

@@ -9,7 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from msplan.analysis.outcomes import outcomes
-from msplan.analysis.whatif.answers import Answer
+from msplan.analysis.whatif.answers import Answer, decided_today
 from msplan.problem.actions import actions_now, later_closings
 from msplan.problem.instance import Instance
 from msplan.problem.performance import accounts, cost_in_money, service_by_stage, share_in_words
@@ -104,6 +104,7 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
         binding=rules.binding(result),
         full=rules.full_facilities(result),
         cases=cases,
+        today=decided_today([instance]),
         listing=listing,
         unit_word=unit_name(instance, 1),
         place=words.places(instance),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
 from msplan.problem.plan import limited_flow
 from msplan.problem.result import Result
@@ -23,7 +23,7 @@ class Opening(NamedTuple):
     site: str
     opening_cost: float  # still to pay, so 0 at a site that starts open
     fixed_cost: float
-    closing_cost: float | None  # if it can close
+    closing_cost: float  # inf if it cannot close
     chance: list[float]  # of being open, at each stage listed
     closed: list[bool]  # whether it has closed by then in any scenario
 
@@ -74,7 +74,7 @@ def binding(result: Result) -> list[Binding]:
         step, mixed = steps.max(1) * (1 - TOLERANCE), bool(np.ptp(steps, axis=1).any())
         for above, room in ((True, limit.max - amount), (False, amount - _floor(limit))):
             tight = nodes[(room < step) | (room <= noise)]
-            if (chance := np.bincount(tree.stage[tight], tree.probability[tight])).any():
+            if (chance := sum_by(tree.stage[tight], tree.probability[tight], tree.stages)).any():
                 found.append(Binding(limit, above, mixed, chance))
     return found
 
@@ -106,7 +106,7 @@ def openings(result: Result, stages: list[int]) -> list[Opening]:
     costs = (
         sites.opening_cost * ~sites.already_open,
         sites.fixed_cost,
-        np.where(sites.closable, sites.closing_cost, None),
+        sites.closing_cost,
     )
     return [
         Opening._make(

@@ -27,7 +27,7 @@ def write_report(
 
     A `path` that ends in .html names the page, and the workbook goes beside it. `value` adds the value of multistage:
     a `Value`, or the folder of a value.json, for the same data and risk settings as `result`. `what_if` adds
-    cases likewise: a `WhatIf`, or the folder of a cases.json, whose base has the first orders of `result`.
+    cases likewise: a `WhatIf`, or the folder of a cases.json, whose base has the first decisions of `result`.
     """
     from msplan.report.cases import cases_from
     from msplan.report.page import render_page

@@ -179,18 +179,21 @@ def test_the_parts_of_any_plan_add_up(tmp_path, parse, seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "opened", "section"),
+    ("name", "opened", "then", "section"),
     [
-        ("fast-charging", "Open Loveland, Fountain and Silverthorne.", "profit"),
-        ("retail-network", "Open Lleida dairy, Antequera and Santarém.", "cost"),
+        ("fast-charging", "Open Loveland, Fountain and Silverthorne.", "nothing", "profit"),
+        ("retail-network", "Open Lleida dairy, Antequera and Santarém.", "close Sagunto; remove", "cost"),
     ],
 )
-def test_the_examples_solve_and_report(tmp_path, parse, check_plan, name, opened, section):
+def test_the_examples_solve_and_report(tmp_path, parse, check_plan, name, opened, then, section):
     folder, out = str(SCENARIOS / name), str(tmp_path)
     for words in (["check", folder], ["solve", folder, "--out", out], ["report", folder, out, "--out", out]):
         assert main(words) == 0
     check_plan(folder, out)
     page = parse((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert opened in page.text("decision")
+    lowest, *others = (row[2] for row in page.rows("triggers"))
+    assert lowest.startswith(then)
+    assert "close" not in " ".join([page.text("decision").lower(), *others])
     assert "The solve reached the gap asked for." in page.text("convergence")
     assert {"service", "map", section} <= set(page.sections())

@@ -1,17 +1,20 @@
 """The log, the summary, the triggers and the report with a calendar, removals, closings and the limits of format 3."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pytest
+from shrinking import SHRINKING, random_shrinking
 
 import msplan
 from msplan import Instance, Result, Status
 from msplan.problem.performance import accounts
 from msplan.problem.plan import Flows, price_plan
 from msplan.problem.schedule import schedule_from_orders
+from msplan.report.cases import cases_from
 from msplan.report.figures import cost_parts, shortages
 from msplan.report.page import render_page
 from msplan.report.words import headline
@@ -160,8 +163,10 @@ def test_the_page_says_what_to_close_and_remove(written):
 def test_the_map_marks_closed_sites_and_removals(written):
     now, later = written[0].sections()["map"].iter("svg")
     assert [len(layer.findall("g[@class='shrunk']/path")) for layer in (now, later)] == [1, 2]
-    assert {"<b>Old (closed)", "Hill (25% closed)", "New"} == {label.text for label in later.find("g[@class='labels']")}
-    assert "Hill: units 1.5, 0.5 removed, 25% closed" in [title.text for title in later.iter("title")]
+    assert {"<b>Old (closed)", "Hill (25% chance closed)", "New"} == {
+        label.text for label in later.find("g[@class='labels']")
+    }
+    assert "Hill: units 1.5, 0.5 removed, 25% chance closed" in [title.text for title in later.iter("title")]
 
 
 def test_the_workbook_says_what_to_close_and_remove(written):
@@ -225,6 +230,35 @@ def test_a_resale_may_outweigh_all_costs(parse):
     assert "To receive for shrinking now$9,500" in page.text("decision")
     assert sum(float(row[2].rstrip("%") or 0) for row in page.rows("cost")) == pytest.approx(100, abs=0.2)
     assert not re.search(r"\b(nan|inf|None)\b", page.text(page.root.find(".//main")) + result.summary())
+
+
+def test_cases_of_a_base_that_closes_otherwise_are_refused(tmp_path):
+    base, other = depots(), depots(CHOICES | {"open": [[1, 1, 1], [1, 1, 1], [1, 0, 1]]})
+    cases = msplan.what_if(base, "demand*1.1")
+    cases.write(tmp_path)
+    for given in (cases, tmp_path):
+        assert len(cases_from(given, cases.results["base"])) == 2
+        with pytest.raises(msplan.InputError, match="another plan"):
+            cases_from(given, other)
+
+
+@pytest.mark.slow
+def test_the_parts_of_any_plan_add_up(tmp_path, parse, check_plan):
+    results = []
+    for seed in range(30):
+        with suppress(msplan.InfeasibleError):
+            results.append(
+                msplan.solve(random_shrinking(seed, None if seed % 3 else SHRINKING), "multistage", gap=0.05)
+            )
+    assert len(results) >= 15
+    for k, result in enumerate(results):
+        whole = accounts(result.instance, result.plan).costs if result.instance.uses("price") else result.expected_cost
+        assert sum(cost_parts(result).values()) == pytest.approx(whole, abs=1e-6)
+        page = parse(msplan.write_report(result, tmp_path)[0].read_text(encoding="utf-8"))
+        assert not re.search(r"\b(nan|inf)\b", page.text(page.root.find(".//main")) + result.summary())
+        msplan.write_instance(result.instance, tmp_path / f"instance {k}")
+        msplan.write_result(result, tmp_path / "plan")
+        check_plan(tmp_path / f"instance {k}", tmp_path / "plan")
 
 
 def recipe(heading):
