@@ -31,7 +31,7 @@ def without_lost_limits(instance: Instance) -> Instance:
     if not (len(early) and any(limit.of in BY_DEMAND for limit in instance.limits)):
         return instance
     flows = Transport(build_service(instance)).serve(early, instance.owned_units[instance.tree.stage[early]])[0]
-    limits, notes = [], []
+    limits, notes = list[Limit](), []
     for limit in instance.limits:
         lost = np.unique(instance.tree.stage[np.intersect1d(early, _breaking(instance, flows, limit))] + 1).tolist()
         limits += except_at(instance, limit, lost)

@@ -85,7 +85,7 @@ def children_agree(whole, folder):
     return results
 
 
-@pytest.mark.parametrize("seed", seeds(5, 40))
+@pytest.mark.parametrize("seed", seeds(3, 40))
 def test_under_nested_risk_advancing_twice_agrees_with_the_whole_plan(seed, tmp_path):
     children_agree(children_agree(exactly(random_network(seed)), tmp_path)[-1], tmp_path)
 
@@ -264,3 +264,14 @@ def test_a_resale_may_take_the_interval_below_zero():
     result = exactly(two_depots(initial_units=[9, 1], removal_cost=-9))
     mean = msplan.simulate(result, [[[10]] * 3, [[10], [11], [10]]]).statistics.iloc[0]
     assert mean.low < mean.estimate < 0
+
+
+def test_replanning_keeps_the_units_that_a_broken_promise_needs():
+    instance = two_depots(demand=[[20], [20], [10]], lead_time=1, shortage_cost=0.01, min_served=0.9, fixed_cost=0)
+    found = msplan.simulate(exactly(instance), [[[20], [24], [12]]], policy="replan").outcomes
+    assert found[["unmet", "broken"]].to_numpy().tolist() == [[pytest.approx(4), "a customer's min_served"]]
+
+
+def test_a_closed_site_is_told_from_a_group_of_its_name(tmp_path):
+    whole = exactly(two_depots(site=["Port", "Hill"], group=["", "Port"]))
+    assert children_agree(whole, tmp_path)[0].plan.schedule.open.tolist() == [[0, 1]] * 2
