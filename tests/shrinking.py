@@ -13,8 +13,8 @@ NEEDS = {"years": ["discount"], "annuity": ["lifetime", "discount"], "removal": 
 NEEDS |= {"closing": ["sites", "existing"], "open": ["sites", "existing"]}
 
 
-def random_shrinking(seed, used=None, independent=False, **size):
-    """With the given parts of SHRINKING, or a random mix, among random others. It may be infeasible."""
+def random_shrinking(seed, used=None, independent=False, beside=None, **size):
+    """With the given parts of SHRINKING `beside` the given features of format 2, or random mixes of everything."""
     rng = np.random.default_rng([seed, 20])
     used = (
         [name for name in SHRINKING if rng.random() < (0.6 if name in SHRINKING[:4] else 0.25)]
@@ -23,6 +23,8 @@ def random_shrinking(seed, used=None, independent=False, **size):
     )
     features = {name for name in FEATURES if rng.random() < 0.3}.union(*(NEEDS.get(name, ()) for name in used))
     operations = [name for name in OPERATIONS if rng.random() < 0.2]
+    if beside is not None:
+        features, operations = beside, []
     size = {"stages": 3 + (seed % 4 == 3), "nodes": 9} | size
     base = random_operations(seed, operations, sorted(features), independent, **size)
     tree, count, site, data = base.tree, len(base.facilities), base.sites.of_facility, {}

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
+from msplan.model import sparse
 from msplan.problem.arrays import Bools, Floats, Ints
 
 

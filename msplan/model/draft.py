@@ -152,6 +152,11 @@ class Draft:
         self._kinds[name] = Kind(about, tuple(items) or self._names)
         self._blocks[name] = _Block(rows[kept], node.ravel()[kept], item.ravel()[kept], slack[kept], cut)
 
+    def require_of(self, chosen: Bools, name: str, rows: Affine, cut: bool = False, items: Sequence[str] = ()) -> None:
+        """`require` at every node, for the `chosen` of the facilities or other `items` that `rows` has."""
+        node, item = np.nonzero(np.broadcast_to(chosen, (len(self._stage), len(chosen))))
+        self.require(name, rows[node * len(chosen) + item], node, item, cut, items=items)
+
     def finish(self) -> Design:
         outline, blocks, first = self.outline, self._blocks.values(), self.decisions.first_node
         labels = Labels.of({name: (block.node, block.item) for name, block in self._blocks.items()})

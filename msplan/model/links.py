@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from msplan.model import sparse
 from msplan.problem.arrays import Bools, Floats, Ints
 
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
+from msplan.model import sparse
 from msplan.model.links import Link, Links
 from msplan.model.service import Service
 from msplan.problem.arrays import Bools, Floats, Ints, positions

@@ -90,7 +90,7 @@ def bound_by_cost(instance: Instance, service: Service, shape: Outline) -> float
 
 def _beside_the_price(instance: Instance) -> Floats:
     """The least maintenance of an order of each stage, less its best resale, discounted; (stages, facilities)."""
-    stage, facility = np.indices(instance.arrival.shape)
+    stage, facility = np.arange(instance.tree.stages)[:, None], np.arange(len(instance.facilities))
     first, resale = instance.arrival.clip(max=len(stage) - 1), np.maximum(-instance.values("removal_cost"), 0)
     upkeep = least_upkeep(instance)[first, facility] * (instance.expired[first, facility] < stage)
     return upkeep - resale * np.r_[instance.discount, 0][first + 1] * (instance.expired[-1] < stage)

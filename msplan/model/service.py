@@ -12,8 +12,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from msplan.model import sparse
 from msplan.model.links import Links
 from msplan.problem.arrays import Bools, Floats, Ints, runs
 from msplan.problem.plan import Flows
@@ -128,7 +128,7 @@ class Service:
             total[slots] = (self.incidence(tariff) @ amounts[slots].T).T
         return total
 
-    def incidence(self, tariff: int) -> sparse.csr_array:
+    def incidence(self, tariff: int) -> Any:
         """A 1 for each route that is open; (facilities, customers)."""
         arcs = self.is_route & np.isfinite(self.cost[tariff])
         if (key := np.packbits(arcs).tobytes()) not in self._incidences:
@@ -137,7 +137,7 @@ class Service:
         return self._incidences[key]
 
     @cached_property
-    def _incidences(self) -> dict[bytes, sparse.csr_array]:
+    def _incidences(self) -> dict[bytes, Any]:
         """Most stages have the same routes."""
         return {}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
-from msplan.problem.rules import Limit
+from msplan.problem.rules import ON_SITES, Limit
 from msplan.problem.tree import Tree
 
 
@@ -116,7 +116,7 @@ def limit_terms(instance: Instance, limit: Limit) -> tuple[Floats, Floats]:
     """What a limit on the design counts for each unit (nodes, facilities), and for each site (sites,)."""
     rate = {"spend": "build_cost", "capacity": "unit_capacity", "reserve": "unit_capacity"}.get(limit.of)
     by_unit = instance.at_nodes(rate) if rate else float(limit.of in ("ordered", "units"))
-    by_site = {"spend": instance.sites.opening_cost, "opened": 1.0, "open": 1.0}.get(limit.of, 0.0)
+    by_site = instance.sites.opening_cost if limit.of == "spend" else float(limit.of in ON_SITES)
     shape = len(instance.tree), len(instance.facilities)
     return np.broadcast_to(by_unit * instance.weights_of(limit), shape), by_site * instance.site_weights_of(limit)
 

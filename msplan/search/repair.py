@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from msplan.model.design import Design
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, ratio
 from msplan.problem.plan import Flows
@@ -55,7 +56,6 @@ def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish:
     size = model.service.size[model.service.slots_of(np.array([node]))].max(0)
     entry, stage = design.arrived[node], instance.tree.stage[node]
     price = ratio(instance.maintenance_cost[stage] + instance.build_cost[stage], size)
-    own = design.decisions.of_node[node]
     while True:  # each pass raises an entry towards its ceiling, lowers a count of removals, or returns
         raised = np.zeros(len(size), bool)
         for bottleneck in transport.bottlenecks(node, design.in_service(stock, [node])[0]):
@@ -63,22 +63,36 @@ def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish:
                 continue
             room = np.where(entry >= 0, design.ceiling.ravel()[entry] - flat[entry], 0)
             if design.shrinking:
-                room = np.minimum(room, instance.max_units - design.in_service(stock, [node])[0])
-                gone = design.shrinking.removals(stock[[own]])[0] * (
-                    design.in_service(stock, [node])[0] < instance.max_units
-                )
-                if len(kept := np.flatnonzero(bottleneck.facilities & (gone > 0) & (size > 0))):
-                    best = kept[(gone - design.shrinking.removals(wish[[own]])[0])[kept].argmax()]
-                    path, column = design.decisions.lineage[own, : stage + 1], design.shrinking.removal[best]
-                    left = gone[best] - max(1, round_up(bottleneck.shortfall / size[best]) // 2)
-                    stock[path, column], raised[best] = np.minimum(stock[path, column], max(left, 0)), True
+                free = instance.max_units - design.in_service(stock, [node])[0]
+                wanted = np.where(bottleneck.facilities & (free > 0), _units_for(bottleneck.shortfall, size), 0)
+                if (kept := _keep(design, node, np.minimum(wanted, free), stock, wish)) is not None:
+                    raised[kept] = True
                     continue
+                room = np.minimum(room, free)
             candidates = np.flatnonzero(bottleneck.facilities & (room > 0) & (size > 0))
             if not len(candidates):
                 return False
             wanted = np.minimum(flat[entry] - wish.ravel()[entry], 0)
             best = candidates[np.lexsort((price[candidates], wanted[candidates]))[0]]
-            flat[entry[best]] += min(room[best], max(1, round_up(bottleneck.shortfall / size[best]) // 2))
+            flat[entry[best]] += min(room[best], _units_for(bottleneck.shortfall, size)[best])
             raised[best] = True
         if not raised.any():
             return True
+
+
+def _units_for(shortfall: float, size: Floats) -> Floats:
+    """Half of what would meet it, since other facilities may do better."""
+    return np.maximum(round_up(ratio(np.array(shortfall), size)) // 2, size > 0)
+
+
+def _keep(design: Design, node: int, wanted: Floats, stock: Floats, wish: Floats) -> int | None:
+    """Put off removing the `wanted` units until after the node, at the facility that most overdoes it, if any."""
+    assert design.shrinking
+    own = design.decisions.of_node[node]
+    gone, wished = design.shrinking.removals(np.array([stock[own], wish[own]]))
+    if not len(candidates := np.flatnonzero((wanted > 0) & (gone > 0))):
+        return None
+    best = int(candidates[(gone - wished)[candidates].argmax()])
+    path, column = design.decisions.lineage[own, : design.decisions.stage[own] + 1], design.shrinking.removal[best]
+    stock[path, column] = np.minimum(stock[path, column], max(gone[best] - wanted[best], 0))
+    return best

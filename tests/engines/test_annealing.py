@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from planner import MODELS, model_options, random_planner
+from planner import FEATURES, MODELS, model_options, random_planner
+from shrinking import random_shrinking
 
 from msplan.engines.annealing.annealer import Annealer
 from msplan.model.decisions import decision_map
@@ -9,9 +10,14 @@ from msplan.search.planner import Planner
 from msplan.solvers.transport import Transport
 
 
+def shrinking(seed, **size):
+    return random_shrinking(seed, beside=[name for k, name in enumerate(FEATURES) if (seed + k) % 3], **size)
+
+
 @pytest.mark.parametrize("seed", range(60))
-def test_the_warm_flows_stay_optimal_and_the_best_state_is_a_plan_of_that_cost(seed):
-    instance = random_planner(seed, stages=4, nodes=14, facilities=6, customers=9, units=8)
+@pytest.mark.parametrize("drawn", [random_planner, shrinking])
+def test_the_warm_flows_stay_optimal_and_the_best_state_is_a_plan_of_that_cost(drawn, seed):
+    instance = drawn(seed, stages=4, nodes=14, facilities=6, customers=9, units=8)
     model = build_model(instance, decision_map(instance.tree, **model_options(instance, MODELS[seed % 3], seed)))
     design, annealer = model.design, Annealer(model, np.zeros(len(model.design.rows)), [seed])
     annealer.restart(design.settled(np.zeros(design.shape)))

@@ -1,11 +1,13 @@
 """The bound by site: its subproblems are solved exactly, so no multipliers pass the optimum."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from planner import MODELS, brute_force, model_options, random_planner
 from samples import grid_instance
+from shrinking import random_shrinking
 
 import msplan
 from msplan.engines.sites import decomposition, subproblem
@@ -13,6 +15,7 @@ from msplan.engines.sites.arrays import in_lanes
 from msplan.engines.sites.ascent import Ascent
 from msplan.engines.sites.decomposition import Decomposition, Multipliers
 from msplan.model.decisions import decision_map
+from msplan.model.design import Design
 from msplan.model.matrix import extensive_form
 from msplan.model.model import build_model
 from msplan.model.program import build_program
@@ -52,17 +55,16 @@ def built(instance, seed):
     return build_model(instance, decision_map(instance.tree, **options)), options
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_subproblems_agree_with_branch_and_bound(seed, monkeypatch):
-    """The same Lagrangian in HiGHS: no demand rows, each flow at most its demand, and only the sites' own rows."""
-    instance = random_planner(seed, ["lead", "lifetime", "existing", "sites", "nodes"][seed % 3 :], 5, 12, 3, 4, 6)
-    instance = replace(instance.with_risk(0), shortage_cost=np.full(4, np.inf), max_units=np.full(3, np.inf))
+def lagrangians(instance, seed):
+    """By the kernels, and the same in HiGHS: no demand rows, each flow at most its demand, and the sites' own rows."""
+    instance = replace(instance.with_risk(0), shortage_cost=np.full(4, np.inf))
     model, rng = built(instance, seed)[0], np.random.default_rng(seed)
     weight, program = instance.tree.probability, build_program(model)
-    value, gates = weight * rng.uniform(0, 5, (4, len(weight))), model.design.shape[1] - 3
+    value, gates = weight * rng.uniform(0, 5, (4, len(weight))), len(model.design.site_notice)
     caps = in_lanes(np.full((len(weight), gates), np.inf))
-    prices = Multipliers(in_lanes(value.T), np.zeros(len(model.design.rows)), caps, np.zeros(0))
-    monkeypatch.setattr(decomposition, "TASK", 1)
+    prices = Multipliers(
+        in_lanes(value.T), np.zeros(len(model.design.rows)), caps, np.zeros(0), np.zeros((len(weight), 0))
+    )
     sites = Decomposition(model, Threads(2))
     sites.set_weight(weight)
     sites.respond(prices._replace(value=2 * prices.value))  # so that the next starts from other plans
@@ -78,9 +80,46 @@ def test_the_subproblems_agree_with_branch_and_bound(seed, monkeypatch):
     matrix.row_lower[free], matrix.row_upper[free] = -np.inf, np.inf
     solver = highs.load(matrix, True, mip_rel_gap=0.0, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-9)
     assert highs.run_until(solver, lambda: False) == highs.Outcome.kOptimal
-    assert sites.bound(prices, sites.respond(prices)) == pytest.approx(
-        solver.getObjectiveValue() * program.scale.money, abs=1e-6
+    return sites.bound(prices, sites.respond(prices)), solver.getObjectiveValue() * program.scale.money
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_subproblems_agree_with_branch_and_bound(seed, monkeypatch):
+    monkeypatch.setattr(decomposition, "TASK", 1)
+    instance = random_planner(seed, ["lead", "lifetime", "existing", "sites", "nodes"][seed % 3 :], 5, 12, 3, 4, 6)
+    ours, theirs = lagrangians(replace(instance, max_units=np.full(3, np.inf)), seed)
+    assert ours == pytest.approx(theirs, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize(
+    ("used", "beside", "exact"),
+    [
+        (["years"], ["lead", "lifetime", "existing", "sites"], True),
+        (["removal", "years"], ["lead", "existing", "sites", "discount"], True),
+        (["removal", "years", "closing"], ["lead", "lifetime", "existing", "sites"], False),
+    ],
+)
+def test_the_subproblems_of_an_irregular_design_are_exact_or_else_relaxed(used, beside, exact, seed, monkeypatch):
+    monkeypatch.setattr(decomposition, "TASK", 1)
+    monkeypatch.setattr(Design, "regular", False)
+    instance = random_shrinking(seed, used, beside=beside, stages=5, nodes=12, facilities=3, customers=4, units=6)
+    ours, theirs = lagrangians(instance, seed)
+    assert ours == pytest.approx(theirs, abs=1e-6) if exact else ours <= theirs + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_climb_on_a_network_that_shrinks_nears_the_optimum_and_never_passes_it(seed):
+    instance = random_shrinking(
+        seed, ["removal", "closing"], beside=["sites", "existing", "lead", "nested"][: 2 + seed % 3]
     )
+    instance = replace(instance, shortage_cost=np.minimum(instance.shortage_cost, 20))
+    model, options = built(instance, seed)
+    optimum = msplan.solve(instance, method="ef", plain=True, gap=0, threads=1, **options).objective
+    ascent = Ascent(model, plain_prices(model, instance.demand.sum(1)))
+    for steps in (300, 1500):
+        ascent.climb(evenly(steps), 3.0)
+    assert optimum - 0.1 * (optimum + model.lift) <= ascent.bound - model.lift <= optimum + 1e-7
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -99,11 +138,12 @@ def test_a_descent_that_runs_out_of_steps_proves_no_bound(monkeypatch):
     sites, prices = ascent.sites, ascent.now._replace(value=np.minimum(50 * ascent.now.value, ascent.sites.most))
     # No real descent comes near the cap on steps, so the routine runs here as Python, with a cap of one.
     monkeypatch.setattr(subproblem, "MOST_STEPS", 1)
-    monkeypatch.setattr(subproblem, "_descend", subproblem._descend.py_func)
+    for name in ("_descend", "next_step"):
+        monkeypatch.setattr(subproblem, name, getattr(subproblem, name).py_func)
     monkeypatch.setattr(subproblem, "_take_step", lambda *_: True)
-    for name in ("list_gains", "serve", "count_units", "profit_between", "_stock_cost"):
+    for name in ("list_gains", "serve", "count_units", "profit_between", "stock_cost"):
         monkeypatch.setattr(subproblem, name, lambda *_: 0.0)
-    monkeypatch.setattr(decomposition, "plan_sites", subproblem.plan_sites.function)
+    monkeypatch.setattr(sites, "_plan", partial(subproblem.plan_sites.function, sites.problem))
     response = sites.respond(prices)
     assert np.isnan(response.cost)
     assert sites.bound(prices, response) == 0

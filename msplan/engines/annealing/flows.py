@@ -74,8 +74,9 @@ def entry_price(network: Network, state: State, n: int, i: int) -> float:
         j = network.customer[a]
         for b in range(network.first[j], network.first[j + 1]):
             state.counters[ARCS] += 1
-            if state.memory[state.flow + n * len(network.customer) + b] > 0:
-                most = max(most, network.rank[t, b] + state.memory[price + network.supplier[t, b]] - network.rank[t, a])
+            paid = network.rank[t, b] + state.memory[price + network.supplier[t, b]]  # inf where only dust is left
+            if state.memory[state.flow + n * len(network.customer) + b] > 0 and paid < np.inf:
+                most = max(most, paid - network.rank[t, a])
                 break
     return most
 

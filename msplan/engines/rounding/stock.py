@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msplan.model.design import ORDERS
+from msplan.model.design import REMOVAL, Design
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, Ints, ratio
 
@@ -17,38 +17,22 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
     decisions, stock = design.decisions, np.clip(wish, design.origin, design.ceiling)
     wished, sizes = design.in_service(stock), service.size * service.reaches(np.ones_like(service.mandatory))
     sizes, required = service.by_node(sizes, np.maximum), service.by_node(service.required, np.maximum)
-    supplies = service.reaches(service.is_hub).any(0)  # such units cannot stand in for those that serve customers
-    next_arrival = np.vstack([design.arrival[1:], np.full(design.facilities, tree.stages)])
-    shrinking, is_order = design.shrinking, design.column_kind == ORDERS
-    if shrinking:  # removals that make way for an order stay; the others follow from the units that are wished
-        removes, increments = np.flatnonzero(shrinking.removal >= 0), design.increments(stock).clip(0)
-        traded = np.floor(np.minimum(increments[:, removes], increments[:, shrinking.removal[removes]]) + 0.5)
-        stock[:, shrinking.removal[removes]] = np.floor(stock[:, shrinking.removal[removes]] + 1e-6)
+    supplies = np.ravel(service.reaches(service.is_hub).any(0))  # these cannot stand in for units that serve customers
+    # An order that arrives no sooner than the next stage's is only rounded.
+    arrival = np.where(np.diff(design.arrival, axis=0, append=tree.stages) > 0, design.arrival, tree.stages)
+    removals = _Removals(design, stock)
     for stage, level in enumerate(decisions.levels):
         kept = stock[decisions.parent[level]] if stage else design.origin[None]
         stock[level] = np.where(design.movable[stage], np.maximum(stock[level], kept), kept)
-        stock[level, ~is_order] = np.floor(stock[level, ~is_order] + 0.5)
-        spare = np.zeros((len(kept), design.facilities))  # units that the decision may go without by removing them
-        if shrinking:
-            columns, most = (
-                shrinking.removal[removes],
-                shrinking.removable(stock, design.origin, decisions.stage, level),
-            )
-            at_once = design.arrival[stage, removes] == stage
-            gone = np.minimum(
-                np.where(at_once, kept[:, columns] + traded[level], stock[level, columns]), most[:, removes]
-            )
-            stock[level, columns], spare[:, removes] = gone, (most[:, removes] - gone) * at_once
-        # An order that a later one overtakes before it arrives is only rounded.
-        arrival = np.where(design.arrival[stage] < next_arrival[stage], design.arrival[stage], tree.stages)
-        for when, to_hubs in sorted(set(zip(arrival.tolist(), supplies.tolist(), strict=True)), reverse=True):
-            if when == tree.stages:
-                continue
+        stock[level, design.facilities :] = np.floor(stock[level, design.facilities :] + 0.5)
+        spare = removals.begin(stage, kept)
+        kinds = sorted(set(zip(arrival[stage].tolist(), supplies.tolist(), strict=True)), reverse=True)
+        for when, to_hubs in (kind for kind in kinds if kind[0] < tree.stages):
             tier = supplies == to_hubs
-            chosen, nodes = np.flatnonzero((arrival == when) & tier), tree.levels[when]
+            chosen, nodes = np.flatnonzero((arrival[stage] == when) & tier), tree.levels[when]
             first = np.flatnonzero(np.diff(decisions.lineage[decisions.of_node[nodes], stage], prepend=-1))
             units = design.in_service(stock, nodes)
-            others = (sizes[nodes] * units)[:, (arrival != when) & tier].sum(1)
+            others = (sizes[nodes] * units)[:, (arrival[stage] != when) & tier].sum(1)
             shift = units[first][:, chosen] - stock[level, chosen]  # from the stock to the units in service
             stock[level, chosen] = -shift + _round_units(
                 wish=wished[nodes][first][:, chosen],
@@ -59,11 +43,39 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
                 generosity=generosity,
             )
         stock[level] = stock[level].round()
-        if shrinking:
-            fewer = np.maximum(kept[:, removes] - stock[level, removes], 0)
-            stock[level, removes] += fewer
-            stock[level, columns] += fewer
-    return design.closing_idle(design.settled(stock)) if shrinking else stock
+        removals.end(level, kept)
+    return design.closing_idle(design.settled(stock)) if design.shrinking else stock
+
+
+class _Removals:
+    """Where orders serve at once, a stock may be rounded to below its parent's, and the difference is then removed.
+
+    Other removals are rounded down. It works on `stock` in place.
+    """
+
+    def __init__(self, design: Design, stock: Floats) -> None:
+        self.design, self.stock = design, stock
+        self.columns = np.flatnonzero(design.column_kind == REMOVAL)
+        self.facilities = np.flatnonzero(design.shrinking.removal >= 0) if design.shrinking else self.columns
+        added = design.increments(stock) if len(self.columns) else stock
+        self.traded = np.minimum(added[:, self.facilities], added[:, self.columns]).clip(0).round()  # for a new unit
+        stock[:, self.columns] = np.floor(stock[:, self.columns] + 1e-6)
+
+    def begin(self, stage: int, kept: Floats) -> Floats:
+        """The units by which each decision of the stage may go below its parent's stock; (decisions, facilities)."""
+        design, level, spare = self.design, self.design.decisions.levels[stage], np.zeros_like(kept)
+        if design.shrinking:
+            most = design.shrinking.removable(self.stock, design.origin, design.decisions.stage, level)
+            most, at_once = most[:, self.facilities], design.arrival[stage, self.facilities] == stage
+            gone = np.where(at_once, kept[:, self.columns] + self.traded[level], self.stock[level, self.columns])
+            self.stock[level, self.columns] = np.minimum(gone, most)
+            spare[:, self.facilities] = (most - self.stock[level, self.columns]) * at_once
+        return spare
+
+    def end(self, level: slice, kept: Floats) -> None:
+        fewer = np.maximum(kept[:, self.facilities] - self.stock[level, self.facilities], 0)
+        self.stock[level, self.facilities] += fewer
+        self.stock[level, self.columns] += fewer
 
 
 def _round_units(wish: Floats, size: Floats, required: Floats, kept: Floats, most: Floats, generosity: float) -> Floats:

@@ -21,7 +21,9 @@ def outline(instance: Instance, shape: Outline) -> None:
     Where those others may themselves be called for in this way, only their max_units or their cost keep them down.
     """
     stages, sides = instance.tree.stages, list(_sides_that_units_help(instance))
-    called = np.any([(rate > 0).any(0) for _, _, rate in sides if (rate < 0).any()] or [False], 0)
+    called = np.zeros(len(instance.facilities), bool)
+    for _, _, rate in sides:
+        called |= (rate > 0).any(0) & (rate < 0).any()
     # max_units does not limit an order whose whole life falls between two stages.
     idle = (
         np.take_along_axis(shape.expired, instance.arrival.clip(max=stages - 1), 0) >= np.arange(stages)[:, None]

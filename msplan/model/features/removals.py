@@ -21,20 +21,17 @@ def outline(instance: Instance, shape: Outline) -> None:
 def add(instance: Instance, draft: Draft) -> None:
     if not (removes := draft.outline.removes).any():
         return
-    chosen = np.broadcast_to(removes, draft.most_units.shape)
-    price = np.where(chosen, instance.values("removal_cost"), 0)
+    price = np.tile(np.where(removes, instance.values("removal_cost"), 0), (len(instance.tree), 1))
     draft.charge(draft.removed.dot(price))
     most = np.minimum(draft.most(draft.removals()).reshape(price.shape), instance.max_units)
     draft.windfall += (np.maximum(-price, 0) * most).sum(1)
-    draft.require("removable", (draft.removable - draft.removals())[chosen.ravel()], *np.nonzero(chosen))
+    draft.require_of(removes, "removable", draft.removable - draft.removals())
 
 
 def cut(instance: Instance, draft: Draft) -> None:
     """Where units also expire, the bound by site does not itself keep the count of removals from falling."""
-    if (
-        chosen := np.broadcast_to(draft.outline.removes & (draft.outline.expired[-1] >= 0), draft.most_units.shape)
-    ).any():
-        draft.require("no_return", draft.removed[chosen.ravel()], *np.nonzero(chosen), cut=True)
+    if (chosen := draft.outline.removes & (draft.outline.expired[-1] >= 0)).any():
+        draft.require_of(chosen, "no_return", draft.removed, cut=True)
 
 
 def _may_trade(instance: Instance) -> Bools:

@@ -30,19 +30,13 @@ def add(instance: Instance, draft: Draft) -> None:
         for cost in (sites.opening_cost, sites.closing_cost, sites.fixed_cost)
     )
     draft.charge(draft.opened.dot(opening) + (draft.gates() - draft.closings()).dot(fixed * years[:, None]))
-    gated = np.broadcast_to(shape.gated[sites.of_facility], draft.most_units.shape)
-    closes = shape.closes < instance.tree.stages
-    if closes.any():
+    if (closes := shape.closes[shape.gated] < instance.tree.stages).any():
         draft.charge((draft.closings() - draft.closings(1)).dot(closing))
-        chosen = np.broadcast_to(closes[shape.gated], opening.shape)
-        rows, names = draft.gates(1) - draft.closings(), np.array(sites.names, object)[shape.gated]
-        draft.require("site_closing", rows[chosen.ravel()], *np.nonzero(chosen), items=tuple(names))
+        names = np.array(sites.names, object)[shape.gated].tolist()
+        draft.require_of(closes, "site_closing", draft.gates(1) - draft.closings(), items=names)
 
     # The bounds on the stock stand in for max_units, so a site needs none.
-    most_units = np.minimum(draft.most_units, instance.max_units)
-    largest_order = np.broadcast_to(shape.largest_order, gated.shape)
-    for name, rows, chosen in (
-        ("site_orders", draft.site_is_open() * largest_order - draft.ordered, gated & shape.reorders),
-        ("site_units", draft.site_is_open(draft.notice[stage]) * most_units - draft.units, gated),
-    ):
-        draft.require(name, rows[chosen.ravel()], *np.nonzero(chosen))
+    gated, most_units = shape.gated[sites.of_facility], np.minimum(draft.most_units, instance.max_units)
+    largest_order = np.broadcast_to(shape.largest_order, most_units.shape)
+    draft.require_of(gated & shape.reorders, "site_orders", draft.site_is_open() * largest_order - draft.ordered)
+    draft.require_of(gated, "site_units", draft.site_is_open(draft.notice[stage]) * most_units - draft.units)
