@@ -205,3 +205,51 @@ def test_what_is_owned_is_blamed_only_if_no_plan_can_be_rid_of_it(of, data, word
             check_feasible(model_of(instance))
     else:
         assert msplan.solve(instance).plan.units.max() == 0
+
+
+FIVE_YEARS = "stage_years = [2025, 2030, 2035, 2040]\n"
+
+
+def battery(**columns):
+    data = {"facility": "battery", "maintenance_cost": 9, "unit_capacity": 50, "build_cost": 100} | columns
+    return pd.DataFrame([data]).to_csv(index=False)
+
+
+@pytest.mark.parametrize("years", [FIVE_YEARS, "stage_years = [2025, 2026, 2027, 2028]"])
+@pytest.mark.parametrize("heading", ["Fixed cost ($/month)", "Fixed cost (per quarter)", "Lifetime (quarters)"])
+def test_parts_of_a_year_in_a_heading_are_refused_with_stage_years(read, years, heading):
+    with pytest.raises(msplan.InputError, match="goes by a part of the year"):
+        read("years-in-heading", years, 3, facilities=battery(**{heading: 8}))
+    read("years-in-heading", "", 3, facilities=battery(**{heading: 8}))
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubted"),
+    [
+        ({"lifetime": 2}, True),
+        ({"lifetime": 5}, False),
+        ({"lifetime": 2, "build_cost": 0}, False),
+        ({"lifetime": 2, "lead_time": 1}, False),
+    ],
+)
+def test_a_life_that_is_stretched_over_a_longer_stage_gets_a_note(read, columns, doubted):
+    notes = read("years-in-heading", FIVE_YEARS, 3, facilities=battery(**columns)).notes
+    assert any("serves all 5 years of the stage that starts in 2025" in note for note in notes) == doubted
+
+
+@pytest.mark.parametrize(("names", "count"), [([2025, 2026, 2027, 2028], 1), ([2025, 2030, 2035, 2040], 0)])
+def test_stages_that_are_named_after_other_years_get_a_note(read, names, count):
+    notes = read("years-in-heading", f"{FIVE_YEARS}stage_names = {names}", 3, facilities=battery()).notes
+    assert ['stage 2 starts in 2030, but stage_names calls it "2026"' in note for note in notes] == [True] * count
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"existing": "facility,units,first_year\nbattery,1,30"}, "first_year 30, so they serve from the start"),
+        ({"limits": "limit,of,first_year,last_year,max\ngrant,spend,2025,2030,9"}, "give the first as since"),
+        ({"facilities": battery(salvage_value=5)}, "A resale is a negative removal_cost"),
+    ],
+)
+def test_years_and_resales_in_the_wrong_place_get_advice(read, tables, words):
+    assert words in read("years-in-heading", FIVE_YEARS, 3, **{"facilities": battery()} | tables).notes[-1]

@@ -4,16 +4,23 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from msplan.io.instance.stages import YEARS
 from msplan.io.wording import quoted
 from msplan.problem.instance import Instance
+from msplan.problem.result import money
 from msplan.problem.rules import ON_SITES
 from msplan.problem.schedule import irremovable_units
 
 
 def design_notes(instance: Instance, sources: Mapping[str, str]) -> list[str]:
     """`sources` has the place of each table, and of the settings."""
-    kinds = ("settings", _salvage), ("facilities", _sizes), ("facilities", _shrinking), ("limits", _limits)
-    return [f"{sources[key]}: {note}" for key, notes in kinds for note in notes(instance)]
+    kinds = {
+        "settings": (_salvage, _named_years),
+        "facilities": (_sizes, _short_lives, _shrinking),
+        "existing": (_stages_as_years,),
+        "limits": (_limits,),
+    }
+    return [f"{sources[key]}: {note}" for key in kinds for notes in kinds[key] for note in notes(instance)]
 
 
 def _salvage(instance: Instance) -> Iterator[str]:
@@ -24,6 +31,40 @@ def _salvage(instance: Instance) -> Iterator[str]:
         yield (
             "salvage = true charges a straight share of the build cost, which with a discount_rate makes long-lived "
             'units look too cheap. Prefer salvage = "annuity", with format = 3.'
+        )
+
+
+def _named_years(instance: Instance) -> Iterator[str]:
+    for t, (name, year) in enumerate(zip(instance.stage_names, instance.stage_years, strict=False), 1):
+        if name.isdecimal() and int(name) in YEARS and int(name) != year:
+            yield (
+                f"stage {t} starts in {year}, but stage_names calls it {quoted(name)}, and the tables, the log and "
+                "the report go by that name. To call the stages by their years, remove stage_names."
+            )
+            return
+
+
+def _short_lives(instance: Instance) -> Iterator[str]:
+    """A unit that serves at the start of a stage serves through all of it."""
+    if not instance.stage_years:
+        return
+    lengths = np.diff(instance.calendar.years)
+    serves = (instance.arrived > instance.expired) & instance.at_nodes("build_cost").any(0)
+    for t, i in np.argwhere(serves & (instance.lifetime < lengths[:, None]))[:1]:
+        yield (
+            f"{quoted(instance.facilities[i])} has a lifetime of {instance.lifetime[i]:g}, but one order serves all "
+            f"{lengths[t]:g} years of the stage that starts in {instance.stage_years[t]}, so it looks too cheap. Use "
+            "shorter stages, or count its renewals in the maintenance_cost."
+        )
+
+
+def _stages_as_years(instance: Instance) -> Iterator[str]:
+    if not instance.stage_years or instance.stage_years[0] not in YEARS:
+        return
+    for row in [row for row in instance.existing if row.first_year and row.first_year < 100][:1]:
+        yield (
+            f"units of {quoted(instance.facilities[row.facility])} have the first_year {row.first_year}, so they serve "
+            "from the start. Write the year in full, or give a stage as first_stage."
         )
 
 
@@ -49,9 +90,9 @@ def _shrinking(instance: Instance) -> Iterator[str]:
     sites = instance.sites
     for i in np.flatnonzero(instance.resells_at_a_gain)[:1]:
         yield (
-            f"{quoted(instance.facilities[i])} has a resale of {-instance.values('removal_cost')[i]:,.12g}, above the "
-            f"{instance.least_build_cost[i]:,.12g} that an order can be charged, so the plan may order units only to "
-            "sell them."
+            f"{quoted(instance.facilities[i])} has a resale of {money(-instance.values('removal_cost')[i])}, above "
+            f"the {money(instance.least_build_cost[i])} that an order can be charged, so the plan may order units "
+            "only to sell them."
         )
     for s in np.flatnonzero(np.isfinite(sites.closing_cost) & ~sites.decided)[:1]:
         yield (

@@ -23,13 +23,16 @@ MISPLACED = {
         "year": BY_YEAR,
         "scenario": 'If it names a node of the tree, head it "node", in format 2.',
         "product": "A facility's data cannot vary by product. A route's cost can, in costs.csv, in format 3.",
-        **dict.fromkeys(("resale", "resale_value", "resale_price"), RESALE),
+        **dict.fromkeys(("resale", "resale_value", "resale_price", "salvage_value", "scrap_value"), RESALE),
     },
     "existing": {
         **dict.fromkeys(("stage", "year"), "Say when the units serve in first_stage and last_stage."),
         "node": "Existing units are the same on every branch. State an outage as a unit_capacity by node.",
     },
-    "limits": {"year": BY_YEAR, **dict.fromkeys(("first_stage", "last_stage", "from", "to", "until"), SPAN)},
+    "limits": {
+        "year": BY_YEAR,
+        **dict.fromkeys(("first_stage", "last_stage", "first_year", "last_year", "from", "to", "until"), SPAN),
+    },
     "periods": dict.fromkeys(("stage", "node"), "The periods are the same at every node."),
     "products": dict.fromkeys(("stage", "node"), "The products are the same at every node."),
 }

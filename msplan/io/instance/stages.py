@@ -17,6 +17,7 @@ from msplan.problem.words import listing
 
 YEARS = range(1900, 2200)  # the numbers that look like years
 YEARLY, STAGED = re.compile(r"year|annu|\byrs?\b|\bp\.?a\b|(?:^|/ ?)[ay]$"), re.compile("stage")
+SHORTER = re.compile(r"quarter|month|week|day|daily|hour|\b(?:qtr|mo|wk)s?\b")
 STAGE_YEARS = "the year in which each stage starts as stage_years, with format = 3"
 DATED_NAME = re.compile(r"(?<!\d)((?:19|20|21)\d\d)(?:-(0[1-9]|1[0-2])-(\d\d))?(?!\d)")
 
@@ -65,15 +66,18 @@ class Stages:
     def check_units(self, table: Table, durations: Sequence[str], rates: Sequence[str]) -> None:
         """Refuse a heading in years whose figures would count stages of another length, and the other way round.
 
-        Money by the year gets only a note, because each stage may stand for one typical year.
+        Money by the year gets only a note, because each stage may stand for one typical year. With `years`, a heading
+        in parts of a year is refused too.
         """
         lengths = self._lengths()
-        if self.count == 1 or (len(lengths) and (abs(lengths - 1) < 0.1).all()):
-            return
+        alike = self.count == 1 or (len(lengths) and (abs(lengths - 1) < 0.1).all())
         for name in (name for name in (*durations, *rates) if name in table):
             heading = table.header[table.position(name)]
             unit, subject = split_unit(heading)[1], f"the column {quoted(heading)}"
-            if not (STAGED if self.years else YEARLY).search(unit) or not table.numbers(name, 0).any():
+            if self.years and SHORTER.search(unit) and table.numbers(name, 0).any():
+                cause = f"{subject} goes by a part of the year, but with stage_years {name} goes by the year."
+                raise table.error(None, f'{cause} Convert the figures, and head them "{name}".')
+            if alike or not (STAGED if self.years else YEARLY).search(unit) or not table.numbers(name, 0).any():
                 continue
             if self.years:
                 raise table.error(None, f"{subject} goes by the stage, but with stage_years {name} goes by the year.")
