@@ -184,14 +184,16 @@ def _paths(instance: Instance, paths: "int | TableLike | ArrayLike", seed: int) 
 def _outcomes(
     instance: Instance, course: Course, demand: Floats, workers: Workers
 ) -> tuple[dict[str, Floats], dict[str, Bools]]:
-    """Each path's discounted cost, its unmet demand and the part of that which has no shortage cost; and for each rule
-    on flows and each reserve, the paths that break it.
+    """Each path's discounted cost, its unmet demand of all years and the part of that which has no shortage cost; and
+    for each rule on flows and each reserve, the paths that break it.
     """
     stages, size, sums, broken = instance.tree.stages, max(GROUP // instance.demand_shape[1], 1), [], []
+    years = np.diff(instance.calendar.years)[:, None]
     for some in (slice(start, start + size) for start in range(0, len(demand), size)):
         units = course.units(some).swapaxes(0, 1).reshape(-1, len(instance.facilities))
         trial = try_units(_side_by_side(instance, course.nodes[some], demand[some]), units, workers)
-        sums.append(np.reshape([trial.cost, trial.unmet, trial.unpriced], (3, stages, -1)).sum(1))
+        cost, *amounts = np.reshape([trial.cost, trial.unmet, trial.unpriced], (3, stages, -1))
+        sums.append(np.array([cost.sum(0), *((each * years).sum(0) for each in amounts)]))
         broken.append({rule: nodes.reshape(stages, -1).any(0) for rule, nodes in trial.broken.items()})
     service, unmet, unpriced = np.hstack(sums)
     rules = dict.fromkeys(rule for part in broken for rule in part)

@@ -77,7 +77,8 @@ class Value:
         else:
             amounts, shares = f"between {least} and {most}", " to ".join(dict.fromkeys((f"{low:.2%}", f"{high:.2%}")))
         share = f", which is {shares} of the two-stage {self._whole}" * self._has_shares
-        saving = f"Adapting orders to demand {self._gain}s {amounts}{share}."
+        adapted = "the network" if self.two_stage.instance.shrinks else "orders"
+        saving = f"Adapting {adapted} to demand {self._gain}s {amounts}{share}."
         threshold = f"your threshold of {100 * self.delta1:g}%"
         stated = not isinstance(self.delta1, Unstated)
         if stated and low > self.delta1:

@@ -20,7 +20,7 @@ HELP = "move an instance on by one stage, for the next round of planning"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("instance", type=folder, metavar="INSTANCE", help="the instance")
-    add("plan", type=folder, metavar="PLAN", help="the result folder whose first orders were placed")
+    add("plan", type=folder, metavar="PLAN", help="the result folder whose first stage was carried out")
     add("--out", type=folder, required=True, metavar="NEXT", help="the new instance: a folder or an .xlsx workbook")
     either = parser.add_mutually_exclusive_group(required=True).add_argument
     either("--to", metavar="NODE", help="the node of the second stage that came true")
@@ -80,7 +80,7 @@ def _on_demand(old: "Instance", new: "Instance", observed: bool) -> Iterator[str
 
 def _on_decisions(result: "Result", new: "Instance") -> Iterator[str]:
     from msplan.analysis.commitments import Today
-    from msplan.problem.words import listing, priced, unit_name
+    from msplan.problem.words import listing, priced, stage_name, unit_name
 
     old = result.instance
     today = Today.of(old, result.plan.schedule)
@@ -93,4 +93,5 @@ def _on_decisions(result: "Result", new: "Instance") -> Iterator[str]:
     begun = {limit.name for limit in old.limits if limit.since == 1}
     for limit in (limit for limit in new.limits if limit.since and limit.name in begun and limit.max < float("inf")):
         left = f"{limit.max:,.12g}"
-        yield f'The limit "{limit.name}" has {priced(old, left) if limit.of == "spend" else left} left.'
+        until = f" up to {stage_name(old, limit.stage + 1)}" if limit.stage else ""
+        yield f'The limit "{limit.name}" has {priced(old, left) if limit.of == "spend" else left} left{until}.'

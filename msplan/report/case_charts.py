@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from msplan.analysis.outcomes import tail_share
-from msplan.analysis.whatif.answers import Answer
+from msplan.analysis.whatif.answers import Answer, decided_today
 from msplan.problem.instance import Instance
 from msplan.problem.words import PROFIT, goal_of, priced
 from msplan.report.charts import COLOURS, figure, short_numbers
@@ -58,8 +58,8 @@ def frontier(axes: Any, instance: Instance, weights: dict[str, Answer]) -> None:
 
 def _differences(axes: Any, instance: Instance, answers: list[Answer]) -> None:
     """Against an axis of profit, a regret is a loss."""
-    goal = goal_of(instance)
-    keeping = f"{'loss from' if goal is PROFIT else 'regret of'} keeping the base's first orders"
+    goal, today = goal_of(instance), decided_today([instance])
+    keeping = f"{'loss from' if goal is PROFIT else 'regret of'} keeping the base's {today}"
     largest = sorted(answers, key=lambda one: -abs(one.difference or 0))[:MOST_BARS]
     shown = [one for one in answers if one in largest]
     for row, one in enumerate(shown):
@@ -70,7 +70,7 @@ def _differences(axes: Any, instance: Instance, answers: list[Answer]) -> None:
             value = cost and goal.shown(cost)
             style = {"color": "white", "edgecolor": "grey", "hatch": "////"} if unsure else {"color": colour}
             axes.barh(row + shift, value or 0, 0.38, label="inside the proven gaps" if unsure else label, **style)
-            missing = "no plan" if one.objective is None else "no plan with the base's first orders"
+            missing = "no plan" if one.objective is None else f"no plan with the base's {today}"
             text = missing if value is None else "~" * unsure + visible(priced(instance, brief(value)))
             place = max(value or 0, 0), row + shift
             axes.annotate(text, place, (3, 0), textcoords="offset points", va="center", fontsize=8)

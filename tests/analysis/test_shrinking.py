@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from operations import by_baseline
 from planner import random_planner
 
@@ -14,6 +15,7 @@ from msplan.cli.main import main
 from msplan.problem.rules import Existing, Limit
 from msplan.problem.schedule import newly_closed, removed_units
 from msplan.problem.tree import build_tree
+from msplan.report.case_charts import _differences
 
 
 def seeds(quick, count):
@@ -152,7 +154,7 @@ def test_a_limit_that_the_demand_puts_out_of_reach_is_dropped_only_until_orders_
     assert exactly(later).plan.units[1].sum() == 3
     found = msplan.simulate(result, [[[10], [30], [30]]], policy="follow,replan").outcomes
     assert found["broken"].tolist() == ['the min of the limit "promise"'] * 2
-    assert found["unmet"].tolist() == pytest.approx([40, 20])
+    assert found["unmet"].tolist() == pytest.approx([6 * 20, 3 * 20])
 
 
 def test_regret_keeps_todays_closing():
@@ -269,9 +271,31 @@ def test_a_resale_may_take_the_interval_below_zero():
 def test_replanning_keeps_the_units_that_a_broken_promise_needs():
     instance = two_depots(demand=[[20], [20], [10]], lead_time=1, shortage_cost=0.01, min_served=0.9, fixed_cost=0)
     found = msplan.simulate(exactly(instance), [[[20], [24], [12]]], policy="replan").outcomes
-    assert found[["unmet", "broken"]].to_numpy().tolist() == [[pytest.approx(4), "a customer's min_served"]]
+    assert found[["unmet", "broken"]].to_numpy().tolist() == [[pytest.approx(3 * 4), "a customer's min_served"]]
 
 
 def test_a_closed_site_is_told_from_a_group_of_its_name(tmp_path):
     whole = exactly(two_depots(site=["Port", "Hill"], group=["", "Port"]))
     assert children_agree(whole, tmp_path)[0].plan.schedule.open.tolist() == [[0, 1]] * 2
+
+
+def test_a_simulation_counts_the_unmet_demand_of_every_year():
+    result = exactly(two_depots(shortage_cost=0.01))
+    assert msplan.simulate(result, [[[10]] * 3]).outcomes["unmet"].tolist() == pytest.approx([8 * 10])
+
+
+def test_the_command_says_until_when_each_rest_of_a_budget_holds(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    msplan.write_instance(
+        two_depots(limits=[Limit("budget", "spend", "", t, max=10.0 * t, since=1) for t in (2, 3)]), "a"
+    )
+    assert main(["solve", "a", "--out", "plan", "--quiet"]) == 0
+    assert main(["advance", "a", "plan", "--out", "b", "--to", "next"]) == 0
+    assert 'has 20 left up to 2032.\nThe limit "budget" has 30 left up to 2035.' in capsys.readouterr().out
+
+
+def test_a_network_that_only_shrinks_is_not_said_to_adapt_or_keep_orders():
+    instance, axes = two_depots(), Figure().subplots()
+    assert msplan.value_of_multistage(instance).recommendation.startswith("Adapting the network to demand")
+    _differences(axes, instance, msplan.what_if(instance, "closing_cost=inf").answers[1:])
+    assert "no plan with the base's first decisions" in [text.get_text() for text in axes.texts]
