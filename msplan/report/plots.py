@@ -105,9 +105,9 @@ def bounds(axes: Any, steps: list[Step], goal: Goal) -> None:
 
 def gaps(axes: Any, steps: list[Step]) -> None:
     shares = 100 * np.clip([relative_gap(step.objective, step.lower_bound) for step in steps], SMALLEST_GAP, WIDEST_GAP)
+    axes.set(xlabel="seconds", ylabel="gap (%)", yscale="log", ylim=(min(shares) / 2, max(shares) * 2))
     axes.step(
         [step.seconds for step in steps], shares, "o-", where="post", color=BLUE, markersize=3, label="proven gap"
     )
-    axes.set(xlabel="seconds", ylabel="gap (%)", yscale="log", ylim=(min(shares) / 2, max(shares) * 2))
     axes.xaxis.get_major_locator().set_params(nbins=5)
     log_axis(axes.yaxis)

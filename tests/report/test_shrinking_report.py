@@ -13,7 +13,9 @@ import msplan
 from msplan import Instance, Result, Status
 from msplan.problem.performance import accounts
 from msplan.problem.plan import Flows, price_plan
+from msplan.problem.result import Step
 from msplan.problem.schedule import schedule_from_orders
+from msplan.report import plots
 from msplan.report.cases import cases_from
 from msplan.report.figures import cost_parts, shortages
 from msplan.report.page import render_page
@@ -293,3 +295,10 @@ def test_the_recipes_do_what_they_say(tmp_path, heading, file, said):
     for name, text in files.items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     assert said in msplan.solve(msplan.read_instance(tmp_path), gap=0).summary()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("bound", [-1e9, 5.0])
+def test_a_gap_that_stays_beyond_the_axis_is_drawn_without_a_warning(bound):
+    steps = [Step(seconds, 0, bound, 5.0) for seconds in (0.1, 0.2)]
+    assert plots.chart("gaps", plots.gaps, steps)
