@@ -128,7 +128,7 @@ def solve_on(
         def deliver() -> dict[str, Any]:
             nonlocal result
             if failure:
-                raise failure
+                raise parts.doubted(failure)
             result = run.result()
             if saver:
                 saver.finish(run, result)

@@ -106,7 +106,7 @@ def generate_network(
     if shrink:
         demand = [each / (GROWTH * np.where(towns[:, 1] > EAST, DECLINE, 1)) ** t for t, each in enumerate(demand)]
         extras["initial_units"][::2] = np.maximum(extras["initial_units"][::2], 1)
-        extras["removal_cost"] = -(RESALE * price).round()
+        extras["removal_cost"] = -(RESALE * price).round() if lifetime is None else 0.0  # salvage stands for a resale
         extras |= {"closing_cost": extras["fixed_cost"] / 2} if site_costs else {}
     network = dict(
         **uniform_tree(branches, demand),

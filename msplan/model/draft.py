@@ -13,8 +13,9 @@ from msplan.model.design import COLUMN_KINDS, Design, Kind
 from msplan.model.outline import Outline
 from msplan.model.service import Service
 from msplan.model.shrinking import Shrinking
-from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.problem.arrays import Bools, Floats, Ints, ratio
 from msplan.problem.instance import Instance
+from msplan.problem.schedule import irremovable_units
 from msplan.problem.tolerance import CANCELLING, TOLERANCE
 
 
@@ -49,7 +50,7 @@ class Draft:
         self._last = np.r_[outline.last, np.where(given, -1, stages - 1), np.full(sum(counts[2:]), stages - 1)]
 
         # A unit can be removed if it was owned or had arrived a stage ago, and would still serve at the last stage.
-        self._lasting = instance.lasting_units[np.maximum(self._stages[:, 0] - 1, 0)] * outline.removes
+        self._lasting = instance.owned_units - irremovable_units(instance)
         before = np.vstack([np.full(counts[0], -1), outline.arrived[:-1]])
         young, doomed = self._span(np.where(outline.removes, before, -1), outline.expired[-1])
         grown = outline.grown
@@ -57,7 +58,7 @@ class Draft:
         added = grown, np.tile(~given, (stages, 1)), self._stages >= outline.closes[closes], gone[:, outline.removes]
         self.upper = self.origin + np.hstack(added)
 
-        self._young, self._sellable = (
+        self._sellable, self._removable = (
             young,
             tuple(self._at(each[self._stage], self._facilities) for each in (young, doomed)),
         )
@@ -106,7 +107,7 @@ class Draft:
     @cached_property
     def removable(self) -> Affine:
         """The most that `removals` may be."""
-        return self._between(*self._sellable) + self._lasting[self._stage]
+        return self._between(*self._removable) + self._lasting[self._stage]
 
     @cached_property
     def most_units(self) -> Floats:
@@ -163,8 +164,8 @@ class Draft:
         lift = np.maximum.reduceat(self.income + self.windfall, np.flatnonzero(np.diff(self._stage, prepend=-1)))
         shrinking = None
         if (self._removal >= 0).any() or (self._closing >= 0).any():
-            young, doomed = (index[first] for index in self._sellable)
-            sellable, pays = self._young, self._closing_pays()
+            young, doomed = (index[first] for index in self._removable)
+            sellable, pays = self._sellable, self._closing_pays()
             shrinking = Shrinking(self._removal, self._closing, self._lasting, young, doomed, sellable, pays)
         return Design(
             decisions=self.decisions,
@@ -193,7 +194,7 @@ class Draft:
     def _closing_pays(self) -> Bools:
         """Whether closing a facility's empty site at each stage costs less than keeping it to the end."""
         instance, site = self._instance, self._instance.sites.of_facility
-        left = np.cumsum((instance.discount * instance.calendar.yearly)[::-1])[::-1] / instance.discount
+        left = ratio(np.cumsum((instance.discount * instance.calendar.yearly)[::-1])[::-1], instance.discount)
         return instance.sites.closing_cost[site] < left[:, None] * instance.sites.fixed_cost[site]
 
     @staticmethod

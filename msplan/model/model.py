@@ -15,6 +15,7 @@ from msplan.model.outline import bound_by_cost, first_outline
 from msplan.model.risk import Risk, build_risk
 from msplan.model.service import Service
 from msplan.problem.arrays import Floats, Ints
+from msplan.problem.errors import InfeasibleError, InputError, MsplanError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Plan, plan_from_costs
 from msplan.problem.schedule import Schedule, newly_closed, newly_open, removed_units, schedule_from_orders
@@ -43,7 +44,8 @@ class Model:
     service: Service
     risk: Risk
     scale: Scale
-    horizon: float = np.inf  # a plan beyond the design's bounds costs this at least, or no less than one within them
+    beyond: float = np.inf  # a plan beyond the design's bounds costs this at least, or no less than one within them
+    in_circle: bool = False  # as in the outline
 
     @property
     def lift(self) -> float:
@@ -84,6 +86,15 @@ class Model:
         closes = design.shrinking.closing >= 0 if design.shrinking else np.zeros(len(site), bool)
         return np.unique(site[design.gate >= 0]), np.unique(site[closes])
 
+    def doubted(self, error: MsplanError) -> MsplanError:
+        """What to raise in place of an error. Infeasibility is proven only if no larger orders could help."""
+        if not (self.in_circle and isinstance(error, InfeasibleError)):
+            return error
+        return InputError(
+            "no plan with orders of a usual size exists, but limits with `times` call for each other's units in a "
+            f"circle, so a vast one might. Give their facilities a max_units.\n{error}"
+        )
+
     def largest_cost(self) -> float:
         """No node of a plan worth having costs more."""
         design = self.design
@@ -106,15 +117,13 @@ def build_model(instance: Instance, decisions: Decisions, cuts: bool = True, ove
     outline = first_outline(instance, service)
     for shape in features.hooks("outline"):
         shape(instance, outline)
-    horizon = bound_by_cost(instance, service, outline)
+    beyond = bound_by_cost(instance, service, outline)
     draft = Draft(instance, decisions, service, outline)
     for add in features.hooks("add", "finish", *["cut"] * cuts):
         add(instance, draft)
     service = replace(service, size=service.size * service.by_slot(draft.most_units > 0))
-    design = draft.finish()
-    return Model(
-        instance, design, service, build_risk(instance), _scale(instance, service), horizon + design.lift.sum()
-    )
+    design, risk, scale = draft.finish(), build_risk(instance), _scale(instance, service)
+    return Model(instance, design, service, risk, scale, beyond + design.lift.sum(), outline.in_circle)
 
 
 def _scale(instance: Instance, service: Service) -> Scale:

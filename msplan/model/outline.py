@@ -25,6 +25,7 @@ class Outline:
     removes: Bools
     gated: Bools  # (sites,) whether the site has a gate: a column that is 1 once it has opened
     closes: Ints  # (sites,) the first stage at which a gated site can close, or else the number of stages
+    in_circle: bool = False  # whether limits may need larger orders than these figures allow, for any plan at all
 
     @property
     def largest_order(self) -> Floats:
@@ -74,11 +75,7 @@ def bound_by_cost(instance: Instance, service: Service, shape: Outline) -> float
     margin = _beside_the_price(instance)[tree.stage] + instance.charged_build_cost * instance.discount[tree.stage, None]
     chance = tree.probability[:, None] * (tree.stage[:, None] <= shape.last)
     least = np.where(chance > 0, chance * margin, np.inf).min(0)
-    for i in np.flatnonzero(free & (least <= 0))[:1]:
-        raise InputError(
-            f'nothing limits the units of facility "{instance.facilities[i]}": they may cost nothing in the end, and '
-            "a resale or a limit with `times` may call for any number of them. Give it a max_units."
-        )
+    refuse_unlimited(instance, free & (least <= 0))
     weight = tree.probability * (instance.discount * instance.calendar.yearly)[tree.stage]
     income = weight @ instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
     traded = np.where(free | (np.where(chance > 0, margin, 0).min(0) >= 0), 0, shape.grown[-1])
@@ -86,6 +83,14 @@ def bound_by_cost(instance: Instance, service: Service, shape: Outline) -> float
     level = 2 * (earned + _dear_plan(instance, service, needed))
     shape.enough = np.where(free, np.maximum(np.ceil(level / least), needed), shape.enough)
     return float(level - earned)
+
+
+def refuse_unlimited(instance: Instance, facilities: Bools) -> None:
+    for i in np.flatnonzero(facilities)[:1]:
+        raise InputError(
+            f'nothing limits the units of facility "{instance.facilities[i]}": they may cost nothing in the end, and '
+            "a resale or a limit with `times` may call for any number of them. Give it a max_units."
+        )
 
 
 def _beside_the_price(instance: Instance) -> Floats:
@@ -108,5 +113,5 @@ def _dear_plan(instance: Instance, service: Service, needed: Floats) -> float:
     unit = instance.at_nodes("build_cost").max(0) + yearly * instance.at_nodes("maintenance_cost").max(0)
     unit += np.nan_to_num(instance.values("removal_cost"), posinf=0).clip(0)
     own = (sites.opening_cost + yearly * sites.fixed_cost + np.nan_to_num(sites.closing_cost, posinf=0)).sum()
-    own += (unit * needed).max() + unit @ instance.owned_units.max(0)
+    own += unit @ (needed + instance.owned_units.max(0))
     return float(instance.tree.stages * (own + service.dearest))

@@ -510,7 +510,7 @@ class Instance:
         for i in np.flatnonzero(self.resells_at_a_gain & np.isinf(self.max_units))[:1]:
             raise FacilityError(
                 f'facility "{self.facilities[i]}" has a resale of {-self.values("removal_cost")[i]:,.12g}, above the '
-                f"{self.least_build_cost[i]:,.12g} that an order can be charged, so a plan could buy and sell for "
+                f"{self.least_build_cost[i]:,.8g} that an order can be charged, so a plan could buy and sell for "
                 "ever. Give it a max_units, or a lower resale.",
                 int(i),
             )

@@ -69,10 +69,9 @@ def removable_units(instance: Instance, ordered: Floats) -> Floats:
 
     They are those that served in the stage before, or exist at the start, and would still serve at the last stage.
     """
-    tree, before = instance.tree, np.maximum(np.arange(instance.tree.stages) - 1, 0)
-    doomed = np.broadcast_to(instance.expired[-1], instance.expired.shape)
+    tree, doomed = instance.tree, np.broadcast_to(instance.expired[-1], instance.expired.shape)
     bought = _between(tree, tree.path_sums(ordered), doomed, np.maximum(_earlier(instance.arrived), doomed))
-    return (instance.lasting_units[before][tree.stage] + bought) * instance.removes
+    return (instance.owned_units - irremovable_units(instance))[tree.stage] + bought * instance.removes
 
 
 def irremovable_units(instance: Instance) -> Floats:

@@ -31,7 +31,7 @@ class Bound:
     def value(self) -> float:
         cost = self._incumbent.cost
         return min(
-            max(self.certified, self.claimed if self._is_credible(self.claimed) else 0.0), cost, self._model.horizon
+            max(self.certified, self.claimed if self._is_credible(self.claimed) else 0.0), cost, self._model.beyond
         )
 
     def certify(self, prices: Prices) -> float:

@@ -34,11 +34,19 @@ def dual_bound(model: Model, prices: Prices, workers: Workers = SERIAL) -> float
 
 
 def plain_prices(model: Model, node_cost: Floats) -> Prices:
-    """Prices that need no solver: the tail of known costs, and each node paying its own maintenance."""
+    """Prices that need no solver: the tail of known costs, each node paying its own maintenance, and what a
+    removal gains as the price of the right to it.
+    """
     instance, service, tail = model.instance, model.service, model.risk.tail_of(node_cost)
     weight = service.weighted(model.risk.weights(tail) * yearly_weight(instance))
     rent = weight[:, None] * ratio(service.by_slot(instance.at_nodes("maintenance_cost")), service.size)
-    return no_prices(model)._replace(tail=tail, capacity=rent)
+    prices, design = no_prices(model)._replace(tail=tail, capacity=rent), model.design
+    if design.shrinking:
+        gain = -design.reduced_costs(model.risk.weights(tail), service.by_node(rent * service.size), prices.rows)
+        rows = design.labels.are("removable")
+        decision, facility = design.decisions.of_node[design.labels.node[rows]], design.labels.item[rows]
+        prices.rows[rows] = gain[decision, design.shrinking.removal[facility]].clip(0)
+    return prices
 
 
 def lagrangian(model: Model, weight: Floats, capacity: Floats, rows: Floats, links: Floats, workers: Workers) -> float:

@@ -30,6 +30,7 @@ BREAK_EVEN = 1e-6  # of a unit's price: a smaller objective, and a smaller gap b
 OVERSIZE = 100  # even the plain model trims units this many times their load, which tolerances would take for free
 STALLED = "The gap has stalled at {}, and proving more may take hours. Ctrl-C ends the solve and keeps the best plan."
 FRUITLESS = "The search has found no plan, and may go on for hours. Ctrl-C ends it."
+UNLIMITED = "To prove more, give a max_units to the facilities that have a resale or are tied together by `times`."
 NO_PLAN = {
     Status.WORK_LIMIT: ("by the work limit", "Raise --work-limit."),
     Status.TIME_LIMIT: ("by the time limit", "Allow more time."),
@@ -154,6 +155,8 @@ class Run:
             raise SolverError(f"the bound {self.bound.certified!r} passes a plan's cost {plan.objective!r}: a bug.")
         status = Status.OPTIMAL if self.proven else limits.status or Status.FEASIBLE
         bound = self.bound.value
+        if bound >= self.model.beyond and not self.proven:
+            self.log.notice(UNLIMITED)
         if self.model.lift:
             plan = price_plan(self.instance, plan.schedule, plan.flows)
             bound = min(bound - self.model.lift, plan.objective)

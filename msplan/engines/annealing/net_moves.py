@@ -48,13 +48,13 @@ def propose_net(layout: Layout, fleet: Fleet, state: State, k: int) -> bool:
         if possible and kind >= 0.4:
             reach = reach if uniform(state) < 0.75 else int(uniform(state) * 3)
             possible = _shift_net(layout, fleet, state, k, other, -step * others, reach)
-    for _ in range(8 * possible):  # a rule such as a budget may want something given up elsewhere
+    for left in range(8 * possible - 1, -1, -1):  # a rule such as a budget may want something given up elsewhere
         follow_with_gates(layout, state, k)
         eager = uniform(state) < 0.9
         for moved in state.moved[: state.counters[COLUMNS]]:
             if moved < facilities:
                 _follow_with_closings(layout, fleet, state, k, moved, eager)
-        if state.memory[state.totals + BROKEN] <= broken + 1e-11 or state.counters[COLUMNS] > 7 or _ == 7:
+        if state.memory[state.totals + BROKEN] <= broken + 1e-11 or state.counters[COLUMNS] > 7 or not left:
             break
         _shift_net(layout, fleet, state, k, int(uniform(state) * facilities), -1.0, int(uniform(state) * 3))
     return possible

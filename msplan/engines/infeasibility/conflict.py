@@ -46,6 +46,8 @@ def find_conflict(model: Model, program: Program, whole: bool, solve: highs.Runn
     first = rows[design.labels.node[rules[rows]].argmin()]
     amount = broken[first] * program.row_scale[rules[first]]
     detail = f" A plan that breaks the rules least misses it there by {amount:,.6g}"
+    if design.labels.are("limit_min", "limit_max")[rules[first]]:
+        detail += " of capacity" * (model.instance.limits[design.labels.item[rules[first]]].of == "reserve")
     spread = ", but less may do if it is eased at other stages too" * (len(design.upper) > 1)
     return _conflict(model, *rule_in_words(model, int(rules[first])), f"{detail}{spread}.")
 

@@ -21,6 +21,13 @@ def check_feasible(model: Model) -> None:
     no stock keeps. Rules that conflict only with each other or with the demand show during a solve.
     """
     check_owned(model.instance)
+    try:
+        _check_most_units(model)
+    except InfeasibleError as error:
+        raise model.doubted(error) from None
+
+
+def _check_most_units(model: Model) -> None:
     design = model.design
     most = (
         -(-design.rows).least(np.broadcast_to(design.origin, design.shape), design.ceiling)
@@ -29,8 +36,10 @@ def check_feasible(model: Model) -> None:
     )
     for row in np.flatnonzero((most < -design.slack - 1e-12) & ~design.is_cut)[:1]:
         name, rule = rule_in_words(model, int(row))
+        early = (design.delay > model.instance.tree.stage[design.labels.node[row]]).any()
+        remedy = "Ease it" + ", or let it start at a later stage, when more orders can have arrived" * bool(early)
         raise InfeasibleError(
-            f'Infeasible at node "{name}": whatever is ordered, {rule} cannot be kept there.\nEase it.'
+            f'Infeasible at node "{name}": whatever is ordered, {rule} cannot be kept there.\n{remedy}.'
         )
     service, units = model.service, np.minimum(design.most_units, model.instance.max_units)
     capacity, wanted = service.size * service.by_slot(units), service.demand * service.mandatory
@@ -119,6 +128,10 @@ def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
         timing = f" This demand comes at stage {stage + 1}, before any order can arrive"
         timing += f" at {_listed(instance.facilities, late)}."
         remedy = "List the units already owned or on order in existing.csv, shorten a lead_time"
+    elif (brief := reaching & (instance.arrived == instance.expired)[stage]).any():
+        timing = f" At {_listed(instance.facilities, brief)}, every order that has arrived by the start of stage"
+        timing += f" {stage + 1} has also reached the end of its lifetime."
+        remedy = "Lengthen a lifetime, put a stage in between in stage_years"
     return (
         f"{start}{when}: {who} "
         f"need{'s' * int(one)} {need:,.12g} but {cause}, a shortfall of {bottleneck.shortfall:,.10g}."

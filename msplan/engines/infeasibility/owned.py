@@ -30,9 +30,11 @@ def check_owned(instance: Instance) -> None:
         edge = limit_edge(instance, limit, "max")
         for k in np.flatnonzero((terms.sum(1) * (1 - CLEAR) > edge) & (edge >= 0))[:1]:
             cause = _sites(instance, terms[k]) if limit.of == "open" else _units(instance, limit, terms[k])
+            what = "a capacity of " * (limit.of == "reserve")
             raise InfeasibleError(
                 f'Infeasible at node "{instance.tree.nodes[nodes[k]]}": whatever is ordered, the max of the limit '
-                f'"{limit.name}" cannot be kept there. It allows {edge[k]:,.12g}, but {cause}'
+                f'"{limit.name}" cannot be kept there. It allows {what}{edge[k]:,.12g}, '
+                f"but {cause}"
             )
 
 
@@ -58,7 +60,10 @@ def _units(instance: Instance, limit: Limit, terms: Floats) -> str:
 
 def _sites(instance: Instance, terms: Floats) -> str:
     names = listing([f'"{instance.sites.names[s]}"' for s in np.flatnonzero(terms)], 5)
+    remedy = "Give them a closing_cost and their units a removal_cost"
+    if instance.sites.closable[terms > 0].all() and instance.removes[terms[instance.sites.of_facility] > 0].all():
+        remedy = "Units that have yet to serve or would not last to the last stage cannot be removed. End them earlier"
     return (
         f"the existing sites that cannot close alone come to {terms.sum():,.12g}: {names}.\n"
-        "Give them a closing_cost and their units a removal_cost, or raise the limit."
+        f"{remedy}, or raise the limit."
     )

@@ -1,8 +1,8 @@
-"""Take back the units of a rounded stock that pass a limit."""
+"""Take back the units and the sites of a rounded stock that pass a limit."""
 
 import numpy as np
 
-from msplan.model.design import Design
+from msplan.model.design import CLOSING, GATE, REMOVAL, Design
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, Ints
 
@@ -10,7 +10,7 @@ from msplan.problem.arrays import Floats, Ints
 def within_limits(model: Model, stock: Floats, wish: Floats) -> Floats:
     """Stage by stage, put off the orders that break a rule, first those that most exceed the fractional `wish`.
 
-    Where no order is left to put off, units are removed.
+    Where no order is left to put off, units are removed, and then sites are closed or left unopened.
     """
     design, tree = model.design, model.instance.tree
     if design.is_cut.all():
@@ -20,37 +20,97 @@ def within_limits(model: Model, stock: Floats, wish: Floats) -> Floats:
     while (broken := design.broken(stock) & (stage > done)).any():
         done = stage[broken].min()
         for row in np.flatnonzero(broken & (stage == done)):
-            _put_off(design, int(row), stock, wish)
+            mending = _Row(design, int(row), stock, wish)
+            for remedy in (mending.put_off, mending.remove, mending.give_up_sites):
+                if mending.excess > 0:
+                    remedy()
         stock = design.settled(stock)
     return stock
 
 
-def _put_off(design: Design, row: int, stock: Floats, wish: Floats) -> None:
-    matrix = design.rows.matrix
-    entries = slice(*matrix.indptr[row : row + 2])
-    weight, (decision, column) = matrix.data[entries], np.divmod(matrix.indices[entries], design.shape[1])
-    while (excess := -design.rows.constant[row] - weight @ stock[decision, column]) > design.slack[row]:
-        held = stock[decision, column]
-        ordered = held - np.where(decision > 0, stock[design.decisions.parent[decision], column], design.origin[column])
-        free = np.flatnonzero((weight < 0) & (ordered > 0) & (column < design.facilities))
-        if not len(free):
-            if _remove(design, decision[weight > 0], column[weight > 0], stock, wish):
-                continue
+class _Row:
+    """One broken row. Its remedies change `stock` in place."""
+
+    def __init__(self, design: Design, row: int, stock: Floats, wish: Floats) -> None:
+        self.design, self.stock, self.wish = design, stock, wish
+        entries = slice(*design.rows.matrix.indptr[row : row + 2])
+        self.weight, self.level = design.rows.matrix.data[entries], design.rows.constant[row] + design.slack[row]
+        self.decision, self.column = np.divmod(design.rows.matrix.indices[entries], design.shape[1])
+
+    @property
+    def excess(self) -> float:
+        return -self.level - self.weight @ self.stock[self.decision, self.column]
+
+    def put_off(self) -> None:
+        design, stock, weight, decision, column = self.design, self.stock, self.weight, self.decision, self.column
+        while (excess := self.excess) > 0:
+            held, parent = stock[decision, column], design.decisions.parent[decision]
+            ordered = held - np.where(decision > 0, stock[parent, column], design.origin[column])
+            free = np.flatnonzero((weight < 0) & (ordered > 0) & (column < design.facilities))
+            if not len(free):
+                return
+            k = free[np.lexsort(((held - self.wish[decision, column])[free], decision[free]))[-1]]
+            stock[decision[k], column[k]] -= np.clip(excess // (-2 * weight[k]), 1, ordered[k])
+
+    def remove(self) -> None:
+        """Each facility removes the same share of what it could, and the most wished-for make up the rest."""
+        design, chosen = self.design, (self.design.column_kind[self.column] == REMOVAL) & (self.weight > 0)
+        if not (design.shrinking and chosen.any()):
             return
-        k = free[np.lexsort(((held - wish[decision, column])[free], decision[free]))[-1]]
-        stock[decision[k], column[k]] -= np.clip(excess // (-2 * weight[k]), 1, ordered[k])
+        k, columns, weight = self.decision[chosen].max(), self.column[chosen], self.weight[chosen]
+        most = np.zeros(design.shape[1] + 1)
+        most[design.shrinking.removal] = self._removable(slice(k, k + 1))[0]
+        room = (most[columns] - self.stock[k, columns]).clip(0)
+        self.stock[k, columns] += (taken := np.floor(room * min(self.excess / (weight @ room or 1), 1)))
+        for at in np.argsort((self.stock[k] - self.wish[k])[columns], kind="stable"):
+            self.stock[k, columns[at]] += self.excess > 0 and taken[at] < room[at]
 
+    def give_up_sites(self) -> None:
+        """The least wished-for first. A site closes if it can, and else opens later."""
+        design, stock, kind = self.design, self.stock, self.design.column_kind[self.column]
+        if not (helps := ((kind == GATE) & (self.weight < 0)) | ((kind == CLOSING) & (self.weight > 0))).any():
+            return
+        k = self.decision[helps].max()
+        path = design.decisions.lineage[k, : design.decisions.stage[k] + 1]
+        closing = design.shrinking.closing if design.shrinking else np.full(design.facilities, -1)
+        counted = np.isin(design.gate, self.column[helps]) | np.isin(closing, self.column[helps])
+        wished = design.in_service(self.wish, [design.decisions.first_node[k]])[0] + self.wish[k, design.gate]
+        gates, site = np.unique(design.gate[counted], return_inverse=True)
+        for gate in gates[np.argsort(np.bincount(site, wished[counted]), kind="stable")]:
+            members, before = np.flatnonzero(design.gate == gate), self.excess
+            if before <= 0:
+                return
+            shut = closing[members[0]]
+            if design.origin[gate] or (k and stock[path[-2], gate] and shut in self.column and self._sells(members)):
+                self._close(k, members)
+                continue
+            at = np.ix_(path, [gate, *members, *[shut] * int(shut >= 0)])
+            held, stock[at] = stock[at], 0
+            if self.excess >= before:
+                stock[at] = held
 
-def _remove(design: Design, decision: Ints, column: Ints, stock: Floats, wish: Floats) -> bool:
-    """Raise the one of these entries that is a removal with room, and most wished for."""
-    if not design.shrinking:
-        return False
-    most, removes = np.zeros(design.shape), design.shrinking.removal >= 0
-    removable = design.shrinking.removable(stock, design.origin, design.decisions.stage)
-    most[:, design.shrinking.removal[removes]] = removable[:, removes]
-    room, wanted = ((each - stock)[decision, column] for each in (most, wish))
-    if not (room >= 1).any():
-        return False
-    k = np.where(room >= 1, wanted, -np.inf).argmax()
-    stock[decision[k], column[k]] += np.clip(np.floor(wanted[k]), max(room[k] // 64, 1), room[k])
-    return True
+    def _sells(self, members: Ints) -> bool:
+        return bool(self.design.shrinking and (self.design.shrinking.removal[members] >= 0).all())
+
+    def _close(self, k: int, members: Ints) -> None:
+        """From decision k on the site orders nothing, and has removed all that it can."""
+        design, stock, decisions = self.design, self.stock, self.design.decisions
+        assert design.shrinking
+        stage, closing, removal = decisions.stage[k], design.shrinking.closing[members[0]], design.shrinking.removal
+        if stock[k, closing] >= design.upper[stage, closing]:
+            return
+        young = design.shrinking.young[k, members]
+        held, removes = (
+            np.where(young >= 0, stock.ravel()[young], design.origin[members]),
+            members[removal[members] >= 0],
+        )
+        earlier = np.ix_(decisions.lineage[k, :stage], members)
+        stock[earlier] = np.minimum(stock[earlier], held)
+        for level in decisions.levels[stage:]:
+            below = slice(*(level.start + np.searchsorted(decisions.lineage[level, stage], [k, k + 1])))
+            stock[below, members], stock[below, closing] = held, 1
+            stock[below, removal[removes]] = self._removable(below)[:, removes]
+
+    def _removable(self, decisions: slice) -> Floats:
+        assert self.design.shrinking
+        return self.design.shrinking.removable(self.stock, self.design.origin, self.design.decisions.stage, decisions)

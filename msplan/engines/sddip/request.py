@@ -27,8 +27,8 @@ def check_request(instance: Instance, model: str, options: Options) -> None:
     design = build_model(instance, decision_map(instance.tree, model), cuts=False).design
     if not design.immediate:
         check_same_outcomes(instance, outcomes)
-    if options.binary and (span := (design.upper.max(0) - design.origin)[: design.facilities]).max() >= 2**MOST_DIGITS:
+    if options.binary and (span := design.upper.max(0) - design.origin).max() >= 2**MOST_DIGITS:
         raise InputError(
-            f'binary takes under {2**MOST_DIGITS:,} new units a facility, but "{instance.facilities[span.argmax()]}" '
+            f'binary takes under {2**MOST_DIGITS:,} new units a facility, but "{design.names[span.argmax()]}" '
             f"could use {span.max():,.0f}. Set its max_units, or leave binary out."
         )

@@ -106,7 +106,8 @@ class Decomposition:
         edges = np.searchsorted(effort, shares * effort[-1]).tolist()
         self.workers, self.tasks = workers, [(build_work(problem, design.regular), *span) for span in pairwise(edges)]
         mine = problem.members[problem.first_member[edges[0]] : problem.first_member[edges[-1]]]
-        further = np.array([problem.gate, *(design.shrinking[:2] if design.shrinking else ())])[:, mine]
+        shrinking = (design.shrinking.removal, design.shrinking.closing) if design.shrinking else ()
+        further = np.array([problem.gate, *shrinking])[:, mine]
         self._mine = np.isin(np.arange(len(self.stock)), np.r_[mine, further.ravel()])[:, None]
         self._sums = np.zeros(0)
 

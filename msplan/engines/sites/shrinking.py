@@ -203,7 +203,8 @@ def _plan_gate(
         stays[parent[k]] += min(closes[k], stays[k])
     for m, i in enumerate(members):
         for t in range(0 if given else problem.last[i] + 1):
-            total += 0 * _descend(problem, life, prices, work, i, m, answer.trials[t], t)  # or nan
+            if np.isnan(_descend(problem, life, prices, work, i, m, answer.trials[t], t)):
+                total = np.nan
             for k in range(problem.first_decision[t], problem.first_decision[t + 1]):
                 opens[k] += work.own[k]
     for k in range(len(parent) - 1, 0, -1):

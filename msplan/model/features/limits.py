@@ -6,42 +6,59 @@ import numpy as np
 
 from msplan.model.affine import Affine
 from msplan.model.draft import Draft
-from msplan.model.outline import Outline
+from msplan.model.outline import Outline, refuse_unlimited
 from msplan.problem.arrays import Floats, ratio
 from msplan.problem.instance import Instance
 from msplan.problem.rules import EVENTS, ON_DESIGN, Limit
 from msplan.problem.schedule import limit_edge, limit_terms
 
+CIRCLE, VAST = 30, 1e9  # further passes, and units, after which limits count as raising each other for ever
 SIGNS = {"max": -1, "min": 1}  # of the sum in a row that is at least 0
 
 
 def outline(instance: Instance, shape: Outline) -> None:
     """A limit can make more units worth having than the demand does: as many as keep it alone, whatever the others do.
 
-    Where those others may themselves be called for in this way, only their max_units or their cost keep them down.
+    Those others may be called for in the same way, so this goes on until nothing changes. Cutting all orders down to
+    such figures then keeps every limit. Where they rise for ever, only max_units or their cost keeps the orders down.
     """
-    stages, sides = instance.tree.stages, list(_sides_that_units_help(instance))
-    called = np.zeros(len(instance.facilities), bool)
-    for _, _, rate in sides:
-        called |= (rate > 0).any(0) & (rate < 0).any()
-    # max_units does not limit an order whose whole life falls between two stages.
-    idle = (
-        np.take_along_axis(shape.expired, instance.arrival.clip(max=stages - 1), 0) >= np.arange(stages)[:, None]
-    ).any(0)
+    if not (sides := list(_sides_that_units_help(instance))):
+        return
+    stage, ordering = np.arange(instance.tree.stages)[:, None], np.zeros_like(shape.reorders)
     for limit, _, rate in sides:
-        if limit.of in EVENTS:
-            shape.reorders |= (rate > 0).any(0)
-            shape.most[(rate > 0).any(0) & idle] = np.inf
-    for limit, lack, rate in sorted(sides, key=lambda side: (side[2] < 0).any()):
-        unknown, against = called | shape.open_ended, -rate.min(0).clip(max=0)
-        order = np.where(unknown & np.isfinite(shape.most), shape.most, shape.largest_order)
-        if limit.of in EVENTS:
-            most = order * (stages if limit.since else 1)
-        else:
-            most = instance.owned_units.max(0) + order * np.where(shape.reorders, stages, 1)
-        alone = np.ceil(ratio(np.array(lack + against @ most), rate)).max(0)
-        shape.enough = np.maximum(shape.enough, alone)
-        shape.open_ended |= (rate > 0).any(0) & (unknown & np.isinf(shape.most) & (against > 0)).any()
+        ordering |= (rate > 0).any(0) & (limit.of in EVENTS)
+    # max_units does not limit an order whose whole life falls between two stages.
+    idle = ordering & (np.take_along_axis(shape.expired, instance.arrival.clip(max=stage[-1]), 0) >= stage).any(0)
+    shape.reorders |= ordering
+    for turn in range(len(sides) + CIRCLE):
+        before, called = shape.enough, np.zeros_like(idle)
+        for limit, lack, rate in sides:
+            against, unknown = -rate.min(0).clip(max=0), shape.open_ended & np.isinf(shape.most)
+            alone = np.ceil(ratio(np.array(lack + against @ _most_counted(instance, shape, limit)), rate)).max(0)
+            shape.enough = np.maximum(shape.enough, alone)
+            shape.most = np.where(idle, np.maximum(shape.most, alone), shape.most)
+            called |= (rate > 0).any(0) & (unknown & (against > 0)).any()
+        shape.open_ended |= called
+        if turn == len(sides):  # by now every chain of limits has settled
+            settled = shape.enough, shape.most
+        if turn > len(sides) and (np.minimum(before, shape.most) == shape.largest_order).all():
+            break
+        if turn > len(sides) and (shape.largest_order.max() > VAST or turn + 1 == len(sides) + CIRCLE):
+            shape.open_ended |= shape.largest_order > np.minimum(*settled)
+            shape.enough, shape.most = settled
+            shape.in_circle = bool((shape.open_ended & np.isinf(shape.most)).any())
+            break
+    if (instance.tree.probability == 0).any():  # where units are free
+        refuse_unlimited(instance, shape.open_ended & np.isinf(shape.most) & (called | shape.in_circle))
+
+
+def _most_counted(instance: Instance, shape: Outline, limit: Limit) -> Floats:
+    """Of each facility's orders or units."""
+    stages = instance.tree.stages
+    order = np.where(shape.open_ended & np.isfinite(shape.most), shape.most, shape.largest_order)
+    if limit.of in EVENTS:
+        return order * (stages if limit.since else 1)
+    return np.minimum(instance.owned_units.max(0) + order * np.where(shape.reorders, stages, 1), instance.max_units)
 
 
 def add(instance: Instance, draft: Draft) -> None:

@@ -85,7 +85,9 @@ def add_schedule(form: PyomoForm, whole: Model, path: Part) -> None:
     arrived, expired = (
         np.vstack([table, np.full(design.facilities, -1)]) for table in (instance.arrived, instance.expired)
     )
-    removal, closing = design.shrinking[:2] if design.shrinking else [np.full(design.facilities, -1)] * 2
+    removal = closing = np.full(design.facilities, -1)
+    if design.shrinking:
+        removal, closing = design.shrinking.removal, design.shrinking.closing
     member = np.unique(sites.of_facility, return_index=True)[1]
 
     def expression(rows: Affine, row: int) -> Any:
