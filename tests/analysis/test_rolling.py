@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import planner
 import pytest
+from samples import seeds
 
 import msplan
 from msplan.cli.main import main
@@ -22,7 +23,7 @@ def depot(**changes):
     return msplan.Instance.from_arrays(**data | changes)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(range(13), range(13, 40)))
 def test_under_nested_risk_the_childrens_optima_make_up_the_whole_cost(seed, tmp_path):
     instance = replace(planner.random_planner(seed, stages=3 + seed % 2, nodes=12, facilities=3), risk_measure="nested")
     instance = replace(instance, shortage_cost=np.minimum(instance.shortage_cost, 30), limits=instance.limits[:2])

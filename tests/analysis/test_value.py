@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from jobs import MSPLAN, mpiexec, run
-from samples import brute_force, grid_instance, random_instance
+from samples import brute_force, grid_instance, random_instance, seeds
 
 import msplan
 from msplan.cli.main import main
@@ -46,7 +46,7 @@ def test_case_iii_when_neither_threshold_is_met():
 
 
 @pytest.mark.parametrize("options", [{}, {"gap": 0.3}, {"bounds_only": True}, {"time_limit": 0}], ids=str)
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(range(5), range(5, 15)))
 def test_every_bound_holds_with_every_feature_and_any_gap(seed, options):
     money, amount = 10 ** np.random.default_rng(seed).uniform(-2, 9, 2)
     instance = random_instance(seed, 3, 3, 3, 3, units=4, money=money, amount=amount)

@@ -10,6 +10,7 @@ import pandas as pd
 import planner
 import pytest
 from jobs import MSPLAN, mpiexec, run
+from samples import seeds
 
 import msplan
 from msplan.analysis.optima import Span
@@ -57,7 +58,7 @@ def test_a_case_agrees_with_the_same_edit_by_hand(base, case, edits, tmp_path):
     assert found.cases.objective[1] != base.objective
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(range(10), range(10, 30)))
 def test_regret_is_the_cost_of_the_case_with_the_first_orders_and_openings_pinned(seed):
     instance = planner.random_planner(seed)
     instance = replace(instance, shortage_cost=np.minimum(instance.shortage_cost, 20))

@@ -10,7 +10,7 @@ import planner
 import pytest
 from jobs import run
 from operations import random_operations
-from samples import MODELS, random_instance
+from samples import MODELS, random_instance, seeds
 
 import msplan
 from msplan.cli.main import main
@@ -107,7 +107,7 @@ def test_another_ending_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(range(8), range(8, 24)))
 def test_every_solver_finds_the_optimum_of_any_mix_of_features(seed, suffix, optimum_of, tmp_path):
     instance, options, optimum = planners_case(seed)
     msplan.export(instance, file := tmp_path / f"model{suffix}", plain=seed % 4 == 3, **options)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from planner import FEATURES, MODELS, model_options, random_planner
+from samples import seeds
 from shrinking import random_shrinking
 
 from msplan.engines.annealing.annealer import Annealer
@@ -14,7 +15,7 @@ def shrinking(seed, **size):
     return random_shrinking(seed, beside=[name for k, name in enumerate(FEATURES) if (seed + k) % 3], **size)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(range(20), range(20, 60)))
 @pytest.mark.parametrize("drawn", [random_planner, shrinking])
 def test_the_warm_flows_stay_optimal_and_the_best_state_is_a_plan_of_that_cost(drawn, seed):
     instance = drawn(seed, stages=4, nodes=14, facilities=6, customers=9, units=8)

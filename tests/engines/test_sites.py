@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from planner import MODELS, brute_force, model_options, random_planner
-from samples import grid_instance
+from samples import grid_instance, seeds
 from shrinking import random_shrinking
 
 import msplan
@@ -91,7 +91,7 @@ def test_the_subproblems_agree_with_branch_and_bound(seed, monkeypatch):
     assert ours == pytest.approx(theirs, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(range(8), range(8, 24)))
 @pytest.mark.parametrize(
     ("used", "beside", "exact"),
     [
@@ -108,7 +108,7 @@ def test_the_subproblems_of_an_irregular_design_are_exact_or_else_relaxed(used, 
     assert ours == pytest.approx(theirs, abs=1e-6) if exact else ours <= theirs + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(range(6), range(6, 20)))
 def test_a_climb_on_a_network_that_shrinks_nears_the_optimum_and_never_passes_it(seed):
     instance = random_shrinking(
         seed, ["removal", "closing"], beside=["sites", "existing", "lead", "nested"][: 2 + seed % 3]
@@ -122,7 +122,7 @@ def test_a_climb_on_a_network_that_shrinks_nears_the_optimum_and_never_passes_it
     assert optimum - 0.1 * (optimum + model.lift) <= ascent.bound - model.lift <= optimum + 1e-7
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(range(20), range(20, 60)))
 def test_climbing_from_plain_prices_nears_the_optimum_and_never_passes_it(seed):
     instance = random_planner(seed, None if seed % 2 else ["sites", "lead", "lifetime"])
     model, options = built(instance, seed)
@@ -160,7 +160,7 @@ def test_it_closes_most_of_the_relaxations_gap_where_units_are_large(monkeypatch
         assert 0.97 * optimum.objective <= msplan.solve(instance, method="direct").lower_bound <= optimum.objective
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(range(4), range(4, 12)))
 def test_covers_raise_the_bound_but_never_past_the_optimum_and_a_dive_leaves_it_alone(seed):
     instance = large_units(seed)
     model, options = built(instance, seed)

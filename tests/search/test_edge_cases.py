@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from jobs import MSPLAN, mpiexec, run
-from samples import MODELS, assert_feasible, grid_instance
+from samples import MODELS, assert_feasible, grid_instance, seeds
 
 import msplan
 from msplan.problem.errors import SolverError
@@ -24,7 +24,7 @@ def with_penalty(instance, price):
     [{}, {"bundles": 2}, {"method": "ph", "bundles": 4}, {"method": "ph", "bundles": 2, "solver": "highs"}],
     ids=str,
 )
-@pytest.mark.parametrize("price", PENALTIES)
+@pytest.mark.parametrize("price", seeds(PENALTIES[::3], [each for each in PENALTIES if each not in PENALTIES[::3]]))
 def test_a_huge_penalty_is_proven(price, options):
     result = msplan.solve(with_penalty(msplan.read_instance(CASES / "huge-penalty"), price), **options)
     assert (result.status, result.objective) == ("optimal", pytest.approx(2691.25))
@@ -62,7 +62,7 @@ def test_a_solver_that_fails_ends_hedging_but_not_the_solve(monkeypatch):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("confined", [False, True])
+@pytest.mark.parametrize("confined", seeds([True], [False]))
 @pytest.mark.parametrize("hair", [0, 1e-13, 1e-11, 1e-10, 5e-10, 1e-9, 2e-9, 1e-8, 1e-7, 1e-6, 1e-5])
 def test_plans_and_bounds_agree_on_what_fits(hair, confined, model):
     instance = msplan.read_instance(CASES / "near-whole")

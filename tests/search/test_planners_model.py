@@ -46,7 +46,7 @@ def assert_solved(instance, options, monkeypatch, hedged=False):
         )
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", seeds(MODELS[:1], MODELS[1:]))
 @pytest.mark.parametrize("seed", seeds([1], [0, 2]))
 @pytest.mark.parametrize("feature", FEATURES)
 def test_each_feature_alone(feature, seed, model, monkeypatch):
@@ -87,7 +87,7 @@ def test_the_independent_checker_accepts_the_result_and_it_resumes(seed, check_p
 
 
 @pytest.mark.parametrize("solver", [None, "highs"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(range(2), range(2, 6)))
 def test_hedging_alone_comes_near_the_relaxation(seed, solver):
     instance, options, optimum = feasible(seed, stages=3, nodes=9, facilities=3, customers=4, units=300)
     hedged = relaxation(instance, "ph", gap=1e-3, bundles=2, solver=solver, **options)
