@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -38,7 +39,9 @@ def patched(setup):
 
 
 def start(*words, **variables):
-    """A process in a group of its own, as a shell would start it."""
+    """A process in a group of its own, as a terminal's shell would start it, even if these tests ignore Ctrl-C."""
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # which a child would inherit, unlike a handler
+        signal.signal(signal.SIGINT, lambda *_: None)
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
     return subprocess.Popen(list(map(str, words)), env=environment(**variables), text=True, process_group=0, **streams)
 
