@@ -212,5 +212,7 @@ def test_evaluate_refuses_a_malformed_table(depots, best, spoil, message):
 
 
 def test_evaluate_names_the_node_and_customers_left_short(depots):
-    with pytest.raises(msplan.InfeasibleError, match=r'node "now".* 90 unmet of the 290 .* Seattle, Tacoma and Olympia'):
+    with pytest.raises(
+        msplan.InfeasibleError, match=r'node "now".* 90 unmet of the 290 .* Seattle, Tacoma and Olympia'
+    ):
         msplan.evaluate(depots, np.tile([2, 0, 0], (7, 1)))
