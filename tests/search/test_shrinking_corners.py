@@ -42,6 +42,9 @@ CASES = {
     "a chain of ratios": (tied(*CHAIN), 62),
     "the chain in the other order": (tied(*CHAIN[::-1]), 62),
     "a circle within max_units": (tied(*CIRCLE, max_units=60), 202),
+    "units that must keep up with a circle": (
+        tied(([1, -0.99, 0, 0], 1), ([-1, 1, 0, 0], 0), ([-1, 0, 60, 0], 0), max_units=200), 406,
+    ),
     "a range for a mix": (tied(([0.8, -0.2], 0), ([-0.6, 0.4], 0)), 6),
 }  # fmt: skip
 

@@ -31,25 +31,28 @@ def outline(instance: Instance, shape: Outline) -> None:
     idle = ordering & (np.take_along_axis(shape.expired, instance.arrival.clip(max=stage[-1]), 0) >= stage).any(0)
     shape.reorders |= ordering
     for turn in range(len(sides) + CIRCLE):
-        before, called = shape.enough, np.zeros_like(idle)
+        before = shape.largest_order
         for limit, lack, rate in sides:
-            against, unknown = -rate.min(0).clip(max=0), shape.open_ended & np.isinf(shape.most)
+            against = -rate.min(0).clip(max=0)
             alone = np.ceil(ratio(np.array(lack + against @ _most_counted(instance, shape, limit)), rate)).max(0)
             shape.enough = np.maximum(shape.enough, alone)
             shape.most = np.where(idle, np.maximum(shape.most, alone), shape.most)
-            called |= (rate > 0).any(0) & (unknown & (against > 0)).any()
-        shape.open_ended |= called
         if turn == len(sides):  # by now every chain of limits has settled
             settled = shape.enough, shape.most
-        if turn > len(sides) and (np.minimum(before, shape.most) == shape.largest_order).all():
+        if turn > len(sides) and ((before == shape.largest_order).all() or shape.largest_order.max() > VAST):
             break
-        if turn > len(sides) and (shape.largest_order.max() > VAST or turn + 1 == len(sides) + CIRCLE):
-            shape.open_ended |= shape.largest_order > np.minimum(*settled)
-            shape.enough, shape.most = settled
-            shape.in_circle = bool((shape.open_ended & np.isinf(shape.most)).any())
-            break
+    if circle := (before < shape.largest_order).any():
+        rising = shape.largest_order > np.minimum(*settled)
+        shape.enough, shape.most = settled
+    called = rising if circle else np.zeros_like(idle)
+    for _, _, rate in sides * len(sides):  # whatever must keep up with a facility that has no known limit has none
+        if (called | (shape.open_ended & np.isinf(shape.most)))[(rate < 0).any(0)].any():
+            called |= (rate > 0).any(0)
+    shape.open_ended |= called
+    shape.most[called & idle] = np.inf
+    shape.in_circle = bool(circle and (called & np.isinf(shape.most)).any())
     if (instance.tree.probability == 0).any():  # where units are free
-        refuse_unlimited(instance, shape.open_ended & np.isinf(shape.most) & (called | shape.in_circle))
+        refuse_unlimited(instance, called & np.isinf(shape.most))
 
 
 def _most_counted(instance: Instance, shape: Outline, limit: Limit) -> Floats:
