@@ -63,3 +63,23 @@ HIGHS: dict[str, Any] = {
     # These seldom beat the plans that HiGHS is given.
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "root_reduced_cost", "feasibility_jump")},
 }
+
+# Restricted programs. Many small ones gain more than a few large ones.
+PROGRAM = 0.1  # units of work after which one is given up
+FIRST_SITES = 3  # of a program over the whole tree; each later stage starts with two more
+RESIZING = 0.8, 1.2  # of a stage's count of sites, after a program that was given up and after one that was solved
+FADING, LEAST_STAGE = 0.8, 0.15  # of a stage's record with each program, and its least share beside the best stage's
+SLACK = 0.001  # of the whole gap, that a program need not close
+RESTRICTED: dict[str, Any] = {
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 1,
+    # These search without calling back, so their work could not be limited.
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+}
+
+# Location problems. A pace is the most steps, the idle ones after which their size halves, and their first size.
+ROOT_PACE, NODE_PACE = (3000, 40, 1.0), (40, 4, 1.0)
+AIM = 0.3  # of a node's gap: steps aim this far past the plan's cost, or the bound would only creep up to it
+NEARLY_WHOLE = 0.1  # an average choice this near to whole is tried as a plan
+OPEN_BYTES = 500e6  # of open nodes, at which the search leaves the rest to the other engines

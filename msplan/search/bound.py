@@ -1,5 +1,6 @@
 """The best lower bound so far, and the prices behind it."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from msplan.workers import Workers
 
 WIDEST_RANGE = 1e5  # of unit sizes, beyond which a library's tolerances swallow the smallest
 SOLVER_NOISE = 1e-6  # how far a library's bound may pass a plan's cost before it is disbelieved
+WHOLE_NOISE = 1e-7  # of a bound: it must pass a whole number by this much to be rounded up to the next
 LIFTED_NOISE = 1e-10  # of the lift, which a library's bound cannot resolve beside it
 
 
@@ -29,10 +31,14 @@ class Bound:
 
     @property
     def value(self) -> float:
-        cost = self._incumbent.cost
-        return min(
-            max(self.certified, self.claimed if self._is_credible(self.claimed) else 0.0), cost, self._model.beyond
-        )
+        bound = max(self.certified, self.claimed if self._is_credible(self.claimed) else 0.0)
+        if self._is_whole:  # less the sliver that the rule for fitting lets a plan save
+            bound = max(bound, math.ceil(bound - WHOLE_NOISE * (1 + bound)) - self._sliver)
+        return min(bound, self._incumbent.cost, self._model.beyond)
+
+    def enough_for(self, wanted: float) -> float:
+        """The least bound that proves the `wanted` one."""
+        return min(math.ceil(wanted) - 1 + 2 * WHOLE_NOISE * (1 + wanted), wanted) if self._is_whole else wanted
 
     def certify(self, prices: Prices) -> float:
         """Work out the bound that `prices` prove, and keep them if it is the best. Every rank calls this."""
@@ -68,3 +74,16 @@ class Bound:
     def _well_scaled(self) -> bool:
         sizes = self._model.service.size[self._model.service.size > 0]
         return not len(sizes) or bool(sizes.max() <= WIDEST_RANGE * sizes.min())
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        """Whether the optimum is a whole number: with whole data, one transport problem has whole least-cost flows."""
+        design, service = self._model.design, self._model.service
+        data = design.cost.matrix.data, design.cost.constant, service.cost, service.demand, service.size
+        return service.slots == 1 and not len(service.links) and all((each == each.round()).all() for each in data)
+
+    @cached_property
+    def _sliver(self) -> float:
+        """An amount's worth is at most that of a chain of reroutings through all facilities."""
+        service = self._model.service
+        return float(service.forgiven[0] * service.facilities * service.cost[np.isfinite(service.cost)].max(initial=0))

@@ -22,7 +22,8 @@ SEARCH = _named(
 )  # fmt: skip
 # These stand in for the first two in a design that is irregular, and in one that shrinks.
 SHRINKING = _named("sites.shrinking.plan_shrinking_sites", "annealing.chain.run_shrinking")
-ALL = SEARCH + SHRINKING + TREE
+LOCATION = _named("location.bounding.bound_node")
+ALL = SEARCH + SHRINKING + TREE + LOCATION
 
 
 def suited(names: Sequence[str], design: Design) -> list[str]:

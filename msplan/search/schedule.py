@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from msplan.model.design import GATE
+from msplan.model.location import is_location
 from msplan.problem.instance import Instance
 from msplan.runtime.footprint import fits, is_wide
 from msplan.search import kernels
@@ -22,6 +23,7 @@ SMALL = 20_000  # flows up to which HiGHS is often done before the compiled kern
 TINY = 1_000  # flows up to which branch and bound is done sooner than a search
 MOST_FLOWS = 3_000_000  # beyond this HiGHS needs hours for the relaxation alone
 FEW, MOST_BOXED = 20, 20_000_000  # facilities, of which a box moves only some, and flows: beyond, boxes do not pay
+MOST_RESTRICTED = 300_000  # flows; each restricted program is cut out of the whole extensive form
 MOST_UNITS = 1e8  # at a node; HiGHS's tolerances cannot tell whole numbers from fractions much beyond this
 LONGEST_MEMORY = 8  # stages of a lifetime that ends within the tree; the bound by site's work doubles with each
 HEAD_START = 2.0  # units of work that branch and bound has to itself on a small instance, which is often enough
@@ -60,6 +62,17 @@ def suits_boxes(run: Run) -> bool:
     simple = design.immediate and bool(design.is_cut.all()) and design.shape[1] == design.facilities
     simple &= not run.instance.operations
     return simple and searches(run) and not planless(run) and design.facilities <= FEW and run.flows <= MOST_BOXED
+
+
+def locates(run: Run) -> bool:
+    return searches(run) and not planless(run) and is_location(run.model)
+
+
+def replans(run: Run) -> bool:
+    """Annealing's single moves do poorly where sites cost money or rules tie the facilities together."""
+    design = run.model.design
+    tied = bool(not design.is_cut.all() and design.movable.any()) and not is_location(run.model)
+    return tied and searches(run) and not planless(run) and countable(run) and run.flows <= MOST_RESTRICTED
 
 
 def branches(run: Run) -> bool:
@@ -130,6 +143,8 @@ HEDGING = Engine("hedging.engine.hedge")
 OPENING = Engine("sites.engine.open_climb", decomposes)
 CLIMB = Engine("sites.engine.climb", decomposes, Reach.SHARED, kernels.SEARCH)
 SEARCH = Engine("annealing.engine.search", searches, Reach.EACH, kernels.SEARCH)
+RESTRICTED = Engine("restricted.engine.replan", replans, Reach.EACH)
+LOCATING = Engine("location.engine.locate", locates, Reach.FIRST, kernels.LOCATION, least_share=1.0)
 BOXES = Engine("boxes.engine.search_boxes", suits_boxes, Reach.FIRST)
 BRANCHING = Engine("branching.engine.branch_and_bound", branches, Reach.FIRST, least_share=0.1)  # only it can finish
 FRACTIONAL_CONFLICT = Engine("infeasibility.engine.explain_fractions", planless)
@@ -162,7 +177,7 @@ RESCUE = Step(
     lambda turns: not planless(turns.run) or turns.played >= SHORT_SEARCH,
 )
 BOX_FIRST = Step((BOXES,), until=partial(gains_under, QUICK))  # they need no compiled kernel, and gain most at first
-IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES), until=searched))
+IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING), until=searched))
 HEDGE = (
     RESCUE.only(small),
     Step((WHOLE_CONFLICT,), small),  # or the weights would grow for ever
@@ -183,9 +198,9 @@ METHODS: dict[str, tuple[Step, ...]] = {
         BOX_FIRST.only(lambda run: run.flows > TINY),
         Step((BRANCHING,), small, lambda turns: turns.played >= HEAD_START, method="ef"),
         Step((OPENING,)),
-        Step((CLIMB, SEARCH, BOXES), until=time_to_branch),
+        Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING), until=time_to_branch),
         Step((TREE,), short_of_relaxation),
-        Step((CLIMB, SEARCH, BOXES, BRANCHING), branches, method="ef"),
+        Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING, BRANCHING), branches, method="ef"),
     ),
     "direct": (*RELAX, RESCUE.only(small), *IMPROVE, Step((TREE,), short_of_relaxation), RESCUE),
     "ef": (

@@ -25,6 +25,8 @@ BOX_ROUND, BOX_ENTRY = 1_000_000, 30.0  # a round within a box, and each of its 
 # HiGHS calls back after some tens of simplex iterations, between the rounds of cuts at the root, and twice a node.
 # Each is a fixed part and one for each entry of the matrix.
 SIMPLEX_CALL, ROOT_CALL, NODE_CALL = (300_000, 140.0), (4_000_000, 5_000.0), (800_000, 200.0)
+PRESOLVED, PROGRAM_ITERATION = 0.25, 20_000  # a restricted program's calls cost that share, beside its iterations
+LOCATION_NODE, LOCATION_ENTRY = 100_000, 2.5  # a node's Python, and each entry that its kernel counts
 STAGE_SOLVE = 200_000  # one small linear program of SDDiP, without its iterations
 HEDGED_VARIABLE = 30_000  # mpi-sppy's and Pyomo's work on one bundle's variable, in one round
 

@@ -130,7 +130,7 @@ class Attempt:
         if not plan or plan.objective >= self.known * (1 - 1e-9):
             return None
         self.known = plan.objective
-        return _as_columns(self.planner, self.program, plan, self.flows)
+        return as_columns(self.planner, self.program, plan, self.flows)
 
     def _hand_in(self, bound: float) -> None:
         if self.values is not None:
@@ -168,7 +168,7 @@ def _excluding(transport: Transport, model: Model, stock: Floats) -> Model:
     return with_covers(model, slots, customers, facilities)
 
 
-def _as_columns(planner: Planner, program: Program, plan: Plan, columns: FlowColumns) -> Floats:
+def as_columns(planner: Planner, program: Program, plan: Plan, columns: FlowColumns) -> Floats:
     """A plan as a solution of the matrix. It is served again, since a plan's flows are in other terms."""
     model, service, transport = planner.model, planner.model.service, planner.transport
     flows, *_ = transport.operate(np.arange(service.slots), service.by_slot(plan.units))
