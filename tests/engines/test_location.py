@@ -127,4 +127,6 @@ def test_the_published_optima_are_proven(name, reference):
 if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:])):
         drawn = random_location(seed)
-        print(seed, hold(drawn, by_baseline(Path(os.environ["MSPLAN_REFERENCE"]).parent / "tools", drawn)[1]), flush=True)
+        print(
+            seed, hold(drawn, by_baseline(Path(os.environ["MSPLAN_REFERENCE"]).parent / "tools", drawn)[1]), flush=True
+        )
