@@ -18,6 +18,7 @@ RESTART = 0.4  # of the first step, at which a later climb starts: enough to pri
 FIRST_STEP, LAST_STEP = 0.1, 3e-4  # of a climb
 AVERAGED = 0.1  # the share of a climb over which the sites' plans are averaged
 ON_COVERS, ON_CAPS, ON_TAIL = 3.0, 2.0, 0.8  # times the step, for multipliers whose subgradients are smaller
+ON_WARM_ROWS = 0.25  # the same for rules once their prices are near, since each moves many sites at once
 ON_LINKS, LEAST_TRAFFIC = 1.0, 0.5  # the same for links, whose excess counts against at least so many units' flows
 BY_HOURS = 0.75  # a slot's steps go by this power of its share of time, since a peak's prices far pass that share
 CAUTION = 5  # a noisy family's tail moves less
@@ -80,6 +81,7 @@ RESTRICTED: dict[str, Any] = {
 
 # Location problems. A pace is the most steps, the idle ones after which their size halves, and their first size.
 ROOT_PACE, NODE_PACE = (3000, 40, 1.0), (40, 4, 1.0)
+CALL_STEPS = 150  # in one call of the kernel, so that a turn can end soon
 AIM = 0.3  # of a node's gap: steps aim this far past the plan's cost, or the bound would only creep up to it
 NEARLY_WHOLE = 0.1  # an average choice this near to whole is tried as a plan
 OPEN_BYTES = 500e6  # of open nodes, at which the search leaves the rest to the other engines

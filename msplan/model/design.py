@@ -203,6 +203,11 @@ class Design:
         return price.reshape(self.shape)
 
     @cached_property
+    def is_users(self) -> Bools:
+        """The rows that state a user's rule."""
+        return self.labels.are(*(name for name, kind in self.kinds.items() if kind.about))
+
+    @cached_property
     def hosts(self) -> Ints:
         """For each row, the latest node that decides one of its variables."""
         return self.rows.largest(self.decisions.owner[self.rows.matrix.indices // len(self.origin)])

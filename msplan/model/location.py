@@ -11,7 +11,7 @@ def is_location(model: Model) -> bool:
     if service.slots > 1 or len(service.links) or design.shrinking:
         return False
     span, held = (design.upper[0] - design.origin)[: design.facilities], design.in_service(design.origin[None])[0]
-    rules = design.rows.matrix[design.labels.are(*(name for name, kind in design.kinds.items() if kind.about))]
+    rules = design.rows.matrix[design.is_users]
     own_gates = (np.bincount(design.gate[design.gate >= 0]) <= 1).all() and not (
         rules[:, design.facilities :].data > 0
     ).any()

@@ -31,14 +31,20 @@ class Bound:
 
     @property
     def value(self) -> float:
-        bound = max(self.certified, self.claimed if self._is_credible(self.claimed) else 0.0)
-        if self._is_whole:  # less the sliver that the rule for fitting lets a plan save
-            bound = max(bound, math.ceil(bound - WHOLE_NOISE * (1 + bound)) - self._sliver)
+        claimed = self.claimed if self._is_credible(self.claimed) else 0.0
+        bound = max(self._rounded(self.certified, WHOLE_NOISE), self._rounded(claimed, SOLVER_NOISE))
         return min(bound, self._incumbent.cost, self._model.beyond)
 
     def enough_for(self, wanted: float) -> float:
-        """The least bound that proves the `wanted` one."""
-        return min(math.ceil(wanted) - 1 + 2 * WHOLE_NOISE * (1 + wanted), wanted) if self._is_whole else wanted
+        """The least certified bound that proves the `wanted` one."""
+        less = math.ceil(wanted) - 1 + 2 * WHOLE_NOISE * (1 + wanted)
+        return less if less < wanted <= self._rounded(less, WHOLE_NOISE) else wanted
+
+    def _rounded(self, bound: float, noise: float) -> float:
+        """Up to a whole optimum, less the sliver that the rule for fitting lets a plan save."""
+        if not (self._is_whole and math.isfinite(bound)):
+            return bound
+        return max(bound, math.ceil(bound - noise * (1 + bound)) - self._sliver)
 
     def certify(self, prices: Prices) -> float:
         """Work out the bound that `prices` prove, and keep them if it is the best. Every rank calls this."""

@@ -4,6 +4,7 @@ Every choice here rests on the instance, the options, the counted work and what 
 the clock or on a limit, so a solve repeats exactly, and one with more work only goes further along the same way.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
@@ -177,7 +178,14 @@ RESCUE = Step(
     lambda turns: not planless(turns.run) or turns.played >= SHORT_SEARCH,
 )
 BOX_FIRST = Step((BOXES,), until=partial(gains_under, QUICK))  # they need no compiled kernel, and gain most at first
-IMPROVE = (BOX_FIRST, Step((OPENING,)), Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING), until=searched))
+# Any plan gains much from restricted programs, so they would crowd out annealing's first tries, which gain more.
+ANNEAL_FIRST = Step((CLIMB, SEARCH), replans, partial(gains_under, math.inf))
+IMPROVE = (
+    BOX_FIRST,
+    Step((OPENING,)),
+    ANNEAL_FIRST,
+    Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING), until=searched),
+)
 HEDGE = (
     RESCUE.only(small),
     Step((WHOLE_CONFLICT,), small),  # or the weights would grow for ever
@@ -198,6 +206,7 @@ METHODS: dict[str, tuple[Step, ...]] = {
         BOX_FIRST.only(lambda run: run.flows > TINY),
         Step((BRANCHING,), small, lambda turns: turns.played >= HEAD_START, method="ef"),
         Step((OPENING,)),
+        ANNEAL_FIRST,
         Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING), until=time_to_branch),
         Step((TREE,), short_of_relaxation),
         Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING, BRANCHING), branches, method="ef"),
@@ -214,7 +223,10 @@ METHODS: dict[str, tuple[Step, ...]] = {
     "sddip": (Step((Engine("sddip.engine.sddip"),)),),
 }
 # For `auto` with --bundles or --solver.
-HEDGED_AUTO = (*HEDGE, Step((CLIMB, SEARCH, BOXES, BRANCHING), lambda run: small(run) and branches(run)))
+HEDGED_AUTO = (
+    *HEDGE,
+    Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING, BRANCHING), lambda run: small(run) and branches(run)),
+)
 
 
 def follow(run: Run, steps: tuple[Step, ...]) -> None:

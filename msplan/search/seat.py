@@ -71,6 +71,10 @@ class Seat(Meter):
             self._granted, self._prepaid = self.spent, 0
             self._await_turn()
 
+    def offer(self, plan: Plan | None) -> None:
+        """To the findings of the present turn, which may have begun while the plan was being served."""
+        self.found.offer(plan)
+
     def overdue(self) -> bool:
         return self._stopping or self._overdue()
 

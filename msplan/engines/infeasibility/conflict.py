@@ -18,8 +18,7 @@ MOST_NODES = 5_000  # of branch and bound, after which the question stays open
 def find_conflict(model: Model, program: Program, whole: bool, solve: highs.Runner) -> InfeasibleError | None:
     """Break the user's rules as little as possible. If some must be broken, the error names the earliest."""
     design, (build, _) = model.design, extensive_form(program)
-    kinds = [name for name, kind in design.kinds.items() if kind.about]
-    rules = np.flatnonzero(design.labels.are(*kinds))
+    rules = np.flatnonzero(design.is_users)
     build.put(build.rows_of["rows"][rules], breaks := build.columns("breaks", np.zeros(len(rules))), 1.0)
     service, (slot, link) = program.service, link_rows(program.service)[1]
     own = np.flatnonzero([bool(service.links.names[k].about) for k in link])
@@ -56,7 +55,7 @@ def conflict_from_prices(model: Model, prices: Prices, bound: float) -> Infeasib
     """A `bound` above the cost of every plan proves that there is none. The dearest of the user's rules is named."""
     design = model.design
     worth = np.nan_to_num(prices.rows) * design.rows.largest(abs(design.rows.matrix.data))
-    worth[~design.labels.are(*(name for name, kind in design.kinds.items() if kind.about))] = 0
+    worth[~design.is_users] = 0
     if bound <= 2 * len(design.upper) * model.largest_cost():
         return None
     tolls = np.nan_to_num(prices.links) * model.scale.amount * [bool(each.about) for each in model.service.links.names]

@@ -16,7 +16,7 @@ class Location(NamedTuple):
     facility: Annotated[Ints, "routes"]
     cost: Annotated[Floats, "routes"]  # for each amount
     demand: Annotated[Floats, "customers"]
-    shortage: Annotated[Floats, "customers"]  # for each amount, or inf
+    most: Annotated[Floats, "customers + priced"]  # of each multiplier: the cost of leaving the whole demand unmet
     forgiven: float
     first_of: Annotated[Ints, "facilities + 1"]  # where a list of each facility's routes could start
     capacity: Annotated[Floats, "facilities"]
@@ -57,11 +57,10 @@ def build_location(model: Model) -> tuple[Location, Floats, sparse.csr_array]:
     cost, demand = service.cost[service.tariff[0]], service.demand[0]
     routes = np.flatnonzero(service.is_route & service.open_arcs(slice(None))[0] & (demand > 0)[service.customer])
     routes = routes[np.lexsort((cost[routes], service.customer[routes]))]
-    shortage = np.full(len(demand), np.inf)
-    shortage[service.customer[~service.is_route]] = cost[~service.is_route]
+    most, optional = np.full(len(demand), np.inf), service.customer[~service.is_route]
+    most[optional] = cost[~service.is_route] * demand[optional]
 
-    chosen = design.labels.are(*(name for name, kind in design.kinds.items() if kind.about))
-    rules = (design.rows + design.slack)[chosen]
+    rules = (design.rows + design.slack)[design.is_users]
     rows, level = (rules.matrix @ adds).toarray(), -rules(design.origin)
     rows, level = np.vstack([rows, capacity]), np.r_[level, service.required[0]]
     largest = abs(rows).max(1, keepdims=True)
@@ -73,7 +72,7 @@ def build_location(model: Model) -> tuple[Location, Floats, sparse.csr_array]:
         facility=service.supplier[routes],
         cost=cost[routes],
         demand=np.array(demand),
-        shortage=shortage,
+        most=np.r_[most, np.full(len(level) - 1, np.inf)],
         forgiven=float(service.forgiven[0]),
         first_of=starts(np.sort(service.supplier[routes]), count),
         capacity=capacity,

@@ -27,12 +27,13 @@ def bound_node(
     location: Location, space: Space, span: Annotated[Floats, "2, facilities"],
     multipliers: Annotated[Floats, "customers + priced"], average: Annotated[Floats, "facilities"],
     cutoff: float, aim: float, steps: int, patience: int, size: float,
-) -> float:  # fmt: skip
+) -> tuple[float, float]:  # fmt: skip
     """A bound on the plans within `span` that cost less than `cutoff`. It narrows the span, and moves the multipliers.
 
     Polyak's steps go a share `size` of the way to the cost `aim`, which halves after `patience` steps without a gain.
+    It also returns the size with which to go on, which is 0 once the multipliers have settled.
     """
-    now, customers, best, idle = space.now, len(location.demand), -np.inf, 0
+    now, most, best, idle = space.now, location.most, -np.inf, 0
     for j in range(len(multipliers)):
         now[VALUE, j], now[DIRECTION, j] = multipliers[j], 0.0
     for step in range(steps):
@@ -52,17 +53,15 @@ def bound_node(
         _list_slopes(location, space)
         length = 0.0
         for j in range(len(multipliers)):
-            most = location.shortage[j] * location.demand[j] if j < customers and location.demand[j] > 0 else np.inf
             move = now[SLOPE, j] + DEFLECTION * now[DIRECTION, j]
-            now[DIRECTION, j] = move * (now[VALUE, j] < most if move > 0 else now[VALUE, j] > 0)
+            now[DIRECTION, j] = move * (now[VALUE, j] < most[j] if move > 0 else now[VALUE, j] > 0)
             length += now[DIRECTION, j] ** 2
         if length < 1e-18 or size < 1e-3:
-            break
+            return best, 0.0
         for j in range(len(multipliers)):
-            most = location.shortage[j] * location.demand[j] if j < customers and location.demand[j] > 0 else np.inf
-            now[VALUE, j] = min(max(now[VALUE, j] + size * (aim - bound) / length * now[DIRECTION, j], 0.0), most)
+            now[VALUE, j] = min(max(now[VALUE, j] + size * (aim - bound) / length * now[DIRECTION, j], 0.0), most[j])
         space.counts[0] += 4 * len(multipliers) + 8 * len(average)
-    return best
+    return best, size
 
 
 @routine(inline=True)

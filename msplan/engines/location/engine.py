@@ -14,7 +14,6 @@ from msplan.search.planner import Planner
 from msplan.search.run import Run
 from msplan.search.seat import Seat
 from msplan.search.work import LOCATION_ENTRY, LOCATION_NODE
-from msplan.solvers.transport import Overdue
 
 
 class Node(NamedTuple):
@@ -29,9 +28,8 @@ def locate(run: Run, seat: Seat) -> None:
     search = Search(run, seat)
     while search.next and not search.is_full:
         search.advance()
-        seat.found.claimed = search.bound
-        seat.spend(LOCATION_NODE + LOCATION_ENTRY * search.space.counts[0])
-        search.space.counts[0] = 0
+        seat.found.certified = search.bound
+        seat.spend(LOCATION_NODE)
 
 
 class Search:
@@ -42,7 +40,7 @@ class Search:
         self.proven = np.inf  # no plan that was ruled out costs less
         location, start = self.location, np.zeros(self.space.now.shape[1])
         cheapest = np.r_[location.cost, 0][location.first[:-1]] * (np.diff(location.first) > 0)
-        start[: len(cheapest)] = np.minimum(cheapest, location.shortage) * location.demand
+        start[: len(cheapest)] = np.minimum(cheapest * location.demand, location.most[: len(cheapest)])
         self.next: Node | None = Node(0.0, next(self._numbers), span > 0, start, None)
         self.open: list[Node] = []  # a heap of the others
         self._gains = np.zeros(
@@ -68,17 +66,17 @@ class Search:
         self.proven = min(self.proven, cutoff)
         if node.bound >= cutoff:
             return None
-        span, multipliers, average = (
-            node.span.astype(float),
-            node.multipliers.astype(float),
-            np.zeros(node.span.shape[1]),
-        )
-        customers = len(self.location.demand)
-        with np.errstate(invalid="ignore"):  # single precision may have rounded them up
-            multipliers[:customers] = np.fmin(multipliers[:customers], self.location.shortage * self.location.demand)
-        pace = tuning.NODE_PACE if node.branch else tuning.ROOT_PACE
-        aim = cost + tuning.AIM * (cost - node.bound) * bool(node.branch)
-        bound = max(node.bound, bound_node(self.location, self.space, span, multipliers, average, cutoff, aim, *pace))
+        span, average = node.span.astype(float), np.zeros(node.span.shape[1])
+        multipliers = np.minimum(node.multipliers, self.location.most)  # single precision may have rounded them up
+        aim, bound = cost + tuning.AIM * (cost - node.bound) * bool(node.branch), node.bound
+        steps, patience, size = tuning.NODE_PACE if node.branch else tuning.ROOT_PACE
+        for _ in range(0, steps, tuning.CALL_STEPS):
+            pace = min(steps, tuning.CALL_STEPS), patience, size
+            found, size = bound_node(self.location, self.space, span, multipliers, average, cutoff, aim, *pace)
+            ticks, self.space.counts[0] = LOCATION_ENTRY * self.space.counts[0], 0
+            self.seat.spend(ticks)
+            if (bound := max(bound, found)) >= cutoff or not size:
+                break
         if node.branch:
             facility, choice, distance = node.branch
             self._gains[:, choice, facility] += (min(bound, cutoff) - node.bound) / distance, 1
@@ -87,8 +85,9 @@ class Search:
         free, average = span[0] < span[1], average.clip(*span)
         doubt = np.minimum(average, 1 - average)
         if not free.any() or doubt.max() < tuning.NEARLY_WHOLE:
-            self._serve(average.round())
+            served = self._serve(average.round())
         if not free.any():
+            self.proven = min(self.proven, bound if served is None else served)
             return None
         return self._branch(bound, span > 0, multipliers.astype(np.float32), average.clip(0.02, 0.98))
 
@@ -106,9 +105,12 @@ class Search:
         heapq.heappush(self.open, children[1])
         return children[0]
 
-    def _serve(self, chosen: Floats) -> None:
-        """Its flows are least-cost, so no plan with these units is cheaper than the one that is offered."""
-        self.seat.found.offer(plan := self.planner.complete((self.run.model.design.origin + self._adds @ chosen)[None]))
-        self.proven = min(self.proven, plan.objective if plan else np.inf)
-        if not plan and self.seat.overdue():
-            raise Overdue
+    def _serve(self, chosen: Floats) -> float | None:
+        """Offer the plan of a choice. Returns what any plan with those units costs at least, if that is known."""
+        design = self.run.model.design
+        stock = (design.origin + self._adds @ chosen)[None]
+        self.seat.offer(plan := self.planner.complete(stock))
+        if plan:  # its flows are least-cost, and it has more units only if these cannot serve
+            return plan.objective
+        impossible = design.broken(stock).any() or self.planner.transport.bottleneck(0, design.in_service(stock)[0])
+        return np.inf if impossible else None

@@ -83,7 +83,7 @@ class Replanner:
         return min(filter(None, (self.run.incumbent.plan, self.seat.found.plan)), key=lambda plan: plan.objective)
 
     def _values(self, plan: Plan) -> Floats:
-        if not self._around or self._around[0].objective != plan.objective:
+        if not self._around or self._around[0].schedule is not plan.schedule:
             self._around = plan, as_columns(self.planner, self.form.program, plan, self.form.flows)
         return self._around[1]
 
@@ -117,6 +117,6 @@ class Replanner:
         if (best := self._best()).objective < plan.objective:
             latest = self.model.stock(best.schedule)
             if (latest == stock)[new != stock].all():
-                self.seat.found.offer(self.planner.complete(latest + new - stock))
-        self.seat.found.offer(found)
+                self.seat.offer(self.planner.complete(latest + new - stock))
+        self.seat.offer(found)
         return max(plan.objective - found.objective, 0.0)

@@ -24,6 +24,9 @@ class Problem(NamedTuple):
     customer: Annotated[Ints, "routes"]
     source: Annotated[Ints, "routes"]
     cost: Annotated[Floats, "routes, tariffs"]
+    uncapped: Annotated[
+        Floats, "routes"
+    ]  # inf where no other facility of the site has the customer and it cannot close
     demand: Annotated[Floats, "customers, padded(nodes)"]
     # The nodes of a vector have up to `kinds` tariffs.
     tariff: Annotated[Ints, "padded(nodes) // LANES, kinds"]  # filled up with -1
@@ -74,7 +77,7 @@ class SitePrices(NamedTuple):
     toll: Annotated[Floats, "sources, padded(nodes)"]  # of the links; there are no sources without links
     value: Annotated[Floats, "customers, padded(nodes)"]  # of each amount of demand
     price: Annotated[Floats, "columns, decisions"]  # the stock's reduced cost
-    cap: Annotated[Floats, "gates, padded(nodes)"]
+    cap: Annotated[Floats, "facilities * (columns > facilities), padded(nodes)"]
     covers: Annotated[Floats, "covers"]
     # A dive adds penalty * |stock - centre|:
     penalty: Annotated[Floats, "decisions"]
@@ -84,12 +87,13 @@ class SitePrices(NamedTuple):
 class Answer(NamedTuple):
     """The sites' plans. Each thread has the last four to itself, and adds to them.
 
-    `capped` holds the demand that pays above a gate's cap, and how much more of it is served than the gate is open.
+    `capped` holds the demand that pays the gate most above a facility's cap, and how much more the facility serves
+    above its cap than that.
     """
 
     stock: Annotated[Floats, "columns, decisions"]
     trials: Annotated[Floats, "{0, stages}, columns, decisions"]  # the best stock if the gate opens at that stage
-    capped: Annotated[Floats, "2, gates, padded(nodes)"]
+    capped: Annotated[Floats, "2, facilities * (columns > facilities), padded(nodes)"]
     solutions: Annotated[
         Floats, "{0, (routes + facilities) * padded(nodes)}"
     ]  # their sum, or empty if that is not wanted
@@ -107,7 +111,7 @@ class Work(NamedTuple):
     paying: Annotated[Floats, "_entries, 4, LANES"]  # gain, demand, demand that gains more, gate's claim
     stretch: Annotated[Floats, "_, LANES"]  # of the solution, or of its gains
     rent: Annotated[Floats, "_members, padded(nodes)"]  # what the covers pay for each unit in service
-    credit: Annotated[Floats, "customers * (gates > 0), padded(nodes)"]  # paid to the gate; 0 between uses
+    credit: Annotated[Floats, "customers * (columns > facilities), padded(nodes)"]  # paid to the gate; 0 between uses
     units: Annotated[Floats, "padded(nodes)"]
     opened: Annotated[Floats, "padded(nodes)"]  # whether the site's gate opened in time to serve there
     profit: Annotated[Floats, "2, padded(nodes)"]
@@ -139,6 +143,8 @@ def build_problem(model: Model) -> Problem:
     site = np.where(design.gate >= 0, design.gate, np.arange(design.facilities))
     members = np.argsort(site, kind="stable")
     tariff, of_kind = _kinds(np.pad(service.tariff, (0, -service.slots % LANES), "edge").reshape(-1, LANES))
+    supplier, closes = service.supplier[routes], design.shrinking.closing >= 0 if design.shrinking else 0 * site
+    _, pair, count = np.unique(site[supplier] + 1j * service.customer[routes], return_inverse=True, return_counts=True)
     return Problem(
         first_member=np.r_[np.flatnonzero(np.diff(site[members], prepend=-1)), len(members)],
         members=members,
@@ -147,6 +153,7 @@ def build_problem(model: Model) -> Problem:
         customer=service.customer[routes],
         source=(service.sources[0] if len(service.links) else service.supplier)[routes],
         cost=np.ascontiguousarray(np.minimum(service.cost[:, routes].T * (amount / money), CLOSED)),
+        uncapped=np.where(count[pair] + closes[supplier] > 1, 0.0, np.inf),
         demand=in_lanes(service.demand / amount),
         tariff=tariff,
         of_kind=of_kind,
@@ -202,7 +209,7 @@ def build_work(problem: Problem, regular: bool) -> Work:
         paying=aligned(entries, 4, LANES),
         stretch=aligned(degree + 1, LANES),
         rent=aligned(members, nodes),
-        credit=aligned(len(problem.demand) * int(problem.gate.max() >= 0), nodes),
+        credit=aligned(len(problem.demand) * (len(problem.origin) > len(problem.gate)), nodes),
         units=aligned(nodes),
         opened=aligned(nodes),
         profit=aligned(2, nodes),

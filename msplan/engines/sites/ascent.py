@@ -28,7 +28,7 @@ class Ascent:
 
     def __init__(self, model: Model, prices: Prices, workers: Workers = SERIAL) -> None:
         self.model, self.sites, design = model, Decomposition(model, workers), model.design
-        self.bound, self.steps = 0.0, 0
+        self.bound, self.steps, self._on_rows = 0.0, 0, 1.0
         self.ticks = 0.0  # of the work so far, which is alike on every rank
         further = Origins(model, self.sites.problem).broken if model.service.is_hub.any() else lambda solution: ()
         self._separator, self._recorded = Separator(self.sites.problem, design.next_at_site, further), 0
@@ -60,6 +60,7 @@ class Ascent:
     def climb(self, pace: Iterable[float], share: float = 1.0, covers_from: float = 0.0) -> None:
         """Raise the bound, in steps that fall geometrically from a `share` of the first."""
         first, done, separated = share * tuning.FIRST_STEP, 0.0, 0.0
+        self._on_rows = tuning.ON_WARM_ROWS if share < 1 else 1.0
         for count, progress in enumerate(pace):
             averaging, done = max((progress - done) / tuning.AVERAGED, 1 / (count + 1)), progress
             self._step(first * (tuning.LAST_STEP / first) ** progress, min(averaging, 1), covers_from <= progress < 0.9)
@@ -77,7 +78,7 @@ class Ascent:
         The sites that are most nearly decided settle first, and the prices lead the others to fit in with them.
         A decision pays for its whole subtree, so that early ones settle before later ones.
         """
-        mass, done = self.model.design.decisions.subtree_sums(self._decision_mass), 0.0
+        mass, done, self._on_rows = self.model.design.decisions.subtree_sums(self._decision_mass), 0.0, 1.0
         for progress in pace:
             self.sites.penalty = (
                 strength * tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** progress * mass
@@ -112,7 +113,7 @@ class Ascent:
         sites, now, averages = self.sites, self.now, self._averages
         if len(now.rows):
             broken = (sites.rows @ response.stock.ravel() + sites.row_constant) * -self._per_row
-            move(now.rows, averages.rows, np.minimum(np.maximum(broken, -2), 2), size * self._row_mass)
+            move(now.rows, averages.rows, np.minimum(np.maximum(broken, -2), 2), size * self._on_rows * self._row_mass)
         if len(now.covers):
             broken = (response.activity - sites.covers.level) * self._per_cover
             move(now.covers, averages.covers, broken, step[sites.covers.node])
@@ -120,7 +121,7 @@ class Ascent:
             self._move_links(response, step)
         if len(now.cap):
             # A cap that nobody pays above is too high to matter, and drifts down.
-            excess = np.where(response.capped[0] > 0, -tuning.ON_CAPS * response.capped[1], -0.1)
+            excess = np.where(response.capped.any(0), -tuning.ON_CAPS * response.capped[1], -0.1)
             move(now.cap, averages.cap, excess, step, 1e-9 * self._mass)
 
     def _move_links(self, response: Response, step: Floats) -> None:
@@ -206,12 +207,12 @@ class Ascent:
             listed = np.isfinite(service.cost[t])
             offers = weight[n] * service.cost[t, listed] + charge[n, source[listed]]
             np.minimum.at(value[n], service.customer[listed], offers)
-        cap, gated = np.zeros((design.shape[1], len(value))), design.gate >= 0
-        np.maximum.at(cap, design.gate[gated], capacity.T[gated] * (amount / money))
-        members = 1 + (design.shrinking.closing >= 0)[gated] if design.shrinking else None  # a closing counts as one
-        cap[np.bincount(design.gate[gated], members, len(cap)) == 1] = np.inf
+        members = np.bincount(design.gate + 1)[design.gate + 1] + (
+            design.shrinking.closing >= 0 if design.shrinking else 0
+        )
+        cap = np.where((design.gate >= 0) & (members > 1), capacity * (amount / money), np.inf)  # a closing counts too
         on_gate = design.rows.largest(design.rows.matrix.indices % design.shape[1] >= design.facilities)
-        implied = on_gate & design.labels.are(*(name for name, kind in design.kinds.items() if not kind.about))
+        implied = on_gate & ~design.is_users
         value = np.nan_to_num(value, posinf=0) * (amount / money)
-        caps = in_lanes(cap[design.column_kind == GATE].T)
+        caps = in_lanes(cap[:, : design.facilities * (design.shape[1] > design.facilities)])
         return Multipliers(in_lanes(value), rows * ~implied / money, caps, np.zeros(0), links * (amount / money))
