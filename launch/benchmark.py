@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from measuring import Table, generated, own_gap, timed, traffic, yardstick
@@ -97,6 +98,17 @@ def periods() -> Table:
         yield count, f"{run.seconds:.1f}", f"{run.mebibytes:,.0f}"
 
 
+def public() -> Table:
+    """They are not shipped. MSPLAN_REFERENCE names a folder whose `benchmarks` holds them and their optima.csv."""
+    folder = Path(os.environ.get("MSPLAN_REFERENCE", ""), "benchmarks")
+    yield "problem", "published optimum", "msplan's plan", "gap", "seconds", "the yardstick's gap in that time"
+    for row in (folder / "optima.csv").read_text().split()[1:] if folder.is_dir() else ():
+        name, optimum = row.split(",")
+        run = timed(instance := msplan.read_instance(folder / name), "--time-limit", 120)
+        theirs = yardstick(instance, "--time-limit", run.seconds)[1]
+        yield name, f"{float(optimum):,.2f}", f"{run.objective:,.2f}", f"{run.gap:.4%}", f"{run.seconds:.1f}", theirs
+
+
 def grids() -> Table:
     yield "tree", "stages", "branches", "solve seconds", "gap", "`ef --plain` within 10 s"
     for independent, stages, branches in ((True, 3, 5), (True, 8, 2), (False, 8, 2)):
@@ -122,6 +134,7 @@ def engines() -> Table:
         ("tree", "ev", "--stages 8"),
         ("sites", "network", NETWORKS[0]),
         ("annealing", "network", NETWORKS[4]),
+        ("restricted", "network", NETWORKS[5] + " --facilities 20 --customers 60"),
         ("boxes", "grid", "--mixed --stages 5 --branches 3 --facilities 10 --seed 1"),
         ("branching", "network", few_units),
         ("flow_covers", "network", few_units),
@@ -210,7 +223,7 @@ def sddip() -> Table:
 
 
 def main() -> None:
-    every = peers, trees, networks, operations, periods, grids, mixed, engines, limits, ranks, bundles, sddip
+    every = peers, trees, networks, operations, periods, public, grids, mixed, engines, limits, ranks, bundles, sddip
     tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(tables)} (default: all)")

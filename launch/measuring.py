@@ -30,6 +30,7 @@ class Timing(NamedTuple):
     mebibytes: float  # of the largest process
     details: dict[str, Any]
     improved: bool  # on the plan that every method starts with
+    objective: float
 
 
 def launcher(ranks: int) -> list[object]:
@@ -48,7 +49,7 @@ def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: 
             peak = subprocess.check_output([sys.executable, "-S", "-c", METER, *map(str, words)])
             seconds, summary = time.perf_counter() - started, json.loads((out / "summary.json").read_text())
             steps = [line.split(",") for line in (out / "progress.csv").read_text().split()[1:]]
-            progress = summary["details"], steps[-1][3] != steps[0][3]
+            progress = summary["details"], steps[-1][3] != steps[0][3], summary["objective"]
             timings.append(Timing(seconds, summary["seconds"], summary["gap"], float(peak), *progress))
     return sorted(timings)[repeats // 2]
 

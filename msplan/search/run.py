@@ -86,7 +86,10 @@ class Run:
     @property
     def target(self) -> float:
         """The `gap` that proves the one asked for."""
-        lift, cost = self.model.lift, self.incumbent.cost if self.incumbent.plan else self.bound.value
+        return self.target_at(self.incumbent.cost if self.incumbent.plan else self.bound.value)
+
+    def target_at(self, cost: float) -> float:
+        lift = self.model.lift
         asked, nothing = max(self.options.gap, LEAST_GAP), BREAK_EVEN * self.model.scale.money
         if not (lift and cost):
             return asked

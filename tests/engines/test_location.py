@@ -90,6 +90,12 @@ def test_it_proves_the_optimum(block, hasty, monkeypatch):
     assert [hold(instance, by_highs(instance)) for instance in instances].count("location") >= 6
 
 
+@pytest.mark.parametrize("seed", [545, 711, 731])
+def test_a_plan_that_it_finds_itself_is_kept_and_sets_the_gap_to_prove(seed):
+    instance = random_location(seed)
+    assert hold(instance, by_highs(instance)) == "location"
+
+
 def test_it_declines_what_is_no_location_problem():
     def declined(**changes):
         data = {"parent": [-1], "probability": [1], "demand": [[5]], "cost": [[1], [2]], "max_units": 1}

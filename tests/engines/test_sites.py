@@ -60,7 +60,7 @@ def lagrangians(instance, seed):
     instance = replace(instance.with_risk(0), shortage_cost=np.full(4, np.inf))
     model, rng = built(instance, seed)[0], np.random.default_rng(seed)
     weight, program = instance.tree.probability, build_program(model)
-    value, gates = weight * rng.uniform(0, 5, (4, len(weight))), 3 * (model.design.shape[1] > 3)
+    value, gates = weight * rng.uniform(0, 5, (4, len(weight))), len(model.design.site_notice)
     caps = in_lanes(np.full((len(weight), gates), np.inf))
     prices = Multipliers(
         in_lanes(value.T), np.zeros(len(model.design.rows)), caps, np.zeros(0), np.zeros((len(weight), 0))

@@ -77,7 +77,7 @@ class SitePrices(NamedTuple):
     toll: Annotated[Floats, "sources, padded(nodes)"]  # of the links; there are no sources without links
     value: Annotated[Floats, "customers, padded(nodes)"]  # of each amount of demand
     price: Annotated[Floats, "columns, decisions"]  # the stock's reduced cost
-    cap: Annotated[Floats, "facilities * (columns > facilities), padded(nodes)"]
+    cap: Annotated[Floats, "gates, padded(nodes)"]
     covers: Annotated[Floats, "covers"]
     # A dive adds penalty * |stock - centre|:
     penalty: Annotated[Floats, "decisions"]
@@ -87,13 +87,12 @@ class SitePrices(NamedTuple):
 class Answer(NamedTuple):
     """The sites' plans. Each thread has the last four to itself, and adds to them.
 
-    `capped` holds the demand that pays the gate most above a facility's cap, and how much more the facility serves
-    above its cap than that.
+    `capped` holds the demand that pays above a gate's cap, and how much more of it is served than the gate is open.
     """
 
     stock: Annotated[Floats, "columns, decisions"]
     trials: Annotated[Floats, "{0, stages}, columns, decisions"]  # the best stock if the gate opens at that stage
-    capped: Annotated[Floats, "2, facilities * (columns > facilities), padded(nodes)"]
+    capped: Annotated[Floats, "2, gates, padded(nodes)"]
     solutions: Annotated[
         Floats, "{0, (routes + facilities) * padded(nodes)}"
     ]  # their sum, or empty if that is not wanted
@@ -111,7 +110,7 @@ class Work(NamedTuple):
     paying: Annotated[Floats, "_entries, 4, LANES"]  # gain, demand, demand that gains more, gate's claim
     stretch: Annotated[Floats, "_, LANES"]  # of the solution, or of its gains
     rent: Annotated[Floats, "_members, padded(nodes)"]  # what the covers pay for each unit in service
-    credit: Annotated[Floats, "customers * (columns > facilities), padded(nodes)"]  # paid to the gate; 0 between uses
+    credit: Annotated[Floats, "customers * (gates > 0), padded(nodes)"]  # paid to the gate; 0 between uses
     units: Annotated[Floats, "padded(nodes)"]
     opened: Annotated[Floats, "padded(nodes)"]  # whether the site's gate opened in time to serve there
     profit: Annotated[Floats, "2, padded(nodes)"]
@@ -209,7 +208,7 @@ def build_work(problem: Problem, regular: bool) -> Work:
         paying=aligned(entries, 4, LANES),
         stretch=aligned(degree + 1, LANES),
         rent=aligned(members, nodes),
-        credit=aligned(len(problem.demand) * (len(problem.origin) > len(problem.gate)), nodes),
+        credit=aligned(len(problem.demand) * int(problem.gate.max() >= 0), nodes),
         units=aligned(nodes),
         opened=aligned(nodes),
         profit=aligned(2, nodes),

@@ -121,7 +121,7 @@ class Ascent:
             self._move_links(response, step)
         if len(now.cap):
             # A cap that nobody pays above is too high to matter, and drifts down.
-            excess = np.where(response.capped.any(0), -tuning.ON_CAPS * response.capped[1], -0.1)
+            excess = np.where(response.capped[0] > 0, -tuning.ON_CAPS * response.capped[1], -0.1)
             move(now.cap, averages.cap, excess, step, 1e-9 * self._mass)
 
     def _move_links(self, response: Response, step: Floats) -> None:
@@ -207,12 +207,12 @@ class Ascent:
             listed = np.isfinite(service.cost[t])
             offers = weight[n] * service.cost[t, listed] + charge[n, source[listed]]
             np.minimum.at(value[n], service.customer[listed], offers)
-        members = np.bincount(design.gate + 1)[design.gate + 1] + (
-            design.shrinking.closing >= 0 if design.shrinking else 0
-        )
-        cap = np.where((design.gate >= 0) & (members > 1), capacity * (amount / money), np.inf)  # a closing counts too
+        cap, gated = np.zeros((design.shape[1], len(value))), design.gate >= 0
+        np.maximum.at(cap, design.gate[gated], capacity.T[gated] * (amount / money))
+        members = 1 + (design.shrinking.closing >= 0)[gated] if design.shrinking else None  # a closing counts as one
+        cap[np.bincount(design.gate[gated], members, len(cap)) == 1] = np.inf
         on_gate = design.rows.largest(design.rows.matrix.indices % design.shape[1] >= design.facilities)
         implied = on_gate & ~design.is_users
         value = np.nan_to_num(value, posinf=0) * (amount / money)
-        caps = in_lanes(cap[:, : design.facilities * (design.shape[1] > design.facilities)])
+        caps = in_lanes(cap[design.column_kind == GATE].T)
         return Multipliers(in_lanes(value), rows * ~implied / money, caps, np.zeros(0), links * (amount / money))

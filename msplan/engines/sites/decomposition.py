@@ -21,6 +21,7 @@ from msplan.engines.sites.arrays import (
 from msplan.engines.sites.covers import Covers
 from msplan.engines.sites.shrinking import plan_shrinking_sites
 from msplan.engines.sites.subproblem import LEAST_GAIN, plan_sites
+from msplan.model.design import GATE
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats
 from msplan.search.work import SITE_COUNTS
@@ -40,7 +41,7 @@ class Multipliers(NamedTuple):
 
     value: Floats  # (customers, padded nodes)
     rows: Floats  # (rows,) of the design
-    cap: Floats  # (facilities, padded nodes), or none if the stock has no further columns
+    cap: Floats  # (gates, padded nodes)
     covers: Floats  # (covers,)
     links: Floats  # (slots, links)
 
@@ -72,7 +73,7 @@ class Decomposition:
         self.stock = np.repeat(design.origin[:, None], decisions, 1)
         self.centre, self.penalty = self.stock.copy(), np.zeros(decisions)
         self._trials = np.zeros((len(design.upper) * (gates > 0), columns, decisions))
-        self._capped = aligned(2, design.facilities * (columns > design.facilities), problem.size.shape[1])
+        self._capped = aligned(2, gates, problem.size.shape[1])
         # The design's maps, from the stock as the kernels hold it.
         by_column = np.arange(decisions * columns).reshape(design.shape).T.ravel()
         self.cost = design.cost.matrix[:, by_column] / model.scale.money
@@ -151,7 +152,8 @@ class Decomposition:
         for others in self._sums[1:]:
             self._sums[0] += others
         if self.workers.ranks > 1:
-            own = self.stock * self._mine, self._capped * self._mine[: self._capped.shape[1]], self._sums[0]
+            gates = self._mine[self.model.design.column_kind == GATE]
+            own = self.stock * self._mine, self._capped * gates, self._sums[0]
             whole = self.workers.total(np.concatenate([*(part.ravel() for part in own), totals]))
             *parts, totals = np.split(whole, np.cumsum([part.size for part in own]))
             for target, part in zip((self.stock, self._capped, self._sums[0]), parts, strict=True):

@@ -5,9 +5,9 @@ demand that gains more than a route does,
 
     flow = clip(units * size - before, 0, demand)        profit = sum(gain * flow) + rent * units
 
-The facilities of a site may together serve a demand only once, which a price enforces: what a customer pays above a
-facility's `cap` goes to the gate, and only once. To the prices, an open gate therefore serves all of that demand, by
-the route that pays it most.
+The facilities of a site may together serve a demand only once, which a price enforces: what a customer pays above the
+site's `cap` goes to the gate, not to each facility. To the prices, an open gate therefore serves all of that demand, by
+the route that pays it most. That forgets that units are whole, so a route that needs no such price has no cap.
 """
 
 from typing import Any
@@ -26,7 +26,7 @@ def list_gains(problem: Problem, covers: CoverEntries, prices: SitePrices, work:
     """gain = min(value - weight * cost - toll - the covers' prices, cap), for facility i as its site's member m."""
     customer, cost = problem.customer[problem.first_route[i] :], problem.cost[problem.first_route[i] :]
     degree, vectors = problem.first_route[i + 1] - problem.first_route[i], len(problem.tariff)
-    gains, paying = work.stretch, work.paying
+    gains, paying, gate = work.stretch, work.paying, problem.gate[i] - len(problem.gate)
     count = work.first[m, 0] = work.first[m - 1, vectors] if m else 0
     for b in range(vectors):
         n = b * LANES
@@ -56,7 +56,7 @@ def list_gains(problem: Problem, covers: CoverEntries, prices: SitePrices, work:
         work.first[m, b + 1] = count
         if problem.gate[i] >= 0:
             for p in range(work.first[m, b], count):
-                j, gain, cap = customer[work.route[p]], load(paying, (p, GAIN, 0)), load(prices.cap, (i, n))
+                j, gain, cap = customer[work.route[p]], load(paying, (p, GAIN, 0)), load(prices.cap, (gate, n))
                 cap += entry(problem.uncapped, (problem.first_route[i] + work.route[p],))
                 store(work.credit, (j, n), larger(load(work.credit, (j, n)), gain - cap))
                 store(paying, (p, GAIN, 0), smaller(gain, cap))
@@ -113,14 +113,12 @@ def collect_credit(problem: Problem, work: Work, i: int, m: int, paid: Floats, c
     """
     for b in range(len(problem.tariff)):
         n = b * LANES
-        store(capped, (0, i, n), splat(0.0))
-        store(capped, (1, i, n), splat(0.0))
         for p in range(work.first[m, b], work.first[m, b + 1]):
             j = problem.customer[problem.first_route[i] + work.route[p]]
             credit, claim = load(work.credit, (j, n)), load(work.paying, (p, CLAIM, 0))
             demand = if_positive(credit - claim, 0.0, if_positive(credit, load(problem.demand, (j, n)), 0.0))
             store(paid, (n,), load(paid, (n,)) + credit * demand)
-            store(capped, (0, i, n), load(capped, (0, i, n)) + demand)
+            store(capped, (n,), load(capped, (n,)) + demand)
             store(work.credit, (j, n), if_positive(demand, 0.0, credit))
             store(work.paying, (p, CLAIM, 0), if_positive(claim, demand + TINY, 0.0))
 
@@ -129,7 +127,7 @@ def collect_credit(problem: Problem, work: Work, i: int, m: int, paid: Floats, c
 def serve(problem: Problem, covers: CoverEntries, answer: Answer, work: Work, i: int, m: int) -> None:
     """Add the flows of the facility's `work.units` to the answer."""
     first, degree = problem.first_route[i], problem.first_route[i + 1] - problem.first_route[i]
-    flows, vectors = work.stretch, len(problem.tariff)
+    flows, vectors, gate = work.stretch, len(problem.tariff), problem.gate[i] - len(problem.gate)
     for b in range(vectors):
         n, units = b * LANES, load(work.units, (b * LANES,))
         if not any_positive(units + load(work.opened, (n,)) if problem.gate[i] >= 0 else units):
@@ -143,9 +141,8 @@ def serve(problem: Problem, covers: CoverEntries, answer: Answer, work: Work, i:
             j = problem.customer[first + a]
             if problem.gate[i] >= 0:
                 claim = load(work.paying, (p, CLAIM, 0))
-                credited = if_positive(claim, claim * load(work.opened, (n,)), flow)
-                store(answer.capped, (1, i, n), load(answer.capped, (1, i, n)) + flow - credited)
-                flow = credited
+                store(answer.capped, (1, gate, n), load(answer.capped, (1, gate, n)) + if_positive(claim, flow, 0.0))
+                flow = if_positive(claim, claim * load(work.opened, (n,)), flow)
             store(flows, (a, 0), flow)
             store(answer.served, (j, n), load(answer.served, (j, n)) + flow)
             for k in range(len(problem.of_kind)):

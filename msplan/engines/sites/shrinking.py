@@ -5,8 +5,8 @@ stock and its departures, every cost and rule is a convex function of one entry 
 problem is L-natural convex as in `subproblem.py`. That gives up one rule where units both expire and may be removed:
 departures never fall, but removals may, as if a unit that was due to expire had been removed. A cut prices it.
 
-A site that may close is tied to its facilities only by their caps and by the design's rows, so it chooses where to
-close as a stopping problem of its own: closing saves its fixed cost, and loses what its customers pay above the cap.
+A site that may close is tied to its facilities only by its cap and by the design's rows, so it chooses where to close
+as a stopping problem of its own: closing saves its fixed cost, and loses what its customers pay above the cap.
 """
 
 from typing import Annotated
@@ -188,9 +188,9 @@ def _plan_gate(
         allowed = closing >= 0 and problem.upper[closing, k] > 0
         closes[k] = stock_cost(prices, closing, k, 0.0, 1.0) if allowed else np.inf
     for n in range(len(paid)):
-        paid[n] = 0.0
+        paid[n] = answer.capped[0, gate, n] = 0.0
     for m, i in enumerate(members):
-        collect_credit(problem, work, i, m, paid, answer.capped)
+        collect_credit(problem, work, i, m, paid, answer.capped[0, gate])
     for n, k in enumerate(life.decision):
         closes[k] += paid[n]
         if given:
@@ -224,4 +224,5 @@ def _plan_gate(
     for n, k in enumerate(life.decision):
         opened = answer.stock[column, life.ready[gate, n]] if life.ready[gate, n] >= 0 else problem.origin[column]
         work.opened[n] = opened - (answer.stock[closing, k] if closing >= 0 else 0.0)
+        answer.capped[1, gate, n] = -answer.capped[0, gate, n] * work.opened[n]
     return total + (min(closes[0], stays[0]) if given else min(opens[0] + stays[0], waits[0]))

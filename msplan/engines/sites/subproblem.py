@@ -188,14 +188,14 @@ def _changes(
 def _plan_gate(problem: Problem, prices: SitePrices, answer: Answer, work: Work, members: Ints) -> float:
     """Open where the subtree then costs less than the children's best. A gated facility starts with no units."""
     column, (opens, waits), soonest = problem.gate[members[0]], (work.opening[0], work.opening[1]), members[0]
-    decisions, paid = len(problem.parent), work.profit[0]
+    gate, decisions, paid = column - len(problem.gate), len(problem.parent), work.profit[0]
     for k in range(decisions):
         opens[k], waits[k] = stock_cost(prices, column, k, 0.0, 1.0), 0.0
     for n in range(len(paid)):
-        paid[n] = 0.0
+        paid[n] = answer.capped[0, gate, n] = 0.0
     for m, i in enumerate(members):
         soonest = i if problem.last[i] > problem.last[soonest] else soonest
-        collect_credit(problem, work, i, m, paid, answer.capped)
+        collect_credit(problem, work, i, m, paid, answer.capped[0, gate])
     for n, k in enumerate(problem.arrived[soonest]):
         opens[k] -= paid[n]  # where a facility has a size, an order can have arrived
     for k in range(decisions - 1, 0, -1):
@@ -218,4 +218,5 @@ def _plan_gate(problem: Problem, prices: SitePrices, answer: Answer, work: Work,
                 answer.stock[i, k] = answer.trials[since[k], i, k] if since[k] >= 0 else 0.0
     for n, k in enumerate(problem.arrived[soonest]):
         work.opened[n] = answer.stock[column, k] if k >= 0 else 0.0
+        answer.capped[1, gate, n] = -answer.capped[0, gate, n] * work.opened[n]
     return min(opens[0], waits[0]) + unsolved
