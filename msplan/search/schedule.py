@@ -121,6 +121,11 @@ def searched(turns: Turns) -> bool:
     return stalled(turns) or (small(turns.run) and turns.effort >= LONGEST_SMALL * turns.run.effort / UNIT)
 
 
+def head_start_over(turns: Turns) -> bool:
+    """On a location problem it only spares the easy ones the wait for compiled kernels."""
+    return turns.played >= HEAD_START / (5 if locates(turns.run) else 1)
+
+
 def time_to_branch(turns: Turns) -> bool:
     """Once the search slows, and has had the work that HiGHS needs before it can gain anything."""
     run = turns.run
@@ -204,7 +209,7 @@ METHODS: dict[str, tuple[Step, ...]] = {
     "auto": (
         *RELAX,
         BOX_FIRST.only(lambda run: run.flows > TINY),
-        Step((BRANCHING,), small, lambda turns: turns.played >= HEAD_START, method="ef"),
+        Step((BRANCHING,), small, head_start_over, method="ef"),
         Step((OPENING,)),
         ANNEAL_FIRST,
         Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING), until=time_to_branch),

@@ -38,6 +38,6 @@ class Form:
         lower, upper = np.minimum(whole.row_lower - fixed, activity), np.maximum(whole.row_upper - fixed, activity)
         same = whole.row_lower == whole.row_upper
         lower[same] = upper[same] = activity[same]
-        columns = (each[free] for each in (whole.column_lower, whole.column_upper, whole.whole))
+        columns = whole.column_lower[free], whole.column_upper[free], whole.whole[free]
         objective = whole.objective[free]
-        return Matrix(objective, -objective @ values[free], *columns, lower[rows], upper[rows], entries[rows], {}, {})
+        return Matrix(objective, -float(objective @ values[free]), *columns, lower[rows], upper[rows], entries[rows], {}, {})
