@@ -40,4 +40,6 @@ class Form:
         lower[same] = upper[same] = activity[same]
         columns = whole.column_lower[free], whole.column_upper[free], whole.whole[free]
         objective = whole.objective[free]
-        return Matrix(objective, -float(objective @ values[free]), *columns, lower[rows], upper[rows], entries[rows], {}, {})
+        return Matrix(
+            objective, -float(objective @ values[free]), *columns, lower[rows], upper[rows], entries[rows], {}, {}
+        )
