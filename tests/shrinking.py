@@ -87,3 +87,28 @@ def random_shrinking(seed, used=None, independent=False, beside=None, **size):
     owned, limited = instance.owned_units.max(0), instance.sites.decided[site] | instance.resells_at_a_gain
     most = np.maximum(base.max_units + owned - base.owned_units.max(0), owned)
     return replace(instance, max_units=np.minimum(most, np.where(limited, owned + 2 * units, np.inf)))
+
+
+def paired_sites(seed, used=None, lead_times=(0, 1), **size):
+    """Sites of one or two facilities whose units last, each under limits of its own, which may be a min."""
+    rng = np.random.default_rng([seed, 21])
+    if used is None:
+        used = [name for name in ("removal", "closing", "opened", "since") if rng.random() < 0.45]
+    beside = ["sites", *(name for name in ("existing", "nodes", "discount", "nested", "limits") if rng.random() < 0.5)]
+    base = random_shrinking(seed, used, beside=beside, **{"facilities": 5} | size)
+    count = len(base.facilities)
+    first = np.arange(count) // 2 * 2
+    shared = {
+        name: base.values(name)[first] * (rng.random(count) < 0.8)[first] for name in ("opening_cost", "fixed_cost")
+    }
+    limits = [limit._replace(where="") if limit.where.startswith("s") else limit for limit in base.limits]
+    site = tuple(f"s{k}" for k in first)
+    for name in dict.fromkeys(site):
+        of, stage = str(rng.choice(["units", "capacity"])), [None, None, base.tree.stages][rng.integers(3)]
+        held = base.owned_units.max(0)[np.array(site) == name].sum() + rng.uniform(0.5, 4)
+        side = {"max": held} if rng.random() < 0.85 else {"min": 1.0}
+        side = {key: figure * (1 if of == "units" else 8) for key, figure in side.items()}
+        limits += [Limit(f"on {name}", of, name, stage, **side)] * (rng.random() < 0.7)
+    data = {"closing_cost": base.values("closing_cost")[first], "lead_time": rng.choice(lead_times, count) * 1.0}
+    most = np.minimum(base.max_units, base.owned_units.max(0) + 6)
+    return replace(base, site=site, limits=tuple(limits), max_units=most, **shared, **data)

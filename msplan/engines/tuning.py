@@ -15,6 +15,7 @@ REPORT_WORK = 4  # units between bounds that only show progress
 OPENING_STEPS = 300  # bring the multipliers near enough for a dive; a tiny instance needs fewer
 GROWTH = 2.0  # of each climb over the one before; a bound is best as a climb ends, so they should end often
 RESTART = 0.4  # of the first step, at which a later climb starts: enough to price new covers, and soon won back
+HUB_RESTART = 0.06  # the same with hubs, whose balances take far longer to settle again
 FIRST_STEP, LAST_STEP = 0.1, 3e-4  # of a climb
 AVERAGED = 0.1  # the share of a climb over which the sites' plans are averaged
 ON_COVERS, ON_CAPS, ON_TAIL = 3.0, 2.0, 0.8  # times the step, for multipliers whose subgradients are smaller
@@ -24,6 +25,15 @@ BY_HOURS = 0.75  # a slot's steps go by this power of its share of time, since a
 CAUTION = 5  # a noisy family's tail moves less
 PERIOD = 8  # steps between moves of the tail, and between bounds, which cost a pass each
 SEPARATION = 50  # steps between searches for covers, at least: fewer give too noisy an average
+
+# Branching on the bound by site. It follows the first climb that closes little of the gap.
+BRANCH_AT = 0.05  # that share; after the first climb, it must have gained nothing at all
+WIDEST_GAP = 0.01  # a wider one counts as this, since it then lies mostly in the plan
+BRANCH_STEPS = 40, 80, 600  # of a branch's climb: the fewest, the first and the most
+BRANCH_PACING = 1.2, 0.95  # of that count, after a split that left the least bound as it was, and after any other
+BRANCH_SHARE = 0.4  # of a later climb's first step, at which such a climb starts
+BRANCH_PENALTY = 1e3  # for leaving a branch by a unit, which no site's profit repays
+DECIDED = 0.03  # an entry of the average plan that is this near to a whole number is not split
 
 # Dives.
 DIVE_STEP = 0.015  # large enough for the prices to follow the sites that have settled
@@ -43,7 +53,12 @@ FEW_ENTRIES, HOTTER = 100, 100.0
 
 # Annealing.
 HOT, COLD = 0.008, 0.001  # temperatures, in prices of a unit at a decision's weight
-RISE = 10  # of the penalty on broken rules, which starts at their prices and ends by forbidding them
+# A rule's charge stiffens while the chain cools. Late in that a penalty joins it, and at last a broken rule is refused.
+STIFFNESS = 0.1, 50.0  # in prices of a unit: at the first a budget is little more than priced, at the last nearly kept
+LOCAL_STIFFNESS = 3  # times that for a rule on one site, which no other site need make up for
+LEARNING = 0.3  # the share of a rule's excess by which a batch moves its margin; prices swing under more
+PENALISED, STRICT = 0.6, 0.9  # the shares of the cooling from which those hold
+PENALTY = 0.1, 10.0  # times a rule's price, between the two
 MOVES = 20  # for each variable, that the usual temperature needs
 COOLING_STEPS = 60  # of the temperature, at least
 LONGEST_BATCH = 0.02  # units of work in one call of the kernel, so that a turn can end soon
@@ -67,6 +82,7 @@ HIGHS: dict[str, Any] = {
 
 # Restricted programs. Many small ones gain more than a few large ones.
 PROGRAM = 0.1  # units of work after which one is given up
+ALLOWING = 0.9, 1.02, 2.0  # of that, after a gain, after none, and after giving up even on the fewest sites
 FIRST_SITES = 3  # of a program over the whole tree; each later stage starts with two more
 RESIZING = 0.8, 1.2  # of a stage's count of sites, after a program that was given up and after one that was solved
 FADING, LEAST_STAGE = 0.8, 0.15  # of a stage's record with each program, and its least share beside the best stage's
@@ -84,4 +100,4 @@ ROOT_PACE, NODE_PACE = (3000, 40, 1.0), (40, 4, 1.0)
 CALL_STEPS = 150  # in one call of the kernel, so that a turn can end soon
 AIM = 0.3  # of a node's gap: steps aim this far past the plan's cost, or the bound would only creep up to it
 NEARLY_WHOLE = 0.1  # an average choice this near to whole is tried as a plan
-OPEN_BYTES = 500e6  # of open nodes, at which the search leaves the rest to the other engines
+OPEN_BYTES = 200e6  # of open nodes or branches, at which the search leaves the rest to the other engines

@@ -92,6 +92,12 @@ class Affine:
         most[filled] = np.maximum.reduceat(of_entries, edges[:-1][filled])
         return most
 
+    def common(self, of_entries: Ints) -> Ints:
+        """For each expression, the non-negative number that all of its entries have, or else -1."""
+        top = of_entries.max(initial=0) + 1
+        most = self.largest(of_entries)
+        return np.where(most + self.largest(top - of_entries) == top, most, -1)
+
     def least(self, lower: Floats, upper: Floats) -> Floats:
         """The least value of each expression while the variables stay between finite bounds."""
         return self((lower + upper) / 2) - abs(self.matrix) @ (upper - lower).ravel() / 2

@@ -37,6 +37,7 @@ class Design:
     binding: Bools  # (columns,) whether `upper` is a rule, and not merely more than can be of use
     movable: Bools  # (stages, columns) whether the stock may rise at that stage; if not, it is no variable there
     column_kind: Ints  # (columns,) rising positions in COLUMN_KINDS
+    site: Ints  # (columns,) the site that each belongs to
     gate: Ints  # (facilities,) a column that must be 1 before the facility orders, or -1
     notice: Ints  # (stages, facilities) the stages for which that gate has been open if the facility holds units
     serving: tuple[Ints, Ints]  # as the outline's `arrived` and `expired`
@@ -86,6 +87,31 @@ class Design:
             members = np.flatnonzero(self.gate == gate)
             next_at_site[members] = np.roll(members, -1)
         return next_at_site
+
+    @cached_property
+    def is_local(self) -> Bools:
+        """The rows that speak of one site only."""
+        return self.rows.common(self.site[self.rows.matrix.indices % len(self.origin)]) >= 0
+
+    @cached_property
+    def column_price(self) -> Floats:
+        """The most that one more of each column adds to a node's cost, or takes from it."""
+        return abs(self.cost.matrix).max(axis=0).toarray().reshape(self.shape).max(0)
+
+    @cached_property
+    def joint(self) -> Bools:
+        """The facilities of sites that are best planned whole, by a table of their units.
+
+        Such a site may close, or has two facilities under a gate or a rule of its own. All of its units arrive
+        within a stage, and none expires within the tree.
+        """
+        site, (arrived, expired) = self.site[: self.facilities], self.serving
+        waited = np.arange(len(arrived))[:, None] - arrived
+        simple = ((waited == waited[0]) & (expired < 0)).all(0) & ((waited[-1] == 0) | (waited[-1] == 1))
+        ruled = np.isin(site, self.site[self.rows.matrix[self.is_users & self.is_local].indices % len(self.origin)])
+        closes, members = self.shrinking.closing >= 0 if self.shrinking else False, np.bincount(site)[site]
+        tied = (closes & (members == 1)) | ((members == 2) & (ruled | (self.gate >= 0)))
+        return tied & (np.bincount(site, ~simple)[site] == 0)
 
     @cached_property
     def site_notice(self) -> Ints:

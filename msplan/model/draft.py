@@ -44,6 +44,9 @@ class Draft:
         self._gate, self._closing = gate[sites.of_facility], closing[sites.of_facility]
         names = instance.facilities, sites.names, sites.names, instance.facilities
         self._names = tuple(each[k] for each, mask in zip(names, masks, strict=True) for k in np.flatnonzero(mask))
+        places = sites.of_facility, np.arange(len(sites.names)), np.arange(len(sites.names)), sites.of_facility
+        self._site = np.concatenate([each[mask] for each, mask in zip(places, masks, strict=True)])
+        self._gate_of_site = gate
         self._kind, given = np.arange(len(COLUMN_KINDS)).repeat(counts), sites.already_open[outline.gated]
         self.origin = np.r_[instance.initial_units, given, np.zeros(sum(counts[2:]))]
         self._count = len(decisions) * len(self.origin)
@@ -128,6 +131,18 @@ class Draft:
         upper = self.upper[self.decisions.stage]
         return -(-rows).least(np.broadcast_to(self.origin, upper.shape), upper)
 
+    def users_rules(self) -> tuple[Affine, Ints]:
+        """Those stated so far, with what the rule for fitting forgives, and their nodes."""
+        blocks = [block for name, block in self._blocks.items() if self._kinds[name].about]
+        rows = Affine.stack([block.rows + block.slack for block in blocks], self._count)
+        return rows, np.concatenate([np.zeros(0, np.int64), *(block.node for block in blocks)])
+
+    def gates_of(self, rows: Affine) -> Ints:
+        """For each expression, a gate's entry of the flat stock without which all its variables are 0; or else -1."""
+        decision, column = np.divmod(rows.matrix.indices, len(self.origin))
+        gate = np.r_[self._gate_of_site, -1][rows.common(self._site[column])]
+        return np.where((gate >= 0) & (self.origin[gate] == 0), rows.largest(decision) * len(self.origin) + gate, -1)
+
     def charge(self, cost: Affine) -> None:
         """Add to each node's own cost."""
         self.cost += cost
@@ -174,6 +189,7 @@ class Draft:
             binding=np.r_[outline.most <= outline.enough, np.ones(len(self.origin) - len(outline.most), bool)],
             movable=self._stages <= self._last,
             column_kind=self._kind,
+            site=self._site,
             gate=self._gate,
             notice=self.notice,
             serving=(outline.arrived, outline.expired),

@@ -141,6 +141,6 @@ def _restored_prices(model: Model, stored: dict[str, Floats]) -> Prices:
     if "cut" in stored:
         held = labels.are("cover") & (labels.item < stored["cut"].shape[1])
         rows[held] = stored["cut"][model.design.decisions.of_node[labels.node[held]], labels.item[held]]
-    elif stored["rows"].shape == rows.shape:
-        rows = stored["rows"]
+    elif len(stored["rows"]) <= len(rows):  # the cuts come last, and an earlier release had fewer
+        rows[: len(stored["rows"])] = stored["rows"]
     return Prices(stored["tail"], stored["capacity"], rows, stored.get("links", no_prices(model).links))

@@ -23,13 +23,15 @@ SEARCH = _named(
 # These stand in for the first two in a design that is irregular, and in one that shrinks.
 SHRINKING = _named("sites.shrinking.plan_shrinking_sites", "annealing.chain.run_shrinking")
 LOCATION = _named("location.bounding.bound_node")
-ALL = SEARCH + SHRINKING + TREE + LOCATION
+TABLES = _named("sites.tabled.plan_tabled_sites")
+ALL = SEARCH + SHRINKING + TABLES + TREE + LOCATION
 
 
 def suited(names: Sequence[str], design: Design) -> list[str]:
     needed = not design.regular, bool(design.shrinking)
     instead = {usual: other for usual, other, wanted in zip(SEARCH, SHRINKING, needed, strict=False) if wanted}
-    return [instead.get(name, name) for name in names]
+    further = TABLES if SEARCH[0] in names and design.joint.any() else ()
+    return [*further, *(instead.get(name, name) for name in names)]
 
 
 def load(names: Sequence[str], cores: int) -> bool:

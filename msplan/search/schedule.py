@@ -30,6 +30,7 @@ LONGEST_MEMORY = 8  # stages of a lifetime that ends within the tree; the bound 
 HEAD_START = 2.0  # units of work that branch and bound has to itself on a small instance, which is often enough
 SHORT_SEARCH = 10.0  # units of it in a method that does not promise to branch
 PATIENCE = 15  # times the opening's work, before the search is judged: its first tries take that long
+FIRST_TRIES = 6.0  # units of work after which restricted programs join them in any case
 LONGEST_SMALL = 100  # times the same, after which a small instance is better left to branch and bound
 QUICK, SLOW, STALL = 0.3, 0.25, 0.03  # the share of the gap that twice the work would close
 FINEST_PROOF = 1e-5  # a gap that HiGHS's tolerances leave, and that no other engine would close
@@ -113,6 +114,10 @@ def gains_under(share: float, turns: Turns) -> bool:
     return patient and sum(map(turns.promise, turns.playing)) < share
 
 
+def first_tries_over(turns: Turns) -> bool:
+    return gains_under(math.inf, turns) or turns.played >= FIRST_TRIES
+
+
 def stalled(turns: Turns) -> bool:
     return gains_under(STALL, turns)
 
@@ -184,7 +189,7 @@ RESCUE = Step(
 )
 BOX_FIRST = Step((BOXES,), until=partial(gains_under, QUICK))  # they need no compiled kernel, and gain most at first
 # Any plan gains much from restricted programs, so they would crowd out annealing's first tries, which gain more.
-ANNEAL_FIRST = Step((CLIMB, SEARCH), replans, partial(gains_under, math.inf))
+ANNEAL_FIRST = Step((CLIMB, SEARCH), replans, first_tries_over)
 IMPROVE = (
     BOX_FIRST,
     Step((OPENING,)),
@@ -211,7 +216,8 @@ METHODS: dict[str, tuple[Step, ...]] = {
         BOX_FIRST.only(lambda run: run.flows > TINY),
         Step((BRANCHING,), small, head_start_over, method="ef"),
         Step((OPENING,)),
-        Step((CLIMB, SEARCH, BOXES, LOCATING), until=time_to_branch),
+        ANNEAL_FIRST,
+        Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING), until=time_to_branch),
         Step((TREE,), short_of_relaxation),
         Step((CLIMB, SEARCH, BOXES, RESTRICTED, LOCATING, BRANCHING), branches, method="ef"),
     ),

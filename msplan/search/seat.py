@@ -75,6 +75,10 @@ class Seat(Meter):
         """To the findings of the present turn, which may have begun while the plan was being served."""
         self.found.offer(plan)
 
+    def best(self, incumbent: Plan | None) -> Plan | None:
+        """That, or a better plan of the present turn."""
+        return min(filter(None, (incumbent, self.found.plan)), key=lambda plan: plan.objective, default=None)
+
     def overdue(self) -> bool:
         return self._stopping or self._overdue()
 

@@ -17,7 +17,7 @@ UNIT = 10**9  # ticks
 STAGE = 6_000  # one of NumPy's calls on the nodes of a stage; these dominate on trees of very many stages
 
 # The bound by site: a step's Python, each value that it moves, and the kernel's counts in the order of its arrays.
-SITE_STEP, SITE_VALUE, SITE_COUNTS = 300_000, 22.0, (38.0, 2.5, 2.0, 8.0)
+SITE_STEP, SITE_VALUE, SITE_COUNTS = 300_000, 22.0, (38.0, 2.5, 2.0, 8.0, 5.0)
 SEPARATION, SEPARATION_ENTRY, SEPARATION_SCAN = 3_000_000, 50.0, 6.0
 # Annealing: a batch's Python, a move, and the kernel's counts of arcs, writes to the journal and blended nodes.
 BATCH, MOVE, MOVE_COUNTS = 350_000, 200.0, (7.0, 80.0, 10.0)

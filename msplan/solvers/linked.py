@@ -24,6 +24,7 @@ class Solution(NamedTuple):
     excess: Floats  # (slots, links) by which each slot's row is broken
     relief: Floats | None  # (slots, facilities) what more capacity would mend; None if all rows are kept
     iterations: int
+    basis: Any  # HiGHS's
 
 
 class LinkedFlows:
@@ -52,8 +53,11 @@ class LinkedFlows:
             self._matrix, False, presolve="off", simplex_dual_edge_weight_strategy=1, **tolerances
         )
 
-    def solve(self, slots: Ints, capacity: Floats) -> Solution:
-        """For `span` slots. Where no flows keep all rows, they break the links before they leave demand unmet."""
+    def solve(self, slots: Ints, capacity: Floats, like: Solution | None = None) -> Solution:
+        """For `span` slots. Where no flows keep all rows, they break the links before they leave demand unmet.
+
+        It starts from the basis of the solution that it is `like`, if there is one.
+        """
         service, form, solver, rows_of = self.service, self._form, self._highs, self._matrix.rows_of
         demand, links = service.demand[slots], service.links.at(slots)
         totals = demand[:, ~service.is_hub].sum(1)
@@ -76,6 +80,8 @@ class LinkedFlows:
         is_open = service.open_arcs(slots)
         cost = np.where(is_open, service.cost[service.tariff[slots]], 0) * weight[:, None]
         money = float(np.median(cost[cost > 0])) if cost.any() else 1.0
+        if like:
+            highs.checked(solver.setBasis(like.basis), "take a basis")
         feasible, iterations = self._run(np.minimum(cost / money, WIDEST), is_open, False)
         if not feasible:
             money = cost.max() or 1.0
@@ -87,7 +93,8 @@ class LinkedFlows:
         missing, excess = broken[rows_of["demand"]], broken[rows_of["links"]][self._row]
         tolls = duals[rows_of["links"]][self._row] * links.shares(form.hours) * money / weight[:, None]
         relief = None if feasible else duals[rows_of["capacity"]].reshape(capacity.shape) / ON_LINKS
-        return Solution(values[: self._flows].reshape(is_open.shape), tolls, missing, excess, relief, iterations)
+        flow = values[: self._flows].reshape(is_open.shape)
+        return Solution(flow, tolls, missing, excess, relief, iterations, solver.getBasis())
 
     def _run(self, cost: Floats, is_open: np.ndarray, elastic: bool) -> tuple[bool, int]:
         """Whether there are flows, and the iterations."""

@@ -18,6 +18,7 @@ from msplan.workers import SERIAL, Workers
 
 DUST = 1e-15  # flows below this share of a node's demand are the simplex's rounding errors
 BATCH = 1 << 18  # arcs of the nodes that are solved together
+REMEMBERED = 2_000_000  # flows up to which the latest solutions under links are kept, since most plans differ little
 PIVOT = 0.02  # of a slot by the network simplex: what one iteration of HiGHS on that slot takes
 NETWORKS = 1024  # tariffs whose networks are kept
 HELPS = 0.1  # of what the most helpful unit would mend
@@ -70,6 +71,7 @@ class Transport:
         )
         order = np.argsort(keys)
         self._keys, self._price = keys[order], np.pad(service.cost, ((0, 0), (0, len(others))))[:, order]
+        self._latest: dict[int, tuple[Floats, Solution]] = {}  # under links: the capacity and flows, by first slot
         self._network = lru_cache(NETWORKS)(self._build_network)
         self.batch = max(1, BATCH // (len(keys) * service.periods))  # nodes
 
@@ -148,11 +150,16 @@ class Transport:
         return Flows.join(parts), short, tolls
 
     def _solve_linked(self, program: LinkedFlows, slots: Ints, units: Floats, threads: int = 1) -> Solution:
-        solve = partial(program.solve, slots, self.service.size[slots] * units)
+        capacity, (before, like) = self.service.size[slots] * units, self._latest.get(int(slots[0]), (units, None))
+        if like and np.array_equal(before, capacity):
+            return like
+        solve = partial(program.solve, slots, capacity, like)
         # HiGHS fixes its thread count for each thread that calls it, so it never runs on the caller's.
         if self.overdue() or not (found := background.unless(self.overdue, solve)):
             raise Overdue
         self._count(len(slots) * (2 + PIVOT * found.iterations) / threads)
+        if self.service.slots * len(self.service.supplier) <= REMEMBERED:
+            self._latest[int(slots[0])] = capacity, found
         return found
 
     def arcs_of(self, flows: Flows) -> Ints:
@@ -214,7 +221,7 @@ class Transport:
             return
         program = LinkedFlows(service)
         for own in slots.reshape(-1, program.span):
-            _, _, missing, excess, relief, _ = self._solve_linked(program, own, np.tile(units, (len(own), 1)))
+            _, _, missing, excess, relief, *_ = self._solve_linked(program, own, np.tile(units, (len(own), 1)))
             if relief is not None:
                 gain = (relief * service.size[own]).sum(0)
                 helps = (gain >= HELPS * gain.max()) & (relief.sum(0) > HELPS / 10)

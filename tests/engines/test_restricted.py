@@ -8,7 +8,7 @@ from samples import seeds
 from shrinking import random_shrinking
 
 import msplan
-from msplan.engines.branching.engine import as_columns
+from msplan.engines.branching.forms import as_columns
 from msplan.engines.restricted.form import Form
 from msplan.engines.restricted.sites import Sites
 from msplan.engines.rounding.engine import first_plan

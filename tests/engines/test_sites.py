@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from samples import grid_instance, seeds
 from shrinking import random_shrinking
 
 import msplan
-from msplan.engines.sites import decomposition, subproblem
+from msplan.engines.sites import decomposition, subproblem, tables
 from msplan.engines.sites.arrays import in_lanes
 from msplan.engines.sites.ascent import Ascent
 from msplan.engines.sites.decomposition import Decomposition, Multipliers
@@ -65,7 +66,8 @@ def lagrangians(instance, seed):
     prices = Multipliers(
         in_lanes(value.T), np.zeros(len(model.design.rows)), caps, np.zeros(0), np.zeros((len(weight), 0))
     )
-    sites = Decomposition(model, Threads(2))
+    with patch.object(tables, "MOST_STATES", 0):  # descent alone, since a table keeps more of the rules
+        sites = Decomposition(model, Threads(2))
     sites.set_weight(weight)
     sites.respond(prices._replace(value=2 * prices.value))  # so that the next starts from other plans
 

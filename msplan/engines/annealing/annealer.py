@@ -8,6 +8,7 @@ import numpy as np
 from msplan.engines import tuning
 from msplan.engines.annealing import chain
 from msplan.engines.annealing.flows import ARCS, BROKEN, SHORT, start_node
+from msplan.engines.annealing.rules import Rules
 from msplan.engines.annealing.state import build_fleet, build_layout, build_network, build_state
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats
@@ -18,8 +19,9 @@ class Annealer:
     def __init__(self, model: Model, prices: Floats, seed: Sequence[int], meter: Meter = UNMETERED) -> None:
         """`prices` are the relaxation's for the design's rows."""
         self.model, self.network = model, build_network(model)
-        self.layout, self._rules = build_layout(model, self.network, prices)
-        self.state = build_state(self.network, self.layout, len(self._rules), seed)
+        self._rules = Rules(model, prices)
+        self.layout = build_layout(model, self._rules.rows)
+        self.state = build_state(self.network, self.layout, len(self._rules.rows), seed)
         self._run = partial(chain.run, self.network, self.layout)
         if shrinking := model.design.shrinking:
             self._run = partial(chain.run_shrinking, self.network, self.layout, build_fleet(model, shrinking))
@@ -28,7 +30,7 @@ class Annealer:
 
     def restart(self, stock: Floats) -> None:
         """Go on from a whole stock that never falls. It need not be feasible."""
-        model, state, activity = self.model, self.state, self._rules(stock)
+        model, state, activity = self.model, self.state, self._rules.rows(stock)
         capacity = model.service.by_slot(model.design.in_service(stock)) * model.service.size / model.scale.amount
         state.memory[state.cost :] = 0
         for start, values in (
@@ -64,8 +66,12 @@ class Annealer:
             # Few moves for each variable could not undo what a high temperature does.
             affordable = done / (progress or 1) / (tuning.MOVES * variables)
             first = tuning.HOT * min(hot, max(affordable, tuning.COLD / tuning.HOT))
-            temperature = first * (tuning.COLD / first) ** (progress / 0.9) if progress < 0.9 else 1e-9
-            penalty, count = np.inf if progress > 0.75 else float(tuning.RISE**progress), self._moves
+            temperature = _between(first, tuning.COLD, progress / tuning.STRICT) if progress < tuning.STRICT else 1e-9
+            activity, count = self.state.memory[self.state.activity : self.state.totals], self._moves
+            stiffness = _between(*tuning.STIFFNESS, progress / tuning.STRICT)
+            self.state.charge[:] = self._rules.charge(self.state.charge if done else None, activity, mass, stiffness)
+            late = (progress - tuning.PENALISED) / (tuning.STRICT - tuning.PENALISED)
+            penalty = 0.0 if late < 0 else _between(*tuning.PENALTY, late) if late < 1 else np.inf
             self._run(self.state, weight, draws, temperature * mass, penalty, count)
             self._note()
             used = self._ticks() + MOVE * count
@@ -100,3 +106,8 @@ class Annealer:
         counts = self.state.counters[ARCS:]
         ticks, counts[:] = float(counts @ MOVE_COUNTS), 0
         return ticks
+
+
+def _between(first: float, last: float, share: float) -> float:
+    """On a geometric scale."""
+    return float(first * (last / first) ** share)

@@ -8,6 +8,7 @@ import numpy as np
 from msplan.engines.annealing.flows import (
     BLENDED,
     BROKEN,
+    CHARGE,
     COLUMNS,
     DUST,
     LENGTH,
@@ -52,8 +53,9 @@ def run(
 ) -> None:
     """Try so many moves, at decisions from `draws`. A move at k that costs c passes with chance exp(-c / heat[k]).
 
-    The rules' violation costs `penalty` times itself. If that is inf, a violation comes before any cost, as unmet
-    mandatory demand always does. The nodes' `weight` in the objective serves only to give up on a move early.
+    The rules cost their charge, and their violation `penalty` times itself. If that is inf, a violation comes before
+    any cost, as unmet mandatory demand always does. The nodes' `weight` in the objective serves only to give up on a
+    move early.
     """
     for _ in range(moves):
         k, before = draws[int(uniform(state) * len(draws))], _standing(layout, state)
@@ -73,6 +75,7 @@ def run_shrinking(
 
 @routine(inline=True)
 def _standing(layout: Layout, state: State) -> tuple[float, float, float]:
+    state.memory[state.totals + CHARGE] = 0.0
     return _objective(layout, state), state.memory[state.totals + BROKEN], state.memory[state.totals + SHORT]
 
 
@@ -89,7 +92,7 @@ def _judge(
             memory[totals + BROKEN] - broken,
             penalty == np.inf,
         )
-        allowed = heat * chance - (0.0 if strict else penalty * rise)
+        allowed = heat * chance - (0.0 if strict else penalty * rise + memory[totals + CHARGE])
         stuck = short > FEASIBLE or (strict and broken > FEASIBLE)
         if stuck:
             _reprice(network, state, weight, np.inf)

@@ -78,7 +78,7 @@ class Searcher:
                 pass
             if found := self._serve(annealer.stock):
                 plan = crossed(self.planner, plan, found) if plan else found
-                self.seat.found.offer(plan)
+                self.seat.offer(plan)
 
     @cached_property
     def _annealer(self) -> Annealer:
@@ -90,12 +90,11 @@ class Searcher:
         return Annealer(model, prices, seed, self.seat)
 
     def _best(self) -> Plan | None:
-        plans = filter(None, (self.run.incumbent.plan, self.seat.found.plan))
-        return min(plans, key=lambda plan: plan.objective, default=None)
+        return self.seat.best(self.run.incumbent.plan)
 
     def _serve(self, stock: Floats, wish: Floats | None = None) -> Plan | None:
         plan = self.planner.complete(stock, wish)
-        self.seat.found.offer(plan)
+        self.seat.offer(plan)
         return plan
 
     def _dive(self, ascent: Ascent, ticks: float, first: bool) -> tuple[Floats, Plan | None]:

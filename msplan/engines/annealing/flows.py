@@ -15,7 +15,8 @@ from msplan.solvers.compiler import kernel, routine
 DUST = 1e-12  # of the largest unit
 # State.counters: the journal's length, the touched nodes and columns, the random state, and then the work done.
 LENGTH, NODES, COLUMNS, RANDOM, ARCS, WRITES, BLENDED = range(7)
-OBJECTIVE, BROKEN, SHORT = range(3)  # State.totals
+# State.totals: the objective, the rules' violation, the demand's, and what the move in hand adds to the rules' charge.
+OBJECTIVE, BROKEN, SHORT, CHARGE = range(4)
 
 
 @routine(inline=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msplan.engines.annealing.flows import BROKEN, COLUMNS, NODES, RANDOM, put
+from msplan.engines.annealing.flows import BROKEN, CHARGE, COLUMNS, NODES, RANDOM, put
 from msplan.engines.annealing.state import NEIGHBOURS, Layout, State
 from msplan.solvers.compiler import routine
 
@@ -31,16 +31,22 @@ def propose(layout: Layout, state: State, k: int) -> bool:
     other, step = layout.neighbours[i, int(uniform(state) ** 2 * NEIGHBOURS)], 1.0 if uniform(state) < 0.4 else -1.0
     if kind < 0.02:
         return layout.gate[i] >= 0 and shift(layout, state, k, layout.gate[i], step, reach)
-    if kind < 0.10:
+    if kind < 0.06:
+        possible = _retime(layout, state, k, i, step > 0)
+    elif kind < 0.08:
+        possible = _cancel(layout, state, k, i)
+    elif kind < 0.12:
+        possible = shift(layout, state, k, i, step * np.floor(2 * 10 ** uniform(state)), reach)
+    elif kind < 0.18:
         possible = _transfer(layout, state, k, i, other, 1.0 if step < 0 else 0.5)
-    elif kind < 0.35:
+    elif kind < 0.45:
         possible = shift(layout, state, k, i, step, reach)
     else:
         possible = _exchange(layout, state, k, i, other, step, reach)
     if not possible:
         return False
     follow_with_gates(layout, state, k)
-    for _ in range(8):  # a rule such as a budget may want something given up elsewhere
+    for _ in range(8 * (uniform(state) < 0.5)):  # a rule such as a budget may want something given up elsewhere
         if state.memory[state.totals + BROKEN] <= broken + 1e-11 or state.counters[COLUMNS] > 4:
             break
         if shift(layout, state, k, int(uniform(state) * facilities), -1.0, int(uniform(state) * 3)):
@@ -62,6 +68,45 @@ def _exchange(layout: Layout, state: State, k: int, i: int, other: int, step: fl
         low, high = layout.first_successor[low], layout.first_successor[high]
     for d in range(low, high):
         done |= shift(layout, state, d, other, -step * others, reach)
+    return done
+
+
+@routine
+def _retime(layout: Layout, state: State, k: int, i: int, sooner: bool) -> bool:
+    """Put off all that i's site orders at k by a stage, or else bring forward to k what it orders at one successor."""
+    memory, width, first, done = state.memory, len(layout.origin), i, False
+    low, high = layout.first_successor[k], layout.first_successor[k + 1]
+    if high == low:
+        return False
+    later = low + int(uniform(state) * (high - low))
+    for _ in range(len(layout.gate)):
+        floor = memory[state.stock + layout.decision_parent[k] * width + i] if k else layout.origin[i]
+        goal = memory[state.stock + later * width + i] if sooner else floor
+        step = goal - memory[state.stock + k * width + i]
+        if step != 0 and (not sooner or layout.decision_stage[k] < layout.last[i]):
+            done |= shift(layout, state, k, i, step, UNTIL_NEXT if sooner else ONE_STAGE)
+        i = layout.next_at_site[i]
+        if i == first:
+            break
+    return done
+
+
+@routine
+def _cancel(layout: Layout, state: State, k: int, i: int) -> bool:
+    """All that i's site orders from k on."""
+    memory, width, first, done = state.memory, len(layout.origin), i, False
+    for _ in range(len(layout.gate)):
+        floor = memory[state.stock + layout.decision_parent[k] * width + i] if k else layout.origin[i]
+        low, high = k, k + 1
+        for _t in range(layout.decision_stage[k], layout.last[i] + 1):
+            for d in range(low, high):
+                if memory[state.stock + d * width + i] > floor:
+                    set_stock(layout, state, d, i, floor)
+                    done = True
+            low, high = layout.first_successor[low], layout.first_successor[high]
+        i = layout.next_at_site[i]
+        if i == first:
+            break
     return done
 
 
@@ -160,11 +205,15 @@ def set_stock(layout: Layout, state: State, k: int, column: int, value: float) -
     change = value - memory[state.stock + entry]
     put(state, state.stock + entry, value)
     note_moved(state, column)
-    rules, broken = layout.to_rules, 0.0
+    rules, broken, charge = layout.to_rules, 0.0, 0.0
     for e in range(rules.first[entry], rules.first[entry + 1]):
         before = memory[state.activity + rules.row[e]]
-        put(state, state.activity + rules.row[e], before + change * rules.value[e])
-        broken += max(-before - change * rules.value[e], 0.0) - max(-before, 0.0)
+        after, margin = before + change * rules.value[e], state.charge[rules.row[e], 0]
+        put(state, state.activity + rules.row[e], after)
+        broken += max(-after, 0.0) - max(-before, 0.0)
+        charge += state.charge[rules.row[e], 1] / 2 * (max(margin - after, 0.0) ** 2 - max(margin - before, 0.0) ** 2)
+    if charge != 0:
+        put(state, state.totals + CHARGE, memory[state.totals + CHARGE] + charge)
     if broken != 0:
         put(state, state.totals + BROKEN, memory[state.totals + BROKEN] + broken)
     for e in range(layout.to_cost.first[entry], layout.to_cost.first[entry + 1]):

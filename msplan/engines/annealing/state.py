@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from msplan.model.affine import Affine
 from msplan.model.model import Model
+from msplan.model.rivals import rivalry
+from msplan.model.service import Service
 from msplan.model.shrinking import Shrinking
 from msplan.problem.arrays import Bools, Floats, Ints, starts
 
 PROHIBITIVE = 1e4  # times the cost of serving: no arc costs more, and unmet mandatory demand ranks at twice that
-LEAST_PENALTY = 0.2  # in prices of a unit, for breaking a rule by a unit
 NEIGHBOURS = 12
 JOURNAL = 1 << 21
 
@@ -100,7 +100,8 @@ class State(NamedTuple):
     blend: int  # (nodes,) of the children
     stock: int  # (decisions, columns)
     activity: int  # (rules,)
-    totals: Annotated[int, "memory - 3"]  # the objective, the rules' violation, and the demand's
+    totals: Annotated[int, "memory - 4"]  # as named in flows.py
+    charge: Annotated[Floats, "_rules, 2"]  # the margin and the stiffness, as in rules.py
     journal_at: Annotated[Ints, "_journal"]
     journal_was: Annotated[Floats, "_journal"]
     counters: Annotated[Ints, "7"]  # as named in flows.py
@@ -143,8 +144,7 @@ def build_network(model: Model) -> Network:
     )
 
 
-def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout, Affine]:
-    """The layout, and the rules with each row scaled so that its violation is what `prices` would charge, or more."""
+def build_layout(model: Model, rules: Affine) -> Layout:
     design, service, tree, risk, (money, amount) = (
         model.design,
         model.service,
@@ -153,14 +153,9 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
         model.scale,
     )
     decisions, facilities = design.decisions, design.facilities
-    rules = (design.rows + design.slack)[~design.is_cut]
-    largest = rules.largest(abs(rules.matrix.data))
-    mass = decisions.total(np.maximum(tree.probability, 1e-3 / len(tree)))[decisions.of_node[design.labels.node]]
-    least = LEAST_PENALTY * mass[~design.is_cut] / np.where(largest > 0, largest, 1)
-    rules *= least + np.minimum(np.nan_to_num(prices[~design.is_cut] / money).clip(0), PROHIBITIVE * least)
     units = design.units[service.by_slot(np.arange(len(design.units)).reshape(-1, facilities)).ravel()]
     capacity = _by_columns(units * (service.size / amount))
-    layout = Layout(
+    return Layout(
         decision_parent=np.array(decisions.parent),
         decision_stage=np.array(decisions.stage),
         first_successor=starts(decisions.parent, len(decisions)),
@@ -170,7 +165,7 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
         delay=design.delay,
         gate=design.gate,
         next_at_site=design.next_at_site,
-        neighbours=_neighbours(network, facilities),
+        neighbours=_neighbours(service),
         size=np.maximum(service.size.max(0) / amount, 1e-9),
         to_capacity=capacity._replace(row=capacity.row + capacity.row // facilities),
         to_cost=_by_columns(design.cost * (1 / money)),
@@ -185,7 +180,6 @@ def build_layout(model: Model, network: Network, prices: Floats) -> tuple[Layout
         nested=bool(risk.nested),
         periods=service.periods,
     )
-    return layout, rules
 
 
 def build_fleet(model: Model, shrinking: Shrinking) -> Fleet:
@@ -207,12 +201,13 @@ def build_state(network: Network, layout: Layout, rules: int, seed: Sequence[int
     sizes |= dict.fromkeys(("cost", "unmet", "blend"), nodes) | {
         "stock": decisions * len(layout.origin),
         "activity": rules,
-        "totals": 3,
+        "totals": 4,
     }
     offsets = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist(), strict=False))
     return State(
         memory=np.zeros(sum(sizes.values())),
         **offsets,
+        charge=np.zeros((rules, 2)),
         journal_at=np.zeros(JOURNAL, np.int64),
         journal_was=np.zeros(JOURNAL),
         counters=np.array([0, 0, 0, np.random.default_rng(seed).integers(1, 2**62), 0, 0, 0]),
@@ -234,18 +229,12 @@ def _by_columns(rows: Affine) -> Columns:
     return Columns(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
 
-def _neighbours(network: Network, facilities: int) -> Ints:
-    """For each facility, those that rank high for the same customers; a short list repeats."""
-    place, supplier = np.arange(len(network.customer)) - network.first[network.customer], network.supplier[-1]
-    near = (supplier < facilities) & (place < 2 * NEIGHBOURS)
-    weight = np.sqrt(network.demand.mean(0) + 1e-9)[network.customer] / (1 + place)
-    liking = sparse.csr_array(
-        (weight[near], (supplier[near], network.customer[near])), (facilities, len(network.first) - 1)
-    )
-    shared, table = (liking @ liking.T).tocsr(), np.zeros((facilities, NEIGHBOURS), np.int64)
-    scale = np.sqrt(shared.diagonal() + 1e-300)
+def _neighbours(service: Service) -> Ints:
+    """For each facility, its nearest rivals; a short list repeats."""
+    facilities = service.facilities
+    shared, table = rivalry(service, np.arange(facilities)), np.zeros((facilities, NEIGHBOURS), np.int64)
     for i in range(facilities):
         others, strength = (part[shared.indptr[i] : shared.indptr[i + 1]] for part in (shared.indices, shared.data))
-        others = others[np.argsort(-strength / scale[others], kind="stable")]
+        others = others[np.argsort(-strength, kind="stable")]
         table[i] = np.resize(others[others != i] if (others != i).any() else (i + 1) % facilities, NEIGHBOURS)
     return table

@@ -22,4 +22,4 @@ def search_boxes(run: Run, seat: Seat) -> None:
             enough = (1 - run.target) * searcher.objective <= run.bound.value
             if enough or SERVING * (seat.spent - served_at) >= planner.ticks:
                 plan, served, served_at = planner.complete(searcher.stock), searcher.objective, seat.spent
-                seat.found.offer(plan)
+                seat.offer(plan)

@@ -7,15 +7,15 @@ import highspy
 import numpy as np
 
 from msplan.engines import tuning
+from msplan.engines.branching.forms import as_columns
 from msplan.engines.branching.strengthen import strong_matrix
 from msplan.engines.infeasibility.conflict import find_conflict
 from msplan.model.group_covers import with_covers
-from msplan.model.matrix import FlowColumns, extensive_form
+from msplan.model.matrix import extensive_form
 from msplan.model.model import Model
 from msplan.model.program import Program, build_program
-from msplan.model.translation import stock_of, values_of
-from msplan.problem.arrays import Floats, sum_by
-from msplan.problem.plan import Plan
+from msplan.model.translation import stock_of
+from msplan.problem.arrays import Floats
 from msplan.search.planner import Planner
 from msplan.search.run import Run
 from msplan.search.seat import Seat
@@ -137,7 +137,7 @@ class Attempt:
             self.stock, self.values = stock_of(self.run.model, self.program, self.values.round()), None
             if plan := self.planner.complete(self.stock):
                 self.known = min(self.known, plan.objective)
-                self.seat.found.offer(plan)
+                self.seat.offer(plan)
         self.seat.found.claimed = max(self.seat.found.claimed, bound * self.money)
 
     def _fail(self, outcome: highs.Outcome) -> None:
@@ -166,17 +166,3 @@ def _excluding(transport: Transport, model: Model, stock: Floats) -> Model:
         return model
     customers, facilities, _, slots, *_ = map(np.array, zip(*found, strict=True))
     return with_covers(model, slots, customers, facilities)
-
-
-def as_columns(planner: Planner, program: Program, plan: Plan, columns: FlowColumns) -> Floats:
-    """A plan as a solution of the matrix. It is served again, since a plan's flows are in other terms."""
-    model, service, transport = planner.model, planner.model.service, planner.transport
-    flows, *_ = transport.operate(np.arange(service.slots), service.by_slot(plan.units))
-    flows = flows.where((flows.facility < service.facilities) | ~service.mandatory[flows.customer])
-    keys, count = columns.slot * len(service.supplier) + columns.arc, len(columns.arc)
-    amounts = sum_by(
-        np.searchsorted(keys, flows.node * len(service.supplier) + transport.arcs_of(flows)), flows.amount, count + 1
-    )
-    return np.r_[
-        values_of(model, program, model.stock(plan.schedule), plan.node_cost), amounts[:count] / program.scale.amount
-    ]

@@ -4,17 +4,16 @@ import numpy as np
 
 from msplan.engines import tuning
 from msplan.engines.branching.flow_covers import broken_covers
-from msplan.engines.branching.gate_bounds import add_flow_bounds
+from msplan.engines.branching.forms import gated_form
 from msplan.model.affine import Affine
-from msplan.model.matrix import FlowColumns, Matrix, extensive_form
+from msplan.model.matrix import FlowColumns, Matrix
 from msplan.model.model import Model
 from msplan.model.program import Program
 from msplan.solvers import highs
 
 
 def strong_matrix(model: Model, program: Program, solve: highs.Runner) -> tuple[Matrix, FlowColumns]:
-    build, flows = extensive_form(program)
-    add_flow_bounds(build, model, program, flows)
+    build, flows = gated_form(model, program)
     matrix = build.finish(program.offset)
     if len(flows.column) <= tuning.COVERED_FLOWS:
         build.require("flow covers", _binding_covers(program, matrix, flows, solve), np.arange(len(matrix.objective)))

@@ -61,7 +61,7 @@ class Search:
 
     def _expand(self, node: Node) -> Node | None:
         """Returns the likelier child, if it has any."""
-        cost = min(self.run.incumbent.cost, self.seat.found.plan.objective if self.seat.found.plan else np.inf)
+        cost = plan.objective if (plan := self.seat.best(self.run.incumbent.plan)) else np.inf
         cutoff = self.run.bound.enough_for(cost * (1 - 0.99 * self.run.target_at(cost)))
         self.proven = min(self.proven, cutoff)
         if node.bound >= cutoff:

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from msplan.engines import tuning
-from msplan.engines.branching.engine import as_columns
+from msplan.engines.branching.forms import as_columns
 from msplan.engines.restricted.form import Form
 from msplan.engines.restricted.sites import Sites
 from msplan.model.matrix import Matrix
@@ -25,6 +25,7 @@ class Record:
     """Of the programs whose subtrees start at one stage. The gain and the work fade with each further program."""
 
     sites: float
+    allowed: float = tuning.PROGRAM  # units of work after which one is given up
     gain: float = 0.0
     work: float = 0.0
     position: float = 0.0  # as in the turns
@@ -53,12 +54,14 @@ class Replanner:
         free, mass = self._draw(plan, stock, stage, round(record.sites))
         values = self._values(plan)
         self.seat.spend(5 * BATCH + 20 * self.form.matrix.entries.nnz)
-        found, solved = self._solve(self.form.part(free, values), values[free], mass)
+        found, solved = self._solve(self.form.part(free, values), values[free], mass, record.allowed)
         if found is not None:
             entries, new = free[: len(self.form.column)], stock.copy()
             new[self.form.decision[entries], self.form.column[entries]] = found[: entries.sum()].round()
             gain = self._offer(plan, stock, new)
         work, (fewer, more) = (self.seat.spent - started) / UNIT, tuning.RESIZING
+        cramped = not solved and record.sites < 2.5
+        record.allowed = max(record.allowed * tuning.ALLOWING[0 if gain else 2 if cramped else 1], tuning.PROGRAM)
         record.sites = float(np.clip(record.sites * (more if solved else fewer), 2, self.sites.count))
         record.gain, record.work = tuning.FADING * record.gain + gain, tuning.FADING * record.work + work
         best = max(each.gain / (each.work or 1) for each in self.records)
@@ -80,19 +83,23 @@ class Replanner:
         return self.form.free(subtree, columns), float(mass[k])
 
     def _best(self) -> Plan:
-        return min(filter(None, (self.run.incumbent.plan, self.seat.found.plan)), key=lambda plan: plan.objective)
+        plan = self.seat.best(self.run.incumbent.plan)
+        assert plan
+        return plan
 
     def _values(self, plan: Plan) -> Floats:
         if not self._around or self._around[0].schedule is not plan.schedule:
             self._around = plan, as_columns(self.planner, self.form.program, plan, self.form.flows)
         return self._around[1]
 
-    def _solve(self, part: Matrix, start: Floats, mass: float) -> tuple[Floats | None, bool]:
+    def _solve(self, part: Matrix, start: Floats, mass: float, allowed: float) -> tuple[Floats | None, bool]:
         """A better solution if HiGHS finds one in its share of work, and whether it has shown that none is left."""
         seat, run, seed = self.seat, self.run, int(self.random.integers(2**31))
         slack = tuning.SLACK * (run.incumbent.cost - run.bound.value) / self.model.scale.money
         solver = highs.load(part, True, mass, mip_abs_gap=slack, random_seed=seed, **tuning.RESTRICTED)
-        solution, price, end = highspy.HighsSolution(), BranchingCalls(solver), seat.spent + tuning.PROGRAM * UNIT
+        solution, price, end = highspy.HighsSolution(), BranchingCalls(solver), seat.spent + allowed * UNIT
+        if PRESOLVED * price.first > allowed * UNIT:  # it would be given up before HiGHS had found anything
+            return None, False
         solution.col_value = start
         solver.setSolution(solution)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from msplan.engines.branching.gate_bounds import add_flow_bounds
-from msplan.model.matrix import Matrix, extensive_form
+from msplan.engines.branching.forms import gated_form
+from msplan.model.matrix import Matrix
 from msplan.model.model import Model
 from msplan.model.program import Program
 from msplan.problem.arrays import Bools, Floats
@@ -12,8 +12,7 @@ from msplan.problem.arrays import Bools, Floats
 class Form:
     def __init__(self, model: Model, program: Program) -> None:
         self.model, self.program = model, program
-        build, self.flows = extensive_form(program)
-        add_flow_bounds(build, model, program, self.flows)
+        build, self.flows = gated_form(model, program)
         self.matrix = build.finish(program.offset)
         self.decision, self.column = np.divmod(program.variables.source[program.variables.whole], model.design.shape[1])
 

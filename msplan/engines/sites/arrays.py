@@ -10,23 +10,21 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from msplan.model.model import Model
-from msplan.problem.arrays import Floats, Ints, Places, starts
+from msplan.problem.arrays import Bools, Floats, Ints, Places, starts
 from msplan.solvers.simd import LANES, aligned, padded
 
 CLOSED, LEAST_WEIGHT = 1e280, 1e-200  # a closed route's cost, which must outweigh any value even where a node weighs 0
 
 
 class Problem(NamedTuple):
-    first_member: Annotated[Ints, "sites + 1"]  # here a facility without a gate is a site of its own
+    first_member: Annotated[Ints, "sites + 1"]  # a facility without a gate or a table is a site of its own
     members: Annotated[Ints, "facilities"]
     gate: Annotated[Ints, "facilities"]
     first_route: Annotated[Ints, "facilities + 1"]
     customer: Annotated[Ints, "routes"]
     source: Annotated[Ints, "routes"]
     cost: Annotated[Floats, "routes, tariffs"]
-    uncapped: Annotated[
-        Floats, "routes"
-    ]  # inf where no other facility of the site has the customer and it cannot close
+    uncapped: Annotated[Floats, "routes"]  # inf where no price need join the route to the rest of its site, else 0
     demand: Annotated[Floats, "customers, padded(nodes)"]
     # The nodes of a vector have up to `kinds` tariffs.
     tariff: Annotated[Ints, "padded(nodes) // LANES, kinds"]  # filled up with -1
@@ -79,9 +77,10 @@ class SitePrices(NamedTuple):
     price: Annotated[Floats, "columns, decisions"]  # the stock's reduced cost
     cap: Annotated[Floats, "gates, padded(nodes)"]
     covers: Annotated[Floats, "covers"]
-    # A dive adds penalty * |stock - centre|:
+    # A dive or a branch adds the penalty for each unit by which the stock is below `low` or above `high`:
     penalty: Annotated[Floats, "decisions"]
-    centre: Annotated[Floats, "columns, decisions"]
+    low: Annotated[Floats, "columns, decisions"]
+    high: Annotated[Floats, "columns, decisions"]
 
 
 class Answer(NamedTuple):
@@ -122,10 +121,11 @@ class Work(NamedTuple):
     opening: Annotated[
         Floats, "4, decisions"
     ]  # the subtree's cost if the gate opens there or waits, and so for closing
-    counts: Annotated[Ints, "4"]  # of the work done, as named below
+    counts: Annotated[Ints, "5"]  # of the work done, as named below
 
 
-GAINS, COVER_ENTRIES, PAIRS, DECISIONS = range(4)  # vectors of gains; entries; vectors compared; decisions weighed
+# Vectors of gains; entries; vectors or customers compared; decisions weighed; and states of a table.
+GAINS, COVER_ENTRIES, PAIRS, DECISIONS, STATES = range(5)
 
 
 def in_lanes(values: Floats) -> Floats:
@@ -135,12 +135,14 @@ def in_lanes(values: Floats) -> Floats:
     return lanes
 
 
-def build_problem(model: Model) -> Problem:
+def build_problem(model: Model, tabled: Bools, inner: Bools) -> Problem:
+    """The sites whose facilities are `tabled` come last, each with its `inner` facility at the end."""
     design, service, (money, amount) = model.design, model.service, model.scale
     routes = np.flatnonzero(service.is_route)
     routes = routes[np.argsort(service.supplier[routes], kind="stable")]
     site = np.where(design.gate >= 0, design.gate, np.arange(design.facilities))
-    members = np.argsort(site, kind="stable")
+    site = np.where(tabled, design.shape[1] + design.site[: design.facilities], site)
+    members = np.lexsort((inner & tabled, site))
     tariff, of_kind = _kinds(np.pad(service.tariff, (0, -service.slots % LANES), "edge").reshape(-1, LANES))
     supplier, closes = service.supplier[routes], design.shrinking.closing >= 0 if design.shrinking else 0 * site
     _, pair, count = np.unique(site[supplier] + 1j * service.customer[routes], return_inverse=True, return_counts=True)
@@ -152,7 +154,7 @@ def build_problem(model: Model) -> Problem:
         customer=service.customer[routes],
         source=(service.sources[0] if len(service.links) else service.supplier)[routes],
         cost=np.ascontiguousarray(np.minimum(service.cost[:, routes].T * (amount / money), CLOSED)),
-        uncapped=np.where(count[pair] + closes[supplier] > 1, 0.0, np.inf),
+        uncapped=np.where((count[pair] + closes[supplier] > 1) & ~tabled[supplier], 0.0, np.inf),
         demand=in_lanes(service.demand / amount),
         tariff=tariff,
         of_kind=of_kind,
@@ -218,7 +220,7 @@ def build_work(problem: Problem, regular: bool) -> Work:
         state=np.zeros(decisions, np.int64),
         own=np.zeros(decisions),
         opening=np.zeros((4, decisions)),
-        counts=np.zeros(4, np.int64),
+        counts=np.zeros(5, np.int64),
     )
 
 

@@ -6,6 +6,7 @@ sites' plans tends to an optimum of the stronger relaxation, so it shows which c
 
 import copy
 from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,20 @@ from msplan.search.work import SEPARATION_ENTRY, SITE_STEP, SITE_VALUE, STAGE
 from msplan.solvers.simd import aligned
 from msplan.workers import SERIAL, Workers
 
+MOVING = "now", "_averages", "_stocks", "_costs", "_traffic", "_tail_averages"  # what a step changes in place
+
+
+class Position(NamedTuple):
+    """Where an ascent stands. It can go on from there as long as it has the same covers."""
+
+    moving: tuple[Any, ...]
+    tail: Floats
+    centre: Floats  # the sites' average plan; (columns, decisions)
+
+    @property
+    def nbytes(self) -> int:
+        return 3 * sum(part.nbytes for part in (*self.moving[0], self.centre))
+
 
 class Ascent:
     """A `pace` yields the progress, from 0 to 1, before each step. It must do so alike on every rank."""
@@ -29,6 +44,8 @@ class Ascent:
     def __init__(self, model: Model, prices: Prices, workers: Workers = SERIAL) -> None:
         self.model, self.sites, design = model, Decomposition(model, workers), model.design
         self.bound, self.steps, self._on_rows = 0.0, 0, 1.0
+        self.restart = tuning.HUB_RESTART if model.service.is_hub.any() else tuning.RESTART
+        self._within = 0.0  # the bound of the branch in hand
         self.ticks = 0.0  # of the work so far, which is alike on every rank
         further = Origins(model, self.sites.problem).broken if model.service.is_hub.any() else lambda solution: ()
         self._separator, self._recorded = Separator(self.sites.problem, design.next_at_site, further), 0
@@ -49,13 +66,35 @@ class Ascent:
         """The sites' recent plans, averaged; (decisions, columns)."""
         return self.model.design.settled(self.sites.centre.T)
 
+    @property
+    def subtree_mass(self) -> Floats:
+        """The weight of each decision's subtree."""
+        return self.model.design.decisions.subtree_sums(self._decision_mass)
+
     def fork(self, workers: Workers = SERIAL) -> "Ascent":
         """A copy that goes its own way."""
         twin = copy.copy(self)
         twin.sites, twin._recorded = self.sites.fork(workers), 0
-        for name in ("now", "_averages", "_stocks", "_costs", "_traffic", "_tail_averages"):
-            setattr(twin, name, copy.deepcopy(getattr(self, name)))
+        twin.resume(self.position())
         return twin
+
+    def position(self) -> Position:
+        return Position(
+            copy.deepcopy(tuple(getattr(self, name) for name in MOVING)), self.tail, self.sites.centre.copy()
+        )
+
+    def resume(self, position: Position) -> None:
+        vars(self).update(zip(MOVING, copy.deepcopy(position.moving), strict=True))
+        self.sites.centre = position.centre.copy()
+        self._set_tail(position.tail)
+
+    def climb_within(self, span: tuple[Floats, Floats], pace: Iterable[float]) -> float:
+        """A bound on the plans whose stock is within `span`, which is its least and its most (columns, decisions)."""
+        sites, free = self.sites, self.sites.penalty
+        sites.span, sites.penalty, self._within = span, np.full(len(free), tuning.BRANCH_PENALTY), 0.0
+        self.climb(pace, tuning.BRANCH_SHARE * self.restart, covers_from=1.0)
+        sites.span, sites.penalty = None, free
+        return self._within
 
     def climb(self, pace: Iterable[float], share: float = 1.0, covers_from: float = 0.0) -> None:
         """Raise the bound, in steps that fall geometrically from a `share` of the first."""
@@ -78,7 +117,7 @@ class Ascent:
         The sites that are most nearly decided settle first, and the prices lead the others to fit in with them.
         A decision pays for its whole subtree, so that early ones settle before later ones.
         """
-        mass, done, self._on_rows = self.model.design.decisions.subtree_sums(self._decision_mass), 0.0, 1.0
+        mass, done, self._on_rows = self.subtree_mass, 0.0, 1.0
         for progress in pace:
             self.sites.penalty = (
                 strength * tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** progress * mass
@@ -92,7 +131,9 @@ class Ascent:
     def _step(self, size: float, averaging: float, record: bool) -> None:
         sites, now, averages = self.sites, self.now, self._averages
         response = sites.respond(now, record)
-        if self.steps % tuning.PERIOD == 0:
+        if sites.span:  # a branch has few steps, and each may be its best
+            self._within = max(self._within, sites.bound(now, response))
+        elif self.steps % tuning.PERIOD == 0:
             self.bound = max(self.bound, sites.bound(now, response))
         self.steps, self._recorded = self.steps + 1, self._recorded + record
         sites.centre += averaging * (response.stock - sites.centre)
@@ -212,7 +253,10 @@ class Ascent:
         members = 1 + (design.shrinking.closing >= 0)[gated] if design.shrinking else None  # a closing counts as one
         cap[np.bincount(design.gate[gated], members, len(cap)) == 1] = np.inf
         on_gate = design.rows.largest(design.rows.matrix.indices % design.shape[1] >= design.facilities)
-        implied = on_gate & ~design.is_users
+        in_table = design.is_local & design.rows.largest(
+            self.sites.tabled[design.rows.matrix.indices % design.shape[1]]
+        )
+        implied = (on_gate & ~design.is_users & (~design.is_cut | in_table)) | self.sites.choice.kept
         value = np.nan_to_num(value, posinf=0) * (amount / money)
         caps = in_lanes(cap[design.column_kind == GATE].T)
         return Multipliers(in_lanes(value), rows * ~implied / money, caps, np.zeros(0), links * (amount / money))

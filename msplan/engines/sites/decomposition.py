@@ -21,6 +21,8 @@ from msplan.engines.sites.arrays import (
 from msplan.engines.sites.covers import Covers
 from msplan.engines.sites.shrinking import plan_shrinking_sites
 from msplan.engines.sites.subproblem import LEAST_GAIN, plan_sites
+from msplan.engines.sites.tabled import plan_tabled_sites
+from msplan.engines.sites.tables import build_table_work, choose_tables
 from msplan.model.design import GATE
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats
@@ -61,7 +63,10 @@ class Response(NamedTuple):
 
 class Decomposition:
     def __init__(self, model: Model, workers: Workers = SERIAL) -> None:
-        self.model, self.problem = model, build_problem(model)
+        self.model, self.choice = model, choose_tables(model)
+        self.problem = build_problem(model, self.choice.tabled, self.choice.inner)
+        self.tabled = np.isin(model.design.site, model.design.site[: model.design.facilities][self.choice.tabled])
+        self._first_tabled = int((~self.choice.tabled[self.problem.members[self.problem.first_member[:-1]]]).sum())
         design, service, problem = model.design, model.service, self.problem
         (decisions, columns), gates = design.shape, len(design.site_notice)
         self._plan = partial(plan_sites, problem)
@@ -72,6 +77,7 @@ class Decomposition:
         self._shortage = in_lanes(shortage[service.tariff] * (model.scale.amount / model.scale.money))
         self.stock = np.repeat(design.origin[:, None], decisions, 1)
         self.centre, self.penalty = self.stock.copy(), np.zeros(decisions)
+        self.span: tuple[Floats, Floats] | None = None  # within which a branch holds the stock
         self._trials = np.zeros((len(design.upper) * (gates > 0), columns, decisions))
         self._capped = aligned(2, gates, problem.size.shape[1])
         # The design's maps, from the stock as the kernels hold it.
@@ -100,12 +106,20 @@ class Decomposition:
         """Deal the sites to the ranks' threads, by their routes."""
         problem, flows = self.problem, len(self.problem.customer) * self.problem.size.shape[1]
         design = self.model.design
-        effort = np.r_[0, np.cumsum(np.diff(problem.first_route)[problem.members] + 30)][problem.first_member]
+        routes, tables = np.diff(problem.first_route), self.choice.tables
+        states = np.multiply.reduceat(tables.states[problem.members], problem.first_member[:-1])
+        effort = np.add.reduceat(routes[problem.members] + 30, problem.first_member[:-1]) + (states - 1) / 2
+        effort, flows = np.r_[0, effort.cumsum()], flows + (states - 1).sum() * problem.size.shape[1] // 4
         tasks = int(np.clip(flows // (TASK * workers.ranks), 1, workers.threads))
         shares = (workers.rank + np.arange(tasks + 1) / tasks) / workers.ranks
         edges = np.searchsorted(effort, shares * effort[-1]).tolist()
-        self.workers, self.tasks = workers, [(build_work(problem, design.regular), *span) for span in pairwise(edges)]
+        sizes = tables, problem.first_member, problem.members, routes, len(problem.demand)
+        self.workers = workers
+        self.tasks = [
+            (build_work(problem, design.regular), build_table_work(*sizes), *span) for span in pairwise(edges)
+        ]
         mine = problem.members[problem.first_member[edges[0]] : problem.first_member[edges[-1]]]
+        # Facilities of one site that plan apart have no further column in common.
         shrinking = (design.shrinking.removal, design.shrinking.closing) if design.shrinking else ()
         further = np.array([problem.gate, *shrinking])[:, mine]
         self._mine = np.isin(np.arange(len(self.stock)), np.r_[mine, further.ravel()])[:, None]
@@ -136,16 +150,22 @@ class Decomposition:
         """If `record`, the sites' solution is added to a sum."""
         price = (self._price - self._rows_by_entry @ prices.rows).reshape(self.stock.shape)
         toll = in_lanes(prices.links @ self.mix) if len(self.links) else np.zeros((0, len(self.weight)))
-        at = SitePrices(self._by_kind, toll, prices.value, price, prices.cap, prices.covers, self.penalty, self.centre)
+        span = self.span or (self.centre, self.centre)
+        at = SitePrices(self._by_kind, toll, prices.value, price, prices.cap, prices.covers, self.penalty, *span)
         solutions = self._solutions[: len(self._solutions) * record]
         shape = len(self.tasks), self.problem.demand.size + len(self.weight) + toll.size + len(prices.covers)
         self._sums = self._sums if self._sums.shape == shape else aligned(*shape)
 
         def work(task: int) -> Floats:
-            space = self.tasks[task][0]
+            space, for_tables, start, stop = self.tasks[task]
+            middle, cost = min(max(self._first_tabled, start), stop), 0.0
             self._sums[task] = space.counts[:] = 0
             answer = Answer(self.stock, self._trials, self._capped, solutions, *self._parts(self._sums[task]))
-            cost = self._plan(self._cover_entries, at, answer, *self.tasks[task])
+            if start < middle:
+                cost += self._plan(self._cover_entries, at, answer, space, start, middle)
+            if middle < stop:
+                given = self.problem, self.choice.tables, self._cover_entries, at, answer
+                cost += plan_tabled_sites(*given, space, for_tables, middle, stop)
             return np.array([cost, space.counts @ _TICKS / len(self.tasks) / self.workers.ranks])
 
         totals = sum(self.workers.each(work, range(len(self.tasks))), np.zeros(2))
@@ -163,16 +183,19 @@ class Decomposition:
     def bound(self, prices: Multipliers, response: Response) -> float:
         """In money. There is none during a dive, or if a value passes its shortage cost."""
         service, value = self.model.service, prices.value
-        if self.penalty.any() or (value > self.most).any():
+        if (self.penalty.any() and not self.span) or (value > self.most).any():
             return 0.0
+        # Descent counts a penalty from what it is at a stock of 0.
+        at_zero = (self.span[0] @ self.penalty)[~self.tabled].sum() if self.span else 0.0
         dearest = value[service.mandatory, : service.slots].max(0, initial=0)
         terms = np.array([
             response.cost, np.vdot(value, self.problem.demand), self._constant, -prices.rows @ self.row_constant,
             -prices.covers @ self.covers.level, -service.forgiven @ dearest / self.model.scale.amount, -self._inexact,
-            -self.links.worth(prices.links).sum(),
+            -self.links.worth(prices.links).sum(), at_zero,
         ])  # fmt: skip
-        bound = (terms.sum() - ROUNDING * abs(terms).sum()) * self.model.scale.money
-        return float(bound) if np.isfinite(bound) else 0.0
+        if not np.isfinite(terms).all():
+            return 0.0
+        return float((terms.sum() - ROUNDING * abs(terms).sum()) * self.model.scale.money)
 
     def _parts(self, sums: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         demand = self.problem.demand

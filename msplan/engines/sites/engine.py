@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Iterator
+from itertools import count
 
 from msplan.engines import tuning
 from msplan.engines.rounding.limits import within_limits
 from msplan.engines.sites.ascent import Ascent
+from msplan.engines.sites.branches import Branches
 from msplan.problem.result import Status
 from msplan.search import kernels
 from msplan.search.run import Run
@@ -35,22 +37,29 @@ def open_climb(run: Run) -> None:
 
 
 def climb(run: Run, seat: Seat) -> None:
-    """Each climb ends with small steps, and leaves its multipliers for the search to dive from."""
-    ascent, steps = run.starts.ascent.fork(seat.workers), float(_opening_steps(run))
+    """Longer and longer climbs, and then branches. Each leaves its multipliers for the search to dive from."""
+    ascent, steps = run.starts.ascent.fork(seat.workers), _opening_steps(run)
 
-    def pace() -> Iterator[float]:
-        for step in range(int(steps)):
+    def pace(steps: int) -> Iterator[float]:
+        for step in range(steps):
             if seat.workers.threads != ascent.sites.workers.threads:
                 ascent.sites.use(seat.workers)
             before = ascent.ticks
             yield step / steps
-            seat.found.certified = ascent.bound
+            seat.found.certified = max(seat.found.certified, ascent.bound)
             seat.spend(ascent.ticks - before)
 
-    while True:
-        steps *= tuning.GROWTH
-        ascent.climb(pace(), tuning.RESTART)
-        seat.found.ascent = ascent.fork()
+    for number in count(1):
+        steps, before = round(steps * tuning.GROWTH), ascent.bound
+        ascent.climb(pace(steps), ascent.restart)
+        seat.found.ascent, cost = ascent.fork(), run.incumbent.cost
+        gap = min(cost - ascent.bound, tuning.WIDEST_GAP * abs(cost - run.model.lift))
+        if run.incumbent.plan and ascent.bound - before <= tuning.BRANCH_AT * gap * (number > 1):
+            break
+    branches = Branches(ascent, pace)
+    while branches.can_split:
+        branches.split(run.incumbent.cost)
+        seat.found.certified, seat.found.ascent = branches.bound, ascent.fork()
 
 
 def _opening_steps(run: Run) -> int:

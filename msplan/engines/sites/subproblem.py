@@ -89,8 +89,15 @@ def next_step(moved: bool, step: float, idle: int, streak: int) -> tuple[float, 
 @routine(inline=True)
 def stock_cost(prices: SitePrices, column: int, k: int, held: float, step: float) -> float:
     """Of adding `step` to an entry of the stock."""
-    off = held - entry(prices.centre, (column, k))
-    return entry(prices.price, (column, k)) * step + entry(prices.penalty, (k,)) * (abs(off + step) - abs(off))
+    penalty = departure(prices, column, k, held + step) - departure(prices, column, k, held)
+    return entry(prices.price, (column, k)) * step + penalty
+
+
+@routine(inline=True)
+def departure(prices: SitePrices, column: int, k: int, held: float) -> float:
+    """The penalty on an entry of the stock."""
+    off = max(entry(prices.low, (column, k)) - held, held - entry(prices.high, (column, k)), 0.0)
+    return entry(prices.penalty, (k,)) * off
 
 
 @routine(inline=True)
