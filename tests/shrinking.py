@@ -13,7 +13,7 @@ NEEDS = {"years": ["discount"], "annuity": ["lifetime", "discount"], "removal": 
 NEEDS |= {"closing": ["sites", "existing"], "open": ["sites", "existing"]}
 
 
-def random_shrinking(seed, used=None, independent=False, beside=None, **size):
+def random_shrinking(seed, used=None, independent=False, beside=None, operations=(), **size):
     """With the given parts of SHRINKING `beside` the given features of format 2, or random mixes of everything."""
     rng = np.random.default_rng([seed, 20])
     used = (
@@ -22,9 +22,8 @@ def random_shrinking(seed, used=None, independent=False, beside=None, **size):
         else used
     )
     features = {name for name in FEATURES if rng.random() < 0.3}.union(*(NEEDS.get(name, ()) for name in used))
-    operations = [name for name in OPERATIONS if rng.random() < 0.2]
-    if beside is not None:
-        features, operations = beside, []
+    mixed = [name for name in OPERATIONS if rng.random() < 0.2]
+    features, operations = (features, mixed) if beside is None else (beside, operations)
     size = {"stages": 3 + (seed % 4 == 3), "nodes": 9} | size
     base = random_operations(seed, operations, sorted(features), independent, **size)
     tree, count, site, data = base.tree, len(base.facilities), base.sites.of_facility, {}
@@ -93,7 +92,8 @@ def paired_sites(seed, used=None, lead_times=(0, 1), **size):
     """Sites of one or two facilities whose units last, each under limits of its own, which may be a min."""
     rng = np.random.default_rng([seed, 21])
     if used is None:
-        used = [name for name in ("removal", "closing", "opened", "since") if rng.random() < 0.45]
+        used = [name for name in ("removal", "closing", "opened", "since", "years", "times") if rng.random() < 0.4]
+        size["operations"] = [name for name in OPERATIONS if name != "hubs" and rng.random() < 0.2]
     beside = ["sites", *(name for name in ("existing", "nodes", "discount", "nested", "limits") if rng.random() < 0.5)]
     base = random_shrinking(seed, used, beside=beside, **{"facilities": 5} | size)
     count = len(base.facilities)

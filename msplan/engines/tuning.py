@@ -26,8 +26,9 @@ CAUTION = 5  # a noisy family's tail moves less
 PERIOD = 8  # steps between moves of the tail, and between bounds, which cost a pass each
 SEPARATION = 50  # steps between searches for covers, at least: fewer give too noisy an average
 
-# Branching on the bound by site. It follows the first climb that closes little of the gap.
-BRANCH_AT = 0.05  # that share; after the first climb, it must have gained nothing at all
+# Branching on the bound by site. It follows a second or later climb that closes little of the gap.
+BRANCH_AT = 0.05  # that share
+FEWEST_OPEN = 50  # branches that must fit into OPEN_BYTES, or the climbs go on instead
 WIDEST_GAP = 0.01  # a wider one counts as this, since it then lies mostly in the plan
 BRANCH_STEPS = 40, 80, 600  # of a branch's climb: the fewest, the first and the most
 BRANCH_PACING = 1.2, 0.95  # of that count, after a split that left the least bound as it was, and after any other

@@ -21,6 +21,8 @@ from msplan.problem.arrays import Bools, Floats, Ints
 COLUMN_KINDS = ("stock", "open", "closed", "removals")
 ORDERS, GATE, CLOSING, REMOVAL = range(len(COLUMN_KINDS))
 
+WHOLE_RULE = "whole_rule"  # the kind of cut that restates a user's rule, and whose item counts among those rules
+
 
 class Kind(NamedTuple):
     """How to speak of one kind of row."""
@@ -232,6 +234,12 @@ class Design:
     def is_users(self) -> Bools:
         """The rows that state a user's rule."""
         return self.labels.are(*(name for name, kind in self.kinds.items() if kind.about))
+
+    def rules_prices(self, prices: Floats) -> Floats:
+        """The rows' prices, with that of each cut that restates a user's rule given to that rule too."""
+        cuts, prices = self.labels.are(WHOLE_RULE), np.nan_to_num(prices)
+        prices[np.flatnonzero(self.is_users)[self.labels.item[cuts]]] += prices[cuts]
+        return prices
 
     @cached_property
     def hosts(self) -> Ints:

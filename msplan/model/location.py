@@ -4,6 +4,8 @@ import numpy as np
 
 from msplan.model.model import Model
 
+MOST_TERMS = 2_000_000  # rules times facilities, which the search holds as a dense table
+
 
 def is_location(model: Model) -> bool:
     """A gate must belong to one facility, and no rule may want it open without that facility's unit."""
@@ -12,6 +14,8 @@ def is_location(model: Model) -> bool:
         return False
     span, held = (design.upper[0] - design.origin)[: design.facilities], design.in_service(design.origin[None])[0]
     rules = design.rows.matrix[design.is_users]
+    if rules.shape[0] * design.facilities > MOST_TERMS:
+        return False
     own_gates = (np.bincount(design.gate[design.gate >= 0]) <= 1).all() and not (
         rules[:, design.facilities :].data > 0
     ).any()

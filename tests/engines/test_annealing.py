@@ -41,7 +41,8 @@ def test_it_fills_a_tight_budget_with_units_of_very_unequal_size(seed):
     instance = Instance.from_arrays(
         parent=[-1, 0, 1], probability=[1, 1, 1], demand=rng.uniform(200, 600, 12) * np.array([[1], [1.5], [2]]),
         cost=200 * np.linalg.norm(sites - towns, axis=2).repeat(2, 0), shortage_cost=500,
-        unit_capacity=np.tile([20, 260], 6), build_cost=np.tile([7e3, 11e4], 6), maintenance_cost=np.tile([500, 9e3], 6),
+        unit_capacity=np.tile([20, 260], 6), build_cost=np.tile([7e3, 11e4], 6),
+        maintenance_cost=np.tile([500, 9e3], 6),
         max_units=np.tile([25, 8], 6), site=[f"s{k // 2}" for k in range(12)], opening_cost=4e4,
         limits=[{"limit": "budget", "of": "spend", "max": 6e5}],
     )  # fmt: skip

@@ -33,3 +33,14 @@ def test_a_min_is_rounded_up():
 def test_a_site_that_is_partly_open_gets_only_that_part_of_its_limit():
     found = relaxed_and_whole(opening_cost=70, limits=[{"limit": "grid", "of": "capacity", "max": 20}])
     assert found == pytest.approx(np.full(2, 70 + 5 * 80))
+
+
+@pytest.mark.parametrize("method", ["auto", "direct", "ef", "ph", "sddip"])
+@pytest.mark.parametrize(("demand", "budget", "missed"), [([11, 11], 35, 5), ([100, 0], 85, 15)])
+def test_a_conflict_is_still_told_in_the_users_own_figures(method, demand, budget, missed):
+    instance = msplan.Instance.from_arrays(
+        parent=[-1], probability=[1], demand=[demand], cost=[[0, np.inf], [np.inf, 0]], maintenance_cost=0,
+        unit_capacity=10, build_cost=10, limits=[{"limit": "budget", "of": "spend", "max": budget}],
+    )  # fmt: skip
+    with pytest.raises(msplan.InfeasibleError, match=rf'"budget".* misses it there by {missed}\.'):
+        msplan.solve(instance, method=method)

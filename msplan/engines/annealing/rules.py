@@ -27,7 +27,7 @@ class Rules:
         mass = decisions.total(np.maximum(tree.probability, 1e-3 / len(tree)))[self._decision]
         largest = rows.largest(abs(rows.matrix.data))
         unit = mass / np.where(largest > 0, largest, 1)
-        price = np.minimum(np.nan_to_num(prices[rule] / model.scale.money).clip(0), MOST_PENALTY * unit)
+        price = np.minimum((design.rules_prices(prices)[rule] / model.scale.money).clip(0), MOST_PENALTY * unit)
         scale = np.where(design.is_users[rule], LEAST_PENALTY * unit + price, MOST_PENALTY * unit)
         self.rows, self._first_price = rows * scale, price / scale * design.is_users[rule]
         firmness = np.where(design.is_local, tuning.LOCAL_STIFFNESS, 1.0) * np.where(design.is_users, 1, RIGID)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from msplan.engines.infeasibility.feasibility import nearest, rule_in_words
+from msplan.model.design import WHOLE_RULE
 from msplan.model.matrix import extensive_form, link_rows
 from msplan.model.model import Model, Prices
 from msplan.model.program import Program
@@ -24,6 +25,7 @@ def find_conflict(model: Model, program: Program, whole: bool, solve: highs.Runn
     own = np.flatnonzero([bool(service.links.names[k].about) for k in link])
     build.put(build.rows_of.get("links", own)[own], passes := build.columns("passes", np.zeros(len(own))), 1.0)
     matrix = build.finish()
+    matrix.row_lower[matrix.rows_of["rows"][np.flatnonzero(design.labels.are(WHOLE_RULE))]] = -np.inf
     objective = np.zeros(len(matrix.objective))
     objective[breaks] = np.where(design.labels.are("max_units")[rules], 100, 1)  # a limit is the likelier to be wrong
     objective[passes] = 0.1  # a promise is the easiest to word
@@ -54,7 +56,7 @@ def find_conflict(model: Model, program: Program, whole: bool, solve: highs.Runn
 def conflict_from_prices(model: Model, prices: Prices, bound: float) -> InfeasibleError | None:
     """A `bound` above the cost of every plan proves that there is none. The dearest of the user's rules is named."""
     design = model.design
-    worth = np.nan_to_num(prices.rows) * design.rows.largest(abs(design.rows.matrix.data))
+    worth = design.rules_prices(prices.rows) * design.rows.largest(abs(design.rows.matrix.data))
     worth[~design.is_users] = 0
     if bound <= 2 * len(design.upper) * model.largest_cost():
         return None

@@ -23,19 +23,18 @@ from msplan.search.work import SEPARATION_ENTRY, SITE_STEP, SITE_VALUE, STAGE
 from msplan.solvers.simd import aligned
 from msplan.workers import SERIAL, Workers
 
-MOVING = "now", "_averages", "_stocks", "_costs", "_traffic", "_tail_averages"  # what a step changes in place
-
-
 class Position(NamedTuple):
     """Where an ascent stands. It can go on from there as long as it has the same covers."""
 
-    moving: tuple[Any, ...]
+    now: Multipliers
+    averages: Multipliers
+    sums: tuple[Floats, Floats, Floats, Floats]  # the recent stocks, costs, traffic and tails
     tail: Floats
     centre: Floats  # the sites' average plan; (columns, decisions)
 
     @property
     def nbytes(self) -> int:
-        return 3 * sum(part.nbytes for part in (*self.moving[0], self.centre))
+        return sum(part.nbytes for part in (*self.now, *self.averages, *self.sums, self.centre))
 
 
 class Ascent:
@@ -79,14 +78,13 @@ class Ascent:
         return twin
 
     def position(self) -> Position:
-        return Position(
-            copy.deepcopy(tuple(getattr(self, name) for name in MOVING)), self.tail, self.sites.centre.copy()
-        )
+        sums = self._stocks, self._costs, self._traffic, self._tail_averages
+        return copy.deepcopy(Position(self.now, self._averages, sums, self.tail, self.sites.centre))
 
     def resume(self, position: Position) -> None:
-        vars(self).update(zip(MOVING, copy.deepcopy(position.moving), strict=True))
-        self.sites.centre = position.centre.copy()
-        self._set_tail(position.tail)
+        self.now, self._averages, sums, tail, self.sites.centre = copy.deepcopy(position)
+        self._stocks, self._costs, self._traffic, self._tail_averages = sums
+        self._set_tail(tail)
 
     def climb_within(self, span: tuple[Floats, Floats], pace: Iterable[float]) -> float:
         """A bound on the plans whose stock is within `span`, which is its least and its most (columns, decisions)."""
@@ -94,7 +92,7 @@ class Ascent:
         sites.span, sites.penalty, self._within = span, np.full(len(free), tuning.BRANCH_PENALTY), 0.0
         self.climb(pace, tuning.BRANCH_SHARE * self.restart, covers_from=1.0)
         sites.span, sites.penalty = None, free
-        return self._within
+        return sites.workers.broadcast(self._within)  # all ranks must branch alike, to the last digit
 
     def climb(self, pace: Iterable[float], share: float = 1.0, covers_from: float = 0.0) -> None:
         """Raise the bound, in steps that fall geometrically from a `share` of the first."""
@@ -103,7 +101,7 @@ class Ascent:
         for count, progress in enumerate(pace):
             averaging, done = max((progress - done) / tuning.AVERAGED, 1 / (count + 1)), progress
             self._step(first * (tuning.LAST_STEP / first) ** progress, min(averaging, 1), covers_from <= progress < 0.9)
-            if self._recorded >= tuning.SEPARATION and progress > separated + 0.01:
+            if self._recorded >= tuning.SEPARATION and not self.sites.span and progress > separated + 0.01:
                 separated = progress
                 self._renew_covers()
 

@@ -57,6 +57,11 @@ class Branches:
     def can_split(self) -> bool:
         return bool(self._open) and len(self._open) * self._open[0].position.nbytes < tuning.OPEN_BYTES
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether every branch has been dropped."""
+        return not self._open
+
     def split(self, cost: float) -> None:
         """The branch with the least bound. Those that reach the `cost` of a plan are dropped."""
         parent = self._open[0]  # it stays open meanwhile, so that `bound` holds at every step
@@ -67,8 +72,9 @@ class Branches:
         promise = ((rises + usual / 2) / (counts + 0.5) * self._worth * distance).prod(0)
         promise *= distance.min(0) > tuning.DECIDED
         column, decision = map(int, np.unravel_index(promise.argmax(), promise.shape))
-        if promise[column, decision] > 0:
-            level, children = float(np.floor(average[column, decision])), []
+        choice = column, decision, float(np.floor(average[column, decision])), promise[column, decision] > 0
+        (column, decision, level, undecided), children = self.ascent.sites.workers.broadcast(choice), []
+        if undecided:
             for side in (0, 1):
                 children.append(child := self._climb(parent, Split(column, decision, level, bool(side))))
                 rise, at = max(min(child.bound, cost) - parent.bound, 0), (side, column, decision)

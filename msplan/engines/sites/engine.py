@@ -1,7 +1,8 @@
 """Raise the bound by site: an opening climb and dive on all threads, and then longer and longer climbs in turns."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 
 from msplan.engines import tuning
@@ -12,7 +13,7 @@ from msplan.problem.result import Status
 from msplan.search import kernels
 from msplan.search.run import Run
 from msplan.search.seat import Seat
-from msplan.search.work import UNIT
+from msplan.search.work import SITE_STEP, UNIT
 
 CLOSING = 0.4  # the share of a time limit that may be kept back for cooling and diving, where the opening will not fit
 POLL = 0.02  # units of work between looks at the bound and the limits
@@ -49,17 +50,28 @@ def climb(run: Run, seat: Seat) -> None:
             seat.found.certified = max(seat.found.certified, ascent.bound)
             seat.spend(ascent.ticks - before)
 
+    may_branch = tuning.FEWEST_OPEN * ascent.position().nbytes < tuning.OPEN_BYTES
     for number in count(1):
         steps, before = round(steps * tuning.GROWTH), ascent.bound
         ascent.climb(pace(steps), ascent.restart)
         seat.found.ascent, cost = ascent.fork(), run.incumbent.cost
         gap = min(cost - ascent.bound, tuning.WIDEST_GAP * abs(cost - run.model.lift))
-        if run.incumbent.plan and ascent.bound - before <= tuning.BRANCH_AT * gap * (number > 1):
-            break
-    branches = Branches(ascent, pace)
+        slow = number > 1 and cost < math.inf and ascent.bound - before <= tuning.BRANCH_AT * gap
+        if may_branch and seat.workers.broadcast(slow):
+            if _branch(run, seat, ascent, pace):
+                return
+            may_branch = False
+
+
+def _branch(run: Run, seat: Seat, ascent: Ascent, pace: Callable[[int], Iterator[float]]) -> bool:
+    """Until no branch is left, which it returns, or the open ones fill their memory. The ascent is then as it was."""
+    start, branches = ascent.position(), Branches(ascent, pace)
     while branches.can_split:
         branches.split(run.incumbent.cost)
         seat.found.certified, seat.found.ascent = branches.bound, ascent.fork()
+        seat.spend(SITE_STEP + 5 * start.nbytes)  # for its copies
+    ascent.resume(start)
+    return branches.is_complete
 
 
 def _opening_steps(run: Run) -> int:

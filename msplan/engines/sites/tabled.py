@@ -23,9 +23,9 @@ from msplan.problem.arrays import Floats
 from msplan.solvers.compiler import kernel, routine
 from msplan.solvers.simd import entry, set_entry
 
-WAITING, OPEN, CLOSED = range(3)  # a site's status, and the layers of TableWork.status: the subtree's least cost in it
-OPENING = 3  # the same if it opens at that decision
-ORDER, REMOVAL = range(2)
+WAITING, OPEN, SHUT = range(3)  # a site's status, and the layers of TableWork.status: the subtree's least cost in it
+OPENS = 3  # the same if it opens at that decision
+ORDERING, REMOVING = range(2)
 STATUS = 2  # the last column of TableWork.state
 Rules = tuple[int, int, float, float]  # the lowest and the highest next state, and the prices of an order and a removal
 Pair = tuple[int, int]  # the outer facility or -1, and the inner
@@ -77,12 +77,12 @@ def _list_prices(problem: Problem, tables: Tables, prices: SitePrices, space: Ta
     for place in range(pair[OUTER] < 0, 2):
         i = pair[place]
         for k in range(len(tables.stage)):
-            space.price[k, place, ORDER] = prices.price[i, k]
-            space.price[k, place, REMOVAL] = prices.price[tables.removal[i], k] if tables.removal[i] >= 0 else 0.0
+            space.price[k, place, ORDERING] = prices.price[i, k]
+            space.price[k, place, REMOVING] = prices.price[tables.removal[i], k] if tables.removal[i] >= 0 else 0.0
         for k in range(len(tables.stage) - 1, 0, -1):
             for kind in range(2):
                 space.price[problem.parent[k], place, kind] += space.price[k, place, kind]
-        total += space.price[0, place, ORDER] * problem.origin[i]
+        total += space.price[0, place, ORDERING] * problem.origin[i]
     return total
 
 
@@ -101,7 +101,7 @@ def _penalty(problem: Problem, tables: Tables, prices: SitePrices, i: int, k: in
 @routine(inline=True)
 def _status_cost(problem: Problem, tables: Tables, prices: SitePrices, i: int, k: int, status: int) -> float:
     cost = 0.0
-    for column, held in ((problem.gate[i], status != WAITING), (tables.closing[i], status == CLOSED)):
+    for column, held in ((problem.gate[i], status != WAITING), (tables.closing[i], status == SHUT)):
         if column >= 0:
             cost += prices.price[column, k] * held + departure(prices, column, k, 1.0 * held)
     return cost
@@ -112,7 +112,7 @@ def _emptying(tables: Tables, space: TableWork, pair: Pair, k: int, place: int, 
     """The price of taking away all units, as a closing must."""
     if state == 0:
         return 0.0
-    return state * space.price[k, place, REMOVAL] if tables.removal[pair[place]] >= 0 else np.inf
+    return state * space.price[k, place, REMOVING] if tables.removal[pair[place]] >= 0 else np.inf
 
 
 @routine(inline=True)
@@ -126,7 +126,7 @@ def _backward(problem: Problem, tables: Tables, prices: SitePrices, work: Work, 
     table, status, size, least = space.table, space.status, height * width, 0.0
     for k in range(len(tables.stage)):
         empty = _penalty(problem, tables, prices, outer, k, 0) + _penalty(problem, tables, prices, inner, k, 0)
-        for idle in (WAITING, CLOSED):
+        for idle in (WAITING, SHUT):
             status[idle, k] = empty + _status_cost(problem, tables, prices, inner, k, idle)
         own = _status_cost(problem, tables, prices, inner, k, OPEN)
         table[:width] = own
@@ -142,24 +142,24 @@ def _backward(problem: Problem, tables: Tables, prices: SitePrices, work: Work, 
             set_entry(during, (x,), entry(after, (x,)))
         _orders(problem, tables, space, pair, k, True, during)
         if not _limit(tables, space, pair, k, during):
-            status[WAITING, k] = status[CLOSED, k] = np.inf
+            status[WAITING, k] = status[SHUT, k] = np.inf
         _earn(problem, tables, work, space, pair, k, during)
         for x in range(size):
             set_entry(table, (x,), entry(during, (x,)))
         _orders(problem, tables, space, pair, k, False, table)
         for place in range(outer < 0, 2):
             if tables.removal[pair[place]] >= 0:
-                _remove(table, height, width, place, space.price[k, place, REMOVAL], tables.least[pair[place], t])
-        status[OPENING, k] = table[first]
+                _remove(table, height, width, place, space.price[k, place, REMOVING], tables.least[pair[place], t])
+        status[OPENS, k] = table[first]
         for a in range(height if _may_close(problem, tables, inner, k) else 0):
-            closed, row = status[CLOSED, k] + _emptying(tables, space, pair, k, OUTER, a), table[a * width :]
+            closed, row = status[SHUT, k] + _emptying(tables, space, pair, k, OUTER, a), table[a * width :]
             row[0], each = min(row[0], closed), _emptying(tables, space, pair, k, INNER, min(width - 1, 1))
             for b in range(1, width):
                 row[b] = min(row[b], closed + each * b)
-        least = min(status[WAITING, k], status[OPENING, k])
+        least = min(status[WAITING, k], status[OPENS, k])
         if k:
             status[WAITING, up] += least
-            status[CLOSED, up] += status[CLOSED, k]
+            status[SHUT, up] += status[SHUT, k]
             above = space.after[up]
             for x in range(size):
                 set_entry(above, (x,), entry(above, (x,)) + entry(table, (x,)))
@@ -179,7 +179,7 @@ def _orders(problem: Problem, tables: Tables, space: TableWork, pair: Pair, k: i
     for place in range(pair[OUTER] < 0, 2):
         if tables.late[pair[place]] != late or tables.stage[k] > problem.last[pair[place]]:
             continue
-        price = space.price[k, place, ORDER]
+        price = space.price[k, place, ORDERING]
         if place == OUTER:
             for a in range(height - 2, -1, -1):
                 row, below = table[a * width : (a + 1) * width], table[(a + 1) * width : (a + 2) * width]
@@ -245,7 +245,7 @@ def _rules(problem: Problem, tables: Tables, space: TableWork, pair: Pair, k: in
     lowest = min(tables.least[i, tables.stage[k]], old) if tables.removal[i] >= 0 else old
     orders = not tables.late[i] and tables.stage[k] <= problem.last[i]
     prices = space.price[k, place]
-    return lowest, tables.states[i] - 1 if orders else old, prices[ORDER] if orders else np.inf, prices[REMOVAL]
+    return lowest, tables.states[i] - 1 if orders else old, prices[ORDERING] if orders else np.inf, prices[REMOVING]
 
 
 @routine(inline=True)
@@ -265,7 +265,7 @@ def _forward(problem: Problem, tables: Tables, answer: Answer, work: Work, space
         a, b = (state[up, OUTER], state[up, INNER]) if k else (first // width, first % width)
         was = state[up, STATUS] if k else WAITING if _may_wait(problem, inner) else OPEN
         status, least, (c, d) = was, np.inf, (a, b)
-        if was == WAITING and space.status[OPENING, k] < space.status[WAITING, k]:
+        if was == WAITING and space.status[OPENS, k] < space.status[WAITING, k]:
             status = OPEN
         rules = _rules(problem, tables, space, pair, k, OUTER, a), _rules(problem, tables, space, pair, k, INNER, b)
         if status == OPEN:
@@ -279,12 +279,12 @@ def _forward(problem: Problem, tables: Tables, answer: Answer, work: Work, space
                         least, c, d = cost, x, y
         if was == OPEN and _may_close(problem, tables, inner, k):
             emptying = _emptying(tables, space, pair, k, OUTER, a) + _emptying(tables, space, pair, k, INNER, b)
-            status, c, d = (CLOSED, 0, 0) if space.status[CLOSED, k] + emptying < least else (status, c, d)
+            status, c, d = (SHUT, 0, 0) if space.status[SHUT, k] + emptying < least else (status, c, d)
         state[k, OUTER], state[k, INNER], state[k, STATUS], least = c, d, status, np.inf
         for x in range(c, height if _orders_late(problem, tables, outer, k, status) else c + 1):
             for y in range(d, width if _orders_late(problem, tables, inner, k, status) else d + 1):
-                cost = space.after[k, x * width + y] + (y - d) * space.price[k, INNER, ORDER]
-                cost += (x - c) * space.price[k, OUTER, ORDER] if x > c else 0.0
+                cost = space.after[k, x * width + y] + (y - d) * space.price[k, INNER, ORDERING]
+                cost += (x - c) * space.price[k, OUTER, ORDERING] if x > c else 0.0
                 if cost < least:
                     least, state[k, OUTER], state[k, INNER] = cost, x, y
         for place in range(outer < 0, 2):
@@ -293,7 +293,7 @@ def _forward(problem: Problem, tables: Tables, answer: Answer, work: Work, space
             answer.stock[i, k] = (answer.stock[i, up] if k else problem.origin[i]) + state[k, place] - old + removed
             if tables.removal[i] >= 0:
                 answer.stock[tables.removal[i], k] = (answer.stock[tables.removal[i], up] if k else 0.0) + removed
-        for column, held in ((problem.gate[inner], status != WAITING), (tables.closing[inner], status == CLOSED)):
+        for column, held in ((problem.gate[inner], status != WAITING), (tables.closing[inner], status == SHUT)):
             if column >= 0:
                 answer.stock[column, k] = held
 

@@ -10,11 +10,15 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from msplan.engines.sites.arrays import GAINS, PAIRS, STATES
 from msplan.model.design import Design
 from msplan.model.model import Model
 from msplan.problem.arrays import Bools, Floats, Ints, starts, sum_by
+from msplan.search.work import SITE_COUNTS
+from msplan.solvers.simd import LANES
 
-MOST_STATES, MOST_ENTRIES = 2_000, 1_000_000  # of a site, and those times the slots: beyond, prices are quicker
+MOST_STATES, MOST_ENTRIES = 2_000, 1_000_000  # of a site, and those times the decisions, which a thread holds at once
+DEARER, CHEAP = 8, 1e6  # all tables may take so many times what descent would for all sites, or else so many ticks
 EASED = 1e-9  # of a limit's terms, so that no plan that fits is ruled out
 
 
@@ -88,11 +92,9 @@ def choose_tables(model: Model) -> Choice:
         room = np.where(late, shared[family], room)
     states = np.where(removal >= 0, most, np.minimum(most, room.max(0))).clip(0) + 1
 
-    size = np.exp(np.bincount(site, np.log(states)))[site]
-    tabled = design.joint & (size <= MOST_STATES) & (size * service.slots <= MOST_ENTRIES)
-    order = np.lexsort((states, site))
-    inner = np.zeros(count, bool)
+    inner, order = np.zeros(count, bool), np.lexsort((states, site))
     inner[order[np.r_[np.diff(site[order]) > 0, True]]] = True
+    tabled = _affordable(model, states, inner)
 
     inner_of = np.flatnonzero(inner)[np.argsort(site[inner])][site]
     key, limits = np.zeros(len(rows), np.int64), np.c_[np.zeros((len(rows), 2)), level]
@@ -116,6 +118,22 @@ def choose_tables(model: Model) -> Choice:
         limits=limits[by_key],
     )
     return Choice(tabled, inner, kept, tables)
+
+
+def _affordable(model: Model, states: Floats, inner: Bools) -> Bools:
+    """The facilities of the joint sites whose tables are small, the cheapest first while a step stays quick."""
+    design, service, site = model.design, model.service, model.design.site[: model.design.facilities]
+    routes = np.bincount(service.supplier[service.is_route], minlength=len(site))
+    size = np.exp(np.bincount(site, np.log(states)).clip(max=50)).round()
+    width, paying = (np.bincount(site, each * inner) for each in (states, routes))
+    paths = (np.bincount(site) > 1) * size / width * paying * (paying + 6) / 2
+    ticks = service.slots * (SITE_COUNTS[STATES] * (size + 3 * width) + SITE_COUNTS[PAIRS] * paths)
+    descent = service.slots * (150 + (SITE_COUNTS[GAINS] + SITE_COUNTS[PAIRS] * routes / 2) * routes / LANES).sum()
+    small = (size <= MOST_STATES) & (size * len(design.decisions) <= MOST_ENTRIES)
+    ticks = np.where(small & (np.bincount(site, design.joint) > 0), ticks, np.inf)
+    order, chosen = np.argsort(ticks, kind="stable"), np.zeros(len(ticks), bool)
+    chosen[order] = ticks[order].cumsum() <= max(DEARER * descent, CHEAP)
+    return chosen[site]
 
 
 def _limits_on_units(design: Design) -> tuple[Ints, sparse.csr_array, Floats]:

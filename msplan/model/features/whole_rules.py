@@ -8,11 +8,11 @@ open gets a tenth of its grid connection.
 import numpy as np
 
 from msplan.model.affine import Affine
+from msplan.model.design import WHOLE_RULE
 from msplan.model.draft import Draft
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
 
-NAME = "whole_rule"
 DECIMALS = 3  # of the terms whose common divisor is sought
 LEAST_GAIN = 0.02  # of a rule's largest term; a smaller rounding does not repay another row
 EASED = 1e-12  # of a rule's terms, for rounding errors
@@ -30,7 +30,8 @@ def cut(instance: Instance, draft: Draft) -> None:
     gated = (gate >= 0) & (level > eased)
     rows = terms + Affine.variables(np.where(gated, gate, -1), rules.matrix.shape[1], 1.0) * level
     if len(chosen := np.flatnonzero(gains | gated)):
-        draft.require(NAME, rows[chosen], node[chosen], chosen, cut=True, items=[f"{k + 1}" for k in range(len(rules))])
+        names = list(map(str, range(1, chosen[-1] + 2)))  # for exported files
+        draft.require(WHOLE_RULE, rows[chosen], node[chosen], chosen, cut=True, items=names)
 
 
 def _common_divisors(rules: Affine) -> Floats:
