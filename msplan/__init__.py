@@ -10,6 +10,8 @@ from msplan.problem.errors import InfeasibleError, InputError, MsplanError, NoPl
 from msplan.version import __version__
 
 if TYPE_CHECKING:
+    from msplan.analysis.explain.explanation import Explanation
+    from msplan.analysis.explain.solving import explain
     from msplan.analysis.rolling import advance
     from msplan.analysis.simulation import Simulation, simulate
     from msplan.analysis.value import value_of_multistage
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from msplan.report.writer import write_report
 
 __all__ = [
+    "Explanation",
     "Forecast",
     "InfeasibleError",
     "InputError",
@@ -50,6 +53,7 @@ __all__ = [
     "__version__",
     "advance",
     "evaluate",
+    "explain",
     "export",
     "fit",
     "generate_ev",
@@ -72,6 +76,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Explanation": "analysis.explain.explanation",
+    "explain": "analysis.explain.solving",
     "Forecast": "forecast.product",
     "WhatIf": "analysis.whatif.answers",
     "advance": "analysis.rolling",

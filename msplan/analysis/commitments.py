@@ -10,6 +10,7 @@ from msplan.analysis.transplant import OF_THE_FLOWS
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.calendar import LATEST_YEAR
 from msplan.problem.instance import Instance
+from msplan.problem.result import Result
 from msplan.problem.rules import EVENTS, ON_FLOWS, Existing, Limit
 from msplan.problem.schedule import (
     Schedule,
@@ -47,6 +48,29 @@ class Today(NamedTuple):
 
     def equals(self, other: "Today") -> bool:
         return all(map(np.array_equal, self, other))
+
+
+def changes_today(own: Result, base: Result) -> list[str]:
+    """Closings first, and then the largest changes. An opening that goes with an order needs no word."""
+    instance, sites = own.instance, own.instance.sites
+    new, old = Today.of(instance, own.plan.schedule), Today.of(base.instance, base.plan.schedule).within(instance)
+    idle = np.bincount(sites.of_facility, new.ordered + old.ordered) == 0
+    words = [
+        form.format(sites.names[s])
+        for form, chosen in (
+            ("close {}", new.closed & ~old.closed),
+            ("keep {} open", old.closed & ~new.closed),
+            ("open {}", new.opened & ~old.opened & idle),
+            ("do not open {}", old.opened & ~new.opened & idle),
+        )
+        for s in np.flatnonzero(chosen)
+    ]
+    ordered, removed, names = new.ordered - old.ordered, new.removed - old.removed, instance.facilities
+    moves = [(abs(ordered[i]), f"{names[i]} {ordered[i]:+,.0f}") for i in np.flatnonzero(ordered)]
+    for i in np.flatnonzero(removed):
+        more = "more" if removed[i] > 0 else "fewer"
+        moves.append((abs(removed[i]), f"remove {abs(removed[i]):,.0f} {more} at {names[i]}"))
+    return words + [text for _, text in sorted(moves, key=lambda move: -move[0])]
 
 
 def on_order(instance: Instance, ordered: Floats) -> list[Existing]:

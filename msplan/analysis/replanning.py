@@ -18,6 +18,7 @@ from msplan.problem.plan import usable_capacity
 from msplan.problem.result import Result
 from msplan.problem.rules import Limit
 from msplan.problem.schedule import Schedule, capacity_cost
+from msplan.problem.start import Start
 from msplan.runtime.log import SILENCE
 from msplan.runtime.options import Options
 from msplan.runtime.signals import stop_on_signals
@@ -79,7 +80,7 @@ def _along(result: Result, demand: Floats, given: Ints, bound: bool, options: Op
         if sunk_stages(instance) < instance.tree.stages or instance.shrinks:  # or else nothing is left to decide
             revise = tuple(stage - t for stage in result.revise if stage - t > 1)
             model = "two-stage" if result.model == "adaptive" and not revise else result.model
-            schedule = _solved(instance, model, replace(options, revise=revise, starts=[schedule]))
+            schedule = _solved(instance, model, replace(options, revise=revise, starts=[Start(schedule)]))
         units.append(schedule.units[0])
         cost += capacity_cost(instance, schedule)[0] * result.instance.discount[t]
     return np.array(units), float(cost)
@@ -87,7 +88,7 @@ def _along(result: Result, demand: Floats, given: Ints, bound: bool, options: Op
 
 def _solved(instance: Instance, model: str, options: Options) -> Schedule:
     outcomes = (attempt(ONE_PROCESS, each, model, "auto", options) for each in _concessions(instance))
-    return next((each.plan.schedule for each in outcomes if isinstance(each, Result)), options.starts[0])
+    return next((each.plan.schedule for each in outcomes if isinstance(each, Result)), options.starts[0].schedule)
 
 
 def _concessions(instance: Instance) -> Iterator[Instance]:

@@ -1,23 +1,30 @@
 """The exact cost of capacity that the user chose."""
 
 import time
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msplan.api.given_schedule import given_schedule
+from msplan.api.given_schedule import given_plan
+from msplan.api.solve import solve_on
 from msplan.engines.infeasibility.feasibility import nearest, short_customers
+from msplan.io.tables.text import TableLike
 from msplan.model.decisions import decision_map
+from msplan.model.fixed import Fixed
 from msplan.model.model import build_model, build_service
-from msplan.problem.arrays import Floats
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.check import schedule_fault
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import price_plan
 from msplan.problem.result import Result, Status, Step, relative_gap
-from msplan.runtime.options import Options
+from msplan.problem.schedule import Schedule, removed_units, schedule_from_orders
+from msplan.runtime.log import Log, labelled
+from msplan.runtime.options import DEFAULT_GAP, Options
+from msplan.runtime.world import world
 from msplan.search.lagrangian import dual_bound, plain_prices
 from msplan.solvers.transport import Transport
 
@@ -29,41 +36,96 @@ MOST_NAMED = 8
 
 def evaluate(
     instance: Instance,
-    units: "ArrayLike | pd.DataFrame",
+    units: "ArrayLike | TableLike",
     model: str = "multistage",
     *,
     sites: "ArrayLike | pd.DataFrame | None" = None,
     revise: Sequence[int] = (),
+    then_adapt: bool = False,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    work_limit: float | None = None,
+    threads: int | None = None,
+    log: Callable[[str], object] | None = None,
 ) -> Result:
-    """The plan that has exactly `units` in service and serves every node at least cost.
+    """The exact cost of a plan of your own, with every node served at least cost.
 
-    `units` is an array (nodes, facilities) in the order of `instance.tree.nodes` and `instance.facilities`, or a data
-    frame with the columns node, facility, and units or ordered. Of a `Result.capacity` that has both, edit either one.
-    Where units may be removed, the frame may also have removed; without it, the removals follow from the units.
+    The plan is a table of orders, as a file or a data frame. It has the columns facility and ordered, and perhaps stage
+    or node, removed, opened and closed. What it leaves out is 0, and a row without a stage or a node is for today.
+    With `then_adapt`, only the stages that it names are fixed, and the others are planned within `gap` and the limits.
+
+    Or `units` gives all units in service: as an array (nodes, facilities) in the order of `instance.tree.nodes` and
+    `instance.facilities`, or as a table with the columns node, facility and units. Of a `Result.capacity`, edit either
+    units or ordered. Without a column removed, the removals follow from the units.
     A site opens with its first order and never closes, unless `sites` says when it is open: an array (nodes, sites) of
     0 and 1 in the order of `instance.sites.names`, or a data frame with the columns node, site and open.
+
     The lower bound is a quick one that holds for every plan of `model`; `solve` proves a sharper one.
-    Under MPI a rank may call this on its own.
+    Under MPI a rank may call this on its own, but with `then_adapt` every rank must.
     """
-    started = time.monotonic()
+    started, say = time.monotonic(), log or (lambda text: None)
     if not isinstance(instance, Instance):
         raise InputError(f"evaluate needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
-    decisions, schedule = decision_map(instance.tree, model, revise), given_schedule(instance, units, sites)
-    if fault := schedule_fault(instance, schedule, decisions.first_node[decisions.of_node]):
-        raise InputError(f"units: {fault}.")
+    decisions, (source, given) = decision_map(instance.tree, model, revise), given_plan(instance, units, sites)
+    for note in given.notes:
+        say(labelled("Note", note))
+    schedule, alike = given.schedule, decisions.first_node[decisions.of_node]
+    if then_adapt and not given.stages.all():
+        held = np.logical_and.accumulate(given.stages)[instance.tree.stage]
+        if fault := _fault_within(instance, schedule, alike, held):
+            raise InputError(f"{source}: {fault}.")
+        options = Options(gap, time_limit, threads, revise=revise, work_limit=work_limit)
+        return _adapted(instance, model, replace(options, fixed=Fixed(schedule, given.stages)), Log(log))
+    if fault := schedule_fault(instance, schedule, alike):
+        raise InputError(f"{source}: {fault}.")
 
     transport = Transport(build_service(instance))
     flows, _, short = transport.serve(np.arange(len(instance.tree)), schedule.units)
     for node in np.flatnonzero(short).tolist()[:1]:
-        raise InfeasibleError(_explain(instance, transport, node, schedule.units[node]))
-    plan, parts = price_plan(instance, schedule, flows), build_model(instance, decisions)
-    bound = dual_bound(parts, plain_prices(parts, plan.node_cost))
-    bound = min(bound - parts.lift, plan.objective)
+        later = not given.stages[instance.tree.stage[node]] and node
+        hint = " Or let msplan plan the stages that the orders leave out, with --then-adapt." * bool(later)
+        raise InfeasibleError(_explain(instance, transport, node, schedule.units[node]) + hint)
+    plan = price_plan(instance, schedule, flows)
+    result = Result(instance, model, "evaluate", Status.FEASIBLE, plan, -np.inf, 0.0, revise=decisions.revise)
+    return _with_bound(replace(result, seconds=time.monotonic() - started))
+
+
+def _fault_within(instance: Instance, schedule: Schedule, alike: Ints, held: Bools) -> str | None:
+    """A fault that no later decision can mend: one of the orders or the sites, or a limit at the `held` nodes."""
+    last = int(instance.tree.stage[held].max(initial=-1)) + 1
+    limits = [
+        limit._replace(stage=t)
+        for limit in instance.limits
+        for t in range(limit.since or 1, last + 1)
+        if limit.stage in (None, t)
+    ]
+    most: dict[str, Any] = {"max_units": np.where(instance.removes, np.inf, instance.max_units)}
+    early = replace(instance, limits=tuple(limits), **most)
+    known = np.where(held[:, None], schedule.ordered, 0), np.where(held[:, None], removed_units(instance, schedule), 0)
+    is_open = schedule.open.copy()
+    for level in instance.tree.levels[last:]:
+        is_open[level] = is_open[instance.tree.parent[level]] if level.start else instance.sites.already_open
+    return schedule_fault(early, schedule_from_orders(early, known[0], is_open, known[1]), alike)
+
+
+def _adapted(instance: Instance, model: str, options: Options, log: Log) -> Result:
+    """The solve's own bound holds only for the plans that keep the fixed stages, so it goes among the details."""
+    assert options.fixed
+    job, last = world(), int(np.flatnonzero(options.fixed.stages)[-1]) + 1
+    with job.together():
+        found = solve_on(job, instance, model, "auto", options, log=log if job.rank == 0 else None)
+    details = {"adapted_after": last, "adapted_bound": found.lower_bound, "adapted_gap": found.gap}
+    return _with_bound(replace(found, method="evaluate", details=details, hints={}))
+
+
+def _with_bound(result: Result) -> Result:
+    """With a quick bound on all plans of its model."""
+    instance, plan = result.instance, result.plan
+    parts = build_model(instance, decision_map(instance.tree, result.model, result.revise))
+    bound = min(dual_bound(parts, plain_prices(parts, plan.node_cost)) - parts.lift, plan.objective)
     proven = relative_gap(plan.objective, bound) <= Options().for_instance(instance).gap
-    status = Status.OPTIMAL if proven else Status.FEASIBLE
-    seconds = time.monotonic() - started
-    steps = (Step(seconds, 0, bound, plan.objective),)
-    return Result(instance, model, "evaluate", status, plan, bound, seconds, steps=steps, revise=decisions.revise)
+    status = result.status if result.status is Status.INTERRUPTED else Status.OPTIMAL if proven else Status.FEASIBLE
+    return replace(result, lower_bound=bound, status=status, steps=(Step(result.seconds, 0, bound, plan.objective),))
 
 
 def _explain(instance: Instance, transport: Transport, node: int, units: Floats) -> str:

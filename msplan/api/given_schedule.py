@@ -1,10 +1,14 @@
 """A user's units, orders, removals and open sites, as arrays or data frames, made into an unchecked schedule."""
 
+import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from msplan.io.orders import HEADINGS, Orders, read_orders
+from msplan.io.tables.table import Table
+from msplan.io.tables.text import given_table
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -24,14 +28,31 @@ class Layout(NamedTuple):
         return f'{self.item} "{self.names[item]}" at node "{self.nodes[node]}"'
 
 
-def given_schedule(instance: Instance, units: Any, sites: Any) -> Schedule:
+def given_plan(instance: Instance, given: Any, sites: Any) -> tuple[str, Orders]:
+    """What to call the plan in a message, and the plan. A table that has units by node must list them all."""
     by_facility = Layout("units", "facility", "facilities", instance.tree.nodes, instance.facilities)
-    if hasattr(units, "columns"):
-        schedule = _from_table(instance, by_facility, units)
+    source, is_file, everywhere = "units", isinstance(given, str | os.PathLike), np.ones(instance.tree.stages, bool)
+    if not (is_file or hasattr(given, "columns")):
+        plan = Orders(schedule_from_units(instance, _array(by_facility, given)), everywhere, [])
+    elif not is_file and "units" in given.columns and "node" in given.columns:
+        plan = Orders(_from_table(instance, by_facility, given), everywhere, [])
+    elif "units" in (table := given_table(given, source, HEADINGS)) and "node" in table:
+        source, frame = table.source, _as_frame(table)
+        plan = Orders(_from_table(instance, by_facility._replace(argument=source), frame), everywhere, [])
     else:
-        schedule = schedule_from_units(instance, _array(by_facility, units))
-    if sites is None:
-        return schedule
+        source, plan = table.source, read_orders(table, instance)
+    return source, plan if sites is None else plan._replace(schedule=_with_sites(instance, plan.schedule, sites))
+
+
+def _as_frame(table: Table) -> Any:
+    import pandas as pd
+
+    table.expect(("node", "facility", "units"), ("stage", "added", "ordered", "retired", "removed"), text=("stage",))
+    counts = {name: table.numbers(name) for name in ("units", "added", "ordered", "removed") if name in table}
+    return pd.DataFrame({name: list(table.cells(name)) for name in ("node", "facility")} | counts)
+
+
+def _with_sites(instance: Instance, schedule: Schedule, sites: Any) -> Schedule:
     by_site = Layout("sites", "site", "sites", instance.tree.nodes, instance.sites.names)
     if not hasattr(sites, "columns"):
         return schedule._replace(open=_array(by_site, sites))
@@ -48,9 +69,7 @@ def _from_table(instance: Instance, layout: Layout, frame: Any) -> Schedule:
     removed = given.get("removed", np.zeros((len(layout.nodes), len(layout.names))))
     for n, i in np.argwhere((removed < 0) | ((removed > 0) & ~instance.removes))[:1]:
         cause = "a removal is never negative" if removed[n, i] < 0 else "it has no removal_cost"
-        raise InputError(f"units: {layout.place(n, i)} removes {removed[n, i]:g}, but {cause}.")
-    if given and "units" not in frame.columns:
-        return schedule_from_orders(instance, given.get("ordered", 0 * removed), removed=removed)
+        raise InputError(f"{layout.argument}: {layout.place(n, i)} removes {removed[n, i]:g}, but {cause}.")
     units = _column(layout, frame, "units")[0]
     if not given:
         return schedule_from_units(instance, units)
@@ -77,7 +96,7 @@ def _from_table(instance: Instance, layout: Layout, frame: Any) -> Schedule:
     many = len(others) > 1
     leave = f"columns {' and '.join(others)} leave" if many else f"column {others[0]} leaves"
     raise InputError(
-        f'units: {layout.place(n, i)} has {units[n, i]:g} in the column "units", but the {leave} '
+        f'{layout.argument}: {layout.place(n, i)} has {units[n, i]:g} in the column "units", but the {leave} '
         f"{by_orders.units[n, i]:g} in service. Drop the column that should follow from the other{'s' * many}."
     )
 

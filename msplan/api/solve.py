@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
@@ -20,6 +20,7 @@ from msplan.problem.errors import InfeasibleError, InputError, MsplanError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, counted
+from msplan.problem.start import Start
 from msplan.runtime.footprint import check_memory
 from msplan.runtime.launcher import load_mpi
 from msplan.runtime.log import Log, labelled
@@ -29,6 +30,9 @@ from msplan.runtime.world import World, world
 from msplan.search import schedule
 from msplan.search.checkpoints import Saver
 from msplan.search.run import Run, model_for
+
+if TYPE_CHECKING:
+    from msplan.io.tables.text import TableLike
 
 Folder = str | os.PathLike[str]
 
@@ -54,6 +58,7 @@ def solve(
     log: Callable[[str], object] | None = None,
     revise: Sequence[int] = (),
     work_limit: float | None = None,
+    start: "Result | TableLike | None" = None,
 ) -> Result:
     """Find a plan, and prove that none is cheaper by more than the share `gap`.
 
@@ -63,6 +68,7 @@ def solve(
     `solver`, a Pyomo solver, and `bundles` are for "ph". `cuts`, such as "benders,lagrangian", `binary` states and
     a limit on `iterations` are for "sddip".
     `plain` leaves the paper's formulation, without added cuts and starting plans.
+    `start` is a plan to begin from, even of slightly different data: a result, its folder, or a table of orders.
     With `out`, the result is also written to that folder, with a checkpoint every `checkpoint_every` seconds on the
     way; `resume` continues from the one there. `log`, such as `print`, gets each line of the log.
 
@@ -77,7 +83,19 @@ def solve(
             cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,
             revise=revise, work_limit=work_limit,
         )  # fmt: skip
+        if start is not None and isinstance(instance, Instance):
+            options = replace(options, starts=[job.from_first(lambda: _start(start, instance))])
         return solve_on(job, instance, model, method, options, out, Log(log if job.rank == 0 else None))
+
+
+def _start(given: "Result | TableLike", instance: Instance) -> Start:
+    from msplan.io.orders import HEADINGS, read_orders
+    from msplan.io.result.start import start_from
+    from msplan.io.tables.text import given_table
+
+    if isinstance(given, Result) or (isinstance(given, str | os.PathLike) and not Path(given).is_file()):
+        return start_from(given, instance)
+    return Start(read_orders(given_table(given, "start", HEADINGS), instance).schedule, words="from the given orders")
 
 
 def solve_on(
@@ -101,7 +119,7 @@ def solve_on(
         check_memory(instance, method, options.solver, ranks, min(ranks, job.neighbours))
     saver, checkpoint = _open_folder(job, instance, model, options, out)
     log.introduce(instance)
-    parts = model_for(instance, decision_map(instance.tree, model, options.revise), options.plain)
+    parts = model_for(instance, decision_map(instance.tree, model, options.revise), options.plain, options.fixed)
     check_feasible(parts)
     place = (
         counted(threads, "thread")
@@ -111,6 +129,8 @@ def solve_on(
     limits = {"units of work": options.work_limit, "s": options.time_limit}
     within = "".join(f" or {limit:g} {name}" for name, limit in limits.items() if limit not in (None, math.inf))
     log.line(labelled("Solving", f"{model} by {method}, to a gap of {100 * options.gap:g}%{within}, on {place}"))
+    for start in (start for start in options.starts if start.words):
+        log.line(labelled("Starting", start.words))
 
     # The work is split by node, so a BLAS with threads of its own would only crowd the cores.
     with stop_on_signals() as stop, threadpool_limits(1), job.workers(ranks, threads) as workers:
@@ -146,8 +166,6 @@ def _follow(run: Run, steps: tuple[schedule.Step, ...], saver: Saver | None, che
         elif run.options.resume:
             run.log.line(labelled("Note", f"{saver.folder} has no checkpoint, so the solve starts afresh."))
         saver.watch(run)
-    for start in run.options.starts:
-        run.incumbent.offer_stock(run.model.stock(start))
     run.record()
     schedule.follow(run, steps)
     run.record(always=True)

@@ -13,6 +13,8 @@ from msplan.cli import (
     check,
     compare,
     doctor,
+    evaluate,
+    explain,
     export,
     fit,
     generate,
@@ -28,7 +30,8 @@ from msplan.cli import (
 )
 from msplan.cli.arguments import Parser
 from msplan.cli.output import complain, pin_streams, signs_of_life
-from msplan.problem.errors import MsplanError, exit_code, explain
+from msplan.problem import errors
+from msplan.problem.errors import MsplanError
 from msplan.runtime.launcher import launched
 from msplan.runtime.signals import ignore_signals
 from msplan.version import __version__
@@ -40,6 +43,8 @@ COMMANDS = {
     "check": check,
     "solve": solve,
     "report": report,
+    "evaluate": evaluate,
+    "explain": explain,
     "what-if": what_if,
     "value": value,
     "simulate": simulate,
@@ -74,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with nullcontext() if getattr(args, "quiet", False) or launched()[2] else signs_of_life():
             return args.run(args)
     except (Exception, KeyboardInterrupt) as error:
-        return _fail(explain(error), exit_code(error))
+        return _fail(errors.explain(error), errors.exit_code(error))
 
 
 def command() -> NoReturn:

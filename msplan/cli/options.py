@@ -16,10 +16,17 @@ def _or_inf(kind: str) -> Callable[[str], float]:
     return lambda text: math.inf if text.strip().lower() == "inf" else finite(text)
 
 
+def _share_or_percent(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 INTERRUPTED = 75
 work = _or_inf("a number of units of work")
 count = number("a whole number, 1 or more", lambda value: value >= 1, int)
 share = number("a share from 0 to 1", lambda value: 0 <= value <= 1)
+share_or_percent = number(
+    "a share from 0 to 1, such as 1e-4 or 0.01%", lambda value: 0 <= value <= 1, _share_or_percent
+)
 seconds = number("a number of seconds, 0 or more", lambda value: value >= 0)
 seed = number("a whole number from 0 to 2147483647", lambda value: 0 <= value < 2**31, int)
 
@@ -65,7 +72,7 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("limits").add_argument
     add(
         "--gap",
-        type=number("a share from 0 to 1, such as 1e-4 or 0.01%", lambda value: 0 <= value <= 1, _share_or_percent),
+        type=share_or_percent,
         help="the gap to prove, as a share or with a %% sign (default: the instance's, or else 1e-4, which is 0.01%%)",
     )
     add(
@@ -94,10 +101,6 @@ def limits_from(args: argparse.Namespace) -> dict[str, Any]:
         "work_limit": args.work_limit,
         "threads": args.threads,
     }
-
-
-def _share_or_percent(text: str) -> float:
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
 def _stages(text: str) -> tuple[int, ...]:

@@ -19,6 +19,7 @@ from msplan.cli.output import say
 HELP = "find a plan with a proven gap"
 KEYWORDS = (
     "seed", "solver", "plain", "bundles", "cuts", "binary", "iterations", "out", "resume", "checkpoint_every", "revise",
+    "start",
 )  # fmt: skip
 
 
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=folder, required=True, metavar="DIR", help="the result folder")
     add("--resume", action="store_true", help="continue from the checkpoint in DIR, if there is one")
+    add("--start", type=folder, metavar="PLAN", help="begin from this result, even of slightly different data")
     add("--checkpoint-every", type=seconds, default=30.0, metavar="S", help="seconds between checkpoints (default: 30)")
     add("--quiet", action="store_true", help="print nothing but errors")
     add_model(parser)

@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "cases",
         nargs="+",
         metavar="CASE",
-        help='an edit in quotes, such as "demand*1.3", "Kent.max_units=0" or "budget.max=2e6"; several joined by ";"; '
-        'or a list, such as "risk_weight=0,0.5,1"',
+        help='an edit in quotes, such as "demand*1.3", "Kent.max_units=0", "Kent.ordered=no", or for stage 2 alone '
+        '"budget.max+5e5@2"; several joined by ";"; or a list, such as "risk_weight=0,0.5,1"',
     )
     add("--out", type=folder, required=True, metavar="DIR", help="the folder for cases.csv, cases.json and cases.png")
     add("--plan", type=folder, metavar="PLAN", help="a result folder to take as the base, in place of a new solve")

@@ -57,6 +57,8 @@ class Design:
     kinds: Mapping[str, Kind]
     names: tuple[str, ...]  # of the columns
     is_cut: Bools  # (rows,) whether every plan satisfies the row anyway
+    # The stages that a user has fixed, and what each decision adds to the stock there. The rows state this too.
+    given: tuple[Bools, Floats] | None = None
 
     @property
     def facilities(self) -> int:
@@ -80,6 +82,11 @@ class Design:
     def ceiling(self) -> Floats:
         """`upper` for each decision."""
         return self.upper[self.decisions.stage]
+
+    @cached_property
+    def is_free(self) -> Bools:
+        """The decisions that no user has fixed."""
+        return ~self.given[0][self.decisions.stage] if self.given else np.ones(len(self.decisions), bool)
 
     @cached_property
     def next_at_site(self) -> Ints:
@@ -171,12 +178,20 @@ class Design:
         It removes no more than it may, and closes a site only where that stays empty from then on.
         """
         stock = np.where(self.movable[self.decisions.stage], np.clip(stock, self.origin, self.ceiling), self.origin)
+        if self.given:
+            self._follow(*self.given, stock)
         gated = np.flatnonzero(self.gate >= 0)
         np.maximum.at(stock.T, self.gate[gated], np.minimum(stock[:, gated] - self.origin[gated], 1).T)
         stock = self.decisions.along_paths(np.maximum, stock)
         if self.shrinking:
             self._keep_shrinking_rules(self.shrinking, stock)
         return stock
+
+    def _follow(self, stages: Bools, added: Floats, stock: Floats) -> None:
+        for stage, level in enumerate(self.decisions.levels):
+            before = stock[self.decisions.parent[level]] if stage else self.origin
+            own = np.minimum(before + added[level], self.ceiling[level])
+            stock[level] = own if stages[stage] else np.maximum(stock[level], before)
 
     def closing_idle(self, stock: Floats) -> Floats:
         """A settled stock in which the sites that stay empty also close, where that pays and breaks no more rules."""

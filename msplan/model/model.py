@@ -10,6 +10,7 @@ from msplan.model import features
 from msplan.model.decisions import Decisions
 from msplan.model.design import CLOSING, GATE, Design
 from msplan.model.draft import Draft
+from msplan.model.fixed import Fixed, hold, make_room
 from msplan.model.operations import FlowDraft, transport_problems
 from msplan.model.outline import bound_by_cost, first_outline
 from msplan.model.risk import Risk, build_risk
@@ -109,21 +110,33 @@ def build_service(instance: Instance) -> Service:
     return flows.finish()
 
 
-def build_model(instance: Instance, decisions: Decisions, cuts: bool = True, oversize: float = 1.0) -> Model:
+def build_model(
+    instance: Instance, decisions: Decisions, cuts: bool = True, oversize: float = 1.0, fixed: Fixed | None = None
+) -> Model:
     """No unit counts as more than `oversize` times the most that its facility could serve."""
     service = build_service(instance)
     if oversize < np.inf:
         service = service.trimmed(oversize)
     outline = first_outline(instance, service)
+    if fixed:
+        make_room(instance, fixed, outline)
     for shape in features.hooks("outline"):
         shape(instance, outline)
     beyond = bound_by_cost(instance, service, outline)
     draft = Draft(instance, decisions, service, outline)
-    for add in features.hooks("add", "finish", *["cut"] * cuts):
+    for add in features.hooks("add", "finish"):
+        add(instance, draft)
+    if fixed:
+        hold(instance, fixed, draft)
+    for add in features.hooks(*["cut"] * cuts):
         add(instance, draft)
     service = replace(service, size=service.size * service.by_slot(draft.most_units > 0))
     design, risk, scale = draft.finish(), build_risk(instance), _scale(instance, service)
-    return Model(instance, design, service, risk, scale, beyond + design.lift.sum(), outline.in_circle)
+    model = Model(instance, design, service, risk, scale, beyond + design.lift.sum(), outline.in_circle)
+    if fixed:
+        given = fixed.stages, design.increments(model.stock(fixed.schedule))
+        return replace(model, design=replace(design, given=given))
+    return model
 
 
 def _scale(instance: Instance, service: Service) -> Scale:

@@ -84,6 +84,7 @@ class Result:
     work: float = 0.0  # counted, in units of about a second; 0 in a stored result that does not state it
     threads: int = 0  # of each rank; 0 likewise
     request: Mapping[str, Any] = field(default_factory=dict)  # the gap, the seed and the work limit
+    hints: Mapping[str, np.ndarray] = field(default_factory=dict)  # the bound's prices, for a solve that starts here
 
     def __repr__(self) -> str:
         return f"<Result {self.status}: objective {money(self.objective)}, gap {gap_in_words(self.gap)}>"
@@ -206,15 +207,23 @@ class Result:
             Status.WORK_LIMIT: "stopped at the work limit, which --work-limit raises",
             Status.INTERRUPTED: "stopped on request",
         }[self.status]
+        status = f"{self.status}: {ending}"
+        if self.method == "evaluate":
+            status = "priced: the given plan is feasible, and its figures are exact"
+        if "adapted_after" in self.details:
+            last, best = stage_name(self.instance, self.details["adapted_after"]), self.details["adapted_gap"]
+            status = f"priced: as given up to {last}, and the rest planned to a gap of {gap_in_words(best)}"
         revisions = listing([stage_name(self.instance, stage) for stage in self.revise])
         model = f"{self.model}, revising at {revisions}" if revisions else self.model
         goal = goal_of(self.instance)
         objective, bound = (self._money(goal.shown(value)) for value in (self.objective, self.lower_bound))
         rows = {
-            "Status": f"{self.status}: {ending} ({model}, {self.method}, {self.seconds:.2f} s)",
+            "Status": f"{status} ({model}, {self.method}, {self.seconds:.2f} s)",
             f"Risk-adjusted {goal.noun}": f"{objective} ({risk_words(self.instance)})",
             goal.bound.capitalize(): f"{bound} (gap {gap_in_words(self.gap)})",
         } | self._expected()
+        if self.method == "evaluate":  # its bound is only a quick one, and would look like a fault of the plan
+            del rows[goal.bound.capitalize()]
         width, service = max(map(len, rows)) + 2, service_in_words(self.instance, self.plan)
         actions = [*self._now(), *triggers_in_words(self.instance, self.plan.schedule), *self._later()]
         return "\n".join([*(f"{label:<{width}}{text}" for label, text in rows.items()), *service, "", *actions])

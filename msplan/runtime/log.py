@@ -8,6 +8,7 @@ from msplan.problem.instance import Instance
 from msplan.problem.result import Step, counted, gap_in_words, money, relative_gap
 from msplan.problem.words import (
     COST,
+    Goal,
     calendar_in_words,
     discount_in_words,
     goal_of,
@@ -129,12 +130,18 @@ class Log:
 class BriefLog(Log):
     """For a solve that is one step of a longer command: only a line every few seconds."""
 
-    def __init__(self, write: Callable[[str], object] | None) -> None:
+    def __init__(self, write: Callable[[str], object] | None, goal: Goal | None = None, offset: float = 0.0) -> None:
+        """The lines speak of the command's `goal`, and add the `offset` by which its figure passes the solve's."""
         super().__init__(None)
         self._write, self._shown = write or self.line, Step(0.0, 0, 0.0, np.inf)
+        self._wanted, self._offset = goal, offset
+
+    def introduce(self, instance: Instance) -> None:
+        self._goal = self._wanted or goal_of(instance)
 
     def row(self, step: Step, always: bool = False) -> None:
         if self.is_due(step.seconds):
+            step = step._replace(lower_bound=step.lower_bound + self._offset, objective=step.objective + self._offset)
             bound, value, gap = self._figures(step)
             plan = f"plan {self._goal.noun} {value}, gap {gap}" if step.objective < np.inf else "no plan yet"
             self._write(f"  after {step.seconds:.0f} s: {self._goal.bound} {bound}, {plan}")

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
+from msplan.model.fixed import Fixed
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.schedule import Schedule
+from msplan.problem.start import Start
 
 
 class Unstated(float):
@@ -35,7 +36,8 @@ class Options:
     iterations: int | None = field(default=None, kw_only=True)
     revise: Sequence[int] = field(default=(), kw_only=True)
     work_limit: float | None = field(default=None, kw_only=True)
-    starts: Sequence[Schedule] = field(default=(), kw_only=True)  # plans to try first, which need not be feasible
+    starts: Sequence[Start] = field(default=(), kw_only=True)
+    fixed: Fixed | None = field(default=None, kw_only=True)
 
     def for_instance(self, instance: Instance) -> "Options":
         """With the instance's own gap and limits where none was stated."""

@@ -7,14 +7,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.result.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from msplan.io.result.writer import CHECKPOINT, UNFINISHED, save_result
-from msplan.model.model import Model, Prices
-from msplan.model.translation import no_prices
-from msplan.problem.arrays import Floats
+from msplan.model.stored_prices import restored_prices
 from msplan.problem.errors import DiskFullError, InputError, LockedError, MsplanError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
@@ -60,7 +56,7 @@ class Saver:
     def restore(self, run: Run, checkpoint: Checkpoint) -> None:
         run.incumbent.plan = run.model.lifted(replace(checkpoint.plan, flows=self._flows))
         self._flows = Flows.join([])
-        run.bound.certify(_restored_prices(run.model, checkpoint.prices))
+        run.bound.certify(restored_prices(run.model, checkpoint.prices))
         run.bound.claimed = checkpoint.lower_bound + run.model.lift
         run.progress.steps = checkpoint.steps
         run.limits.earlier_seconds, run.progress.iteration = checkpoint.steps[-1][:2]
@@ -121,26 +117,4 @@ def _save_in_temporary_folder(result: Result, extra: dict[str, Writer]) -> str |
 
 
 def _writer(run: Run, result: Result) -> Writer:
-    return partial(write_checkpoint, result, _stored_prices(run.model, run.bound.prices), run.progress.export_state())
-
-
-def _stored_prices(model: Model, prices: Prices) -> dict[str, Floats]:
-    """Cover rows alone are stored as format 1 has them, in a table "cut" by decision and row."""
-    stored, design = prices._asdict(), model.design
-    if not len(model.service.links):
-        del stored["links"]
-    if design.immediate and not model.instance.operations and design.labels.are("cover").all():
-        stored["cut"] = np.zeros((len(design.decisions), design.labels.item.max(initial=-1) + 1))
-        stored["cut"][design.decisions.of_node[design.labels.node], design.labels.item] = stored.pop("rows")
-    return stored
-
-
-def _restored_prices(model: Model, stored: dict[str, Floats]) -> Prices:
-    """Any prices give a valid bound, so a solve with other cuts can still use the rest."""
-    labels, rows = model.design.labels, np.zeros(len(model.design.rows))
-    if "cut" in stored:
-        held = labels.are("cover") & (labels.item < stored["cut"].shape[1])
-        rows[held] = stored["cut"][model.design.decisions.of_node[labels.node[held]], labels.item[held]]
-    elif len(stored["rows"]) <= len(rows):  # the cuts come last, and an earlier release had fewer
-        rows[: len(stored["rows"])] = stored["rows"]
-    return Prices(stored["tail"], stored["capacity"], rows, stored.get("links", no_prices(model).links))
+    return partial(write_checkpoint, result, run.progress.export_state())

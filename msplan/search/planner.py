@@ -58,7 +58,8 @@ class Planner:
         self.spend(planning_ticks(self.model.service))
         if schedule_fault(instance, schedule, decisions.first_node[decisions.of_node]):
             return None
-        if instance.further and self.model.design.broken(stock).any():  # a new feature's check may be missing
+        # The plain check knows no fixed stages, and a new feature's check may be missing.
+        if (instance.further or self.model.design.given) and self.model.design.broken(stock).any():
             return None
         mine = np.bincount(flows.node, minlength=nodes) > 0
         mine |= (workers.total(mine * 1.0) == 0) & (workers.rank == 0)

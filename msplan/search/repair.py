@@ -61,7 +61,9 @@ def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish:
         for bottleneck in transport.bottlenecks(node, design.in_service(stock, [node])[0]):
             if (bottleneck.facilities & raised).any():
                 continue
-            room = np.where(entry >= 0, design.ceiling.ravel()[entry] - flat[entry], 0)
+            room = np.where(
+                (entry >= 0) & design.is_free[entry // design.shape[1]], design.ceiling.ravel()[entry] - flat[entry], 0
+            )
             if design.shrinking:
                 free = instance.max_units - design.in_service(stock, [node])[0]
                 wanted = np.where(bottleneck.facilities & (free > 0), _units_for(bottleneck.shortfall, size), 0)
@@ -88,7 +90,8 @@ def _units_for(shortfall: float, size: Floats) -> Floats:
 def _keep(design: Design, node: int, wanted: Floats, stock: Floats, wish: Floats) -> int | None:
     """Put off removing the `wanted` units until after the node, at the facility that most overdoes it, if any."""
     assert design.shrinking
-    own = design.decisions.of_node[node]
+    if not design.is_free[own := design.decisions.of_node[node]]:
+        return None
     gone, wished = design.shrinking.removals(np.array([stock[own], wish[own]]))
     if not len(candidates := np.flatnonzero((wanted > 0) & (gone > 0))):
         return None

@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import Any
 
 from msplan.model.decisions import Decisions
+from msplan.model.fixed import Fixed
 from msplan.model.model import Model, build_model
 from msplan.model.program import Program, build_program
 from msplan.model.split import Region
+from msplan.model.stored_prices import stored_prices
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import NoPlanError, SolverError
 from msplan.problem.instance import Instance
@@ -169,6 +171,7 @@ class Run:
             self.instance, decisions.model, progress.method, status, plan, bound, limits.seconds,
             self.workers.ranks, tuple(progress.steps), dict(progress.details), decisions.revise,
             limits.earlier_work + limits.work, self.workers.threads, self.options.repeatable,
+            stored_prices(self.model, self.bound.prices),
         )  # fmt: skip
 
     def _step(self) -> Step:
@@ -176,5 +179,5 @@ class Run:
         return Step(self.limits.seconds, self.progress.iteration, self.bound.value - lift, self.incumbent.cost - lift)
 
 
-def model_for(instance: Instance, decisions: Decisions, plain: bool) -> Model:
-    return build_model(instance, decisions, cuts=not plain, oversize=OVERSIZE if plain else 1)
+def model_for(instance: Instance, decisions: Decisions, plain: bool, fixed: Fixed | None = None) -> Model:
+    return build_model(instance, decisions, not plain, OVERSIZE if plain else 1, fixed)

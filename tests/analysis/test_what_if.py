@@ -17,10 +17,13 @@ from msplan.analysis.optima import Span
 from msplan.analysis.whatif.answers import answer
 from msplan.analysis.whatif.cases import parse_cases
 from msplan.analysis.whatif.edits import edited
+from msplan.analysis.whatif.titles import title
 from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
+from msplan.problem.result import money
 from msplan.problem.rules import Limit
 from msplan.problem.schedule import limited_amount
+from msplan.runtime.log import BriefLog
 
 DEPOTS = Path(__file__).parents[2] / "scenarios/depots"
 
@@ -41,6 +44,9 @@ def by_hand(folder, table, column, change, **where):
     ("case", "edits"),
     [
         ("Seattle.demand*1.3", [("demand", "Seattle", lambda old: old * 1.3, {})]),
+        ("Seattle.demand+25", [("demand", "Seattle", lambda old: old + 25, {})]),
+        ("Seattle.demand-=2.5e1", [("demand", "Seattle", lambda old: old - 25, {})]),
+        ("Kent.cost+0.5", [("costs", "cost", lambda old: old + 0.5, {"facility": "Kent"})]),
         ("build_cost*0.5", [("facilities", "build_cost", lambda old: old / 2, {})]),
         ("Lacey.max_units=0", [("facilities", "max_units", lambda old: 0, {"facility": "Lacey"})]),
         ("Kent.cost*2;Tacoma.cost=1", [
@@ -101,6 +107,68 @@ def test_limits_sites_and_data_by_node_are_edited():
     assert fingerprint(edited(instance, edits)) == fingerprint(same)
 
 
+def test_an_edit_at_one_stage_leaves_the_others_alone():
+    instance = planner.random_planner(3, ["nodes"])
+    instance = replace(instance, stage_names=("a", "b", "c"), limits=(Limit("budget", "spend", max=9),))
+    (edits,) = parse_cases(["demand*2@b; build_cost+1@3; cost*3@2; budget.max-4@b; risk_weight=0.25@c"]).values()
+    new, stage = edited(instance, edits), instance.tree.stage[:, None]
+    assert new.demand == pytest.approx(instance.demand * (1 + (stage == 1)))
+    assert new.at_nodes("build_cost") == pytest.approx(instance.at_nodes("build_cost") + (stage == 2))
+    assert new.routes.cost == pytest.approx(instance.routes.cost * [[1], [3], [1]])
+    assert [(limit.stage, limit.max) for limit in new.limits] == [(1, 9), (2, 5), (3, 9)]
+    assert new.risk_weight.tolist() == [0, instance.risk_weight[1], 0.25]
+
+
+def test_a_case_forces_or_forbids_a_decision(base):
+    names, first = base.instance.facilities, base.plan.schedule.ordered[0]
+    busy, instance = names[first.argmax()], replace(base.instance, shortage_cost=np.full(4, 500.0))
+    cases = [
+        f"{busy}.ordered=no",
+        f"{busy}.ordered=1",
+        f"{busy}.ordered=0@2",
+        *(f"{name}.ordered=yes" for name in names),
+    ]
+    found = msplan.what_if(instance, cases, gap=0)
+    ordered = [found.results[case].plan.schedule.ordered for case in cases]
+    assert [each[0, first.argmax()] for each in ordered[:2]] == [0, 1]
+    assert not ordered[2][instance.tree.stage == 1, first.argmax()].any()
+    assert all(each[0, k] >= 1 for k, each in enumerate(ordered[3:]))
+    assert (found.cases.difference >= 0).all()
+
+    sites = planner.random_planner(3, ["sites"])
+    sites = replace(
+        sites, site=("a", "b"), opening_cost=2, fixed_cost=0, initial_units=np.zeros(2), shortage_cost=np.full(2, 9.0)
+    )
+    found = msplan.what_if(sites, ["a.open=yes;b.open=no"], gap=0)
+    assert found.results["a.open=yes;b.open=no"].plan.schedule.open[0].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        ("demand*1.3;lead_time=1", "demand 30% higher, and lead time at 1"),
+        ("budget.max=4.5e6@2027", "budget (max) at $4,500,000 in 2027"),
+        ("Kent.build_cost-500", "build cost of Kent down by $500"),
+        ("Kent.max_units=0", "without Kent"),
+        ("Kent.ordered=no", "no order at Kent now"),
+        ("budget.max=inf", "budget (max) unlimited"),
+        ("risk_measure=nested", "risk measure nested"),
+    ],
+)
+def test_a_case_has_a_title_in_words(base, case, words):
+    names = {"currency": "$", "stage_names": ("2026", "2027", "2028"), "limits": (Limit("budget", "spend", max=9e9),)}
+    assert title(replace(base.instance, **names), parse_cases([case])[case]) == words
+
+
+def test_progress_lines_count_the_price_of_the_orders_that_are_kept(base, monkeypatch):
+    monkeypatch.setattr(BriefLog, "is_due", lambda *_: True)
+    lines = []
+    row = msplan.what_if(base, "demand*0.9", gap=0, log=lines.append).cases.iloc[1]
+    kept = [line for line in lines if "keeping the base's first orders" in line]
+    assert f"plan cost {money(row.objective + row.regret)}," in kept[-1]
+    assert f"plan cost {money(row.objective)}," in lines[-2]
+
+
 def test_lists_make_a_case_of_each_combination():
     assert list(parse_cases(["demand*1,2;risk_weight=0,1"])) == [
         f"demand*{d};risk_weight={w}" for d in "12" for w in "01"
@@ -111,7 +179,9 @@ def test_a_difference_inside_the_gaps_is_marked(base):
     loose = replace(base, lower_bound=0.99 * base.objective)
     found = msplan.what_if(loose, ["build_cost*0.999", "build_cost*0.5", "max_units=0"], gap=0)
     assert found.cases.inside_gaps.tolist() == [False, True, False, False]
-    assert "~" in found.summary().splitlines()[2]
+    assert " to +" in found.summary().splitlines()[2]
+    assert (found.cases.low[1:3] <= found.cases.difference[1:3]).all()
+    assert found.cases.high[1:3].tolist() == pytest.approx(found.cases.difference[1:3] + 0.01 * base.objective)
     assert "no plan" in found.summary().splitlines()[4]
 
 
@@ -140,6 +210,14 @@ def test_a_limit_without_its_side_gets_a_hint(base):
         ("budget.max=5", "has no limits"),
         ("build_cost=2,000", "commas separate values"),
         ("Kent.risk_weight=0", "whole instance"),
+        ("demand-1e9", "demand would be -"),
+        ("lifetime+1", "no lifetime to add to"),
+        ("demand*2@9", '"9" is no stage'),
+        ("lead_time=1@2", "the same at every stage"),
+        ("risk_weight=1@1", "first stage is certain"),
+        ("Kent.ordered*2", "yes, no or a whole number"),
+        ("Kent.open=2", "yes or no"),
+        ("open=yes", "name the site first"),
     ],
 )
 def test_a_bad_case_names_its_cause(base, case, message):
@@ -153,7 +231,16 @@ def test_the_command_writes_the_table_and_the_chart_and_the_report_takes_them_in
     assert main(["solve", "in", "--out", "plan"]) == 0
     assert main(["what-if", "in", "--plan", "plan", "--out", "plan", "risk_weight=0,1", "max_units=0"]) == 0
     table = pd.read_csv("plan/cases.csv", index_col="case")
-    assert list(table) == ["objective", "lower_bound", "expected_cost", "ordered_now", "regret"]
+    assert list(table) == [
+        "objective",
+        "lower_bound",
+        "expected_cost",
+        "ordered_now",
+        "regret",
+        "difference",
+        "low",
+        "high",
+    ]
     assert table.isna().all(axis=1).to_dict() == {"base": 0, "risk_weight=0": 0, "risk_weight=1": 0, "max_units=0": 1}
     assert Path("plan/cases.png").read_bytes().startswith(b"\x89PNG")
     assert main(["report", "in", "plan", "--out", "report"]) == 0

@@ -1,4 +1,4 @@
-"""Cases as users write them: `Kent.max_units=0;demand*1.2,1.4`."""
+"""Cases as users write them: `Kent.max_units=0;demand*1.2,1.4;budget.max+5e5@2026`."""
 
 import math
 import re
@@ -9,18 +9,24 @@ from typing import NamedTuple
 from msplan.io.wording import quoted
 from msplan.problem.errors import InputError
 
-EDIT = re.compile(r"(?:(?P<where>.*)\.)?\s*(?P<datum>[A-Za-z][\w ]*?)\s*(?P<sign>[*=])(?P<values>[^*=]+)", re.S)
+EDIT = re.compile(
+    r"(?:(?P<where>.*)\.)?\s*(?P<datum>[A-Za-z][\w ]*?)\s*(?P<sign>[*=]|[-+]=?)(?P<values>[^*=@]+)"
+    r"(?:@(?P<stage>.+))?",
+    re.S,
+)
 MOST_CASES = 1000
 
 
 class Edit(NamedTuple):
     where: str  # names joined by full stops, or empty for all
     datum: str
-    sign: str  # "*" multiplies and "=" sets
+    sign: str  # "*" multiplies, "=" sets, "+" adds and "-" subtracts
     value: str
+    stage: str = ""  # its number, name or year, or empty for all
 
     def __str__(self) -> str:
-        return f"{self.where}{'.' * bool(self.where)}{self.datum}{self.sign}{self.value}"
+        stage = f"@{self.stage}" * bool(self.stage)
+        return f"{self.where}{'.' * bool(self.where)}{self.datum}{self.sign}{self.value}{stage}"
 
 
 def parse_cases(texts: Sequence[str]) -> dict[str, tuple[Edit, ...]]:
@@ -40,11 +46,12 @@ def _choices(text: str) -> list[Edit]:
     if not (match := EDIT.fullmatch(text)):
         raise InputError(
             f"the case {quoted(text)} is not an edit like demand*1.3, risk_weight=0 or Kent.max_units=0. "
-            "Use * to multiply and = to set, and in a shell put quotes around the case."
+            "Use * to multiply, = to set and + or - to add or subtract, and in a shell put quotes around the case."
         )
     values = [value.strip() for value in match["values"].split(",")]
     if len(set(values)) < len(values) or any(re.fullmatch(r"0\d+", value) for value in values):
         raise InputError(
             f"in the case {quoted(text)}, commas separate values. Write a number like 1.1, 2000000 or 2e6."
         )
-    return [Edit((match["where"] or "").strip(), match["datum"], match["sign"], value) for value in values]
+    where, stage = ((match[part] or "").strip() for part in ("where", "stage"))
+    return [Edit(where, match["datum"], match["sign"][0], value, stage) for value in values]

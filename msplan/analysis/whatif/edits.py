@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from msplan.analysis.whatif.cases import Edit
-from msplan.analysis.whatif.places import Axis, along, axis_of, picked, require
+from msplan.analysis.whatif.places import Axis, along, axis_of, picked, require, stage_of
+from msplan.analysis.whatif.today import TODAY, of_today
 from msplan.io.tables.headings import standard
 from msplan.io.tables.numerals import readings
 from msplan.io.wording import quoted, suggestion
@@ -25,6 +26,7 @@ from msplan.problem.schema import Datum
 Editor = Callable[[Instance, Edit], dict[str, Any]]
 DEMAND = Datum("demand", "customers", varies=("node", "period", "product"))
 SALVAGE_WORDS = ("true", "false", "annuity")
+VERBS = {"*": "multiply", "+": "add to", "-": "subtract from"}
 NO_ROUTE = "there is no such route, and a case cannot add one. Add it to the instance, and compare two solves."
 
 
@@ -35,7 +37,7 @@ def edited(instance: Instance, edits: Sequence[Edit]) -> Instance:
             editors, offered = _editors(instance)
             if (datum := standard(edit.datum)) not in editors:
                 hint = suggestion(datum, editors) or f" A case can change {', '.join(offered)}."
-                if (name := str(edit).partition(edit.sign)[0]) in {limit.name for limit in instance.limits}:
+                if (name := ".".join(filter(None, edit[:2]))) in {limit.name for limit in instance.limits}:
                     hint = f" For that limit, write {name}.max{edit.sign}{edit.value}."
                 raise InputError(f"{quoted(edit.datum)} is unknown.{hint}")
             instance = replace(instance, **editors[datum](instance, edit._replace(datum=datum)))
@@ -57,6 +59,7 @@ def _editors(instance: Instance) -> tuple[dict[str, Editor], list[str]]:
         **dict.fromkeys(("min", "max"), _of_limits),
         **dict.fromkeys(("risk_weight", "confidence", "risk_measure", "discount_rate", "salvage"), _of_settings),
         "end_year": _of_settings,
+        **dict.fromkeys(TODAY, of_today),
     }
     concerns = {
         name: instance.shrinks if datum.of_design else bool(instance.operations)
@@ -67,12 +70,12 @@ def _editors(instance: Instance) -> tuple[dict[str, Editor], list[str]]:
 
 
 def _of_demand(instance: Instance, edit: Edit) -> dict[str, Any]:
-    """As in the table, a demand that is set without a period holds in each, times its demand_factor."""
-    found = picked(edit.where, _axes(instance, DEMAND))
-    needs = _changed(instance.needs, chosen := along(DEMAND, found), edit, DEMAND)
-    if edit.sign == "=" and "period" not in found:
-        needs = np.where(chosen, needs * instance.values("demand_factor"), needs)
-    return {"demand": needs.reshape(instance.demand.shape)}
+    """As in the table, a demand that is set or added without a period holds in each, times its demand_factor."""
+    found = picked(edit.where, _axes(instance, DEMAND)) | _at_stage(instance, edit, DEMAND)
+    factor = 1.0 if "period" in found else instance.values("demand_factor")
+    return {
+        "demand": _changed(instance.needs, along(DEMAND, found), edit, DEMAND, factor).reshape(instance.demand.shape)
+    }
 
 
 def _of_routes(instance: Instance, edit: Edit) -> dict[str, Any]:
@@ -83,9 +86,9 @@ def _of_routes(instance: Instance, edit: Edit) -> dict[str, Any]:
     )
     found = picked(edit.where, [sources, own._replace(kinds=()), axis_of(instance, "product")])
     routes, supply = instance.routes, instance.supply
-    changes = {"routes": _repriced(routes, _on_routes(routes, len(instance.customers), found), edit)}
+    changes = {"routes": _repriced(instance, routes, _on_routes(routes, len(instance.customers), found), edit)}
     if supply and "customer" not in found:
-        changes["supply"] = _repriced(supply, _on_routes(supply, len(instance.sites.names), found), edit)
+        changes["supply"] = _repriced(instance, supply, _on_routes(supply, len(instance.sites.names), found), edit)
     if changes["routes"] is routes and changes.get("supply", supply) is supply:
         raise InputError(NO_ROUTE)
     return changes
@@ -105,7 +108,7 @@ def _of_supply(instance: Instance, edit: Edit) -> dict[str, Any]:
         chosen |= _on_routes(supply, len(sites.names), found | {"customer": whole})
     if not chosen.any():
         raise InputError(NO_ROUTE if between else f"{quoted(edit.where)} has no supply route.")
-    return {"supply": _repriced(supply, chosen, edit)}
+    return {"supply": _repriced(instance, supply, chosen, edit)}
 
 
 def _on_routes(routes: Routes, ends: int, found: dict[str, Bools]) -> Bools:
@@ -116,19 +119,21 @@ def _on_routes(routes: Routes, ends: int, found: dict[str, Bools]) -> Bools:
     return chosen
 
 
-def _repriced(routes: Routes, chosen: Bools, edit: Edit) -> Routes:
+def _repriced(instance: Instance, routes: Routes, chosen: Bools, edit: Edit) -> Routes:
     """The very same routes if none is chosen."""
     if not chosen.any():
         return routes
-    cost = _changed(np.nan_to_num(routes.cost, posinf=0), chosen, edit, Datum(edit.datum, "routes"))
-    return replace(routes, cost=np.where(np.isfinite(routes.cost), cost, np.inf))
+    datum, listed = Datum(edit.datum, "routes", varies=("stage",)), np.isfinite(routes.cost)
+    chosen = listed & chosen & _at_stage(instance, edit, datum).get("stage", np.ones(1, bool))[:, None]
+    cost = _changed(np.nan_to_num(routes.cost, posinf=0), chosen, edit, datum) if chosen.any() else routes.cost
+    return replace(routes, cost=np.where(listed, cost, np.inf))
 
 
 def _of_column(instance: Instance, edit: Edit) -> dict[str, Any]:
     datum = Datum(edit.datum, "facilities", low=-schema.LARGEST)
-    chosen = along(datum, picked(edit.where, _axes(instance, datum)))
+    chosen = along(datum, picked(edit.where, _axes(instance, datum)) | _at_stage(instance, edit, datum))
     name, own = next(column for column in instance.columns if standard(column[0]) == edit.datum)
-    empty = np.isnan(own) & ~(chosen & (edit.sign == "="))
+    empty = np.isnan(own) & ~(chosen & (edit.sign != "*"))
     new = np.where(empty, np.nan, _changed(np.nan_to_num(own), chosen, edit, datum))
     return {"columns": tuple((dict(instance.columns) | {name: new}).items())}
 
@@ -138,7 +143,7 @@ def _of_datum(instance: Instance, edit: Edit) -> dict[str, Any]:
     datum, site, old = schema.data()[edit.datum], instance.sites.of_facility, instance.values(edit.datum)
     if not getattr(instance, datum.table):
         raise InputError(f"the instance has no {datum.table}.")
-    found = picked(edit.where, _axes(instance, datum))
+    found = picked(edit.where, _axes(instance, datum)) | _at_stage(instance, edit, datum)
     if datum.by_site and "facility" in found:
         found["facility"] = np.isin(site, site[found["facility"]])
     new = _changed(old, chosen := along(datum, found), edit, datum)
@@ -150,7 +155,8 @@ def _of_datum(instance: Instance, edit: Edit) -> dict[str, Any]:
         needs = np.where(new == old, instance.needs, np.where(old > 0, instance.needs * ratio(new, old), level * new))
         changes["demand"] = needs.reshape(instance.demand.shape)
     if (own := dict(instance.by_node).get(edit.datum)) is not None:
-        own = np.where(np.isnan(own), np.nan, _changed(np.nan_to_num(own), chosen, edit, datum))
+        if (chosen := np.broadcast_to(chosen, old.shape)[instance.tree.stage] & ~np.isnan(own)).any():
+            own = np.where(np.isnan(own), np.nan, _changed(np.nan_to_num(own), chosen, edit, datum))
         changes["by_node"] = tuple((dict(instance.by_node) | {edit.datum: own}).items())
     if edit.datum == "max_units" and (closed := (changes["max_units"] == 0) & instance.owned_units.any(0)).any():
         changes["initial_units"] = instance.initial_units * ~closed
@@ -165,20 +171,24 @@ def _of_limits(instance: Instance, edit: Edit) -> dict[str, Any]:
     if not edit.where:
         raise InputError(f"name the limit first, as in {min(names)}.max.")
     require(edit.where, names, "limit")
-    named = [k for k, limit in enumerate(instance.limits) if limit.name == edit.where]
-    value = _number(edit, signed=all(instance.limits[k].least < 0 for k in named))
-    none = np.inf if edit.datum == "max" else -np.inf
-    rows = list(instance.limits)
-    having = [k for k in named if getattr(rows[k], edit.datum) != none]
-    if edit.sign == "*" and not having:
-        raise InputError(f"the limit {quoted(edit.where)} has no {edit.datum} to multiply.")
+    rows, stage = list(instance.limits), stage_of(instance, edit)
+    if stage:  # a row for every stage becomes one for each
+        whole = [row for row in rows if row.name == edit.where and row.stage is None]
+        rows = [row for row in rows if row not in whole]
+        rows += [row._replace(stage=t) for row in whole for t in range(row.since or 1, instance.tree.stages + 1)]
+    if not (named := [k for k, row in enumerate(rows) if row.name == edit.where and stage in (0, row.stage)]):
+        raise InputError(f"the limit {quoted(edit.where)} does not hold at that stage.")
+    value = _number(edit, signed=all(rows[k].least < 0 for k in named))
+    having = [k for k in named if np.isfinite(getattr(rows[k], edit.datum))]
+    if edit.sign != "=" and not having:
+        raise InputError(f"the limit {quoted(edit.where)} has no {edit.datum} to {VERBS[edit.sign]}.")
     for k in having or named:
-        side: dict[str, Any] = {edit.datum: getattr(rows[k], edit.datum) * value if edit.sign == "*" else value}
+        side: dict[str, Any] = {edit.datum: float(_applied(getattr(rows[k], edit.datum), edit, value))}
         rows[k] = rows[k]._replace(**side)
     rows = [row for row in rows if (row.min, row.max) != (-np.inf, np.inf)]
     for row in (row for row in rows if row.min > row.max):
         raise InputError(f"the limit {quoted(row.name)} would have a min above its max.")
-    for row in (row for row in rows if row.format > 2 and row.fault()):
+    for row in (row for row in rows if (row.format > 2 or edit.sign in "+-") and row.fault()):
         raise InputError(row.fault())
     places = set(axis_of(instance, "facility").members)
     return {"limits": limit_rows(rows, places, instance.tree.stages, dict(instance.columns))}
@@ -188,6 +198,10 @@ def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
     name, word = edit.datum, edit.value.strip("\"'").casefold()
     if edit.where:
         raise InputError(f"{name} holds for the whole instance, so no name goes before it.")
+    by_stage = Datum(name, "settings", varies=("stage",) * (name in ("risk_weight", "confidence")))
+    chosen = _at_stage(instance, edit, by_stage).get("stage", np.ones(instance.tree.stages, bool))[1:]
+    if edit.stage and not chosen.any():
+        raise InputError(f"the first stage is certain, so it has no {name}.")
     if name == "risk_measure":
         return {name: arguments.choice(name, word, RISK_MEASURES)}
     if name == "salvage":
@@ -195,12 +209,21 @@ def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
     if name == "end_year":
         if edit.sign == "*":
             raise InputError("a year cannot be multiplied. Set it with =.")
-        return {name: checked_end(_number(edit), instance.stage_years)}
-    old = instance.discount_rate if name == "discount_rate" else getattr(instance, name)[1:]
-    value = old * _number(edit) if edit.sign == "*" else _number(edit)
+        last = instance.calendar.years[-1] - 1 if instance.stage_years else 0
+        return {name: checked_end(float(_applied(last, edit, _number(edit))), instance.stage_years)}
     if name == "discount_rate":
-        return {name: arguments.setting(name, value, 10.0)}
-    return {name: arguments.risk(name, value, instance.tree.stages)}
+        return {name: arguments.setting(name, float(_applied(instance.discount_rate, edit, _number(edit))), 10.0)}
+    old = getattr(instance, name)[1:]
+    return {name: arguments.risk(name, np.where(chosen, _applied(old, edit, _number(edit)), old), instance.tree.stages)}
+
+
+def _at_stage(instance: Instance, edit: Edit, datum: Datum) -> dict[str, Bools]:
+    """As `picked`, for the stage after the @."""
+    if not (stage := stage_of(instance, edit)):
+        return {}
+    if not {"stage", "node"} & set(datum.varies):
+        raise InputError(f"{edit.datum} is the same at every stage, so leave out @{edit.stage}.")
+    return {"stage": np.arange(instance.tree.stages) == stage - 1, "node": instance.tree.stage == stage - 1}
 
 
 def _axes(instance: Instance, datum: Datum) -> list[Axis]:
@@ -210,13 +233,15 @@ def _axes(instance: Instance, datum: Datum) -> list[Axis]:
     ]
 
 
-def _changed(values: Floats, chosen: Bools, edit: Edit, datum: Datum) -> Floats:
-    """`chosen` broadcasts to the values. What has no limit keeps none when it is multiplied."""
+def _changed(values: Floats, chosen: Bools, edit: Edit, datum: Datum, factor: Floats | float = 1.0) -> Floats:
+    """`chosen` broadcasts to the values, as does a `factor` on what is set or added. What has no limit keeps none."""
     number, finite = _number(edit, signed=datum.low < 0), np.isfinite(values)
-    if edit.sign == "*" and not (finite & chosen).any():
-        raise InputError(f"there is no {edit.datum} to multiply. Set one with =.")
-    new = np.where(finite, np.where(finite, values, 0) * number, values) if edit.sign == "*" else number
-    new = np.where(chosen, new, values)
+    if edit.sign != "=" and not (finite & chosen).any():
+        raise InputError(f"there is no {edit.datum} to {VERBS[edit.sign]}. Set one with =.")
+    new = _applied(
+        np.where(finite, values, 0), edit, number if edit.sign == "*" or number == np.inf else number * factor
+    )
+    new = np.where(chosen & (finite | (edit.sign == "=")), new, values)
     new = new.round(9) if datum.whole else new
     try:
         return arguments.amounts(
@@ -226,8 +251,15 @@ def _changed(values: Floats, chosen: Bools, edit: Edit, datum: Datum) -> Floats:
         raise InputError(re.sub(r"\[[\d, ]+\] is", " would be", str(error), count=1)) from None
 
 
+def _applied(old: Any, edit: Edit, number: Any) -> Any:
+    if edit.sign in "*=":
+        return old * number if edit.sign == "*" else number
+    return old + number if edit.sign == "+" else old - number
+
+
 def _number(edit: Edit, signed: bool = False) -> float:
+    signed |= edit.sign in "+-"
     number = np.inf if (edit.sign, edit.value.casefold()) == ("=", "inf") else readings(edit.value)[0]
-    if not number >= (-schema.LARGEST if signed else 0) or (edit.sign == "*" and number == np.inf):
+    if not number >= (-schema.LARGEST if signed else 0) or (edit.sign != "=" and number == np.inf):
         raise InputError(f"{quoted(edit.value)} is not a number{'' if signed else ' of 0 or more'}.")
     return number

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msplan.analysis.whatif.cases import Edit
 from msplan.io.instance.facilities import members
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.arrays import Bools
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.schema import ITEMS, Datum
+from msplan.problem.words import stage_names
 
 
 class Axis(NamedTuple):
@@ -49,6 +51,18 @@ def picked(where: str, axes: Sequence[Axis]) -> dict[str, Bools]:
             raise InputError(f'an edit names at most {most}. For several, join edits with ";".')
         found[key] = np.isin(np.arange(axis.size), axis.members[name])
     return found
+
+
+def stage_of(instance: Instance, edit: Edit) -> int:
+    """Counted from 1, or 0 for all. A number that a stage has means that stage, whatever the names are."""
+    if not edit.stage:
+        return 0
+    count, labels = instance.tree.stages, (instance.stage_years, instance.stage_names)
+    stages = {str(label): t for each in (*labels, range(1, count + 1)) for t, label in enumerate(each, 1)}
+    if edit.stage not in stages:
+        names = "".join(f", or a name such as {quoted(name)}" for name in stage_names(instance)[-1:])
+        raise InputError(f"{quoted(edit.stage)} is no stage. After the @, give one number from 1 to {count}{names}.")
+    return stages[edit.stage]
 
 
 def along(datum: Datum, found: Mapping[str, Bools]) -> Bools:

@@ -3,24 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from threadpoolctl import threadpool_limits
-
 from msplan.analysis.commitments import Today, keeping, restated
-from msplan.analysis.optima import NoPlan, Span, attempt, in_words
-from msplan.analysis.whatif.answers import WhatIf, answer, decided_today
+from msplan.analysis.optima import NoPlan, Span, attempt, in_words, optimum
+from msplan.analysis.proven import difference_in_words
+from msplan.analysis.sharing import sharing
+from msplan.analysis.whatif.answers import BASE, Answer, WhatIf, answer, decided_today
 from msplan.analysis.whatif.cases import parse_cases
 from msplan.analysis.whatif.edits import edited
-from msplan.api.solve import solve_on
+from msplan.analysis.whatif.titles import title
+from msplan.io.result.start import start_from
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.problem.schedule import capacity_cost
+from msplan.problem.start import Start
 from msplan.problem.words import goal_of
-from msplan.runtime.agreement import anywhere
 from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Options
-from msplan.runtime.signals import stop_on_signals
-from msplan.runtime.world import ONE_PROCESS, world
+from msplan.runtime.world import ONE_PROCESS
 
 INFEASIBLE = "The base's {} are infeasible here."
 UNKNOWN = "No plan that keeps the base's {} was found within the limits on work and time."
@@ -43,56 +43,52 @@ def what_if(
     The base is an instance, which is solved first, or a result, which also sets `model` and `revise`.
     `gap` and the limits hold for each solve. Under MPI every rank calls this, and the ranks share the cases.
     """
-    job = world()
-    say = log if log and job.rank == 0 else lambda text: None
-    with job.together(), stop_on_signals() as stop, threadpool_limits(1):
+    with sharing(log) as team:
         if not isinstance(base, Instance | Result):
             raise InputError(f"what_if needs an Instance or a Result, not a {type(base).__name__}.")
         instance = base.instance if isinstance(base, Result) else base
         edits = parse_cases([cases] if isinstance(cases, str) else list(cases))
         for each in edits.values():  # so that a fault shows before any solve
             edited(instance, each)
-        threads = job.cores if threads is None else threads
         options = Options(gap, time_limit, threads, revise=revise, work_limit=work_limit)
-        if isinstance(base, Instance):
-            base = solve_on(job, base, model, "auto", options, log=BriefLog(say))
-            say(f"Solved the base: {in_words(base)}")
-        plan, names, cores = base, list(edits), options.threads or 1
-        mine = names[job.rank :: job.size]
-        options = replace(options, revise=plan.revise, threads=max(cores // max(len(mine), 1), 1))
+        plan, goal = team.base(base, model, options), goal_of(instance)
 
-        def solved(name: str) -> tuple[str, tuple[Result | NoPlan, Span | str]]:
-            progress = BriefLog(lambda text: say(f"  {name},{text[1:]}"))
-            outcome = _case(edited(instance, edits[name]), plan, options, progress)
-            say(f"Solved {name}: {in_words(outcome[0], goal_of(instance))}")
-            return name, outcome
+        def solved(name: str, options: Options) -> tuple[Result | NoPlan, Answer]:
+            own, kept = _case(edited(instance, edits[name]), plan, options, lambda text: team.say(f"  {name}, {text}"))
+            row = answer(name, own, kept, plan, title(instance, edits[name]))
+            change = row.proven_difference if isinstance(own, Result) else None
+            beside = f", a difference of {difference_in_words(instance, change.shown(goal))}" if change else ""
+            team.say(f"Solved {name}: {in_words(own, goal)}{beside}")
+            return own, row
 
-        with job.workers(job.size, cores) as workers:
-            assert workers
-            own = workers.each(solved, mine)
-            workers.broadcast(None)  # waits without spinning
-            found = dict(pair for part in workers.broadcast(workers.collect(own)) for pair in part)
-        interrupted = anywhere(job, stop.requested)
-    rows = {"base": (plan, Span(plan.lower_bound, plan.objective))} | {name: found[name] for name in names}
-    results = {name: own for name, (own, _) in rows.items() if isinstance(own, Result)}
-    return WhatIf(tuple(answer(name, own, kept, plan) for name, (own, kept) in rows.items()), results, interrupted)
+        found = team.each(solved, list(edits), replace(options, revise=plan.revise))
+        results = {BASE: plan} | {row.case: own for own, row in found if isinstance(own, Result)}
+        rows = answer(BASE, plan, optimum(plan), plan, "the plan as it is"), *(row for _, row in found)
+        return WhatIf(rows, results, team.interrupted())
 
 
-def _case(instance: Instance, base: Result, options: Options, log: BriefLog) -> tuple[Result | NoPlan, Span | str]:
+def _case(
+    instance: Instance, base: Result, options: Options, say: Callable[[str], object]
+) -> tuple[Result | NoPlan, Span | str]:
     """The case's best plan, and its cost under today's decisions. Solving that first gives the other a start."""
     schedule, today = base.plan.schedule, Today.of(base.instance, base.plan.schedule).within(instance)
-    starts, kept, span = [restated(base.instance, schedule, instance, today.ordered)], INFEASIBLE, None
+    goal, words = goal_of(base.instance), decided_today([base.instance, instance])
+    same = restated(base.instance, schedule, instance, today.ordered)
+    starts, kept, span = [start_from(base, instance)._replace(schedule=same, words="")], INFEASIBLE, None
     fixed, stated = keeping(instance, today)
     if fixed:
-        start = restated(base.instance, schedule, fixed, stated)
+        start = starts[0]._replace(schedule=restated(base.instance, schedule, fixed, stated))
+        price = float(capacity_cost(instance, same)[0] - capacity_cost(fixed, start.schedule)[0])  # that it leaves out
+        log = BriefLog(lambda text: say(f"keeping the base's {words}, {text.strip()}"), goal, price)
         outcome = attempt(ONE_PROCESS, fixed, base.model, "auto", replace(options, starts=[start]), log)
         if isinstance(outcome, Result):
-            starts.append(whole := restated(fixed, outcome.plan.schedule, instance, today.ordered))
+            starts.append(Start(whole := restated(fixed, outcome.plan.schedule, instance, today.ordered)))
             price = float(capacity_cost(instance, whole)[0] - capacity_cost(fixed, outcome.plan.schedule)[0])
             span = Span(outcome.lower_bound + price, outcome.objective + price)
         elif outcome.status != "infeasible":
             kept = UNKNOWN
+    log = BriefLog(lambda text: say(text.strip()), goal)
     own = attempt(ONE_PROCESS, instance, base.model, "auto", replace(options, starts=starts), log)
     if isinstance(own, Result) and Today.of(instance, own.plan.schedule).equals(today):
-        span = Span(own.lower_bound, own.objective)
-    return own, span or kept.format(decided_today([base.instance, instance]))
+        span = Span(max(own.lower_bound, span.low if span else own.lower_bound), own.objective)
+    return own, span or kept.format(words)

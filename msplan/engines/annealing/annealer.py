@@ -55,6 +55,7 @@ class Annealer:
         model, decisions, spent, done = self.model, self.model.design.decisions, 0.0, 0
         columns = slice(None if model.design.shrinking else model.design.facilities)
         can_move = model.design.movable[decisions.stage, columns].any(1) & (decisions.stage >= first_stage)
+        can_move &= model.design.is_free
         chance, variables = model.risk.tree.probability, model.design.movable[decisions.stage].sum()
         overhead = BATCH + 100 * len(chance) + (25 if model.risk.nested else 5) * STAGE * len(decisions.levels)
         batch = max(min(ticks / tuning.COOLING_STEPS, tuning.LONGEST_BATCH * UNIT), 4 * overhead)

@@ -11,9 +11,11 @@ from msplan.engines.rounding.stock import round_stock
 from msplan.model.model import Model
 from msplan.model.program import Program, Relaxed
 from msplan.model.service import Service
+from msplan.model.stored_prices import restored_prices
 from msplan.model.translation import stock_to_round
 from msplan.problem.arrays import Floats, ratio, sum_by
 from msplan.problem.plan import Flows, Plan
+from msplan.problem.start import Start
 from msplan.problem.tolerance import round_up
 from msplan.search.lagrangian import plain_prices
 from msplan.search.planner import Planner
@@ -22,13 +24,29 @@ from msplan.search.run import Run
 from msplan.search.work import planning_ticks
 from msplan.workers import Workers
 
+CHANGED = 0.01  # the share by which a node's demand must differ for a start to be scaled
 NEVER = 1e3  # a shortage cost this many times the cost of serving says that the demand should always be met
 
 
 def begin(run: Run) -> None:
-    """A bound at once and, if one comes as quickly, a plan."""
-    run.incumbent.offer(plan := first_plan(run.planner))
-    run.bound.certify(plain_prices(run.model, plan.node_cost if plan else run.instance.total_demand))
+    """A bound at once and, if one comes as quickly, a plan. Any starts go first, and may make the others needless."""
+    for start in run.options.starts:
+        _offer_start(run, start)
+    if not run.proven:
+        run.incumbent.offer(plan := first_plan(run.planner))
+        run.bound.certify(plain_prices(run.model, plan.node_cost if plan else run.instance.total_demand))
+
+
+def _offer_start(run: Run, start: Start) -> None:
+    """As it is, within the limits. Where the demand has changed, its units are also scaled with that and rounded."""
+    model, design = run.model, run.model.design
+    if start.prices:
+        run.bound.certify(restored_prices(model, start.prices))
+    stock = design.settled(model.stock(start.schedule))
+    run.incumbent.offer(run.planner.complete(within_limits(model, stock, stock)))
+    if not run.proven and abs(np.asarray(start.growth) - 1).max() > CHANGED:
+        wish = design.settled(design.least_stock(design.in_service(stock) * np.reshape(start.growth, (-1, 1))))
+        run.incumbent.offer(next(rounded(run.planner, wish), None))
 
 
 def offer_rounded(run: Run, stock: Floats) -> None:

@@ -29,17 +29,18 @@ class Checkpoint(NamedTuple):
     work: float
 
 
-def write_checkpoint(result: Result, prices: dict[str, Floats], state: dict[str, np.ndarray], path: Path) -> None:
+def write_checkpoint(result: Result, state: dict[str, np.ndarray], path: Path) -> None:
     header = {"format": result.format, "method": result.method, "lower_bound": result.lower_bound}
     header["work"] = result.work
     arrays: dict[str, Any] = {
         "units": result.plan.units,
         "node_cost": result.plan.node_cost,
+        "demand": result.instance.total_demand,
         "steps": np.array(result.steps, float).reshape(-1, len(Step._fields)),
     }
     if result.extended:
         arrays |= {"ordered": result.plan.schedule.ordered, "open": result.plan.schedule.open}
-    for group, members in (("flows", result.plan.flows._asdict()), ("prices", prices), ("state", state)):
+    for group, members in (("flows", result.plan.flows._asdict()), ("prices", result.hints), ("state", state)):
         arrays |= {f"{group}.{name}": array for name, array in members.items()}
     arrays["header"] = json.dumps(
         header | _problem(result.instance, result.model, result.revise) | {"arrays": list(arrays)}
@@ -76,6 +77,16 @@ def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence
     except Exception as error:  # damage can trip any layer: the archive, an array's header, or ours
         cause = error.strerror if isinstance(error, OSError) and error.strerror else "it is cut short or damaged"
         raise InputError(f"cannot resume from {path}: {cause}. {remedy}") from None
+
+
+def read_hints(path: Path) -> dict[str, Floats]:
+    """The prices and each node's demand, whatever the problem. A solve does without them if they cannot be read."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            names = (name for name in archive.files if name == "demand" or name.startswith("prices."))
+            return {name.removeprefix("prices."): np.nan_to_num(np.atleast_1d(archive[name]) * 1.0) for name in names}
+    except Exception:
+        return {}
 
 
 def _problem(instance: Instance, model: str, revise: Sequence[int]) -> dict[str, Any]:

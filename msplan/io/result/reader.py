@@ -10,7 +10,8 @@ import numpy as np
 
 from msplan.io.instance.fingerprint import has_fingerprint
 from msplan.io.instance.reader import list_folder
-from msplan.io.result.writer import SITE_COLUMNS, SITES, SUPPLIES
+from msplan.io.result.checkpoint import read_hints
+from msplan.io.result.writer import CHECKPOINT, SITE_COLUMNS, SITES, SUPPLIES
 from msplan.io.settings import FORMAT, RISK_KEYS, Settings
 from msplan.io.tables.table import Table
 from msplan.io.tables.text import read_json, read_table
@@ -62,7 +63,8 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
         cause = f"objective is {stated:.12g}, but capacity.csv and flows.csv cost {plan.objective:.12g}"
         raise summary.error("", f"{cause}. The files were changed after the solve.")
     steps = _steps(read_table(folder / "progress.csv"))
-    return Result(instance=instance, plan=plan, steps=steps, details=summary.values.get("details", {}), **fields)
+    fields |= {"details": summary.values.get("details", {}), "hints": read_hints(folder / CHECKPOINT)}
+    return Result(instance=instance, plan=plan, steps=steps, **fields)
 
 
 def _read_summary(path: Path) -> Settings:

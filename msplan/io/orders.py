@@ -1,0 +1,64 @@
+"""A plan from outside: a table of what is ordered where and when, in which all that is left out is 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msplan.io.instance.stages import Stages
+from msplan.io.tables.table import Table
+from msplan.io.wording import quoted
+from msplan.problem.arrays import Bools, Floats
+from msplan.problem.instance import Instance
+from msplan.problem.schedule import Schedule, schedule_from_orders
+
+HEADINGS = ("facility", "ordered")
+COUNTS = ("ordered", "removed", "opened", "closed")
+HOME = "the instance"
+
+
+class Orders(NamedTuple):
+    schedule: Schedule  # which has not been checked
+    stages: Bools  # that the table names
+    notes: list[str]
+
+
+def read_orders(table: Table, instance: Instance) -> Orders:
+    """A row holds at its node, or else at every node of its stage, or else today."""
+    tree, sites = instance.tree, instance.sites
+    table.advice["units"] = 'To give the units that are ordered, head the column "ordered".'
+    needed = HEADINGS[: 1 if any(name in table for name in COUNTS) else 2]
+    table.expect(needed, ("stage", "node", *COUNTS[len(needed) - 1 :], "added", "retired"), text=("stage", "node"))
+    facility, node = table.lookup("facility", instance.facilities, HOME), table.lookup("node", tree.nodes, HOME, -1)
+    stage = Stages(tree.stages, instance.stage_names, instance.stage_years).of_rows(table) - 1
+    for row in np.flatnonzero((node >= 0) & (stage >= 0) & (stage != tree.stage[node]))[:1]:
+        cause = f"node {quoted(tree.nodes[node[row]])} is at stage {tree.stage[node[row]] + 1}, not {stage[row] + 1}."
+        raise table.error(int(row), cause)
+    stage = np.where(node >= 0, tree.stage[node], stage.clip(0))
+    place = np.where(node > 0, tree.stages + node, stage)
+    table.refuse_repeats(place * len(instance.facilities) + facility, "facility", "stage", "node")
+
+    def at_nodes(column: str, high: float = 2.0**53) -> Floats:
+        """A row for a node overrides one for its stage."""
+        counts = table.numbers(column, 0, high=high, whole=True)
+        by_stage = np.zeros((tree.stages, len(instance.facilities)))
+        by_stage[stage[node < 0], facility[node < 0]] = counts[node < 0]
+        values = by_stage[tree.stage]
+        values[node[node >= 0], facility[node >= 0]] = counts[node >= 0]
+        return values
+
+    def since(flags: Floats) -> Bools:
+        """Whether any facility of a site has had the flag by each node."""
+        by_site = np.zeros((len(tree), len(sites.names)))
+        np.add.at(by_site.T, sites.of_facility, flags.T)
+        return tree.path_sums(by_site) > 0
+
+    for row in np.flatnonzero(table.numbers("removed", 0, low=-np.inf) < 0)[:1]:
+        raise table.error(int(row), "a removal is never negative.")
+    for row in np.flatnonzero((table.numbers("removed", 0) > 0) & ~instance.removes[facility])[:1]:
+        who = f"facility {quoted(instance.facilities[facility[row]])}"
+        who += f" at node {quoted(tree.nodes[node[row]])}" * bool(node[row] >= 0)
+        raise table.error(int(row), f"{who} removes {table.cell('removed', row)}, but it has no removal_cost.")
+    ordered = at_nodes("ordered")
+    is_open = (sites.already_open | since(ordered + at_nodes("opened", 1))) & ~since(at_nodes("closed", 1))
+    schedule = schedule_from_orders(instance, ordered, is_open.astype(float), at_nodes("removed"))
+    return Orders(schedule, np.isin(np.arange(tree.stages), stage if len(table) else 0), table.notes)
