@@ -20,6 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=folder, required=True, metavar="DIR", help=where)
     add("--value", type=folder, metavar="DIR", help="the folder of a value.json (default: PLAN, if it holds one)")
     add("--what-if", type=folder, metavar="DIR", help="the folder of a cases.json (default: PLAN, if it holds one)")
+    add("--reasons", type=folder, metavar="DIR", help="the folder of a reasons.json (default: PLAN, if it holds one)")
+    add("--against", type=folder, metavar="DIR", help="a result folder to compare with, such as one of msplan evaluate")
     add("--quiet", action="store_true", help="print nothing but errors and warnings")
 
 
@@ -34,6 +36,7 @@ def _report(args: argparse.Namespace) -> None:
     from msplan.io.instance.reader import read_instance
     from msplan.io.result.reader import read_result
     from msplan.report.cases import cases_from
+    from msplan.report.reasons import reasons_from
     from msplan.report.saving import saving_from
     from msplan.report.writer import report_paths, write_report
 
@@ -43,7 +46,8 @@ def _report(args: argparse.Namespace) -> None:
     result = read_result(args.plan, read_instance(args.instance))
     value = args.value or _if_it_fits(args.plan / "value.json", lambda file: saving_from(file, result.instance))
     cases = args.what_if or _if_it_fits(args.plan / "cases.json", lambda file: cases_from(file, result))
-    page, workbook = write_report(result, args.out, value=value, what_if=cases)
+    reasons = args.reasons or _if_it_fits(args.plan / "reasons.json", lambda file: reasons_from(file, result))
+    page, workbook = write_report(result, args.out, value=value, what_if=cases, against=args.against, reasons=reasons)
     if not args.quiet:
         say(f"Wrote {page} and {workbook}")
 

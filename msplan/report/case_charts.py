@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from msplan.analysis.outcomes import tail_share
+from msplan.analysis.proven import Difference, difference_in_words
 from msplan.analysis.whatif.answers import Answer, decided_today
 from msplan.problem.instance import Instance
-from msplan.problem.words import PROFIT, goal_of, priced
+from msplan.problem.words import PROFIT, goal_of
 from msplan.report.charts import COLOURS, figure, short_numbers
-from msplan.report.words import brief, percent, visible
+from msplan.report.words import case_title, percent, visible
 
-MOST_BARS, LONGEST_NAME = 24, 34
+MOST_BARS, LONGEST_NAME = 24, 44
 WEIGHT = re.compile(r"risk[ _]weight=([^;]+)", re.IGNORECASE)
 
 
@@ -51,7 +52,10 @@ def frontier(axes: Any, instance: Instance, weights: dict[str, Answer]) -> None:
         labels.setdefault(next(near, k), []).append(name)
     for k, names in labels.items():
         axes.annotate(f"weight {visible(', '.join(names))}", points[k], (6, 5), textcoords="offset points", fontsize=9)
-    axes.set(xlabel=f"expected {goal.noun}", ylabel=f"{goal.noun} of the worst {percent(tail_share(instance))}")
+    counting = ", counting any shortage penalties" * bool(np.isfinite(instance.values("shortage_cost")).any())
+    axes.set(
+        xlabel=f"expected {goal.noun}{counting}", ylabel=f"{goal.noun} of the worst {percent(tail_share(instance))}"
+    )
     for axis in (axes.xaxis, axes.yaxis):
         short_numbers(axis, visible(instance.currency), 4)
 
@@ -63,26 +67,33 @@ def _differences(axes: Any, instance: Instance, answers: list[Answer]) -> None:
     largest = sorted(answers, key=lambda one: -abs(one.difference or 0))[:MOST_BARS]
     shown = [one for one in answers if one in largest]
     for row, one in enumerate(shown):
-        for shift, colour, cost, unsure, label in (
-            (-0.2, COLOURS[0], one.difference, one.inside_gaps, "difference from the base"),
-            (0.2, COLOURS[1], one.regret, one.regret_inside_gaps, keeping),
+        for shift, colour, proven, label in (
+            (-0.2, COLOURS[0], one.proven_difference, "difference from the base"),
+            (0.2, COLOURS[1], one.proven_regret, keeping),
         ):
-            value = cost and goal.shown(cost)
-            style = {"color": "white", "edgecolor": "grey", "hatch": "////"} if unsure else {"color": colour}
-            axes.barh(row + shift, value or 0, 0.38, label="inside the proven gaps" if unsure else label, **style)
-            missing = "no plan" if one.objective is None else f"no plan with the base's {today}"
-            text = missing if value is None else "~" * unsure + visible(priced(instance, brief(value)))
-            place = max(value or 0, 0), row + shift
-            axes.annotate(text, place, (3, 0), textcoords="offset points", va="center", fontsize=8)
-    names = (visible(one.case) for one in shown)
+            if proven and np.isfinite(proven.estimate):
+                text, end = _bar(axes, instance, row + shift, proven.shown(goal), color=colour, label=label)
+            else:
+                text, end = "no plan" if one.objective is None else f"no plan with the base's {today}", 0
+            axes.annotate(text, (end, row + shift), (4, 0), textcoords="offset points", va="center", fontsize=8)
+    names = (visible(case_title(one)) for one in shown)
     axes.set_yticks(range(len(shown)), [n if len(n) <= LONGEST_NAME else n[: LONGEST_NAME - 1] + "…" for n in names])
     axes.invert_yaxis()
     axes.axvline(0, color="black", linewidth=0.8)
     axes.grid(False, axis="y")
     axes.use_sticky_edges = False
-    axes.margins(x=0.14)
+    axes.margins(x=0.3)
     axes.set(
         xlabel=f"risk-adjusted {goal.noun}",
         title=f"The {len(shown)} largest of {len(answers)} cases" * (shown != answers),
     )
     short_numbers(axes.xaxis, visible(instance.currency))
+
+
+def _bar(axes: Any, instance: Instance, place: float, proven: Difference, **style: str) -> tuple[str, float]:
+    """A bar to the estimate, with a whisker to each proven end. Returns its words, and where they start."""
+    low, high = (end if np.isfinite(end) else proven.estimate for end in proven[1:])
+    axes.barh(place, proven.estimate, 0.38, **style)
+    if high > low:
+        axes.plot([low, high], [place] * 2, "|-", color="black", linewidth=1, markersize=5, label="proven range")
+    return visible(difference_in_words(instance, proven)), max(high, proven.estimate, 0)

@@ -1,60 +1,44 @@
 """What-if cases, from a `WhatIf` or from cases.json, if they belong to the plan being reported."""
 
-import math
 import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any, TypeAlias, get_type_hints
+from collections.abc import Sequence
+from typing import TypeAlias
 
-from msplan.analysis.whatif.answers import FILE, Answer, WhatIf
-from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.tables.text import read_json
-from msplan.problem.actions import first_decisions
-from msplan.problem.errors import InputError
+from msplan.analysis.whatif.answers import BASE, FILE, Answer, WhatIf
 from msplan.problem.result import Result
-from msplan.report.provenance import check_data, check_risk, check_stored
+from msplan.report.provenance import Analysis, unusable
 
 Cases: TypeAlias = WhatIf | Sequence[Answer] | str | os.PathLike[str]
+WHAT_IF = Analysis(
+    "what-if",
+    FILE,
+    "the base of these cases is another plan, so their regrets do not hold for this one. "
+    "Run msplan what-if with --plan.",
+)
 
 
 def cases_from(given: Cases, result: Result) -> Sequence[Answer]:
     """Raises `InputError` if the cases have another base than `result`."""
-    if isinstance(given, str | os.PathLike):
-        return _read(Path(given) if Path(given).is_file() else Path(given) / FILE, result)
-    if not isinstance(given, WhatIf):
+    if isinstance(given, WhatIf):
+        WHAT_IF.check("what_if", given.results[BASE], result)
+        return given.answers
+    if not isinstance(given, str | os.PathLike):
         return given
-    base = given.results["base"]
-    check_data("what_if", fingerprint(base.instance), result.instance)
-    check_risk("what_if", base.instance, result.instance)
-    _check_base("what_if", base.model, first_decisions(base.instance, base.plan.schedule), result)
-    return given.answers
+    (answers,) = WHAT_IF.read(given, result, cases=Answer)
+    planned = [one for one in answers if one.objective is not None]
+    if not answers or answers[0] not in planned or not all(map(_is_whole, planned)):
+        raise unusable(given, "cases", WHAT_IF.command)
+    return [_with_intervals(one, answers[0]) for one in answers]
 
 
-def _read(path: Path, result: Result) -> list[Answer]:
-    values = read_json(path, str(path))
-    check_stored(str(path), values, result.instance, "what-if")
-    _check_base(str(path), values.get("model"), values, result)
-    rows = values.get("cases")
-    if not (isinstance(rows, list) and rows and all(map(_is_answer, rows))):
-        raise InputError(f'{path}: the key "cases" is missing or has an unusable value. Run msplan what-if again.')
-    return [Answer(*(row[key] for key in Answer._fields)) for row in rows]
+def _is_whole(one: Answer) -> bool:
+    return None not in (one.expected_cost, one.ordered_now, one.tail_cost, one.difference)
 
 
-def _is_answer(row: Any) -> bool:
-    if not isinstance(row, dict) or not all(
-        isinstance(row.get(k, ...), kind) for k, kind in get_type_hints(Answer).items()
-    ):
-        return False
-    needed = ("expected_cost", "ordered_now", "tail_cost", "difference") * (row["objective"] is not None)
-    return all(row[key] is not None for key in needed) and all(
-        math.isfinite(v) for v in row.values() if type(v) is float
-    )
-
-
-def _check_base(source: str, model: object, decisions: Mapping[str, Any], result: Result) -> None:
-    own = first_decisions(result.instance, result.plan.schedule)
-    if model != result.model or any(decisions.get(key) != values for key, values in own.items()):
-        raise InputError(
-            f"{source}: the base of these cases is another plan, so their regrets do not hold for this one. "
-            "Run msplan what-if with --plan."
-        )
+def _with_intervals(one: Answer, base: Answer) -> Answer:
+    """Earlier releases stored no intervals. The bounds prove all but a regret's lower end, which is then 0."""
+    if one.proven_difference or None in (one.objective, one.lower_bound, base.objective, base.lower_bound):
+        return one
+    high, low, base_high, base_low = (x or 0.0 for x in (*one[1:3], *base[1:3]))
+    one = one._replace(low=low - base_high, high=high - base_low)
+    return one if one.regret is None else one._replace(regret_low=0.0, regret_high=one.regret + high - low)

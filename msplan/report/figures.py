@@ -1,15 +1,24 @@
-"""What a plan comes to, summed over its scenarios."""
+"""What a plan comes to, summed over its scenarios. Money is what is paid, so it never holds a shortage penalty."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from msplan.analysis.outcomes import scenario_totals
+from msplan.analysis.outcomes import Outcomes, outcomes, scenario_totals
 from msplan.problem.actions import shrinking_payments
 from msplan.problem.arrays import Floats, sum_by
 from msplan.problem.instance import Instance
-from msplan.problem.performance import expected_shrinking, running_costs_in_money
-from msplan.problem.plan import operating_cost, revenue, transport_cost, unmet_needs, yearly_weight
+from msplan.problem.performance import expected_shrinking
+from msplan.problem.plan import (
+    operating_cost,
+    revenue,
+    running_costs,
+    shortage_penalty,
+    transport_cost,
+    unmet_needs,
+    yearly_weight,
+)
 from msplan.problem.result import Result
 from msplan.problem.schedule import newly_open, removed_units
 from msplan.problem.tree import Tree
@@ -57,10 +66,30 @@ def spread(tree: Tree, values: Floats) -> Spread:
     return Spread(np.clip(mean, low, high), low, high)
 
 
+def paid(result: Result) -> Floats:
+    """Each node's cost less its revenue, discounted; (nodes,)."""
+    return _less_penalties(result, result.plan.node_cost, yearly_weight(result.instance))
+
+
+def running_paid(result: Result) -> Floats:
+    """Each node's running costs in a year, without discounting; (nodes,)."""
+    return _less_penalties(result, running_costs(result.instance, result.plan), 1.0)
+
+
+def paid_outcomes(result: Result) -> Outcomes:
+    return outcomes(replace(result, plan=replace(result.plan, node_cost=paid(result))))
+
+
+def served_shares(result: Result) -> Floats:
+    """Of each node's demand, and 1 where it has none; (nodes,)."""
+    demand = result.instance.total_demand
+    return 1 - unmet(result).sum(1) / np.where(demand > 0, demand, 1)
+
+
 def cost_parts(result: Result) -> dict[str, float]:
     """The expected cost, by what it pays for: discounted, and with building as charged after any salvage.
 
-    With prices, the parts are those paid in money. A resale is negative.
+    A resale is negative.
     """
     instance, schedule, flows = result.instance, result.plan.schedule, result.plan.flows
     stage, sites = instance.tree.stage, instance.sites
@@ -76,19 +105,20 @@ def cost_parts(result: Result) -> dict[str, float]:
     if instance.uses("operating_cost"):
         parts["Operating"] = float(weight @ operating_cost(instance, flows))
     parts["Transport"] = float(weight @ transport_cost(instance, flows))
-    if not instance.uses("price"):
-        penalty = np.nan_to_num(instance.values("shortage_cost"), posinf=0)
-        label = "Shortage penalties" if instance.operations else "Unmet demand"
-        parts[label] = float(weight @ instance.over_periods((_unmet_needs(result) * penalty).sum((2, 3))))
     return parts
+
+
+def spend(result: Result) -> Floats:
+    """On building and on opening sites, without discounting or salvage; (nodes,)."""
+    instance, schedule = result.instance, result.plan.schedule
+    opening = newly_open(instance, schedule) @ instance.sites.opening_cost
+    return (instance.at_nodes("build_cost") * schedule.ordered).sum(1) + opening
 
 
 def spending(result: Result) -> Spending:
     instance, schedule, tree = result.instance, result.plan.schedule, result.instance.tree
-    opening = newly_open(instance, schedule) @ instance.sites.opening_cost
-    paid = (instance.at_nodes("build_cost") * schedule.ordered).sum(1)
-    running, earned = running_costs_in_money(instance, result.plan), revenue(instance, result.plan.flows)
-    columns = paid + opening, running, schedule.ordered.sum(1), earned, removed_units(instance, schedule).sum(1)
+    running, earned = running_paid(result), revenue(instance, result.plan.flows)
+    columns = spend(result), running, schedule.ordered.sum(1), earned, removed_units(instance, schedule).sum(1)
     shrinking = {
         label: spread(tree, each) for label, each in shrinking_payments(instance, schedule).items() if each.any()
     }
@@ -96,19 +126,19 @@ def spending(result: Result) -> Spending:
 
 
 def unserved(result: Result) -> Unserved:
-    unmet, weight = _unmet(result).sum(1), result.instance.tree.probability * _years(result.instance)
-    return Unserved(float(unmet[0]), float(weight @ unmet / (weight @ result.instance.total_demand or 1)))
+    short, weight = unmet(result).sum(1), result.instance.tree.probability * _years(result.instance)
+    return Unserved(float(short[0]), float(weight @ short / (weight @ result.instance.total_demand or 1)))
 
 
 def shortages(result: Result) -> list[Shortage]:
     """The customers who go short somewhere in the tree, the largest expected shortfall first."""
     instance, tree = result.instance, result.instance.tree
-    unmet, chance = scenario_totals(tree, _unmet(result) * _years(instance)[:, None]), tree.probability[tree.leaves]
-    short, mean = chance @ (unmet > 0), chance @ unmet
+    totals, chance = scenario_totals(tree, unmet(result) * _years(instance)[:, None]), tree.probability[tree.leaves]
+    short, mean = chance @ (totals > 0), chance @ totals
     demand = (tree.probability * _years(instance)) @ instance.over_periods(instance.needs).sum(1)
     rows = [
-        Shortage(instance.customers[j], short[j], mean[j], unmet[:, j].max(), mean[j] / (demand[j] or 1))
-        for j in np.flatnonzero(unmet.any(0))
+        Shortage(instance.customers[j], short[j], mean[j], totals[:, j].max(), mean[j] / (demand[j] or 1))
+        for j in np.flatnonzero(totals.any(0))
     ]
     return sorted(rows, key=lambda row: -row.mean)
 
@@ -118,12 +148,13 @@ def _years(instance: Instance) -> Floats:
     return np.diff(instance.calendar.years)[instance.tree.stage]
 
 
-def _unmet(result: Result) -> Floats:
-    """(nodes, customers)."""
-    return result.instance.over_periods(_unmet_needs(result)).sum(1)
-
-
-def _unmet_needs(result: Result) -> Floats:
+def unmet(result: Result) -> Floats:
+    """The demand that goes unserved in a year; (nodes, customers)."""
     instance = result.instance
-    unmet, noise = unmet_needs(instance, result.plan.flows), NOISE * instance.needs.sum((2, 3), keepdims=True)
-    return unmet * (np.isfinite(instance.values("shortage_cost")) & (unmet > noise))
+    short, noise = unmet_needs(instance, result.plan.flows), NOISE * instance.needs.sum((2, 3), keepdims=True)
+    return instance.over_periods(short * (np.isfinite(instance.values("shortage_cost")) & (short > noise))).sum(1)
+
+
+def _less_penalties(result: Result, costs: Floats, weight: Floats | float) -> Floats:
+    penalties = shortage_penalty(result.instance, result.plan.flows) * weight
+    return np.where(abs(costs - penalties) > NOISE * penalties, costs - penalties, 0.0)

@@ -1,29 +1,24 @@
 """Sites, customers and flows as marks on a map."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from msplan.problem.arrays import Bools, Floats, Ints, sum_by
 from msplan.problem.instance import Instance
-from msplan.problem.plan import ends
+from msplan.problem.plan import Flows, ends
 from msplan.problem.result import Result
 from msplan.problem.schedule import newly_closed, removed_units
-from msplan.report.figures import spread
+from msplan.report.figures import spread, unmet
+from msplan.report.labels import Label, Spot, labels
 from msplan.report.outlines import outlines
 from msplan.report.projection import Sheet
-from msplan.report.words import percent, visible
+from msplan.report.words import percent
 
 MOST_PLACES = 400  # of each kind
 MOST_FLOWS = 200
-MOST_LABELS = 14
-LONGEST_LABEL = 24
-LETTER, LINE = 7.4, 16  # pixels that a label takes
+LETTERING = {"labels": (17, 16), "labels narrow": (29, 7)}  # the size and the most labels, for a desk and a phone
 CROSS = 7  # pixels from the middle of a closed site's cross to its edge
-SIDES = ((1, 0, "start"), (-1, 0, "end"), (0, -1, "middle"), (0, 1, "middle"))
-
-Box = tuple[float, float, float, float]  # the middle, half the width and half the height
 
 
 class Mark(NamedTuple):
@@ -31,7 +26,8 @@ class Mark(NamedTuple):
     x: float
     y: float
     radius: float
-    amount: float
+    amount: float  # a site's units, or a customer's demand
+    stress: float  # what a site orders, or what a customer lacks
     removed: float = 0.0  # the units of a site so far
     ring: float = 0.0  # its radius if it had kept them
     closed: float = 0.0  # the chance that it has closed
@@ -43,14 +39,6 @@ class Mark(NamedTuple):
         )
 
 
-class Label(NamedTuple):
-    text: str
-    x: float
-    y: float
-    anchor: str
-    site: bool
-
-
 class Layer(NamedTuple):
     """One stage, as the mean over its nodes."""
 
@@ -58,9 +46,20 @@ class Layer(NamedTuple):
     sites: list[Mark]
     customers: list[Mark]
     flows: list[tuple[float, ...]]  # from x and y, to x and y, width
-    labels: list[Label]
+    labels: dict[str, list[Label]]  # for each kind of `LETTERING`
     thinned: bool
     supplies: list[tuple[float, ...]]  # as the flows, but to hubs
+
+
+class Network(NamedTuple):
+    """What a map shows of each node; (nodes, sites) each, and (nodes, customers) the last two."""
+
+    units: Floats
+    ordered: Floats
+    removed: Floats  # so far
+    closed: Floats  # 1 once it has
+    demand: Floats
+    unmet: Floats
 
 
 class Atlas(NamedTuple):
@@ -70,6 +69,10 @@ class Atlas(NamedTuple):
     unplaced_sites: int
     unplaced_customers: int
     plants: set[str]  # the sites that supply hubs without being one
+    site_at: Floats  # (sites, 2), and nan without coordinates
+    customer_at: Floats
+    network: Network
+    widest: float  # the radius of the largest site
 
 
 def atlas(result: Result) -> Atlas | None:
@@ -80,33 +83,60 @@ def atlas(result: Result) -> Atlas | None:
     if not known[0].any():
         return None
     sheet = Sheet(np.vstack([places[keep] for places, keep in zip(coordinates, known, strict=True)]))
-    site_at, customer_at = (sheet.pixels(np.nan_to_num(places, posinf=0, neginf=0)) for places in coordinates)
-    names, demand = instance.sites.names, spread(tree, instance.over_periods(instance.needs).sum(1)).mean
-    units, removed, closed = _site_means(result)
-    radius, ring = 3 + 13 * _root_share(np.array([units, units + removed]))
-    place_at, placed = np.vstack([customer_at, site_at]), np.r_[known[1], known[0]]
-    routes = {t: _mean_flows(result, t, known[0], placed) for t in sorted({0, tree.stages - 1})}
-    heaviest = max(amounts.max(initial=0) for _, _, amounts in routes.values())
+    site_at, customer_at = (
+        np.where(keep[:, None], sheet.pixels(np.nan_to_num(places, posinf=0, neginf=0)), np.nan)
+        for places, keep in zip(coordinates, known, strict=True)
+    )
+    network, widest = _network(result), float(np.clip(150 / np.sqrt(known[0].sum()), 9, 22))
+    units, ordered, removed, closed, demand, short = (spread(tree, values).mean for values in network)
+    radius, ring = (4 + (widest - 4) * _root_share(np.array([np.maximum(units, ordered), units + removed]))).round(1)
+    dot, flows = (2 + 3 * _root_share(demand)).round(1), result.plan.flows
+    routes = {
+        t: busiest_routes(instance, flows.where(tree.stage[flows.node] == t), tree.probability, *known)
+        for t in sorted({0, tree.stages - 1})
+    }
+    heaviest, place_at = max(sent.max(initial=0) for _, _, sent in routes.values()), np.vstack([customer_at, site_at])
     layers = []
     for t, (origin, target, amounts) in routes.items():
-        sites = _marks(names, site_at, known[0], units[t], radius[t], removed[t], ring[t].round(1), closed[t])
-        customers = _marks(instance.customers, customer_at, known[1], demand[t], 2 + 3 * _root_share(demand)[t])
-        lines = np.c_[site_at[origin], place_at[target], (0.3 + 7 * np.sqrt(amounts / (heaviest or 1))).round(1)]
+        fields = radius[t], units[t], ordered[t] * (t == 0), removed[t], ring[t], closed[t]
+        sites = _marks(instance.sites.names, site_at, np.lexsort((-units[t], -fields[2], -closed[t])), *fields)
+        fields_of_customers = dot[t], demand[t], short[t]
+        customers = _marks(instance.customers, customer_at, np.argsort(-demand[t], kind="stable"), *fields_of_customers)
+        lines = np.c_[site_at[origin], place_at[target], (0.5 + 5 * np.sqrt(amounts / (heaviest or 1))).round(1)]
         thinned = len(lines) > MOST_FLOWS or max(keep.sum() for keep in known) > MOST_PLACES
         to_hub = target[:MOST_FLOWS] >= len(instance.customers)
-        flows, supplies = (list(map(tuple, lines[:MOST_FLOWS][keep].tolist())) for keep in (~to_hub, to_hub))
-        layers.append(Layer(t + 1, sites, customers, flows, _labels(sheet, sites, customers), thinned, supplies))
-    return Atlas(sheet, outlines(sheet), layers, int((~known[0]).sum()), int((~known[1]).sum()), _plants(instance))
+        served, supplies = (list(map(tuple, lines[:MOST_FLOWS][keep].tolist())) for keep in (~to_hub, to_hub))
+        spots = [_spot(mark, True) for mark in sites] + [_spot(mark, False) for mark in customers]
+        named = {kind: labels(sheet, spots, *lettering) for kind, lettering in LETTERING.items()}
+        layers.append(Layer(t + 1, sites, customers, served, named, thinned, supplies))
+    unplaced = int((~known[0]).sum()), int((~known[1]).sum())
+    return Atlas(sheet, outlines(sheet), layers, *unplaced, _plants(instance), site_at, customer_at, network, widest)
 
 
-def _site_means(result: Result) -> tuple[Floats, Floats, Floats]:
-    """The units in service, the units removed so far, and the chance of having closed; (stages, sites) each."""
+def busiest_routes(
+    instance: Instance, flows: Flows, weight: Floats, sites: Bools, customers: Bools
+) -> tuple[Ints, Ints, Floats]:
+    """Site, customer or hub, and amount of the routes between the chosen places, the largest first.
+
+    The amounts are summed over the nodes, each times its `weight`. A hub is the number of customers plus its site.
+    """
+    (period, _, place), site = ends(instance, flows), instance.sites.of_facility[flows.facility]
+    amount, places = flows.amount * instance.values("duration")[period] * weight[flows.node], np.r_[customers, sites]
+    keep = sites[site] & places[place]
+    routes, position = np.unique(site[keep] * len(places) + place[keep], return_inverse=True)
+    total = sum_by(position, amount[keep], len(routes))
+    order = np.argsort(-total, kind="stable")[: np.count_nonzero(total)]
+    return routes[order] // len(places), routes[order] % len(places), total[order]
+
+
+def _network(result: Result) -> Network:
     instance, schedule, sites = result.instance, result.plan.schedule, result.instance.sites
-    units, removed = (
-        sum_by(sites.of_facility, spread(instance.tree, counts).mean.T, len(sites.names)).T
-        for counts in (schedule.units, removed_units(instance, schedule))
+    units, ordered, removed = (
+        sum_by(sites.of_facility, counts.T, len(sites.names)).T
+        for counts in (schedule.units, schedule.ordered, removed_units(instance, schedule))
     )
-    return units, removed.cumsum(0), spread(instance.tree, newly_closed(instance, schedule)).mean.cumsum(0)
+    removed, closed = map(instance.tree.path_sums, (removed, newly_closed(instance, schedule)))
+    return Network(units, ordered, removed, closed, instance.over_periods(instance.needs).sum(1), unmet(result))
 
 
 def _plants(instance: Instance) -> set[str]:
@@ -127,48 +157,12 @@ def _root_share(values: Floats) -> Floats:
     return np.sqrt(values / (values.max() or 1))
 
 
-def _mean_flows(result: Result, stage: int, sites: Bools, places: Bools) -> tuple[Ints, Ints, Floats]:
-    """Site, customer or hub, and mean amount of the routes in use between known places, the largest first."""
-    tree, flows = result.instance.tree, result.plan.flows
-    period, _, place = ends(result.instance, flows)
-    amount = flows.amount * result.instance.values("duration")[period]
-    flows = flows._replace(facility=result.instance.sites.of_facility[flows.facility], customer=place, amount=amount)
-    flows = flows.where((tree.stage[flows.node] == stage) & sites[flows.facility] & places[flows.customer])
-    routes, position = np.unique(flows.facility * len(places) + flows.customer, return_inverse=True)
-    mean = sum_by(position, tree.probability[flows.node] * flows.amount, len(routes))
-    order = np.argsort(-mean, kind="stable")[: np.count_nonzero(mean)]
-    return routes[order] // len(places), routes[order] % len(places), mean[order]
-
-
-def _marks(
-    names: tuple[str, ...], at: Floats, known: Bools, amounts: Floats, radius: Floats, *rest: Floats
-) -> list[Mark]:
-    """The largest first, but after the sites that close. `rest` are the further fields of a site's mark."""
-    order = np.lexsort((-amounts, *(-closed for closed in rest[-1:])))
+def _marks(names: tuple[str, ...], at: Floats, order: Ints, *fields: Floats) -> list[Mark]:
     return [
-        Mark(names[k], at[k, 0], at[k, 1], round(radius[k], 1), amounts[k], *(field[k] for field in rest))
-        for k in order[known[order]][:MOST_PLACES]
+        Mark(names[k], at[k, 0], at[k, 1], *(field[k] for field in fields))
+        for k in order[np.isfinite(at[order, 0])][:MOST_PLACES]
     ]
 
 
-def _labels(sheet: Sheet, sites: list[Mark], customers: list[Mark]) -> list[Label]:
-    """Name the largest sites, then the largest customers: clear of all sites if possible, else of the larger ones."""
-    circles = [(mark.x, mark.y, 0.7 * mark.radius, 0.7 * mark.radius) for mark in sites]
-    boxes: list[Box] = []
-    labels: dict[str, Label] = {}
-    for k, mark in enumerate([*sites, *customers]):
-        if len(labels) == MOST_LABELS:
-            break
-        text = visible(mark.name)
-        text = text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
-        text += f" ({mark.closing})" * bool(mark.closed)
-        radius = max(mark.radius, mark.ring, CROSS * bool(mark.closed))
-        wide, high = LETTER * len(text) / 2, LINE / 2
-        for avoided, (dx, dy, anchor) in product((circles, circles[:k]), SIDES):
-            x, y = mark.x + dx * (radius + wide + 3), mark.y + dy * (radius + high + 1)
-            inside = wide < x < sheet.width - wide and high < y < sheet.height - high
-            clear = all(abs(x - a) >= wide + w or abs(y - b) >= high + h for a, b, w, h in avoided + boxes)
-            if inside and clear and mark.name not in labels:
-                boxes.append((x, y, wide, high))
-                labels[mark.name] = Label(text, round(x - dx * wide, 1), round(y, 1), anchor, k < len(sites))
-    return list(labels.values())
+def _spot(mark: Mark, site: bool) -> Spot:
+    return Spot(mark.name, mark.closing, mark.x, mark.y, max(mark.radius, mark.ring, CROSS * bool(mark.closed)), site)

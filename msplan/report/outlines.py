@@ -12,6 +12,7 @@ LAYERS = {"land": True, "states": False, "lakes": True}  # and whether each one'
 NARROWEST = 60  # miles across a sheet, below which outlines at this scale would mislead
 FAR_SIDE = 6500  # miles from the centre; a ring out there may surround the antipode, and so the whole sheet
 BLEED = 4  # pixels
+FINE = 4  # steps of a path to the pixel, so that it bears zooming
 
 
 def outlines(sheet: Sheet) -> dict[str, str]:
@@ -48,9 +49,9 @@ def _projected(sheet: Sheet, line: Floats) -> list[Floats]:
 def _path(sheet: Sheet, miles: Floats, closed: bool) -> str:
     """Points beyond the sheet are moved to just outside its edge, which keeps what a ring fills."""
     low, high = -BLEED, np.array([sheet.width, sheet.height]) + BLEED
-    points = np.clip(sheet.placed(miles), low, high).round().astype(int)
+    points = (FINE * np.clip(sheet.placed(miles), low, high)).round().astype(int)
     extent = np.ptp(points, axis=0)
-    if (extent.min() if closed else extent.max()) < 2:
+    if (extent.min() if closed else extent.max()) < 2 * FINE:
         return ""
     points = points[np.r_[True, np.diff(points, axis=0).any(1)]]
     steps = np.diff(points, axis=0)

@@ -1,18 +1,23 @@
-"""The report as one HTML page that needs no other file, no script and no network."""
+"""The report as one HTML page that needs no other file and no network, and reads fully without its script."""
 
+import base64
+import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
+from importlib.resources import files
 
 import jinja2
 from markupsafe import Markup
 
-from msplan.analysis.outcomes import outcomes
+from msplan.analysis.explain.reasons import ADD, DROP, Reasons
+from msplan.analysis.outcomes import Outcomes
+from msplan.analysis.proven import RANGES, difference_in_words
 from msplan.analysis.whatif.answers import Answer, decided_today
 from msplan.problem.actions import actions_now, later_closings
+from msplan.problem.arrays import Ints
 from msplan.problem.instance import Instance
-from msplan.problem.performance import accounts, cost_in_money, service_by_stage, share_in_words
+from msplan.problem.performance import accounts, service_by_stage, share_in_words
 from msplan.problem.result import Result, Status, counted, money
 from msplan.problem.rules import ON_FLOWS
 from msplan.problem.schedule import newly_closed
@@ -31,77 +36,87 @@ from msplan.problem.words import (
     stage_names,
     total_unit,
     unit_name,
+    when_in_words,
 )
 from msplan.report import figures, plots, rules, tables, words
+from msplan.report.against import Against
+from msplan.report.branches import BranchNames
 from msplan.report.case_charts import by_weight, frontier
+from msplan.report.explorer import explorer
 from msplan.report.gap_chart import SMALLEST_GAP
+from msplan.report.ledger import in_full, ledger
 from msplan.report.maps import CROSS, atlas
+from msplan.report.outlines import FINE
+from msplan.report.reasons import NONE, asked, easing
+from msplan.report.risks import risks
 from msplan.report.saving import Saving
 from msplan.version import __version__
 
+SCRIPTS = ("map.js", "explorer.js")
+MOST_LINES = 200  # of each kind, in the full list of today's decisions
 
-def render_page(result: Result, saving: Saving | None, workbook: str, cases: Sequence[Answer] = ()) -> str:
-    instance, plan = result.instance, result.plan
-    costs = outcomes(replace(result, plan=replace(plan, node_cost=cost_in_money(instance, plan))))
-    demand, goal = instance.total_demand, goal_of(instance)
-    leaves = plots.drawn_scenarios(instance.tree, demand)
-    charts, names = {}, list(map(words.visible, stage_names(instance)))
-    closing = newly_closed(instance, plan.schedule).any(1)
-    if instance.tree.stages > 1:
-        for key, label, values in (
-            ("demand", total_unit(instance) or "total demand", demand),
-            ("units", f"{unit_name(instance)} in service", plan.units.sum(1)),
-        ):
-            charts[key] = plots.chart(
-                f"The tree by its {key}", plots.fan, instance.tree, leaves, values, words.visible(label), names, closing
-            )
-    if costs.vary:
-        charts["cost"] = plots.chart(
-            f"The distribution of total {goal.noun}", plots.histogram, costs, words.visible(instance.currency), goal
-        )
-    if weights := by_weight(cases):
-        charts["frontier"] = plots.chart(f"Expected {goal.noun} against tail {goal.noun}", frontier, instance, weights)
-    steps = plots.history(result)
-    if len({(step.lower_bound, step.objective) for step in steps}) > 1:
-        charts["bounds"] = plots.chart(f"The best plan and the {goal.bound} over time", plots.bounds, steps, goal)
-        charts["gaps"] = plots.chart("The proven gap over time", plots.gaps, steps)
-    capacity, spending = tables.capacity(result), figures.spending(result)
+
+def render_page(
+    result: Result,
+    saving: Saving | None,
+    workbook: str,
+    cases: Sequence[Answer] = (),
+    against: Against | None = None,
+    reasons: Reasons = NONE,
+) -> str:
+    instance, plan, goal = result.instance, result.plan, goal_of(result.instance)
+    costs, name, drawn = figures.paid_outcomes(result), BranchNames(instance), atlas(result)
+    leaves = plots.drawn_scenarios(instance.tree, instance.total_demand)
+    capacity, spending, worth = tables.capacity(result), figures.spending(result), easing(reasons)
     now, triggers = actions_now(instance, plan.schedule), next_triggers(instance, plan.schedule)
-    return _template(instance).render(
+    binding, script = rules.binding(result), _script()
+    return _template(instance, name).render(
+        script=script,
+        script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
+        explorer=explorer(result, drawn, name) if drawn or instance.tree.stages > 1 else None,
         result=result,
         instance=instance,
         scenarios=len(instance.tree) - instance.tree.parents,
         goal=goal,
         profit=goal is PROFIT,
-        books=accounts(instance, plan) if goal is PROFIT else None,
+        books=accounts(instance, plan),
         service=service_by_stage(instance, plan),
         total_unit=total_unit(instance),
         on_flows=ON_FLOWS,
         drawn=len(leaves),
         headline=words.headline(result),
         finished=result.status is Status.OPTIMAL,
-        ending=words.ENDINGS[result.status],
+        outside=words.is_priced(result),
+        ending=words.ending(result),
         guarantee=words.guarantee(result),
         room=words.room_to_save(result),
         under="under " * (0 < result.gap < words.LEAST_SHOWN),
         risk=risk_words(instance),
-        builds=tables.build_now(result),
+        ledger=ledger(result),
+        full_ledger=ledger(result, MOST_LINES, MOST_LINES),
+        against=against,
+        risks=risks(result, name, cases),
+        reasons=reasons,
+        drops=asked(reasons, DROP),
+        adds=asked(reasons, ADD),
+        worth=worth,
+        ranges=RANGES,
         verb=order_verb(instance),
         now=now,
-        removals=tables.remove_now(result),
-        payments=now.payments_in_words(partial(_money, instance)),
+        payments=now.payments_in_words(partial(words.in_money, instance)),
         closings=later_closings(instance, plan.schedule),
         a_year=a_year(instance),
         calendar=calendar_in_words(instance),
         discount=discount_in_words(instance),
         after_salvage=words.after_salvage(instance),
-        named_stages=bool(names),
+        named_stages=bool(stage_names(instance)),
         running=spending.running.mean,
         spending=spending if instance.tree.stages > 1 else None,
         unserved=figures.unserved(result),
         triggers=triggers,
         only_orders=only_orders(triggers),
-        binding=rules.binding(result),
+        binding=binding,
+        ranked=rules.ranked(binding, worth),
         full=rules.full_facilities(result),
         cases=cases,
         today=decided_today([instance]),
@@ -117,20 +132,50 @@ def render_page(result: Result, saving: Saving | None, workbook: str, cases: Seq
         unlimited=math.inf,
         most_rows=tables.MOST_SITES,
         branches=tables.branches(result),
-        atlas=atlas(result),
+        atlas=drawn,
+        fine=FINE,
         cross=CROSS,
         costs=costs,
         parts=figures.cost_parts(result),
         shortages=figures.shortages(result),
         saving=saving,
-        charts=charts,
+        charts=_charts(result, costs, leaves, cases),
         smallest_gap=SMALLEST_GAP,
         workbook=workbook,
         version=__version__,
     )
 
 
-def _template(instance: Instance) -> jinja2.Template:
+def _charts(result: Result, costs: Outcomes, leaves: Ints, cases: Sequence[Answer]) -> dict[str, Markup]:
+    instance, plan, goal = result.instance, result.plan, goal_of(result.instance)
+    charts, names = {}, list(map(words.visible, stage_names(instance)))
+    closing = newly_closed(instance, plan.schedule).any(1)
+    if instance.tree.stages > 1:
+        for key, label, values in (
+            ("demand", total_unit(instance) or "total demand", instance.total_demand),
+            ("units", f"{unit_name(instance)} in service", plan.units.sum(1)),
+        ):
+            charts[key] = plots.chart(
+                f"The tree by its {key}", plots.fan, instance.tree, leaves, values, words.visible(label), names, closing
+            )
+    if costs.vary:
+        charts["cost"] = plots.chart(
+            f"The distribution of total {goal.noun}", plots.histogram, costs, words.visible(instance.currency), goal
+        )
+    if weights := by_weight(cases):
+        charts["frontier"] = plots.chart(f"Expected {goal.noun} against tail {goal.noun}", frontier, instance, weights)
+    steps = plots.history(result)
+    if len({(step.lower_bound, step.objective) for step in steps}) > 1:
+        charts["bounds"] = plots.chart(f"The best plan and the {goal.bound} over time", plots.bounds, steps, goal)
+        charts["gaps"] = plots.chart("The proven gap over time", plots.gaps, steps)
+    return charts
+
+
+def _script() -> Markup:
+    return Markup("".join((files("msplan.report") / "templates" / name).read_text("utf-8") for name in SCRIPTS))
+
+
+def _template(instance: Instance, name: BranchNames) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("msplan.report"),
         autoescape=True,
@@ -139,10 +184,20 @@ def _template(instance: Instance) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters |= {
         "amount": words.amount,
-        "money": partial(_money, instance),
-        "change": lambda value: priced(instance, "+" * (value > 0) + words.amount(value)),
+        "money": partial(words.in_money, instance),
+        "in_full": partial(in_full, instance),
+        "change": lambda proven: difference_in_words(instance, proven.shown(goal_of(instance))),
+        "loss": partial(difference_in_words, instance, signed=False),
+        "gain": lambda proven: difference_in_words(instance, proven.shown(PROFIT), signed=False),
+        "branch": name,
+        "turn": name.word,
+        "when": partial(when_in_words, instance),
+        "case_title": words.case_title,
+        "adapted": words.adapted,
+        "units": lambda count: f"{count:,} {unit_name(instance, count)}",
         "exact": lambda value: priced(instance, money(value)),
         "goal": goal_of(instance).shown,
         "share": share_in_words,
@@ -152,7 +207,6 @@ def _template(instance: Instance) -> jinja2.Template:
         "stage": partial(stage_name, instance),
         "heading": partial(words.stage_heading, instance),
         "sentence": words.sentence,
-        "pieces": words.pieces,
         "unbroken": words.unbroken,
         "brief": words.brief,
         "percent": words.percent,
@@ -160,10 +214,6 @@ def _template(instance: Instance) -> jinja2.Template:
         "counted": counted,
     }
     return environment.get_template("page.html")
-
-
-def _money(instance: Instance, value: float) -> str:
-    return priced(instance, words.amount(value))
 
 
 def _printable(value: object) -> object:

@@ -11,7 +11,7 @@ EARTH_MILES = 3958.8
 WIDEST_REGION = 130  # degrees of longitude
 POLAR = 60  # degrees of latitude
 SMALLEST_MILES = 1.0  # the extent of a map whose places coincide
-WIDTH, TALLEST, MARGIN = 900, 560, 60
+WIDTH, TALLEST, MARGIN = 900, 600, 50
 
 
 @dataclass(frozen=True)
@@ -56,46 +56,24 @@ class Sheet:
     """A frame, `WIDTH` pixels wide, that holds the given places."""
 
     def __init__(self, places: Floats) -> None:
-        self.places, self.projection = places, Projection.around(places)
+        self.projection = Projection.around(places)
         miles = self.projection.miles(places)
         extent = np.maximum(np.ptp(miles, axis=0), 1e-9) if np.ptp(miles, axis=0).max() > 1e-6 else SMALLEST_MILES
         self.middle = (miles.min(0) + miles.max(0)) / 2
         self.zoom = float(((np.array([WIDTH, TALLEST]) - 2 * MARGIN) / extent).min())  # pixels to the mile
-        self.width, self.height = WIDTH, max(round(np.ptp(miles[:, 1]) * self.zoom) + 2 * MARGIN, 240)
+        self.width, self.height = WIDTH, max(round(np.ptp(miles[:, 1]) * self.zoom) + 2 * MARGIN, 480)
 
     def pixels(self, places: Floats) -> Floats:
         return self.placed(self.projection.miles(places))
 
     def placed(self, miles: Floats) -> Floats:
         offset = (miles - self.middle) * self.zoom * [1, -1]
-        return (offset + np.array([self.width, self.height]) / 2).round(1)
+        return (offset + np.array([self.width, self.height]) / 2).round(2)
 
     def scale_bar(self) -> tuple[float, float]:
         """A round number of miles, and its length in pixels."""
         miles = _round_down(WIDTH / 6 / self.zoom)
         return miles, round(miles * self.zoom, 1)
-
-    def graticule(self) -> list[tuple[str, str, float, float]]:
-        """Parallels and meridians: the points of each, its name, and where to write that."""
-        centre, reach = self.projection, math.degrees(WIDTH / self.zoom / EARTH_MILES)
-        sideways = min(reach / max(math.cos(math.radians(centre.latitude)), 0.01), 179.99)
-        north = np.linspace(max(centre.latitude - reach, -90), min(centre.latitude + reach, 90), 121)
-        east = centre.longitude + np.linspace(-sideways, sideways, 121)
-        lines = []
-        for across, span, names in ((0, north, "NS"), (1, east, "EW")):
-            step = 30 if reach > 150 else _round_down(np.ptp(span) / 8)
-            for degrees in step * np.arange(math.ceil(span[0] / step), math.floor(span[-1] / step) + 1):
-                fixed = np.full(len(span), degrees)
-                points = self.pixels(np.c_[north, fixed] if across else np.c_[fixed, east])
-                inside = np.flatnonzero(((points > 0) & (points < [self.width, self.height])).all(1))
-                if len(inside) > 1:
-                    shown = points[max(inside[0] - 1, 0) : inside[-1] + 2]
-                    signed = round((degrees + 180) % 360 - 180, 8)
-                    name = f"{abs(signed):.8g}°{names[int(signed < 0)] if signed % 180 else ''}"
-                    x, y = points[inside[-1] if across else inside[0]]
-                    path = " ".join(f"{a:g},{b:g}" for a, b in shown)
-                    lines.append((path, name * bool(y < self.height - 30), x + 3, max(y - 3, 12)))
-        return lines
 
 
 def _round_down(value: float) -> float:

@@ -1,9 +1,11 @@
 """How a plan stands with the planner's rules: its turnover of units, its sites and its limits."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from msplan.analysis.proven import Difference
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.instance import Instance
 from msplan.problem.plan import limited_flow
@@ -11,7 +13,7 @@ from msplan.problem.result import Result
 from msplan.problem.rules import ON_DESIGN, ON_FLOWS, ON_SITES, Limit
 from msplan.problem.schedule import limit_terms, limited_amount, limited_sum, newly_closed
 from msplan.problem.tolerance import LINKED, TOLERANCE
-from msplan.problem.words import unit_name, when_in_words
+from msplan.problem.words import unit_name
 from msplan.report.figures import spread
 from msplan.report.words import percent
 
@@ -51,7 +53,12 @@ class Binding(NamedTuple):
     mixed: bool  # whether its units count unequally, so that a smaller one may still fit
     chance: Floats  # of that, at each stage
 
-    def in_words(self, instance: Instance) -> str:
+    @property
+    def often(self) -> float:
+        """The chance that it binds, on average over the stages."""
+        return float(self.chance.mean())
+
+    def state(self, instance: Instance) -> str:
         """What follows the limit's name."""
         limit, thing = self.limit, "site" if self.limit.of in ON_SITES else unit_name(instance, 1)
         if limit.of in ON_FLOWS:
@@ -63,7 +70,7 @@ class Binding(NamedTuple):
         else:
             kind = f" of the {'dearest' if limit.of == 'spend' else 'largest'} kind" * self.mixed
             state = f"leaves no room for one {thing} {'more' if self.above else 'fewer'}{kind}"
-        return f"{state}. That is so {when_in_words(instance, self.chance)}."
+        return state
 
 
 def binding(result: Result) -> list[Binding]:
@@ -77,6 +84,16 @@ def binding(result: Result) -> list[Binding]:
             if (chance := sum_by(tree.stage[tight], tree.probability[tight], tree.stages)).any():
                 found.append(Binding(limit, above, mixed, chance))
     return found
+
+
+def ranked(found: Sequence[Binding], worth: Mapping[str, Difference]) -> list[Binding]:
+    """One for each name, with those that are worth most to ease first, and then those that bind most often."""
+    named: dict[str, Binding] = {}
+    for one in found:
+        first = named.get(one.limit.name, one)
+        named[one.limit.name] = first._replace(chance=np.maximum(first.chance, one.chance))
+    change = {name: difference.estimate for name, difference in worth.items()}
+    return sorted(named.values(), key=lambda one: (change.get(one.limit.name, np.inf), -one.often))
 
 
 def full_facilities(result: Result) -> list[str]:

@@ -6,11 +6,9 @@ from pathlib import Path
 from types import NoneType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.tables.text import read_json
-from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.report.provenance import check_data, check_risk, check_stored
+from msplan.report.provenance import check_same_problem, check_stored, unusable
 
 if TYPE_CHECKING:
     from msplan.analysis.verdict import Value
@@ -37,8 +35,7 @@ def saving_from(value: "Value | Saving | str | os.PathLike[str]", instance: Inst
     if isinstance(value, str | os.PathLike):
         return _read(Path(value) if Path(value).is_file() else Path(value) / FILE, instance)
     own, multistage = value.two_stage.instance, value.multistage.objective if value.multistage else None
-    check_data("value", fingerprint(own), instance)
-    check_risk("value", own, instance)
+    check_same_problem("value", own, instance)
     verdict = (value.vms_low, value.vms_high, value.recommendation, value.perfect_information)
     return Saving(value.two_stage.objective, multistage, *verdict)
 
@@ -51,7 +48,7 @@ def _read(path: Path, instance: Instance) -> Saving:
         for part in key.split("."):
             found = found.get(part) if isinstance(found, dict) else None
         if not isinstance(found, kind) or (isinstance(found, float) and not math.isfinite(found)):
-            raise InputError(f'{path}: the key "{key}" is missing or has an unusable value. Run msplan value again.')
+            raise unusable(path, key, "value")
         return found
 
     def figure(key: str) -> float:

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.problem.actions import Actions, actions_at
-from msplan.problem.performance import cost_in_money
 from msplan.problem.result import Result
 from msplan.problem.schedule import added_units, removed_units, retired_units
 from msplan.problem.words import largest_first, ordering_now
-from msplan.report.figures import spread
+from msplan.report.figures import paid, spread
 
 MOST_SITES = 60
 MOST_STAGES = 8
@@ -116,6 +115,6 @@ def branches(result: Result) -> list[Branch]:
     order = dict.fromkeys(tree.paths(np.arange(len(tree))[tree.leaves]).ravel().tolist())
     totals = instance.total_demand, added_units(instance, plan.schedule).sum(1), plan.units.sum(1)
     turnover = plan.schedule.ordered.sum(1), retired_units(instance, plan.schedule).sum(1)
-    cost, actions = cost_in_money(instance, plan), actions_at(instance, plan.schedule, range(len(tree)))
+    cost, actions = paid(result), actions_at(instance, plan.schedule, range(len(tree)))
     rows = list(map(Branch, tree.nodes, (tree.stage + 1).tolist(), tree.probability, *totals, cost, *turnover, actions))
     return [rows[n] for n in order]

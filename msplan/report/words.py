@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, Context
+from typing import TYPE_CHECKING
 
 from msplan.problem.actions import actions_now
 from msplan.problem.instance import Instance
@@ -20,6 +22,9 @@ from msplan.problem.words import (
     stage_names,
     unit_name,
 )
+
+if TYPE_CHECKING:
+    from msplan.analysis.whatif.answers import Answer
 
 # What XML forbids, what shows as nothing, and what reverses the text that follows.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -42,6 +47,10 @@ def visible(text: str) -> str:
 def amount(value: float) -> str:
     """Three significant digits, as in 0.0123, 12,300 and 4.56M."""
     return brief(value) if abs(value) >= 999_500 else rounded(value)
+
+
+def in_money(instance: Instance, value: float) -> str:
+    return priced(instance, amount(value))
 
 
 def brief(value: float) -> str:
@@ -84,13 +93,12 @@ def percent_at_most(share: float) -> str:
 
 
 def sentence(text: str) -> str:
-    """With a capital at the start, unless the text has capitals of its own, as kW does."""
-    return text.capitalize() if text.islower() else text
+    """With a capital at the start, unless the first word has capitals of its own, as kW does."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
 
 
-def pieces(case: str) -> list[str]:
-    """A case's name, cut where a narrow page may break it: never inside a number."""
-    return re.split(r"(?=[=*])|(?<=;)|(?<=\.)(?=[A-Za-z])", case)
+def case_title(case: "Answer") -> str:
+    return case.title or case.case
 
 
 def unbroken(changes: str) -> str:
@@ -134,7 +142,7 @@ def limit_figure(instance: Instance, limit: Limit, value: float) -> str:
         return percent(value)
     if limit.times or limit.of in ("capacity", "served"):
         return amount(value)
-    return priced(instance, amount(value)) if limit.of == "spend" else whole(value)
+    return in_money(instance, value) if limit.of == "spend" else whole(value)
 
 
 def revisions(result: Result) -> str:
@@ -155,11 +163,30 @@ def headline(result: Result) -> str:
     return f"{text[0].upper()}{text[1:]} now" if text else f"{'Change' if instance.shrinks else verb} nothing now"
 
 
+def is_priced(result: Result) -> bool:
+    """Whether the plan came from outside, so that no search for the best one was made."""
+    return result.method == "evaluate"
+
+
+def ending(result: Result) -> str:
+    if not is_priced(result):
+        return ENDINGS[result.status]
+    return f"This plan was given to msplan, which checked and priced it. {adapted(result)}".rstrip()
+
+
+def adapted(result: Result) -> str:
+    """What msplan added to a plan from outside, if anything."""
+    last = result.details.get("adapted_after") if isinstance(result.details, Mapping) else None
+    if not (isinstance(last, int) and 0 < last < result.instance.tree.stages):
+        return ""
+    return f"Its decisions were fixed up to {stage_name(result.instance, last)}, and msplan planned the later ones."
+
+
 def guarantee(result: Result) -> str:
     rival = "no plan" if result.model == "multistage" else f"no {result.model} plan"
     goal = goal_of(result.instance)
     better, improve = ("higher", "raise") if goal is PROFIT else ("lower", "lower")
     if result.gap <= 0:
         return f"It is proven that {rival} has a {better} risk-adjusted {goal.noun}."
-    most = percent_at_most(result.gap) if result.gap <= 1 else priced(result.instance, amount(room_to_save(result)))
+    most = percent_at_most(result.gap) if result.gap <= 1 else in_money(result.instance, room_to_save(result))
     return f"It is proven that {rival} can {improve} the risk-adjusted {goal.noun} by more than {most}."

@@ -1,23 +1,23 @@
 """The whole plan as an Excel workbook."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from msplan.analysis.explain.reasons import Reasons
 from msplan.analysis.whatif.answers import Answer
 from msplan.io.result.writer import capacity_table, site_table
-from msplan.problem.actions import actions_now
 from msplan.problem.arrays import Names
 from msplan.problem.instance import Instance
-from msplan.problem.performance import accounts, cost_in_money, service_by_stage
+from msplan.problem.performance import service_by_stage
 from msplan.problem.result import Result
 from msplan.problem.triggers import trigger_columns
-from msplan.problem.words import PROFIT, calendar_in_words, goal_of, listing, risk_words, stage_names
 from msplan.report import rules, words
-from msplan.report.figures import cost_parts
+from msplan.report.against import Against, Measure
 from msplan.report.long_sheets import length
+from msplan.report.reasons import NONE
 from msplan.report.saving import Saving
 from msplan.report.sheets import (
     DECIMAL,
@@ -31,8 +31,8 @@ from msplan.report.sheets import (
     add_table,
     new_workbook,
     put,
-    sheet_names,
 )
+from msplan.report.summary_sheet import summary
 from msplan.report.tables import build_now, remove_now
 from msplan.version import __version__
 
@@ -73,17 +73,39 @@ SERVICE = [
 CASES = [
     Column("case", TEXT, NAME_WIDTH),
     *(Column(key.replace("_", " "), WHOLE if key == "ordered_now" else DECIMAL) for key in Answer._fields[1:8]),
-    *(Column(key.replace("_", " "), TEXT) for key in Answer._fields[8:]),
+    *(Column(key.replace("_", " "), TEXT) for key in Answer._fields[8:12]),
+    *(Column(key.replace("_", " "), DECIMAL) for key in Answer._fields[12:16]),
+    Column("title", TEXT, NAME_WIDTH),
 ]
+REASONS = [
+    Column("question", TEXT),
+    Column("subject", TEXT, NAME_WIDTH),
+    *(Column(title, DECIMAL) for title in ("difference", "low", "high")),
+    Column("note", TEXT, NAME_WIDTH),
+]
+ALTERNATIVES = [Column("excess", DECIMAL), Column("changes", TEXT, 72), Column("folder", TEXT, NAME_WIDTH)]
+AGREEMENT = [
+    Column("facility", TEXT, NAME_WIDTH),
+    *(Column(title, WHOLE) for title in ("ordered", "least", "most")),
+    Column("proven", TEXT),
+]
+AGAINST = [Column("item", TEXT, 36), *(Column(title, DECIMAL) for title in ("this plan", "your plan", "difference"))]
 
 
-def write_workbook(path: Path, result: Result, saving: Saving | None, cases: Sequence[Answer] = ()) -> None:
+def write_workbook(
+    path: Path,
+    result: Result,
+    saving: Saving | None,
+    cases: Sequence[Answer] = (),
+    against: Against | None = None,
+    reasons: Reasons = NONE,
+) -> None:
     tables, builds = _long_tables(result), build_now(result)
     counts = {title: length(table["node"]) for title, table in tables.items()}
     with new_workbook(path) as (book, waiting):
         book.set_properties({"author": f"msplan {__version__}"})
         sheet = add_sheet(book, "Summary", [Column("item", TEXT, 36), Column("value", TEXT, 72)])
-        for row, (label, value, number_format) in enumerate(_summary(result, saving, counts), 1):
+        for row, (label, value, number_format) in enumerate(summary(result, saving, counts), 1):
             put(sheet, row, 0, label, None)
             put(sheet, row, 1, value, book.add_format({"num_format": number_format, "align": "left", "text_wrap": 1}))
         columns = BUILD + ORDER * result.extended
@@ -100,8 +122,16 @@ def write_workbook(path: Path, result: Result, saving: Saving | None, cases: Seq
         if triggers := list(zip(*trigger_columns(result.instance, result.plan.schedule).values(), strict=True)):
             rows = (["" if cell is None else cell for cell in row] for row in triggers)
             add_table(book, "Next stage", TRIGGERS[: len(triggers[0])], rows, len(triggers))
-        if cases:
-            add_table(book, "What if", CASES, (list(map(_cell, case)) for case in cases), len(cases))
+        analyses: dict[str, tuple[list[Column], Sequence[Sequence[Any]]]] = {
+            "What if": (CASES, cases),
+            "Against": (AGAINST, list(map(_measure_row, against.measures if against else ()))),
+            "Reasons": (REASONS, reasons.reasons),
+            "Alternatives": (ALTERNATIVES, reasons.alternatives),
+            "Agreement": (AGREEMENT, reasons.agreement),
+        }
+        for title, (columns, found) in analyses.items():
+            if found:
+                add_table(book, title, columns, (list(map(_cell, row)) for row in found), len(found))
 
 
 def _long_tables(result: Result) -> dict[str, dict[str, Names | np.ndarray]]:
@@ -120,6 +150,11 @@ def _cell(value: Any) -> str | float:
     return np.nan if value is None else ("no", "yes")[value] if isinstance(value, bool) else value
 
 
+def _measure_row(measure: Measure) -> tuple[str | float, ...]:
+    figures = measure.plan, measure.own, measure.plan - measure.own
+    return measure.label, *map(Share if measure.kind == "share" else float, figures)
+
+
 def _limit_row(instance: Instance, usage: rules.Usage) -> tuple[str | float, ...]:
     limit, kind = usage.limit, Share if usage.limit.of in words.SHARES else float
     figures = map(kind, (limit.min, limit.max, usage.low, usage.high, usage.room))
@@ -130,61 +165,3 @@ def _column(title: str, values: Names | np.ndarray) -> Column:
     if isinstance(values, Names):
         return Column(title, TEXT, NAME_WIDTH)
     return Column(title, WHOLE, 10) if values.dtype.kind == "i" else Column(title, DECIMAL)
-
-
-def _summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -> list[tuple[str, Any, str]]:
-    money, goal = DECIMAL if abs(result.objective) >= 100 else "General", goal_of(result.instance)
-    first = f"First-stage {goal.noun}{words.after_salvage(result.instance)}"
-    rows: list[tuple[str, Any, str]] = [
-        ("Instance", result.instance.name, TEXT),
-        ("Decision", words.headline(result), TEXT),
-        ("Status", words.ENDINGS[result.status], TEXT),
-        (f"Risk-adjusted {goal.noun}", goal.shown(result.objective), money),
-        (goal.bound.capitalize(), goal.shown(result.lower_bound), money),
-        ("Proven gap", result.gap, SHARE),
-        ("Risk", risk_words(result.instance), TEXT),
-        *((label, value, money) for label, value in _expected(result).items()),
-        (first, goal.shown(float(cost_in_money(result.instance, result.plan)[0])), money),
-    ]
-    rows += _planners_rows(result, money)
-    if saving:
-        rows += [
-            ("Value of multistage, at least", saving.low, money),
-            ("Value of multistage, at most", saving.high, money),
-            ("Recommendation", saving.recommendation, TEXT),
-        ]
-    rows += [("Model", result.model, TEXT), ("Method", result.method, TEXT), ("Seconds", result.seconds, DECIMAL)]
-    for title, count in counts.items():
-        rows.append((f"Rows of {title.lower()}", count, WHOLE))
-        if len(names := sheet_names(title, count)) > 1:
-            rows.append((f"Sheets of {title.lower()}", ", ".join(names), TEXT))
-    return rows
-
-
-def _expected(result: Result) -> dict[str, float]:
-    parts = {f"Expected cost: {label.lower()}": part for label, part in cost_parts(result).items()}
-    if goal_of(result.instance) is not PROFIT:
-        return {"Expected cost": result.expected_cost} | parts
-    books = accounts(result.instance, result.plan)
-    ending = {"Expected profit": books.profit, "Shortage penalties, not paid": books.penalties}
-    return {"Expected revenue": books.revenue, "Expected costs": books.costs} | parts | ending
-
-
-def _planners_rows(result: Result, money: str) -> list[tuple[str, Any, str]]:
-    """Only those that apply."""
-    instance, now = result.instance, actions_now(result.instance, result.plan.schedule)
-    rows = [
-        ("First-stage spend, before salvage", instance.salvage and now.spend, money),
-        *((f"First-stage {label.lower()}", paid, money) for label, paid in now.payments.items()),
-        ("Open now", listing(now.opens, 100), TEXT),
-        ("Close now", listing(now.closes, 100), TEXT),
-        ("Revisions", words.revisions(result), TEXT),
-        ("Calendar", words.sentence(calendar_in_words(instance)), TEXT),
-        (f"Discount rate for a {'year' if instance.stage_years else 'stage'}", instance.discount_rate, SHARE),
-        ("Salvage", "As an annuity" * (instance.salvage == "annuity"), TEXT),
-        ("Currency", instance.currency, TEXT),
-        ("Unit", instance.unit, TEXT),
-        ("Unit of demand", instance.demand_unit, TEXT),
-        *((f"Stage {stage}", name, TEXT) for stage, name in enumerate(stage_names(instance), 1)),
-    ]
-    return [row for row in rows if row[1]]

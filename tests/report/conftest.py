@@ -10,6 +10,7 @@ from msplan import Instance, Result, Status
 from msplan.problem.plan import Flows, price_plan
 from msplan.problem.result import Step
 from msplan.problem.schedule import schedule_from_units
+from msplan.report import plots
 
 TOWNS = {
     "parent": [-1, 0, 0],
@@ -43,7 +44,7 @@ class Page(HTMLParser):
     def handle_starttag(self, tag, attrs):
         self.builder.start(tag, dict(attrs))
         self.open.append(tag)
-        if tag in ("meta", "br"):
+        if tag in ("meta", "br", "input"):
             self.handle_endtag(tag)
 
     def handle_endtag(self, tag):
@@ -61,8 +62,17 @@ class Page(HTMLParser):
         element = part if isinstance(part, Element) else self.sections()[part]
         return " ".join("".join(element.itertext()).split())
 
+    def cards(self):
+        return {self.text(card[0]): self.text(card[1]) for card in self.root.findall(".//dl/div")}
+
     def rows(self, section):
         return [list(map(self.text, row)) for row in self.sections()[section].findall(".//tbody/tr")]
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing the charts is most of the time that a page takes."""
+    monkeypatch.setattr(plots, "chart", lambda title, *_: title)
 
 
 @pytest.fixture(scope="session")

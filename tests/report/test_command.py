@@ -9,15 +9,14 @@ import pytest
 import msplan
 from msplan.analysis.paper_bounds import PaperBounds
 from msplan.cli.main import main
-from msplan.report import plots, workbook
+from msplan.report import workbook
 
 REPORT = ["report", "towns", "plan", "--out", "out"]
 
 
 @pytest.fixture(autouse=True)
-def result(planned, tmp_path, monkeypatch):
+def result(planned, tmp_path, monkeypatch, undrawn):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(plots, "chart", lambda title, *_: title)  # drawing is slow, and is tested with the page
     msplan.write_result(result := planned(), "plan")
     msplan.write_instance(result.instance, "towns")
     return result

@@ -49,7 +49,7 @@ def page(written, parse):
 def test_the_cost_parts_are_discounted_and_add_up(result):
     parts = cost_parts(result)
     expected = {"Building": 500, "Maintenance": 250, "Opening sites": 300, "Fixed costs of sites": 60}
-    assert parts == expected | {"Transport": 17.5, "Unmet demand": 0}
+    assert parts == expected | {"Transport": 17.5}
     assert sum(parts.values()) == pytest.approx(result.expected_cost)
 
 
@@ -57,18 +57,27 @@ def test_the_page_tells_orders_from_arrivals_and_retirements(page):
     assert page.root.findtext(".//h1") == "Order 2 vans at 1 site now"
     assert "Open <i>New." in page.text("decision")
     assert "To spend now<b>$2,300" in page.text("decision")
-    assert page.rows("decision") == [["New fast", "2", "", "<b>$2,000", "0", "<s>2031"]]
+    assert page.rows("orders") == [["New fast", "Order 2 vans for <s>2031", "<b>$2,000"], ["<i>New", "Open", "<b>$300"]]
     counts = [["2", "0"], ["0", "2"], ["0", "1"], ["1", "2"], ["0", "2"], ["1", "0"]]
     assert [row[1:] for row in page.rows("capacity")] == counts
     assert "revises them at <s>2031" in page.text("capacity")
-    assert page.rows("tree")[-1] == ["high", "<s>2031", "50%", "20", "0", "2", "1", "2", "<b>$230"]
+    assert page.rows("tree")[-1] == ["high in <s>2031 high", "<s>2031", "50%", "20", "0", "2", "1", "2", "<b>$230"]
 
 
 def test_the_page_shows_sites_and_limits_as_text(page):
     assert page.rows("sites") == [["<i>New", "<b>$300", "<b>$40", "open", "open"]]
-    assert page.rows("limits") == [
-        ["grid (<i>New)", "capacity", "<s>2031", "5 to 20", "20", "none", "low"],
-        ["=budget", "spend", "every stage", "at most <b>$2,500", "<b>$0 to <b>$2,300", "<b>$200", "now"],
+    assert page.rows("usage") == [
+        ["grid (<i>New)", "capacity", "<s>2031", "5 to 20", "20", "none", "low in <s>2031", "in <s>2031"],
+        [
+            "=budget",
+            "spend",
+            "every stage",
+            "at most <b>$2,500",
+            "<b>$0 to <b>$2,300",
+            "<b>$200",
+            "as today",
+            "in =2030",
+        ],
     ]
     marks = {title.text for title in page.root.findall(".//g[@class='sites']//title")}
     assert {"Old: vans 1", "<i>New: vans 2"} <= marks
@@ -114,7 +123,7 @@ def test_a_value_of_another_risk_measure_is_refused(result, tmp_path):
         saving_from(tmp_path / "summary.json", result.instance)  # which states the problem as value.json does
 
 
-def test_a_value_without_a_two_stage_plan_is_shown(result, tmp_path, parse):
+def test_a_value_without_a_two_stage_plan_is_shown(result, tmp_path, parse, undrawn):
     write_result(result, tmp_path)
     value = json.loads((tmp_path / "summary.json").read_text()) | {"two_stage": {"objective": None}}
     value |= {"multistage": {"objective": 5}, "vms_low": 2, "vms_high": None, "recommendation": "Adapt."}

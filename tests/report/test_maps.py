@@ -5,7 +5,7 @@ import pytest
 from matplotlib.path import Path
 
 from msplan.report.maps import atlas
-from msplan.report.outlines import outlines
+from msplan.report.outlines import FINE, outlines
 from msplan.report.projection import Sheet
 
 PLACES = {
@@ -25,7 +25,6 @@ def test_every_place_has_its_own_spot_on_the_sheet(name):
     pixels = sheet.pixels(places)
     assert ((pixels > 0) & (pixels < [sheet.width, sheet.height])).all()
     assert len(np.unique(pixels, axis=0)) == len(places)
-    assert 2 <= len(sheet.graticule()) <= 50
 
 
 def test_the_scale_holds_across_the_date_line_with_north_up():
@@ -61,7 +60,7 @@ def test_land_is_drawn_where_land_is(places, on_land):
     rings = (
         np.array(re.findall(r"-?\d+", ring), int).reshape(-1, 2) for ring in outlines(sheet)["land"].split("M")[1:]
     )
-    inside = [Path(ring.cumsum(0)).contains_points(sheet.pixels(places)) for ring in rings]
+    inside = [Path(ring.cumsum(0) / FINE).contains_points(sheet.pixels(places)) for ring in rings]
     assert np.any(inside, axis=0).tolist() == on_land
 
 

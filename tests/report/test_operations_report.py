@@ -119,16 +119,18 @@ def test_the_page_and_the_workbook(tmp_path, parse):
     ]  # fmt: skip
     assert "between $100 and $400" in page.text("profit")
     assert page.rows("spend")[1][:4] == ["Stage 2", "$200 $100 to $300", "", "$250 $0 to $500"]
-    assert page.rows("service")[1] == ["Stage 2", "71.4%", "71.4% high", "<b>rush</b>", "50%", "50%"]
-    assert "promise is within 0.5% of its min. That is so with a chance of 50% in stage 2." in page.text("limits")
-    assert page.rows("limits")[1] == [
+    assert page.rows("service")[1] == ["Stage 2", "71.4%", "71.4% high in stage 2", "<b>rush</b>", "50%", "50%"]
+    assert page.rows("limits") == [["promise is within 0.5% of its min", "stage 2", "25%"]]
+    assert page.rows("usage")[0][-1] == "with a chance of 50% in stage 2"
+    assert page.rows("usage")[1] == [
         "credits",
         "amount sent times soot",
         "every stage",
         "-80 to 10",
         "-50 to 0",
         "10",
-        "low",
+        "low in stage 2",
+        "",
     ]
     first_map = page.sections()["map"].find(".//svg")
     assert [page.text(plant) for plant in first_map.iter("rect")] == ["Mill: units 1"]
@@ -152,7 +154,7 @@ def test_the_page_and_the_workbook(tmp_path, parse):
         ({"demand": np.full((3, 2, 1, 1), 10)}, "The profit is $280 in every scenario."),
     ],
 )
-def test_a_loss_no_profit_and_a_certain_one(parse, changes, words):
+def test_a_loss_no_profit_and_a_certain_one(parse, undrawn, changes, words):
     result = shop(limits=[{"limit": "promise", "of": "served_share", "min": 0.5}], **changes)
     page = parse(render_page(result, None, "plan.xlsx"))
     text = page.text(page.root.find(".//main")) + result.summary()
@@ -170,7 +172,8 @@ def test_the_parts_of_any_plan_add_up(tmp_path, parse, seed):
         optional = np.minimum(instance.shortage_cost, 9)
         result = msplan.solve(replace(instance, limits=(), shortage_cost=optional, min_served=[0]), gap=0.05)
     books, priced = accounts(result.instance, result.plan), instance.uses("price")
-    assert sum(cost_parts(result).values()) == pytest.approx(books.costs if priced else result.expected_cost, abs=1e-6)
+    assert sum(cost_parts(result).values()) == pytest.approx(books.costs, abs=1e-6)
+    assert books.costs + books.penalties - books.revenue == pytest.approx(result.expected_cost, abs=1e-6)
     assert not any(row.worst > row.served + 1e-9 for row in service_by_stage(result.instance, result.plan))
     page = parse(msplan.write_report(result, tmp_path)[0].read_text(encoding="utf-8"))
     assert ("profit" in page.sections()) == priced

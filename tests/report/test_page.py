@@ -1,3 +1,4 @@
+import json
 import re
 from dataclasses import replace
 
@@ -26,21 +27,15 @@ def awkward_page(show, awkward):
     return show(awkward)
 
 
-def test_the_page_opens_with_the_order_its_price_and_the_demand_unserved(page):
+def test_the_page_opens_with_the_order_its_price_and_the_demand_served(page):
     assert list(page.sections()) == [
-        "decision",
-        "spend",
-        "triggers",
-        "capacity",
-        "unmet",
-        "tree",
-        "cost",
-        "convergence",
-    ]
+        "decision", "orders", "explore", "risks", "triggers", "spend", "cost", "unmet", "capacity", "tree",
+        "assumptions", "convergence",
+    ]  # fmt: skip
     assert page.root.findtext(".//h1") == "Build 2 units at 1 site now"
-    assert page.rows("decision") == [["South", "2", "", "2,000", "0", "20"]]
-    assert [(card[0].text, card[1].text) for card in page.root.findall(".//dl/div")] == [
-        ("To spend now", "2,000"), ("Demand left unserved", "3.45%"), ("Expected cost", "3,900"),
+    assert page.rows("orders") == [["South", "Build 2 units", "2,000"]]
+    assert list(page.cards().items()) == [
+        ("To spend now", "2,000"), ("Expected cost", "3,770"), ("Demand served", "96.5%"),
         ("Risk-adjusted cost", "4,510"), ("The most that another plan could save", "45.2"), ("Proven gap", "1%"),
     ]  # fmt: skip
     assert "by more than 1%." in page.text("decision")
@@ -50,7 +45,7 @@ def test_the_page_opens_with_the_order_its_price_and_the_demand_unserved(page):
 def test_spend_and_triggers(page):
     assert page.rows("spend") == [
         ["Now", "2,000", "", "330", "2"],
-        ["Stage 2", "1,000 0 to 4,000", "", "565 330 to 1,270", "1 0 to 4"],
+        ["Stage 2", "1,000 0 to 4,000", "", "440 330 to 770", "1 0 to 4"],
     ]
     assert page.rows("triggers") == [
         ["up to 55 low", "75%", "nothing", "0"],
@@ -58,12 +53,29 @@ def test_spend_and_triggers(page):
     ]
 
 
-def test_a_limit_binds_where_it_leaves_no_room_for_a_whole_unit(show, planned):
-    text = show(
-        planned(limits=[("budget", "spend", "", None, -np.inf, 4999), ("crew", "ordered", "", None, 0, 5)])
-    ).text("limits")
-    assert "budget leaves no room for one unit more. That is so with a chance of 25% in stage 2." in text
-    assert "crew leaves" not in text
+def test_a_limit_binds_where_it_leaves_no_room_for_a_whole_unit(show, planned, undrawn):
+    page = show(planned(limits=[("budget", "spend", "", None, -np.inf, 4999), ("crew", "ordered", "", None, 0, 5)]))
+    assert page.rows("limits") == [["budget leaves no room for one unit more", "stage 2", "12.5%"]]
+    assert "1 of 2 limits binds. The command msplan explain prices" in page.text("limits")
+    assert {row[0]: row[-1] for row in page.rows("usage")} == {"budget": "with a chance of 25% in stage 2", "crew": ""}
+
+
+def test_the_main_risks(page):
+    assert [page.text(item) for item in page.sections()["risks"].iter("li")] == [
+        "The cost could reach 7,100. That is if demand is high in stage 2, which has a chance of 25%. "
+        "The worst 50% of futures average 4,880, against 3,770 expected.",
+        "Service could fall to 87.5% in stage 2. That is if demand is high in stage 2. "
+        "Some demand goes unserved with a chance of 25%, and most of all at Port.",
+        "Later stages could need another 4,000. "
+        "After today, the plan spends 1,000 on average, and nothing at the least, before discounting.",
+    ]
+
+
+def test_a_plan_from_outside_is_not_an_unfinished_solve(show, planned, undrawn):
+    page = show(replace(planned(), method="evaluate", status=Status.FEASIBLE, details={"adapted_after": 1}))
+    assert "Unfinished" not in page.text(page.root.find(".//main"))
+    assert "checked and priced it. Its decisions were fixed up to stage 1" in page.text("decision")
+    assert "holds for every plan of the instance and may be weak" in page.text("convergence")
 
 
 def test_capacity_has_the_mean_and_the_range(page):
@@ -71,15 +83,16 @@ def test_capacity_has_the_mean_and_the_range(page):
 
 
 def test_costs_and_unmet_demand(page):
-    assert "between 2,660 and 7,600. The worst 50% of outcomes average 5,130." in page.text("cost")
-    parts = {"Building": "3,000", "Maintenance": "700", "Transport": "70", "Unserved demand": "125", "Total": "3,900"}
+    assert "between 2,660 and 7,100. The worst 50% of outcomes average 4,880." in page.text("cost")
+    parts = {"Building": "3,000", "Maintenance": "700", "Transport": "70", "Total": "3,770"}
+    assert "expected to come to 125. They steer the plan but are not paid" in page.text("cost")
     assert {row[0]: row[1] for row in page.rows("cost")} == parts
     assert page.rows("unmet") == [["Port", "25%", "2.5", "5.26%", "10"]]
-    assert page.rows("tree")[-1] == ["high", "2", "25%", "80", "4", "7", "5,270"]
+    assert page.rows("tree")[-1] == ["high in stage 2 high", "2", "25%", "80", "4", "7", "4,770"]
 
 
 @pytest.mark.parametrize("status", [status for status in Status if status is not Status.OPTIMAL])
-def test_an_unfinished_solve_is_said_at_the_top(show, planned, status):
+def test_an_unfinished_solve_is_said_at_the_top(show, planned, undrawn, status):
     result = replace(planned(**ONE_NODE), status=status, steps=())
     assert "Unfinished: " in show(result).text("decision")
 
@@ -87,7 +100,7 @@ def test_an_unfinished_solve_is_said_at_the_top(show, planned, status):
 def test_a_single_node_that_costs_nothing(show, planned):
     free = {"cost": np.zeros((2, 2)), "maintenance_cost": 0, "initial_units": [1, 2]}
     page = show(planned(**ONE_NODE, **free, facility_coordinates=[[47, -122], [47, -122]]))
-    assert list(page.sections()) == ["decision", "map", "capacity", "cost", "convergence"]
+    assert list(page.sections()) == ["decision", "map", "cost", "capacity", "assumptions", "convergence"]
     assert "Build nothing now It is proven that no plan has a lower" in page.text("decision")
     assert "lack of coordinates: 0 sites and 2 customers" in page.text("map")
     assert not re.search(r"\b(nan|inf)\b", " ".join(f"{e.text} {e.attrib}" for e in page.root.iter()))
@@ -97,11 +110,18 @@ def test_names_stay_text(awkward_page):
     page = awkward_page
     assert page.root.findtext("head/title") == "</title><script>x</script>: capacity plan"
     assert [row[0] for row in page.rows("capacity")] == ["All sites", "=1+1", "</svg>"]
-    assert [row[0] for row in page.rows("tree")] == ["#N/A", r"bell\x07\x00\u202e", "_x0041_ {{ 7 * 7 }}"]
+    assert [name.text for name in page.sections()["tree"].findall(".//th/small")] == [
+        "#N/A",
+        r"bell\x07\x00\u202e",
+        "_x0041_ {{ 7 * 7 }}",
+    ]
     assert page.rows("unmet")[0][0] == "<b>x</b>"
     labels = {text.text for text in page.root.findall(".//g[@class='labels']/text")}
     assert labels == {"</svg>", "=1+1", '"><i>&amp;', "<b>x</b>"}
-    assert not {"script", "i"} & {element.tag for element in page.root.iter()}
+    assert "i" not in {element.tag for element in page.root.iter()}
+    data, _ = page.root.iter("script")
+    assert "<" not in data.text
+    assert [site[0] for site in json.loads(data.text)["map"]["sites"]] == ["</svg>", "=1+1"]
     assert "x" not in [bold.text for bold in page.root.iter("b")]
 
 
@@ -115,6 +135,7 @@ def test_the_page_refers_to_nothing_outside_itself(awkward_page):
     assert links <= {f"#{name}" for name in ids}
 
 
+@pytest.mark.slow
 def test_a_large_plan_makes_a_small_page_that_says_what_it_leaves_out(planned, parse):
     rng, nodes, sites = np.random.default_rng(0), 3280, 70
     units = np.sort(rng.integers(1, 500, (nodes, sites)), axis=0)
@@ -130,8 +151,11 @@ def test_a_large_plan_makes_a_small_page_that_says_what_it_leaves_out(planned, p
         **{f"{kind}_coordinates": rng.uniform(20, 50, (sites, 2)) for kind in ("facility", "customer")},
     )
     page = parse(text := render_page(result, None, "plan.xlsx"))
-    assert len(text.encode()) < 500_000
-    assert sum(int(row[1]) for row in page.rows("decision")) == units[0].sum()
+    futures = page.root.findtext(".//script")
+    assert len(text.encode()) - len(futures) < 500_000
+    assert len(futures) < 1_000_000
+    assert sum(int(row[1].split()[1]) for row in page.rows("orders")) == units[0].sum()
+    assert "of the 2,187 futures" in page.text("map")
     assert "Left to plan.xlsx: 10 smaller sites." in page.text("capacity")
     assert "375 of 2,187 scenarios" in page.text("tree")
     assert "unmet" not in page.sections()

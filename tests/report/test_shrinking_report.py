@@ -87,13 +87,13 @@ def written(tmp_path_factory, parse):
 def test_the_parts_count_each_year_and_add_up():
     result = depots()
     once = {"Building": 800, "Opening sites": 300, "Removal": 3.75, "Resale": -120, "Closing": 512.5}
-    yearly = {"Maintenance": 39.375, "Fixed costs of sites": 71.25, "Transport": 39.375, "Unmet demand": 19.6875}
+    yearly = {"Maintenance": 39.375, "Fixed costs of sites": 71.25, "Transport": 39.375}
     assert cost_parts(result) == pytest.approx(once | yearly)
-    assert sum(cost_parts(result).values()) == pytest.approx(result.expected_cost)
+    assert sum(cost_parts(result).values()) == pytest.approx(result.expected_cost - 19.6875)
     assert shortages(result)[0][1:] == pytest.approx((0.75, 15, 20, 15 / 105))
 
 
-def test_revenue_and_penalties_count_each_year(tmp_path):
+def test_revenue_and_penalties_count_each_year(tmp_path, undrawn):
     result = depots(price=100)
     costs = sum(cost_parts(result).values())
     assert accounts(result.instance, result.plan) == pytest.approx((3937.5, costs, 19.6875, 3937.5 - costs))
@@ -147,8 +147,13 @@ def test_the_page_says_what_to_close_and_remove(written):
     page, _ = written
     assert page.root.findtext(".//h1") == "Order 1 unit at 1 site, close 1 site and remove 2 units now"
     assert "Open New. Close <b>Old." in page.text("decision")
-    assert "$380 The resale brings $120. Closing costs $500." in page.text("decision")
-    assert page.rows("decision") == [["New", "1", "", "$1,000", "0", "2032"], ["<b>Old", "2", "", "$120", "2", "0"]]
+    assert "To spend now$1,680 The resale brings $120. Closing costs $500." in page.text("decision")
+    assert page.rows("orders") == [
+        ["New", "Order 1 unit for 2032", "$1,000"],
+        ["New", "Open", "$300"],
+        ["<b>Old", "Close", "$500"],
+        ["<b>Old", "Remove 2 units", "-$120"],
+    ]
     assert page.rows("spend")[0] == ["2030 (now)", "$1,300", "", "$0", "-$120", "$500", "$80", "1", "2"]
     assert page.rows("triggers")[0][2:] == ["close Hill; remove 2 units at Hill", "$0", "$60", "$0", "$200"]
     assert ["Removed, in all", "2", "0.5 0\u20132"] in page.rows("capacity")
@@ -158,12 +163,12 @@ def test_the_page_says_what_to_close_and_remove(written):
     assert page.rows("tree")[-1][4:-1] == ["0", "1", "0", "2", "1", "", "Hill"]
     assert "a site closes" in page.text("tree")
     assert ["Resale", "-$120", ""] in page.rows("cost")
-    assert "Stages start in 2030 and 2032" in page.text("cost")
-    assert "at 100% a year. Salvage is an annuity" in page.text("cost")
+    assert "Stages start in 2030 and 2032" in page.text("assumptions")
+    assert "at 100% a year. Salvage is an annuity" in page.text("assumptions")
 
 
 def test_the_map_marks_closed_sites_and_removals(written):
-    now, later = written[0].sections()["map"].iter("svg")
+    now, later = (written[0].sections()[key].find(".//svg") for key in ("map", "later"))
     assert [len(layer.findall("g[@class='shrunk']/path")) for layer in (now, later)] == [1, 2]
     assert {"<b>Old (closed)", "Hill (25% chance closed)", "New"} == {
         label.text for label in later.find("g[@class='labels']")
@@ -198,7 +203,7 @@ def test_a_site_may_open_without_an_order(is_open, now, then):
     assert then in lines(result.summary())
 
 
-def test_limits_have_their_own_words_and_units(tmp_path, parse):
+def test_limits_have_their_own_words_and_units(tmp_path, parse, undrawn):
     limits = [
         {"limit": "margin", "of": "reserve", "min": -0.25},
         {"limit": "few", "of": "open", "max": 2},
@@ -209,27 +214,27 @@ def test_limits_have_their_own_words_and_units(tmp_path, parse):
     result = depots(limits=limits, columns={"needs": [np.nan, 1.5, -1.5]}, demand=[[20], [40], [0]])
     html, workbook = msplan.write_report(result, tmp_path)
     page = parse(html.read_text(encoding="utf-8"))
-    assert {row[0]: row[1:6] for row in page.rows("limits")} == {
+    assert {row[0]: row[1:6] for row in page.rows("usage")} == {
         "margin": ["reserve margin", "every stage", "at least -25%", "-25% to 0%", "none"],
         "few": ["sites open", "every stage", "at most 2", "1 to 2", "none"],
         "slowly": ["sites opened, summed since 2032", "from 2032 on", "at most 3", "0", "3"],
         "grant": ["spend, summed since 2030", "from 2030 on", "at most $5,000", "$1,300", "$3,700"],
         "Hill with New": ["sites open times needs", "every stage", "at most 0", "-1.5 to 0", "none"],
     }
-    when = "That is so in 2030, and with a chance of 75% in 2032."
-    assert [page.text(item) for item in page.sections()["limits"].iter("li")] == [
-        f"margin leaves no room for one unit fewer. {when}",
-        f"few leaves no room for one site more. {when}",
-        f"Hill with New leaves less room below its max than one site can count for. {when}",
+    assert [row[-1] for row in page.rows("usage")[:3]] == ["in 2030, and with a chance of 75% in 2032"] * 3
+    assert [row[0] for row in page.rows("limits")] == [
+        "margin leaves no room for one unit fewer",
+        "few leaves no room for one site more",
+        "Hill with New leaves less room below its max than one site can count for",
     ]
     margin = openpyxl.load_workbook(workbook)["Limits"]["E2"]
     assert (margin.value, margin.number_format[-1]) == (-0.25, "%")
 
 
-def test_a_resale_may_outweigh_all_costs(parse):
+def test_a_resale_may_outweigh_all_costs(parse, undrawn):
     result = depots(removal_cost=[-5000, 30, np.inf], max_units=2)
     page = parse(render_page(result, None, "plan.xlsx"))
-    assert "To receive for shrinking now$9,500" in page.text("decision")
+    assert "To receive now$8,200" in page.text("decision")
     assert sum(float(row[2].rstrip("%") or 0) for row in page.rows("cost")) == pytest.approx(100, abs=0.2)
     assert not re.search(r"\b(nan|inf|None)\b", page.text(page.root.find(".//main")) + result.summary())
 
@@ -254,7 +259,7 @@ def test_the_parts_of_any_plan_add_up(tmp_path, parse, check_plan):
             )
     assert len(results) >= 15
     for k, result in enumerate(results):
-        whole = accounts(result.instance, result.plan).costs if result.instance.uses("price") else result.expected_cost
+        whole = accounts(result.instance, result.plan).costs
         assert sum(cost_parts(result).values()) == pytest.approx(whole, abs=1e-6)
         page = parse(msplan.write_report(result, tmp_path)[0].read_text(encoding="utf-8"))
         assert not re.search(r"\b(nan|inf)\b", page.text(page.root.find(".//main")) + result.summary())

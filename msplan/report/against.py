@@ -1,0 +1,60 @@
+"""The plan beside the user's own."""
+
+import os
+from typing import NamedTuple
+
+from msplan.analysis.commitments import changes_today
+from msplan.analysis.optima import rounding
+from msplan.io.result.reader import read_result
+from msplan.problem.actions import actions_now
+from msplan.problem.errors import InputError
+from msplan.problem.result import Result
+from msplan.problem.words import goal_of, unit_name
+from msplan.report.figures import paid_outcomes, unserved
+from msplan.report.provenance import check_same_problem
+from msplan.report.words import percent, sentence
+
+
+class Measure(NamedTuple):
+    label: str
+    kind: str  # "money", "count" or "share"
+    plan: float
+    own: float
+
+
+class Against(NamedTuple):
+    own: Result
+    advantage: float  # the own plan's objective less the plan's; both are priced exactly
+    measures: list[Measure]
+    changes: list[str]  # from the own plan's decisions of today to the plan's
+
+
+def against_from(given: Result | str | os.PathLike[str], result: Result) -> Against:
+    """Raises `InputError` unless the two plans have the same data and risk settings."""
+    if isinstance(given, str | os.PathLike):
+        try:
+            own = read_result(given, result.instance)
+        except InputError as error:
+            raise InputError(f"cannot compare with {given}: {error}") from None
+    elif isinstance(given, Result):
+        own = given
+    else:
+        raise InputError(f"against must be a Result or the folder of one, not a {type(given).__name__}.")
+    check_same_problem("against" if own is given else str(given), own.instance, result.instance)
+    advantage, ours, theirs = own.objective - result.objective, _measures(result), _measures(own)
+    measures = [Measure(*key, ours[key], theirs[key]) for key in ours]
+    return Against(own, advantage if abs(advantage) > rounding(result) else 0.0, measures, changes_today(result, own))
+
+
+def _measures(result: Result) -> dict[tuple[str, str], float]:
+    instance, costs = result.instance, paid_outcomes(result)
+    now, goal = actions_now(instance, result.plan.schedule), goal_of(instance)
+    found = {
+        ("To spend now", "money"): now.spend + sum(now.payments.values()),
+        (f"{sentence(unit_name(instance))} ordered now", "count"): now.ordered,
+        (f"Expected {goal.noun}", "money"): goal.shown(costs.mean),
+    }
+    if len(costs.cost) > 1:
+        found[f"In the worst {percent(costs.tail)} of futures", "money"] = goal.shown(costs.tail_mean)
+    found["Demand served", "share"] = 1 - unserved(result).share
+    return found | {(f"Risk-adjusted {goal.noun}", "money"): goal.shown(result.objective)}
