@@ -81,7 +81,7 @@ def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result, titl
         own is not base and change.low <= 0 <= change.high,
         bool(lost and lost.low == 0 < lost.high),
         listing(changes_today(own, base), 3),
-        " ".join([*(own.instance.notes if own is not base else ()), *([kept] if isinstance(kept, str) else ())]),
+        " ".join([*(own.instance.notes if own is not base else ()), *([kept] if kept and isinstance(kept, str) else ())]),
         low,
         high,
         regret_low,

@@ -11,7 +11,9 @@ from msplan.analysis.whatif.answers import BASE, Answer, WhatIf, answer, decided
 from msplan.analysis.whatif.cases import parse_cases
 from msplan.analysis.whatif.edits import edited
 from msplan.analysis.whatif.titles import title
+from msplan.analysis.whatif.today import TODAY
 from msplan.io.result.start import start_from
+from msplan.io.tables.headings import standard
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
@@ -55,6 +57,8 @@ def what_if(
 
         def solved(name: str, options: Options) -> tuple[Result | NoPlan, Answer]:
             own, kept = _case(edited(instance, edits[name]), plan, options, lambda text: team.say(f"  {name}, {text}"))
+            if isinstance(kept, str) and any(standard(edit.datum) in TODAY for edit in edits[name]):
+                kept = ""  # it needs no saying that a case which forces a decision rules out another
             row = answer(name, own, kept, plan, title(instance, edits[name]))
             change = row.proven_difference if isinstance(own, Result) else None
             beside = f", a difference of {difference_in_words(instance, change.shown(goal))}" if change else ""
