@@ -1,10 +1,12 @@
 """The plan beside the user's own."""
 
+import math
 import os
 from typing import NamedTuple
 
 from msplan.analysis.commitments import changes_today
-from msplan.analysis.optima import rounding
+from msplan.analysis.optima import Span, rounding
+from msplan.analysis.proven import Difference
 from msplan.io.result.reader import read_result
 from msplan.problem.actions import actions_now
 from msplan.problem.errors import InputError
@@ -12,7 +14,7 @@ from msplan.problem.result import Result
 from msplan.problem.words import goal_of, unit_name
 from msplan.report.figures import paid_outcomes, unserved
 from msplan.report.provenance import check_same_problem
-from msplan.report.words import percent, sentence
+from msplan.report.words import fixed_until, percent, sentence
 
 
 class Measure(NamedTuple):
@@ -24,7 +26,7 @@ class Measure(NamedTuple):
 
 class Against(NamedTuple):
     own: Result
-    advantage: float  # the own plan's objective less the plan's; both are priced exactly
+    advantage: Difference  # the own plan's objective less the plan's
     measures: list[Measure]
     changes: list[str]  # from the own plan's decisions of today to the plan's
 
@@ -41,9 +43,16 @@ def against_from(given: Result | str | os.PathLike[str], result: Result) -> Agai
     else:
         raise InputError(f"against must be a Result or the folder of one, not a {type(given).__name__}.")
     check_same_problem("against" if own is given else str(given), own.instance, result.instance)
-    advantage, ours, theirs = own.objective - result.objective, _measures(result), _measures(own)
+    ours, theirs = _measures(result), _measures(own)
     measures = [Measure(*key, ours[key], theirs[key]) for key in ours]
-    return Against(own, advantage if abs(advantage) > rounding(result) else 0.0, measures, changes_today(result, own))
+    return Against(own, _advantage(result, own), measures, changes_today(result, own))
+
+
+def _advantage(result: Result, own: Result) -> Difference:
+    """Exact, unless msplan planned the own plan's later stages, which are then only proven to be near their best."""
+    bound = own.details.get("adapted_bound") if fixed_until(own) else own.objective
+    least = bound if isinstance(bound, int | float) else -math.inf
+    return Difference.between(Span(least, own.objective), Span(result.objective, result.objective), rounding(result))
 
 
 def _measures(result: Result) -> dict[tuple[str, str], float]:

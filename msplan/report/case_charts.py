@@ -82,7 +82,7 @@ def _differences(axes: Any, instance: Instance, answers: list[Answer]) -> None:
     axes.axvline(0, color="black", linewidth=0.8)
     axes.grid(False, axis="y")
     axes.use_sticky_edges = False
-    axes.margins(x=0.3)
+    axes.margins(x=0.45)
     axes.set(
         xlabel=f"risk-adjusted {goal.noun}",
         title=f"The {len(shown)} largest of {len(answers)} cases" * (shown != answers),

@@ -7,18 +7,17 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.resources import files
 
-import jinja2
 from markupsafe import Markup
 
+from msplan.analysis.binding import binding
 from msplan.analysis.explain.reasons import ADD, DROP, Reasons
 from msplan.analysis.outcomes import Outcomes
-from msplan.analysis.proven import RANGES, difference_in_words
+from msplan.analysis.proven import RANGES
 from msplan.analysis.whatif.answers import Answer, decided_today
 from msplan.problem.actions import actions_now, later_closings
 from msplan.problem.arrays import Ints
-from msplan.problem.instance import Instance
-from msplan.problem.performance import accounts, service_by_stage, share_in_words
-from msplan.problem.result import Result, Status, counted, money
+from msplan.problem.performance import accounts, service_by_stage
+from msplan.problem.result import Result, Status
 from msplan.problem.rules import ON_FLOWS
 from msplan.problem.schedule import newly_closed
 from msplan.problem.triggers import next_triggers, only_orders
@@ -30,13 +29,10 @@ from msplan.problem.words import (
     goal_of,
     listing,
     order_verb,
-    priced,
     risk_words,
-    stage_name,
     stage_names,
     total_unit,
     unit_name,
-    when_in_words,
 )
 from msplan.report import figures, plots, rules, tables, words
 from msplan.report.against import Against
@@ -44,12 +40,13 @@ from msplan.report.branches import BranchNames
 from msplan.report.case_charts import by_weight, frontier
 from msplan.report.explorer import explorer
 from msplan.report.gap_chart import SMALLEST_GAP
-from msplan.report.ledger import in_full, ledger
+from msplan.report.ledger import ledger
 from msplan.report.maps import CROSS, atlas
 from msplan.report.outlines import FINE
 from msplan.report.reasons import NONE, asked, easing
 from msplan.report.risks import risks
 from msplan.report.saving import Saving
+from msplan.report.templating import filters, template
 from msplan.version import __version__
 
 SCRIPTS = ("map.js", "explorer.js")
@@ -69,8 +66,9 @@ def render_page(
     leaves = plots.drawn_scenarios(instance.tree, instance.total_demand)
     capacity, spending, worth = tables.capacity(result), figures.spending(result), easing(reasons)
     now, triggers = actions_now(instance, plan.schedule), next_triggers(instance, plan.schedule)
-    binding, script = rules.binding(result), _script()
-    return _template(instance, name).render(
+    bound, script, own = binding(result), _script(), filters(instance, name)
+    return template(tuple(own)).render(
+        filters=own,
         script=script,
         script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         explorer=explorer(result, drawn, name) if drawn or instance.tree.stages > 1 else None,
@@ -115,8 +113,8 @@ def render_page(
         unserved=figures.unserved(result),
         triggers=triggers,
         only_orders=only_orders(triggers),
-        binding=binding,
-        ranked=rules.ranked(binding, worth),
+        binding=bound,
+        ranked=rules.ranked(bound, worth),
         full=rules.full_facilities(result),
         cases=cases,
         today=decided_today([instance]),
@@ -173,48 +171,3 @@ def _charts(result: Result, costs: Outcomes, leaves: Ints, cases: Sequence[Answe
 
 def _script() -> Markup:
     return Markup("".join((files("msplan.report") / "templates" / name).read_text("utf-8") for name in SCRIPTS))
-
-
-def _template(instance: Instance, name: BranchNames) -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("msplan.report"),
-        autoescape=True,
-        finalize=_printable,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {
-        "amount": words.amount,
-        "money": partial(words.in_money, instance),
-        "in_full": partial(in_full, instance),
-        "change": lambda proven: difference_in_words(instance, proven.shown(goal_of(instance))),
-        "loss": partial(difference_in_words, instance, signed=False),
-        "gain": lambda proven: difference_in_words(instance, proven.shown(PROFIT), signed=False),
-        "branch": name,
-        "turn": name.word,
-        "when": partial(when_in_words, instance),
-        "case_title": words.case_title,
-        "adapted": words.adapted,
-        "units": lambda count: f"{count:,} {unit_name(instance, count)}",
-        "exact": lambda value: priced(instance, money(value)),
-        "goal": goal_of(instance).shown,
-        "share": share_in_words,
-        "whole": words.whole,
-        "limited": partial(words.limited, instance),
-        "figure": partial(words.limit_figure, instance),
-        "stage": partial(stage_name, instance),
-        "heading": partial(words.stage_heading, instance),
-        "sentence": words.sentence,
-        "unbroken": words.unbroken,
-        "brief": words.brief,
-        "percent": words.percent,
-        "at_most": words.percent_at_most,
-        "counted": counted,
-    }
-    return environment.get_template("page.html")
-
-
-def _printable(value: object) -> object:
-    return words.visible(value) if isinstance(value, str) and not isinstance(value, Markup) else value

@@ -76,7 +76,7 @@ def fan(axes: Any, tree: Tree, leaves: Ints, values: Floats, label: str, names: 
 
 def histogram(axes: Any, costs: Outcomes, currency: str, goal: Goal) -> None:
     weights = [costs.probability - costs.in_tail, costs.in_tail]
-    labels = ["scenarios", f"worst {percent(costs.tail)}"]
+    labels = ["futures", f"worst {percent(costs.tail)}"]
     totals = goal.sign * costs.cost
     axes.hist([totals] * 2, 30, weights=weights, stacked=True, color=[BLUE, ORANGE], rwidth=0.9, label=labels)
     axes.axvline(goal.shown(costs.mean), color="black", linestyle="--", linewidth=1, label=f"expected {goal.noun}")

@@ -45,7 +45,7 @@ def _shortfall(result: Result, name: BranchNames) -> Risk | None:
     served = np.where(tree.probability > 0, figures.served_shares(result), 1)
     if served[worst := int(served.argmin())] == 1:
         return None
-    chance = tree.probability[tree.leaves] @ (scenario_totals(tree, 1 - served) > 0)
+    chance = float(tree.probability[tree.leaves] @ (scenario_totals(tree, 1 - served) > 0))
     cause = f"That is if demand is {name(worst)}. " * bool(tree.probability[worst] < 1 - 1e-9)
     return Risk(
         f"Service could fall to {share_in_words(served[worst])} in {stage_name(instance, int(tree.stage[worst]) + 1)}",
@@ -61,7 +61,7 @@ def _later_spend(result: Result) -> Risk | None:
     totals = scenario_totals(tree, later)[tree.probability[tree.leaves] > 0]
     if not totals.any():
         return None
-    least, most, mean = (in_money(instance, x) for x in (totals.min(), totals.max(), tree.probability @ later))
+    least, most, mean = (in_money(instance, float(x)) for x in (totals.min(), totals.max(), tree.probability @ later))
     if least == most:
         return Risk(f"Later stages need another {most}", "The plan spends that in every future, before discounting.")
     return Risk(

@@ -171,15 +171,17 @@ def is_priced(result: Result) -> bool:
 def ending(result: Result) -> str:
     if not is_priced(result):
         return ENDINGS[result.status]
-    return f"This plan was given to msplan, which checked and priced it. {adapted(result)}".rstrip()
+    last = fixed_until(result)
+    rest = f" Its decisions were fixed up to {last}, and msplan planned the later ones."
+    return "This plan was given to msplan, which checked and priced it." + rest * bool(last)
 
 
-def adapted(result: Result) -> str:
-    """What msplan added to a plan from outside, if anything."""
+def fixed_until(result: Result) -> str:
+    """The last stage of a plan from outside, if msplan planned later ones."""
     last = result.details.get("adapted_after") if isinstance(result.details, Mapping) else None
     if not (isinstance(last, int) and 0 < last < result.instance.tree.stages):
         return ""
-    return f"Its decisions were fixed up to {stage_name(result.instance, last)}, and msplan planned the later ones."
+    return stage_name(result.instance, last)
 
 
 def guarantee(result: Result) -> str:

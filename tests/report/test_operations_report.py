@@ -150,8 +150,8 @@ def test_the_page_and_the_workbook(tmp_path, parse):
     [
         ({"maintenance_cost": 100}, "can raise the risk-adjusted profit by more than $2."),
         ({"maintenance_cost": 500}, "Expected profit-$1,550"),
-        ({"demand": np.zeros((3, 2, 1, 1)), "maintenance_cost": 0}, "The profit is $0 in every scenario."),
-        ({"demand": np.full((3, 2, 1, 1), 10)}, "The profit is $280 in every scenario."),
+        ({"demand": np.zeros((3, 2, 1, 1)), "maintenance_cost": 0}, "The profit is $0 in every future."),
+        ({"demand": np.full((3, 2, 1, 1), 10)}, "The profit is $280 in every future."),
     ],
 )
 def test_a_loss_no_profit_and_a_certain_one(parse, undrawn, changes, words):

@@ -83,7 +83,7 @@ def test_capacity_has_the_mean_and_the_range(page):
 
 
 def test_costs_and_unmet_demand(page):
-    assert "between 2,660 and 7,100. The worst 50% of outcomes average 4,880." in page.text("cost")
+    assert "between 2,660 and 7,100. The worst 50% of futures average 4,880." in page.text("cost")
     parts = {"Building": "3,000", "Maintenance": "700", "Transport": "70", "Total": "3,770"}
     assert "expected to come to 125. They steer the plan but are not paid" in page.text("cost")
     assert {row[0]: row[1] for row in page.rows("cost")} == parts
@@ -157,7 +157,7 @@ def test_a_large_plan_makes_a_small_page_that_says_what_it_leaves_out(planned, p
     assert sum(int(row[1].split()[1]) for row in page.rows("orders")) == units[0].sum()
     assert "of the 2,187 futures" in page.text("map")
     assert "Left to plan.xlsx: 10 smaller sites." in page.text("capacity")
-    assert "375 of 2,187 scenarios" in page.text("tree")
+    assert "375 of 2,187 futures" in page.text("tree")
     assert "unmet" not in page.sections()
 
 
