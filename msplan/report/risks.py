@@ -62,12 +62,13 @@ def _later_spend(result: Result) -> Risk | None:
     if not totals.any():
         return None
     least, most, mean = (in_money(instance, float(x)) for x in (totals.min(), totals.max(), tree.probability @ later))
+    basis = "before discounting" + " and salvage" * bool(instance.salvage)
     if least == most:
-        return Risk(f"Later stages need another {most}", "The plan spends that in every future, before discounting.")
+        return Risk(f"Later stages need another {most}", f"The plan spends that in every future, {basis}.")
     return Risk(
         f"Later stages could need another {most}",
         f"After today, the plan spends {mean} on average, and {least if totals.min() else 'nothing'} at the least, "
-        "before discounting.",
+        f"{basis}.",
     )
 
 
