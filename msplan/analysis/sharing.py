@@ -29,16 +29,21 @@ class Sharing:
         self.job, self._stop = job, stop
         self.say: Callable[[str], object] = log if log and job.rank == 0 else lambda text: None
 
-    def base(self, given: Instance | Result, model: str, options: Options) -> Result:
-        """An instance is solved first, by all ranks. So is a priced plan, whose own bound proves too little."""
-        if isinstance(given, Result) and given.method != "evaluate":
-            return given
+    def base(self, given: Instance | Result, model: str, options: Options) -> tuple[Result, Result]:
+        """The plan in question, and the best one known, from which differences count.
+
+        All ranks first solve an instance, or that of a plan which was never meant to be the best.
+        """
+        if isinstance(given, Result) and given.method not in ("evaluate", "explain"):
+            return given, given
         instance, log = given.instance if isinstance(given, Result) else given, BriefLog(self.say)
         if isinstance(given, Result):
             model, options = given.model, replace(options, revise=given.revise, starts=[Start(given.plan.schedule)])
-        found = solve_on(self.job, instance, model, "auto", options, log=log)
-        self.say(f"Solved the {'instance' if isinstance(given, Result) else 'base'}: {in_words(found)}")
-        return replace(given, lower_bound=found.lower_bound, hints=found.hints) if isinstance(given, Result) else found
+        best = solve_on(self.job, instance, model, "auto", options, log=log)
+        self.say(f"Solved the {'instance' if isinstance(given, Result) else 'base'}: {in_words(best)}")
+        return replace(given, lower_bound=best.lower_bound, hints=best.hints) if isinstance(
+            given, Result
+        ) else best, best
 
     def each(self, solve: Callable[[T, Options], U], tasks: Sequence[T], options: Options) -> list[U]:
         """Every rank gets all the answers, in order. A solve has several threads only if there are few tasks."""

@@ -11,17 +11,18 @@ from numpy.typing import ArrayLike
 from msplan.api.given_schedule import given_plan
 from msplan.api.solve import solve_on
 from msplan.engines.infeasibility.feasibility import nearest, short_customers
+from msplan.io.orders import Orders
 from msplan.io.tables.text import TableLike
 from msplan.model.decisions import decision_map
 from msplan.model.fixed import Fixed
 from msplan.model.model import build_model, build_service
-from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.problem.arrays import Floats, Ints
 from msplan.problem.check import schedule_fault
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import price_plan
 from msplan.problem.result import Result, Status, Step, relative_gap
-from msplan.problem.schedule import Schedule, removed_units, schedule_from_orders
+from msplan.problem.schedule import removed_units, schedule_from_orders
 from msplan.runtime.log import Log, labelled
 from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.world import world
@@ -71,8 +72,7 @@ def evaluate(
         say(labelled("Note", note))
     schedule, alike = given.schedule, decisions.first_node[decisions.of_node]
     if then_adapt and not given.stages.all():
-        held = np.logical_and.accumulate(given.stages)[instance.tree.stage]
-        if fault := _fault_within(instance, schedule, alike, held):
+        if fault := _fault_within(instance, given, alike):
             raise InputError(f"{source}: {fault}.")
         options = Options(gap, time_limit, threads, revise=revise, work_limit=work_limit)
         return _adapted(instance, model, replace(options, fixed=Fixed(schedule, given.stages)), Log(log))
@@ -90,31 +90,31 @@ def evaluate(
     return _with_bound(replace(result, seconds=time.monotonic() - started))
 
 
-def _fault_within(instance: Instance, schedule: Schedule, alike: Ints, held: Bools) -> str | None:
-    """A fault that no later decision can mend: one of the orders or the sites, or a limit at the `held` nodes."""
-    last = int(instance.tree.stage[held].max(initial=-1)) + 1
+def _fault_within(instance: Instance, given: Orders, alike: Ints) -> str | None:
+    """A fault that no decision of another stage can mend. After the first such stage, only the orders are judged."""
+    tree, schedule, settled = instance.tree, given.schedule, np.logical_and.accumulate(given.stages)
     limits = [
-        limit._replace(stage=t)
+        limit._replace(stage=t + 1, min=limit.min if settled[t] else -np.inf)
         for limit in instance.limits
-        for t in range(limit.since or 1, last + 1)
-        if limit.stage in (None, t)
+        for t in range((limit.since or 1) - 1, tree.stages)
+        if limit.stage in (None, t + 1) and (settled[t] or (limit.of == "ordered" and not limit.times))
     ]
     most: dict[str, Any] = {"max_units": np.where(instance.removes, np.inf, instance.max_units)}
-    early = replace(instance, limits=tuple(limits), **most)
-    known = np.where(held[:, None], schedule.ordered, 0), np.where(held[:, None], removed_units(instance, schedule), 0)
-    is_open = schedule.open.copy()
-    for level in instance.tree.levels[last:]:
-        is_open[level] = is_open[instance.tree.parent[level]] if level.start else instance.sites.already_open
-    return schedule_fault(early, schedule_from_orders(early, known[0], is_open, known[1]), alike)
+    early, is_open = replace(instance, limits=tuple(limits), **most), schedule.open.copy()
+    for level in tree.levels[settled.sum() :]:
+        before = is_open[tree.parent[level]] if level.start else instance.sites.already_open
+        is_open[level] = np.maximum(is_open[level], before)
+    removed = removed_units(instance, schedule) * settled[tree.stage, None]
+    return schedule_fault(early, schedule_from_orders(early, schedule.ordered, is_open, removed), alike)
 
 
 def _adapted(instance: Instance, model: str, options: Options, log: Log) -> Result:
     """The solve's own bound holds only for the plans that keep the fixed stages, so it goes among the details."""
     assert options.fixed
-    job, last = world(), int(np.flatnonzero(options.fixed.stages)[-1]) + 1
+    job, stages = world(), (np.flatnonzero(options.fixed.stages) + 1).tolist()
     with job.together():
         found = solve_on(job, instance, model, "auto", options, log=log if job.rank == 0 else None)
-    details = {"adapted_after": last, "adapted_bound": found.lower_bound, "adapted_gap": found.gap}
+    details = {"fixed_stages": stages, "adapted_bound": found.lower_bound, "adapted_gap": found.gap}
     return _with_bound(replace(found, method="evaluate", details=details, hints={}))
 
 

@@ -34,7 +34,7 @@ def given_plan(instance: Instance, given: Any, sites: Any) -> tuple[str, Orders]
     source, is_file, everywhere = "units", isinstance(given, str | os.PathLike), np.ones(instance.tree.stages, bool)
     if not (is_file or hasattr(given, "columns")):
         plan = Orders(schedule_from_units(instance, _array(by_facility, given)), everywhere, [])
-    elif not is_file and "units" in given.columns and "node" in given.columns:
+    elif not is_file and _lists_all(by_facility, given):
         plan = Orders(_from_table(instance, by_facility, given), everywhere, [])
     elif "units" in (table := given_table(given, source, HEADINGS)) and "node" in table:
         source, frame = table.source, _as_frame(table)
@@ -42,6 +42,12 @@ def given_plan(instance: Instance, given: Any, sites: Any) -> tuple[str, Orders]
     else:
         source, plan = table.source, read_orders(table, instance)
     return source, plan if sites is None else plan._replace(schedule=_with_sites(instance, plan.schedule, sites))
+
+
+def _lists_all(layout: Layout, frame: Any) -> bool:
+    """Whether a frame has the shape of a result's capacity, whose other columns do not count."""
+    whole = len(frame) == len(layout.nodes) * len(layout.names) and not {"opened", "closed"} & set(frame.columns)
+    return "node" in frame.columns and ("units" in frame.columns or (whole and "ordered" in frame.columns))
 
 
 def _as_frame(table: Table) -> Any:
@@ -70,6 +76,8 @@ def _from_table(instance: Instance, layout: Layout, frame: Any) -> Schedule:
     for n, i in np.argwhere((removed < 0) | ((removed > 0) & ~instance.removes))[:1]:
         cause = "a removal is never negative" if removed[n, i] < 0 else "it has no removal_cost"
         raise InputError(f"{layout.argument}: {layout.place(n, i)} removes {removed[n, i]:g}, but {cause}.")
+    if "units" not in frame.columns:
+        return schedule_from_orders(instance, given["ordered"], removed=removed)
     units = _column(layout, frame, "units")[0]
     if not given:
         return schedule_from_units(instance, units)

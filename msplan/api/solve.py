@@ -89,13 +89,14 @@ def solve(
 
 
 def _start(given: "Result | TableLike", instance: Instance) -> Start:
-    from msplan.io.orders import HEADINGS, read_orders
+    from msplan.api.given_schedule import given_plan
     from msplan.io.result.start import start_from
-    from msplan.io.tables.text import given_table
 
-    if isinstance(given, Result) or (isinstance(given, str | os.PathLike) and not Path(given).is_file()):
+    path = Path(given) if isinstance(given, str | os.PathLike) else None
+    if isinstance(given, Result) or (path and (path.is_dir() or not (path.exists() or path.suffix))):
         return start_from(given, instance)
-    return Start(read_orders(given_table(given, "start", HEADINGS), instance).schedule, words="from the given orders")
+    orders = given_plan(instance, given, None)[1]
+    return Start(orders.schedule, words="; ".join(["from the given orders", *orders.notes]))
 
 
 def solve_on(

@@ -26,6 +26,10 @@ CAUTION = 5  # a noisy family's tail moves less
 PERIOD = 8  # steps between moves of the tail, and between bounds, which cost a pass each
 SEPARATION = 50  # steps between searches for covers, at least: fewer give too noisy an average
 
+# Its tables.
+MOST_STATES, MOST_TABLED = 2_000, 1_000_000  # of a site, and those times the decisions, which a thread holds at once
+TABLES_SHARE, CHEAP_TABLES = 8, 1e6  # all may take so many times what descent would for all sites, or so many ticks
+
 # Branching on the bound by site. It follows a second or later climb that closes little of the gap.
 BRANCH_AT = 0.05  # that share
 FEWEST_OPEN = 50  # branches that must fit into OPEN_BYTES, or the climbs go on instead

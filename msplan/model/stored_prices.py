@@ -30,5 +30,7 @@ def restored_prices(model: Model, stored: Mapping[str, Floats]) -> Prices:
     else:  # the cuts come last, and an earlier release had fewer
         given = np.ravel(stored.get("rows", ()))[: len(rows)]
         rows[: len(given)] = given
-    own = {name: stored[name] for name, zero in none._asdict().items() if np.shape(stored.get(name, ())) == zero.shape}
+    own = {
+        name: stored[name] for name in {*none._fields} & {*stored} if stored[name].shape == getattr(none, name).shape
+    }
     return none._replace(**own | {"rows": rows})

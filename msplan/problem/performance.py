@@ -42,13 +42,6 @@ class StageService(NamedTuple):
     capacity_used_then: float  # of what is usable
 
 
-def cost_in_money(instance: Instance, plan: Plan) -> Floats:
-    """Each node's cost less its revenue, discounted. With prices it leaves out the shortage penalties; (nodes,)."""
-    if not instance.uses("price"):
-        return plan.node_cost
-    return _less(plan.node_cost, shortage_penalty(instance, plan.flows) * yearly_weight(instance))
-
-
 def running_costs_in_money(instance: Instance, plan: Plan) -> Floats:
     """`running_costs`, which with operations are stated without the shortage penalties; (nodes,)."""
     return _less(running_costs(instance, plan), shortage_penalty(instance, plan.flows) if instance.operations else 0.0)

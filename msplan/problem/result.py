@@ -104,6 +104,13 @@ class Result:
         return relative_gap(self.objective, self.lower_bound)
 
     @property
+    def fixed_stages(self) -> str:
+        """In words, the stages that a user fixed before the rest was planned; or nothing."""
+        given = self.details.get("fixed_stages") if isinstance(self.details, Mapping) else None
+        stages = range(1, self.instance.tree.stages + 1) if isinstance(given, list) else ()
+        return listing([stage_name(self.instance, stage) for stage in stages if stage in (given or ())])
+
+    @property
     def extended(self) -> bool:
         """Whether the result goes beyond the paper's two models, and so needs format 2."""
         return bool(self.instance.extensions) or self.model == "adaptive"
@@ -210,9 +217,9 @@ class Result:
         status = f"{self.status}: {ending}"
         if self.method == "evaluate":
             status = "priced: the given plan is feasible, and its figures are exact"
-        if "adapted_after" in self.details:
-            last, best = stage_name(self.instance, self.details["adapted_after"]), self.details["adapted_gap"]
-            status = f"priced: as given up to {last}, and the rest planned to a gap of {gap_in_words(best)}"
+        if self.fixed_stages:
+            gap = gap_in_words(self.details.get("adapted_gap") or 0.0)
+            status = f"priced: as given in {self.fixed_stages}, and the rest planned to a gap of {gap}"
         revisions = listing([stage_name(self.instance, stage) for stage in self.revise])
         model = f"{self.model}, revising at {revisions}" if revisions else self.model
         goal = goal_of(self.instance)

@@ -14,7 +14,7 @@ from msplan.problem.result import Result
 from msplan.problem.words import goal_of, unit_name
 from msplan.report.figures import paid_outcomes, unserved
 from msplan.report.provenance import check_same_problem
-from msplan.report.words import fixed_until, percent, sentence
+from msplan.report.words import percent, sentence
 
 
 class Measure(NamedTuple):
@@ -50,7 +50,7 @@ def against_from(given: Result | str | os.PathLike[str], result: Result) -> Agai
 
 def _advantage(result: Result, own: Result) -> Difference:
     """Exact, unless msplan planned the own plan's later stages, which are then only proven to be near their best."""
-    bound = own.details.get("adapted_bound") if fixed_until(own) else own.objective
+    bound = own.details.get("adapted_bound") if own.fixed_stages else own.objective
     least = bound if isinstance(bound, int | float) else -math.inf
     return Difference.between(Span(least, own.objective), Span(result.objective, result.objective), rounding(result))
 

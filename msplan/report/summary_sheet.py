@@ -6,13 +6,16 @@ from typing import Any
 from msplan.problem.actions import actions_now
 from msplan.problem.performance import accounts
 from msplan.problem.result import Result
-from msplan.problem.words import PROFIT, calendar_in_words, goal_of, listing, risk_words, stage_names
+from msplan.problem.words import COST, PROFIT, calendar_in_words, goal_of, listing, risk_words, stage_names
 from msplan.report import words
 from msplan.report.figures import cost_parts, paid
 from msplan.report.saving import Saving
 from msplan.report.sheets import DECIMAL, SHARE, TEXT, WHOLE, sheet_names
 
-PENALTIES = "The risk-adjusted figures, the bound, and the what-if cases and reasons count them. No other figure does."
+PENALTIES = {
+    COST: "They are part of every cost but the one that is called paid.",
+    PROFIT: "The risk-adjusted figures, the bound, and the what-if cases and reasons count them. No other figure does.",
+}
 
 
 def summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) -> list[tuple[str, Any, str]]:
@@ -27,7 +30,7 @@ def summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) ->
         ("Proven gap", result.gap, SHARE),
         ("Risk", risk_words(result.instance), TEXT),
         *((label, value, money) for label, value in _expected(result).items()),
-        (first, goal.shown(float(paid(result)[0])), money),
+        (first, goal.shown(float((paid(result) if goal is PROFIT else result.plan.node_cost)[0])), money),
     ]
     rows += _planners_rows(result, money)
     if saving:
@@ -47,11 +50,10 @@ def summary(result: Result, saving: Saving | None, counts: Mapping[str, int]) ->
 def _expected(result: Result) -> dict[str, float]:
     parts = {f"Expected cost: {label.lower()}": part for label, part in cost_parts(result).items()}
     books = accounts(result.instance, result.plan)
-    if goal_of(result.instance) is not PROFIT:
-        if books.penalties:
-            return {"Expected cost": books.costs} | parts | {"Shortage penalties, not paid": books.penalties}
-        released = {} if result.instance.operations else {"Expected cost: unmet demand": 0.0}  # programs look it up
-        return {"Expected cost": result.expected_cost} | parts | released
+    if goal_of(result.instance) is not PROFIT:  # programs look up these rows, which add up to the result's figure
+        apart = {"Expected cost paid": books.costs, "Shortage penalties, not paid": books.penalties}
+        whole = {"Expected cost": result.expected_cost} | parts | {"Expected cost: unmet demand": books.penalties}
+        return whole | (apart if books.penalties else {})
     ending = {"Expected profit": books.profit, "Shortage penalties, not paid": books.penalties}
     return {"Expected revenue": books.revenue, "Expected costs": books.costs} | parts | ending
 
@@ -60,7 +62,7 @@ def _planners_rows(result: Result, money: str) -> list[tuple[str, Any, str]]:
     """Only those that apply."""
     instance, now = result.instance, actions_now(result.instance, result.plan.schedule)
     rows = [
-        ("Where the penalties count", PENALTIES * bool(accounts(instance, result.plan).penalties), TEXT),
+        ("Where the penalties count", PENALTIES[goal_of(instance)] * bool(accounts(instance, result.plan).penalties), TEXT),
         ("First-stage spend, before salvage", instance.salvage and now.spend, money),
         *((f"First-stage {label.lower()}", one, money) for label, one in now.payments.items()),
         ("Open now", listing(now.opens, 100), TEXT),

@@ -47,7 +47,6 @@ def filters(instance: Instance, name: BranchNames) -> dict[str, Callable[..., An
         "turn": name.word,
         "when": partial(when_in_words, instance),
         "case_title": words.case_title,
-        "fixed_until": words.fixed_until,
         "units": lambda count: f"{count:,} {unit_name(instance, count)}",
         "exact": lambda value: priced(instance, money(value)),
         "goal": goal_of(instance).shown,

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
 from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING
 
@@ -171,17 +170,8 @@ def is_priced(result: Result) -> bool:
 def ending(result: Result) -> str:
     if not is_priced(result):
         return ENDINGS[result.status]
-    last = fixed_until(result)
-    rest = f" Its decisions were fixed up to {last}, and msplan planned the later ones."
-    return "This plan was given to msplan, which checked and priced it." + rest * bool(last)
-
-
-def fixed_until(result: Result) -> str:
-    """The last stage of a plan from outside, if msplan planned later ones."""
-    last = result.details.get("adapted_after") if isinstance(result.details, Mapping) else None
-    if not (isinstance(last, int) and 0 < last < result.instance.tree.stages):
-        return ""
-    return stage_name(result.instance, last)
+    rest = f" Its decisions were fixed in {result.fixed_stages}, and msplan planned the rest." * bool(result.fixed_stages)
+    return "This plan was given to msplan, which checked and priced it." + rest
 
 
 def guarantee(result: Result) -> str:

@@ -52,7 +52,10 @@ def test_a_priced_plan_is_explained_against_the_best_one():
     own = msplan.evaluate(TOWN, pd.DataFrame({"facility": ["Hill", "Moor"], "ordered": [3, 1]}))
     found = msplan.explain(own, gap=0)
     assert found.reasons.set_index("subject").difference["Moor"] == 0
+    assert found.reasons.set_index("subject").difference["Quay"] == pytest.approx(1)
     assert found.found.alternatives[0].excess == pytest.approx(-300)
+    same = msplan.what_if(own, "demand*1", gap=0).answers[1]
+    assert (same.difference, same.low, same.high, same.regret) == pytest.approx((0, 0, 0, 300), abs=1e-4)
 
 
 @pytest.mark.parametrize(("keywords", "message"), [({"near": 2}, "near is 2"), ({"most": 0}, "most is 0")])

@@ -89,15 +89,33 @@ def test_adapting_keeps_the_named_stages_and_plans_the_rest_as_limits_would(seed
     held = np.isin(instance.tree.stage + 1, stages)
     assert (own.plan.schedule.ordered == plan.ordered)[held].all()
     assert (removed_units(instance, own.plan.schedule) == removed_units(instance, plan))[held].all()
-    assert own.objective == pytest.approx(pinned.objective, abs=1e-5) or (
-        3 in stages and own.objective > pinned.objective
-    )
+    # Limits cannot fix removals or closings after a free stage, so there they only give a bound.
+    loose = 3 in stages and (instance.shrinks or instance.sites.undecided.any())
+    assert own.objective >= pinned.objective - 1e-5
+    assert loose or own.objective <= pinned.objective + 1e-5
     assert own.lower_bound <= msplan.solve(instance, gap=0, threads=1, **options).objective + 1e-6
 
     monkeypatch.setattr(schedule, "SMALL", 0)  # the compiled engines
     rough = msplan.evaluate(instance, rows, then_adapt=True, work_limit=0.3, threads=1, **options)
     assert (rough.plan.schedule.ordered == plan.ordered)[held].all()
     assert rough.details["adapted_bound"] - 1e-5 <= own.objective <= rough.objective + 1e-5
+
+
+@pytest.mark.parametrize("stages", [[2], [1, 3]])
+def test_a_stage_that_is_not_named_is_planned_even_before_one_that_is(stages):
+    depots = msplan.read_instance(TOWN.with_name("depots"))
+    depots = replace(depots, shortage_cost=np.full(4, 90.0))
+    own = msplan.evaluate(
+        depots, pd.DataFrame({"facility": "Everett", "ordered": 1, "stage": stages}), then_adapt=True, gap=0
+    )
+    pins = [
+        Limit(name, "ordered", name, t, count, count)
+        for t in stages
+        for name, count in ((name, float(name == "Everett")) for name in depots.facilities)
+    ]
+    assert own.objective == pytest.approx(msplan.solve(replace(depots, limits=tuple(pins)), gap=0).objective)
+    assert own.details["fixed_stages"] == stages
+    assert msplan.solve(depots, start=msplan.solve(depots, plain=True), gap=0).objective < own.objective
 
 
 def test_a_row_for_a_node_overrides_its_stage_and_is_kept_while_adapting():
@@ -107,7 +125,7 @@ def test_a_row_for_a_node_overrides_its_stage_and_is_kept_while_adapting():
     early = own.capacity.query("stage <= 2 and ordered > 0")
     assert early[["node", "ordered"]].to_numpy().tolist() == [[town.tree.nodes[1], 1], [town.tree.nodes[2], 2]]
     assert own.capacity.query("stage > 2").ordered.any()
-    assert "priced: as given up to 2028" in own.summary()
+    assert "priced: as given in 2027 and 2028" in own.summary()
 
 
 @pytest.mark.parametrize("adapt", [[], ["--then-adapt"]])
@@ -124,6 +142,13 @@ def test_a_row_for_a_node_overrides_its_stage_and_is_kept_while_adapting():
         ("facility,ordered,stage,node\nStation fast,1,1,high", 'node "high" is at stage 2, not 1'),
         ("facility,ordered,removed\nStation slow,0,1", "has no removal_cost"),
         ("facility,ordered\nRing road fast,4", 'orders.csv: the limit "yearly budget" counts 185,000'),
+        ("facility,ordered,when\nStation fast,1,2028", 'the column "when" is unknown. If it says when'),
+        ("facility,ordered,Jahr\nStation fast,1,2028", 'the column "Jahr" is unknown'),
+        ("facility,ordered,year\nStation fast,1,2030", "would arrive after the last stage"),
+        (
+            "facility,stage,ordered,closed\nStation slow,1,1,\nMarket slow,3,0,1",
+            'row 3: the site "Market" cannot close',
+        ),
         ("site,count\nStation,1", 'the column "facility" is missing'),
     ],
 )
@@ -138,7 +163,9 @@ def test_a_bad_table_names_its_place_and_cause(text, message, adapt, tmp_path, c
 def test_a_solve_starts_from_the_plan_in_a_folder(seed, tmp_path):
     instance, options, best = solved(seed)
     msplan.write_result(best, tmp_path)
-    for start in (best, tmp_path, orders_of(best)):
+    for start in (best, tmp_path, orders_of(best), best.capacity, tmp_path / "capacity.csv")[
+        : 3 if instance.sites.decided.any() else 5
+    ]:
         assert msplan.solve(instance, start=start, work_limit=0, **options).objective <= best.objective + 1e-6
 
 

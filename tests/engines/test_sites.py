@@ -11,7 +11,8 @@ from samples import grid_instance, seeds
 from shrinking import random_shrinking
 
 import msplan
-from msplan.engines.sites import decomposition, subproblem, tables
+from msplan.engines import tuning
+from msplan.engines.sites import decomposition, subproblem
 from msplan.engines.sites.arrays import in_lanes
 from msplan.engines.sites.ascent import Ascent
 from msplan.engines.sites.decomposition import Decomposition, Multipliers
@@ -66,7 +67,7 @@ def lagrangians(instance, seed):
     prices = Multipliers(
         in_lanes(value.T), np.zeros(len(model.design.rows)), caps, np.zeros(0), np.zeros((len(weight), 0))
     )
-    with patch.object(tables, "MOST_STATES", 0):  # descent alone, since a table keeps more of the rules
+    with patch.object(tuning, "MOST_STATES", 0):  # descent alone, since a table keeps more of the rules
         sites = Decomposition(model, Threads(2))
     sites.set_weight(weight)
     sites.respond(prices._replace(value=2 * prices.value))  # so that the next starts from other plans

@@ -8,7 +8,8 @@ from planner import MODELS, model_options
 from samples import seeds
 from shrinking import paired_sites
 
-from msplan.engines.sites import decomposition, tables
+from msplan.engines import tuning
+from msplan.engines.sites import decomposition
 from msplan.engines.sites.arrays import in_lanes
 from msplan.engines.sites.decomposition import Decomposition, Multipliers
 from msplan.model.decisions import decision_map
@@ -76,7 +77,7 @@ def test_the_tables_agree_with_branch_and_bound_or_else_relax_it(used, lead_time
 def test_a_site_with_too_many_states_is_left_to_descent(monkeypatch):
     instance = paired_sites(1, [])
     whole, prices = priced(instance, 0)
-    monkeypatch.setattr(tables, "MOST_STATES", 1)
+    monkeypatch.setattr(tuning, "MOST_STATES", 1)
     apart, _ = priced(instance, 0)
     assert whole.choice.tabled.any()
     assert not apart.choice.tabled.any()

@@ -83,7 +83,7 @@ def test_a_plan_of_another_problem_is_not_compared(planned, result, capsys, chan
 
 @pytest.mark.parametrize(("bound", "verdict"), [(5012.5, "500 to 1,200 better"), (4000, "Not proven better")])
 def test_the_lead_over_a_plan_that_msplan_completed_is_a_range(planned, report, bound, verdict):
-    details = {"adapted_after": 1, "adapted_bound": bound}
+    details = {"fixed_stages": [1], "adapted_bound": bound}
     msplan.write_result(replace(planned([(3, 2)] * 3, limits=LIMITS), method="evaluate", details=details), "own")
     assert report("--against", "own")[0].cards()["Against your plan"] == verdict
 

@@ -72,9 +72,9 @@ def test_the_main_risks(page):
 
 
 def test_a_plan_from_outside_is_not_an_unfinished_solve(show, planned, undrawn):
-    page = show(replace(planned(), method="evaluate", status=Status.FEASIBLE, details={"adapted_after": 1}))
+    page = show(replace(planned(), method="evaluate", status=Status.FEASIBLE, details={"fixed_stages": [1]}))
     assert "Unfinished" not in page.text(page.root.find(".//main"))
-    assert "checked and priced it. Its decisions were fixed up to stage 1" in page.text("decision")
+    assert "checked and priced it. Its decisions were fixed in stage 1" in page.text("decision")
     assert "holds for every plan of the instance and may be weak" in page.text("convergence")
 
 

@@ -20,9 +20,10 @@ def test_the_sheets_hold_the_plan(book, planned):
     assert read.sheetnames == ["Summary", "Build now", "Capacity", "Flows", "Next stage"]
     assert {sheet.freeze_panes for sheet in read} == {"A2"}
     summary = dict(read["Summary"].values)
-    assert (summary["Risk-adjusted cost"], summary["Expected cost"]) == (4512.5, 3770)
+    assert (summary["Risk-adjusted cost"], summary["Expected cost paid"]) == (4512.5, 3770)
     assert summary["Shortage penalties, not paid"] == 125
-    assert sum(value for label, value in summary.items() if label.startswith("Expected cost:")) == 3770
+    assert sum(value for label, value in summary.items() if label.startswith("Expected cost:")) == 3895
+    assert (summary["Expected cost"], summary["Expected cost: unmet demand"]) == (3895, 125)
     assert (summary["Lower bound"], summary["Proven gap"]) == pytest.approx((4467.375, 0.01))
     assert list(read["Build now"].values)[1:] == [("South", 0, 2, 2, 20, 2000, 200)]
     assert list(read["Capacity"].values) == [tuple(result.capacity), *result.capacity.itertuples(index=False)]

@@ -56,19 +56,19 @@ def explain(
         if work_limit is None and time_limit is None:
             work_limit = WORK / max(len(asked), 4)
         options = Options(gap, time_limit, threads, revise=plan.revise, work_limit=work_limit)
-        base, goal = team.base(plan, plan.model, options), goal_of(instance)
+        (base, best), goal = team.base(plan, plan.model, options), goal_of(instance)
 
         def solved(question: Question, options: Options) -> Result | NoPlan:
             own, words = question.instance(instance), question_in_words(question.kind, question.subject)
             progress = BriefLog(lambda text: team.say(f"  {words}, {text.strip()}"), goal)
-            options = replace(options, starts=_starts(base, question))
+            options = replace(options, starts=_starts(best, question))
             outcome = attempt(ONE_PROCESS, own, base.model, "auto", options, progress)
-            found = _reason(question, outcome, base).proven
+            found = _reason(question, outcome, base, [best]).proven
             team.say(f"{words}: {difference_in_words(instance, found.shown(goal))}")
             return outcome
 
         outcomes = list(zip(asked, team.each(solved, asked, options), strict=True))
-        return _explanation(base, outcomes, near, left_out, team.interrupted())
+        return _explanation(base, best, outcomes, near, left_out, team.interrupted())
 
 
 def _starts(base: Result, question: Question) -> list[Start]:
@@ -105,15 +105,22 @@ def _reason(question: Question, outcome: Result | NoPlan, base: Result, others: 
 
 
 def _explanation(
-    base: Result, outcomes: Sequence[tuple[Question, Result | NoPlan]], near: float, left_out: int, interrupted: bool
+    base: Result,
+    solved: Result,
+    outcomes: Sequence[tuple[Question, Result | NoPlan]],
+    near: float,
+    left_out: int,
+    interrupted: bool,
 ) -> Explanation:
     instance, noise = base.instance, rounding(base)
-    others = sorted(
-        (own for question, own in outcomes if question.kind != EASE and isinstance(own, Result)),
-        key=lambda own: own.objective,
-    )
-    best = min([base.objective, *(own.objective for own in others)])
-    reasons = [_reason(question, own, base, others) for question, own in outcomes]
+    further = [solved, *(own for question, own in outcomes if question.kind != EASE and isinstance(own, Result))]
+    by_orders = {
+        (own.plan.schedule.ordered + 0.0).tobytes(): own for own in sorted(further, key=lambda own: -own.objective)
+    }
+    by_orders.pop((base.plan.schedule.ordered + 0.0).tobytes(), None)
+    others = sorted(by_orders.values(), key=lambda own: own.objective)
+    best = min([base.objective, *(own.objective for own in further)])
+    reasons = [_reason(question, own, base, further) for question, own in outcomes]
     ceiling = best + near * abs(best) + noise
     close = [_of_the_instance(own, base) for own in others if own.objective <= ceiling]
 
@@ -127,7 +134,7 @@ def _explanation(
         for k, own in enumerate(plans, 1)
     ]
     needed = {question.site for question, own in outcomes if question.kind == DROP and own.lower_bound > ceiling}
-    counted = [base] * (base.objective <= ceiling) + close
+    counted = [base] * (base.objective <= ceiling or not close) + close
     ordered, first = np.array([own.plan.schedule.ordered[0] for own in counted], int), base.plan.schedule.ordered[0]
     agreement = [
         Agreement(instance.facilities[i], int(first[i]), int(own.min()), int(own.max()), int(site) in needed)
@@ -147,7 +154,7 @@ def _rank(reason: Reason) -> tuple[int, float]:
 def _of_the_instance(own: Result, base: Result) -> Result:
     """A question's plan as one of the instance itself, for which only the base's bound holds."""
     bound = min(base.lower_bound, own.objective)
-    proven = relative_gap(own.objective, bound) <= own.request["gap"]
+    proven = relative_gap(own.objective, bound) <= own.request.get("gap", 0)
     status, steps = Status.OPTIMAL if proven else Status.FEASIBLE, (Step(own.seconds, 0, bound, own.objective),)
     changes = {"method": "explain", "status": status, "lower_bound": bound, "steps": steps, "details": {}, "hints": {}}
     return replace(own, instance=base.instance, **changes)  # type: ignore[arg-type]

@@ -58,10 +58,17 @@ class Answer(NamedTuple):
         return None if figures[1:] == (None, None) else Difference.stored(*figures)
 
 
-def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result, title: str = "") -> Answer:
-    """`kept` bounds the case's cost under the base's decisions of today, or says why there is no plan with them."""
+def answer(
+    name: str, own: Result | NoPlan, kept: Span | str, base: Result, title: str = "", best: Result | None = None
+) -> Answer:
+    """`kept` bounds the case's cost under the base's decisions of today, or says why there is no plan with them.
+
+    The difference is from the `best` plan of the base's instance, which by default is the base.
+    """
     noise = max(rounding(own), rounding(base))
-    change = Difference(0.0, 0.0, 0.0) if own is base else Difference.between(optimum(own), optimum(base), noise)
+    change = (
+        Difference(0.0, 0.0, 0.0) if own is base else Difference.between(optimum(own), optimum(best or base), noise)
+    )
     difference, low, high = change.finite
     if isinstance(own, NoPlan):
         bound = own.lower_bound if np.isfinite(own.lower_bound) else None
@@ -69,6 +76,7 @@ def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result, titl
     lost = Difference(0.0, 0.0, 0.0) if own is base else None
     lost = lost or (None if isinstance(kept, str) else Difference.between(kept, optimum(own), noise, 1))
     regret, regret_low, regret_high = lost.finite if lost else (None, None, None)
+    notes = [*(own.instance.notes if own is not base else ()), kept if isinstance(kept, str) else ""]
     return Answer(
         name,
         own.objective,
@@ -81,7 +89,7 @@ def answer(name: str, own: Result | NoPlan, kept: Span | str, base: Result, titl
         own is not base and change.low <= 0 <= change.high,
         bool(lost and lost.low == 0 < lost.high),
         listing(changes_today(own, base), 3),
-        " ".join([*(own.instance.notes if own is not base else ()), *([kept] if kept and isinstance(kept, str) else ())]),
+        " ".join(filter(None, notes)),
         low,
         high,
         regret_low,

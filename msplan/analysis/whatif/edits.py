@@ -202,6 +202,8 @@ def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
     chosen = _at_stage(instance, edit, by_stage).get("stage", np.ones(instance.tree.stages, bool))[1:]
     if edit.stage and not chosen.any():
         raise InputError(f"the first stage is certain, so it has no {name}.")
+    if name in ("risk_measure", "salvage") and edit.sign in "+-":
+        raise InputError(f"{name} is a word, so set it with =.")
     if name == "risk_measure":
         return {name: arguments.choice(name, word, RISK_MEASURES)}
     if name == "salvage":

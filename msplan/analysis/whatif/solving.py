@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from msplan.analysis.commitments import Today, keeping, restated
-from msplan.analysis.optima import NoPlan, Span, attempt, in_words, optimum
+from msplan.analysis.optima import NoPlan, Span, attempt, figure_in_words, in_words, optimum, rounding
 from msplan.analysis.proven import difference_in_words
 from msplan.analysis.sharing import sharing
 from msplan.analysis.whatif.answers import BASE, Answer, WhatIf, answer, decided_today
@@ -53,13 +53,13 @@ def what_if(
         for each in edits.values():  # so that a fault shows before any solve
             edited(instance, each)
         options = Options(gap, time_limit, threads, revise=revise, work_limit=work_limit)
-        plan, goal = team.base(base, model, options), goal_of(instance)
+        (plan, best), goal = team.base(base, model, options), goal_of(instance)
 
         def solved(name: str, options: Options) -> tuple[Result | NoPlan, Answer]:
             own, kept = _case(edited(instance, edits[name]), plan, options, lambda text: team.say(f"  {name}, {text}"))
             if isinstance(kept, str) and any(standard(edit.datum) in TODAY for edit in edits[name]):
                 kept = ""  # it needs no saying that a case which forces a decision rules out another
-            row = answer(name, own, kept, plan, title(instance, edits[name]))
+            row = answer(name, own, kept, plan, title(instance, edits[name]), best)
             change = row.proven_difference if isinstance(own, Result) else None
             beside = f", a difference of {difference_in_words(instance, change.shown(goal))}" if change else ""
             team.say(f"Solved {name}: {in_words(own, goal)}{beside}")
@@ -67,7 +67,12 @@ def what_if(
 
         found = team.each(solved, list(edits), replace(options, revise=plan.revise))
         results = {BASE: plan} | {row.case: own for own, row in found if isinstance(own, Result)}
-        rows = answer(BASE, plan, optimum(plan), plan, "the plan as it is"), *(row for _, row in found)
+        first = answer(BASE, plan, optimum(plan), plan, "the plan as it is")
+        if best.objective < plan.objective - rounding(plan):
+            first = first._replace(
+                note=f"Differences count from the best plan, at {figure_in_words(best.objective, goal)}."
+            )
+        rows = first, *(row for _, row in found)
         return WhatIf(rows, results, team.interrupted())
 
 

@@ -6,7 +6,7 @@ sites' plans tends to an optimum of the stronger relaxation, so it shows which c
 
 import copy
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from msplan.problem.arrays import Floats, ratio, sum_by
 from msplan.search.work import SEPARATION_ENTRY, SITE_STEP, SITE_VALUE, STAGE
 from msplan.solvers.simd import aligned
 from msplan.workers import SERIAL, Workers
+
 
 class Position(NamedTuple):
     """Where an ascent stands. It can go on from there as long as it has the same covers."""

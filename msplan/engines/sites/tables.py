@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from msplan.engines import tuning
 from msplan.engines.sites.arrays import GAINS, PAIRS, STATES
 from msplan.model.design import Design
 from msplan.model.model import Model
@@ -17,8 +18,6 @@ from msplan.problem.arrays import Bools, Floats, Ints, starts, sum_by
 from msplan.search.work import SITE_COUNTS
 from msplan.solvers.simd import LANES
 
-MOST_STATES, MOST_ENTRIES = 2_000, 1_000_000  # of a site, and those times the decisions, which a thread holds at once
-DEARER, CHEAP = 8, 1e6  # all tables may take so many times what descent would for all sites, or else so many ticks
 EASED = 1e-9  # of a limit's terms, so that no plan that fits is ruled out
 
 
@@ -129,10 +128,10 @@ def _affordable(model: Model, states: Floats, inner: Bools) -> Bools:
     paths = (np.bincount(site) > 1) * size / width * paying * (paying + 6) / 2
     ticks = service.slots * (SITE_COUNTS[STATES] * (size + 3 * width) + SITE_COUNTS[PAIRS] * paths)
     descent = service.slots * (150 + (SITE_COUNTS[GAINS] + SITE_COUNTS[PAIRS] * routes / 2) * routes / LANES).sum()
-    small = (size <= MOST_STATES) & (size * len(design.decisions) <= MOST_ENTRIES)
+    small = (size <= tuning.MOST_STATES) & (size * len(design.decisions) <= tuning.MOST_TABLED)
     ticks = np.where(small & (np.bincount(site, design.joint) > 0), ticks, np.inf)
     order, chosen = np.argsort(ticks, kind="stable"), np.zeros(len(ticks), bool)
-    chosen[order] = ticks[order].cumsum() <= max(DEARER * descent, CHEAP)
+    chosen[order] = ticks[order].cumsum() <= max(tuning.TABLES_SHARE * descent, tuning.CHEAP_TABLES)
     return chosen[site]
 
 
