@@ -109,6 +109,17 @@ def public() -> Table:
         yield name, f"{float(optimum):,.2f}", f"{run.objective:,.2f}", f"{run.gap:.4%}", f"{run.seconds:.1f}", theirs
 
 
+def starts() -> Table:
+    """The earlier plan has had five units of work."""
+    yield "more demand", "work to a gap of 0.5%, afresh", "with `--start`", "first plan's gap, afresh", "with `--start`"
+    earlier = msplan.solve(instance := generated("network", NETWORKS[4]), work_limit=5)
+    for growth in (0.001, 0.05):
+        grown = dataclasses.replace(instance, demand=instance.demand * (1 + growth))
+        runs = [msplan.solve(grown, gap=0.005, start=start) for start in (None, earlier)]
+        first = (1 - run.steps[0].lower_bound / run.steps[0].objective for run in runs)
+        yield f"{growth:.1%}", *(f"{run.work:.2f}" for run in runs), *(f"{gap:.1%}" for gap in first)
+
+
 def grids() -> Table:
     yield "tree", "stages", "branches", "solve seconds", "gap", "`ef --plain` within 10 s"
     for independent, stages, branches in ((True, 3, 5), (True, 8, 2), (False, 8, 2)):
@@ -133,6 +144,8 @@ def engines() -> Table:
     for name, family, options in (
         ("tree", "ev", "--stages 8"),
         ("sites", "network", NETWORKS[0]),
+        ("tables", "network", OPERATIONS[3]),
+        ("branches", "network", NETWORKS[5]),
         ("annealing", "network", NETWORKS[4]),
         ("restricted", "network", NETWORKS[5] + " --facilities 20 --customers 60"),
         ("boxes", "grid", "--mixed --stages 5 --branches 3 --facilities 10 --seed 1"),
@@ -223,7 +236,8 @@ def sddip() -> Table:
 
 
 def main() -> None:
-    every = peers, trees, networks, operations, periods, public, grids, mixed, engines, limits, ranks, bundles, sddip
+    every = [peers, trees, networks, operations, periods, public, starts, grids, mixed, engines, limits]
+    every += [ranks, bundles, sddip]
     tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(tables)} (default: all)")

@@ -50,6 +50,8 @@ def running_costs_in_money(instance: Instance, plan: Plan) -> Floats:
 def accounts(instance: Instance, plan: Plan) -> Accounts:
     weight = instance.tree.probability * yearly_weight(instance)
     earned, penalties = (weight @ part(instance, plan.flows) for part in (revenue, shortage_penalty))
+    noise = LINKED * instance.needs.sum((2, 3), keepdims=True)  # of the flows' rounding
+    penalties = penalties * (unmet_needs(instance, plan.flows) > noise).any()
     profit = _less(penalties, plan.expected_cost)
     return Accounts(*map(float, (earned, _less(earned, profit), penalties, profit)))
 

@@ -10,11 +10,14 @@ from msplan.analysis.proven import Difference
 from msplan.io.result.reader import read_result
 from msplan.problem.actions import actions_now
 from msplan.problem.errors import InputError
+from msplan.problem.performance import accounts
 from msplan.problem.result import Result
 from msplan.problem.words import goal_of, unit_name
 from msplan.report.figures import paid_outcomes, unserved
 from msplan.report.provenance import check_same_problem
 from msplan.report.words import percent, sentence
+
+PENALTIES = "Shortage penalties, not paid"
 
 
 class Measure(NamedTuple):
@@ -44,7 +47,9 @@ def against_from(given: Result | str | os.PathLike[str], result: Result) -> Agai
         raise InputError(f"against must be a Result or the folder of one, not a {type(given).__name__}.")
     check_same_problem("against" if own is given else str(given), own.instance, result.instance)
     ours, theirs = _measures(result), _measures(own)
-    measures = [Measure(*key, ours[key], theirs[key]) for key in ours]
+    measures = [
+        Measure(*key, ours[key], theirs[key]) for key in ours if key[0] != PENALTIES or ours[key] or theirs[key]
+    ]
     return Against(own, _advantage(result, own), measures, changes_today(result, own))
 
 
@@ -66,4 +71,5 @@ def _measures(result: Result) -> dict[tuple[str, str], float]:
     if len(costs.cost) > 1:
         found[f"In the worst {percent(costs.tail)} of futures", "money"] = goal.shown(costs.tail_mean)
     found["Demand served", "share"] = 1 - unserved(result).share
+    found[PENALTIES, "money"] = accounts(instance, result.plan).penalties
     return found | {(f"Risk-adjusted {goal.noun}", "money"): goal.shown(result.objective)}

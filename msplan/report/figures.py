@@ -131,9 +131,10 @@ def unserved(result: Result) -> Unserved:
 
 
 def shortages(result: Result) -> list[Shortage]:
-    """The customers who go short somewhere in the tree, the largest expected shortfall first."""
+    """The customers who go short in a future that can occur, the largest expected shortfall first."""
     instance, tree = result.instance, result.instance.tree
     totals, chance = scenario_totals(tree, unmet(result) * _years(instance)[:, None]), tree.probability[tree.leaves]
+    totals[chance == 0] = 0
     short, mean = chance @ (totals > 0), chance @ totals
     demand = (tree.probability * _years(instance)) @ instance.over_periods(instance.needs).sum(1)
     rows = [

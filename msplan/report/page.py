@@ -12,7 +12,6 @@ from markupsafe import Markup
 from msplan.analysis.binding import binding
 from msplan.analysis.explain.reasons import ADD, DROP, Reasons
 from msplan.analysis.outcomes import Outcomes
-from msplan.analysis.proven import RANGES
 from msplan.analysis.whatif.answers import Answer, decided_today
 from msplan.problem.actions import actions_now, later_closings
 from msplan.problem.arrays import Ints
@@ -98,7 +97,6 @@ def render_page(
         drops=asked(reasons, DROP),
         adds=asked(reasons, ADD),
         worth=worth,
-        ranges=RANGES,
         verb=order_verb(instance),
         now=now,
         payments=now.payments_in_words(partial(words.in_money, instance)),

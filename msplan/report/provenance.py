@@ -1,6 +1,5 @@
 """Whether an analysis was made on the data, the risk settings and the first decisions of the plan being reported."""
 
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -88,7 +87,7 @@ def unusable(source: object, key: str, command: str) -> InputError:
 
 def _is_row(row: Any, kind: Any) -> bool:
     """A field with a default may be missing, as it is from the files of earlier releases."""
-    if not isinstance(row, dict) or not all(math.isfinite(v) for v in row.values() if type(v) is float):
+    if not isinstance(row, dict) or not all(abs(v) < 1e300 for v in row.values() if type(v) in (int, float)):
         return False
     given = kind._field_defaults | row
     return all(

@@ -1,5 +1,6 @@
 """The main risks of a plan, each in a sentence."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from msplan.problem.result import Result
 from msplan.problem.words import PROFIT, goal_of, stage_name
 from msplan.report import figures
 from msplan.report.branches import BranchNames
-from msplan.report.words import case_title, in_money, percent
+from msplan.report.words import case_title, in_money, no_plan_in_words, percent
+
+CHOICE = re.compile(r"\b(?:ordered|open|risk.weight|risk.measure|confidence)\s*[-+*=]", re.I)
 
 
 class Risk(NamedTuple):
@@ -22,7 +25,7 @@ class Risk(NamedTuple):
 
 
 def risks(result: Result, name: BranchNames, cases: Sequence[Answer]) -> list[Risk]:
-    found = _outcome(result, name), _shortfall(result, name), _later_spend(result), _regret(result, cases)
+    found = _outcome(result, name), _shortfall(result, name), _later_spend(result), _case(result, cases)
     return [risk for risk in found if risk]
 
 
@@ -35,7 +38,7 @@ def _outcome(result: Result, name: BranchNames) -> Risk | None:
     most, tail, mean = (in_money(instance, goal.shown(x)) for x in (costs.cost[0], costs.tail_mean, costs.mean))
     return Risk(
         f"The {goal.noun} could {'fall to' if goal is PROFIT else 'reach'} {most}",
-        f"That is if demand is {name(worst)}, which has a chance of {percent(tree.probability[worst])}. "
+        f"That is in the future “{name(worst)}”, which has a chance of {percent(tree.probability[worst])}. "
         f"The worst {percent(costs.tail)} of futures average {tail}, against {mean} expected.",
     )
 
@@ -46,7 +49,7 @@ def _shortfall(result: Result, name: BranchNames) -> Risk | None:
     if served[worst := int(served.argmin())] == 1:
         return None
     chance = float(tree.probability[tree.leaves] @ (scenario_totals(tree, 1 - served) > 0))
-    cause = f"That is if demand is {name(worst)}. " * bool(tree.probability[worst] < 1 - 1e-9)
+    cause = f"That is in the future “{name(worst)}”. " * bool(tree.probability[worst] < 1 - 1e-9)
     return Risk(
         f"Service could fall to {share_in_words(served[worst])} in {stage_name(instance, int(tree.stage[worst]) + 1)}",
         f"{cause}Some demand goes unserved "
@@ -72,13 +75,30 @@ def _later_spend(result: Result) -> Risk | None:
     )
 
 
-def _regret(result: Result, cases: Sequence[Answer]) -> Risk | None:
-    instance = result.instance
-    worst = max(cases[1:], key=lambda one: one.regret or 0, default=None)
-    if not (worst and worst.regret and worst.proven_regret):
+def _case(result: Result, cases: Sequence[Answer]) -> Risk | None:
+    """The worst what-if case: one without any plan, one that today's decisions cannot meet, or the dearest.
+
+    A case that merely forces a decision or changes the caution is a choice, and no risk.
+    """
+    instance, goal, today = result.instance, goal_of(result.instance), decided_today([result.instance])
+    cases = [one for one in cases[1:] if not CHOICE.search(one.case)]
+    if not (worst := max(cases, key=_severity, default=None)) or max(_severity(worst)) <= 0:
         return None
-    return Risk(
-        f"The case to watch: {case_title(worst)}",
-        f"Keeping this plan's {decided_today([instance])} would then lose "
-        f"{difference_in_words(instance, worst.proven_regret, signed=False)}, the most of the cases tried.",
+    title = f"The case to watch: {case_title(worst)}"
+    if worst.objective is None:
+        return Risk(title, no_plan_in_words(worst))
+    if worst.regret is None:
+        return Risk(title, f"No plan was found that keeps this plan's {today} then.")
+    change, lost = worst.proven_difference, worst.proven_regret
+    text = (
+        f"The best risk-adjusted {goal.noun} would change by {difference_in_words(instance, change.shown(goal))}. "
+        if change
+        else ""
     )
+    if worst.regret and lost:
+        text += f"Keeping this plan's {today} would lose {difference_in_words(instance, lost, signed=False)} on top."
+    return Risk(title, text.strip())
+
+
+def _severity(case: Answer) -> tuple[float, float, float]:
+    return case.objective is None, case.regret is None, (case.difference or 0) + (case.regret or 0)

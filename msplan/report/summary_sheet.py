@@ -62,7 +62,11 @@ def _planners_rows(result: Result, money: str) -> list[tuple[str, Any, str]]:
     """Only those that apply."""
     instance, now = result.instance, actions_now(result.instance, result.plan.schedule)
     rows = [
-        ("Where the penalties count", PENALTIES[goal_of(instance)] * bool(accounts(instance, result.plan).penalties), TEXT),
+        (
+            "Where the penalties count",
+            PENALTIES[goal_of(instance)] * bool(accounts(instance, result.plan).penalties),
+            TEXT,
+        ),
         ("First-stage spend, before salvage", instance.salvage and now.spend, money),
         *((f"First-stage {label.lower()}", one, money) for label, one in now.payments.items()),
         ("Open now", listing(now.opens, 100), TEXT),

@@ -56,6 +56,7 @@ def filters(instance: Instance, name: BranchNames) -> dict[str, Callable[..., An
         "figure": partial(words.limit_figure, instance),
         "stage": partial(stage_name, instance),
         "heading": partial(words.stage_heading, instance),
+        "no_plan": words.no_plan_in_words,
         "sentence": words.sentence,
         "unbroken": words.unbroken,
         "brief": words.brief,

@@ -5,6 +5,7 @@ import re
 from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING
 
+from msplan.analysis.whatif.answers import Answer
 from msplan.problem.actions import actions_now
 from msplan.problem.instance import Instance
 from msplan.problem.result import WIDEST_GAP, Result, Status, counted, money
@@ -170,8 +171,16 @@ def is_priced(result: Result) -> bool:
 def ending(result: Result) -> str:
     if not is_priced(result):
         return ENDINGS[result.status]
-    rest = f" Its decisions were fixed in {result.fixed_stages}, and msplan planned the rest." * bool(result.fixed_stages)
-    return "This plan was given to msplan, which checked and priced it." + rest
+    rest = f" Its decisions were fixed in {result.fixed_stages}, and msplan planned the rest."
+    return "This plan was given to msplan, which checked and priced it." + rest * bool(result.fixed_stages)
+
+
+def no_plan_in_words(case: Answer) -> str:
+    """The solver's own account names nodes and gives advice, so it is left to the workbook."""
+    if case.note.startswith("Infeasible"):
+        rule = re.search(r'the limit "(.*?)"', case.note)
+        return f"No plan can meet the demand within the limits{f', such as {rule[1]}' if rule else ''}."
+    return "No plan was found within the work that was allowed."
 
 
 def guarantee(result: Result) -> str:

@@ -99,6 +99,10 @@ def test_adapting_keeps_the_named_stages_and_plans_the_rest_as_limits_would(seed
     rough = msplan.evaluate(instance, rows, then_adapt=True, work_limit=0.3, threads=1, **options)
     assert (rough.plan.schedule.ordered == plan.ordered)[held].all()
     assert rough.details["adapted_bound"] - 1e-5 <= own.objective <= rough.objective + 1e-5
+    by_site = schedule.RESCUE, schedule.Step((schedule.OPENING,)), schedule.Step((schedule.CLIMB,))
+    monkeypatch.setitem(schedule.METHODS, "auto", by_site)
+    rough = msplan.evaluate(instance, rows, then_adapt=True, work_limit=0.3, threads=1, **options)
+    assert rough.details["adapted_bound"] - 1e-5 <= own.objective <= rough.objective + 1e-5
 
 
 @pytest.mark.parametrize("stages", [[2], [1, 3]])

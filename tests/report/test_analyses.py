@@ -15,6 +15,7 @@ from msplan.analysis.stored import json_writer
 from msplan.analysis.whatif.answers import Answer
 from msplan.cli.main import main
 from msplan.report.case_charts import _differences
+from msplan.report.risks import risks
 
 REPORT = ["report", "towns", "plan", "--out", "out"]
 LIMITS = [("budget", "spend", "", None, -np.inf, 4999), ("crew", "ordered", "South", None, 0, 2)]
@@ -66,6 +67,7 @@ def test_the_plan_is_held_against_the_users_own(planned, report):
         ["Expected cost", "3,770", "5,060", "-1,300"],
         ["In the worst 50% of futures", "4,880", "5,070", "-190"],
         ["Demand served", "96.5%", "89.6%", "+6.9 points"],
+        ["Shortage penalties, not paid", "125", "375", "-250"],
         ["Risk-adjusted cost", "4,510", "5,630", "-1,120"],
     ]
     assert book["Against"][-1][1:] == pytest.approx((4512.5, 5630, -1117.5))
@@ -88,6 +90,18 @@ def test_the_lead_over_a_plan_that_msplan_completed_is_a_range(planned, report, 
     assert report("--against", "own")[0].cards()["Against your plan"] == verdict
 
 
+def test_the_case_to_watch_is_the_worst_and_is_told_without_the_solvers_words(result):
+    cases = ["build_cost*2", "max_units=0;shortage_cost=inf", "risk_weight=1"]
+    answers = msplan.what_if(result, cases, gap=0).answers
+
+    def watched(*rows):
+        return [risk for risk in risks(result, str, [answers[k] for k in rows]) if "to watch" in risk.title]
+
+    assert watched(0, 1, 2, 3)[0].text == "No plan can meet the demand within the limits."
+    assert watched(0, 1, 3)[0].title == "The case to watch: build cost times 2"
+    assert watched(0, 3) == []
+
+
 def test_a_plan_is_the_same_as_itself(report):
     assert report("--against", "plan")[0].cards()["Against your plan"] == "The same"
 
@@ -97,7 +111,7 @@ def test_reasons_say_why_and_rank_the_limits_by_their_worth(result, report):
     store("plan/reasons.json", result)
     page, book = report()
     assert [(row[0].split()[0], row[-1]) for row in page.rows("limits")] == [("budget", "300"), ("crew", "0 to 45")]
-    assert page.rows("reasons") == [["South", "+400 to +600"], ["<b>North No room.", "no plan"]]
+    assert page.rows("reasons") == [["South", "+400 to +600"], ["<b>North", "no plan"]]
     assert [row[:3] for row in page.rows("alternatives")] == [
         ["alternative-1", "+12", "North +1"],
         ["South", "2", "1 to 2"],
@@ -128,7 +142,7 @@ def test_cases_have_titles_and_proven_ranges(result, report):
     store("plan/cases.json", result, cases=[BASE._asdict(), case._asdict()])
     page, book = report()
     assert page.rows("cases")[1][:5] == ["A budget of 4.5M", "4,000", "-520 to -410", "3", "70"]
-    assert "a budget of 4.5M. Keeping this plan's first orders would then lose 70" in page.text("risks")
+    assert "Keeping this plan's first orders would lose 70 on top" in page.text("risks")
     assert dict(zip(book["What if"][0], book["What if"][2], strict=True))["low"] == -520
     _differences(axes := Figure().subplots(), result.instance, [case])
     assert [list(line.get_xdata()) for line in axes.lines if line.get_label() == "proven range"] == [[-520, -410]]

@@ -62,9 +62,9 @@ def test_a_limit_binds_where_it_leaves_no_room_for_a_whole_unit(show, planned, u
 
 def test_the_main_risks(page):
     assert [page.text(item) for item in page.sections()["risks"].iter("li")] == [
-        "The cost could reach 7,100. That is if demand is high in stage 2, which has a chance of 25%. "
+        "The cost could reach 7,100. That is in the future “high in stage 2”, which has a chance of 25%. "
         "The worst 50% of futures average 4,880, against 3,770 expected.",
-        "Service could fall to 87.5% in stage 2. That is if demand is high in stage 2. "
+        "Service could fall to 87.5% in stage 2. That is in the future “high in stage 2”. "
         "Some demand goes unserved with a chance of 25%, and most of all at Port.",
         "Later stages could need another 4,000. "
         "After today, the plan spends 1,000 on average, and nothing at the least, before discounting.",

@@ -29,10 +29,10 @@ NEVER = 1e3  # a shortage cost this many times the cost of serving says that the
 
 
 def begin(run: Run) -> None:
-    """A bound at once and, if one comes as quickly, a plan. Any starts go first, and may make the others needless."""
+    """A bound at once and, if one comes as quickly, a plan. A start from an earlier solve stands in for them."""
     for start in run.options.starts:
         _offer_start(run, start)
-    if not run.proven:
+    if not (run.proven or (run.incumbent.plan and any(start.prices for start in run.options.starts))):
         run.incumbent.offer(plan := first_plan(run.planner))
         run.bound.certify(plain_prices(run.model, plan.node_cost if plan else run.instance.total_demand))
 
