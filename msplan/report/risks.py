@@ -101,4 +101,4 @@ def _case(result: Result, cases: Sequence[Answer]) -> Risk | None:
 
 
 def _severity(case: Answer) -> tuple[float, float, float]:
-    return case.objective is None, case.regret is None, (case.difference or 0) + (case.regret or 0)
+    return case.objective is None, case.regret is None, max(case.difference or 0, 0) + (case.regret or 0)

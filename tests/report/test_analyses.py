@@ -142,6 +142,7 @@ def test_cases_have_titles_and_proven_ranges(result, report):
     store("plan/cases.json", result, cases=[BASE._asdict(), case._asdict()])
     page, book = report()
     assert page.rows("cases")[1][:5] == ["A budget of 4.5M", "4,000", "-520 to -410", "3", "70"]
+    assert "a budget of 4.5M. The best risk-adjusted cost would change by -520 to -410." in page.text("risks")
     assert "Keeping this plan's first orders would lose 70 on top" in page.text("risks")
     assert dict(zip(book["What if"][0], book["What if"][2], strict=True))["low"] == -520
     _differences(axes := Figure().subplots(), result.instance, [case])
