@@ -145,15 +145,22 @@ def engines() -> Table:
         ("tree", "ev", "--stages 8"),
         ("sites", "network", NETWORKS[0]),
         ("tables", "network", OPERATIONS[3]),
-        ("branches", "network", NETWORKS[5]),
         ("annealing", "network", NETWORKS[4]),
-        ("restricted", "network", NETWORKS[5] + " --facilities 20 --customers 60"),
         ("boxes", "grid", "--mixed --stages 5 --branches 3 --facilities 10 --seed 1"),
         ("branching", "network", few_units),
         ("flow_covers", "network", few_units),
     ):
         runs = (timed(generated(family, options), "--work-limit", 10, without=each) for each in ("", name))
         yield name, f"`{family} {options}`", *(f"{run.gap:.3%} in {run.seconds:.1f} s" for run in runs)
+
+
+def tight() -> Table:
+    """These two engines join late, and are meant for a tighter budget than the generator sets."""
+    instance = generated("network", NETWORKS[5] + " --shortage")
+    instance = dataclasses.replace(instance, limits=tuple(one._replace(max=0.6 * one.max) for one in instance.limits))
+    yield "left out", "gap after 15 units of work"
+    for name in ("", "restricted", "branches"):
+        yield name or "nothing", f"{timed(instance, '--work-limit', 15, without=name).gap:.3%}"
 
 
 def limits() -> Table:
@@ -236,7 +243,7 @@ def sddip() -> Table:
 
 
 def main() -> None:
-    every = [peers, trees, networks, operations, periods, public, starts, grids, mixed, engines, limits]
+    every = [peers, trees, networks, operations, periods, public, starts, grids, mixed, engines, tight, limits]
     every += [ranks, bundles, sddip]
     tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)

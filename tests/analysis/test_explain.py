@@ -38,6 +38,14 @@ def test_it_prices_each_site_and_limit_and_finds_the_twin(plan):
     assert "It is proven that every plan within 1% of the best orders now at Hill." in found.summary()
 
 
+def test_one_more_unit_among_hundreds_is_no_alternative():
+    instance = msplan.Instance.from_arrays(
+        parent=[-1], probability=[1], demand=[[3000]], cost=[[0], [0]], maintenance_cost=[1, 2], unit_capacity=10
+    )
+    found = msplan.explain(msplan.solve(instance, gap=0), gap=0)
+    assert (found.near_best, found.alternatives) == (2, ())
+
+
 def test_a_site_that_no_plan_can_do_without_has_no_finite_price():
     instance = msplan.Instance.from_arrays(
         parent=[-1], probability=[1], demand=[[5]], cost=[[1]], maintenance_cost=1, unit_capacity=10

@@ -24,8 +24,9 @@ from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.world import ONE_PROCESS
 
-WORK = 36.0  # units that all questions share unless a limit is given: well under a minute on two cores
+WORK = 24.0  # units that all questions share unless a limit is given: well under a minute on two cores
 ALTERNATIVES = 3
+DIFFERENT = 0.05  # the share of today's ordered capacity by which they must differ
 
 
 def explain(
@@ -42,7 +43,7 @@ def explain(
     """What each site that orders now is worth, what others would cost, and what easing each binding limit gains.
 
     It asks about the `most` sites and limits that matter most. A plan is near-best if its objective is within the share
-    `near` of the best that is found. `gap` and the limits hold for each solve, and without a limit the solves share 36
+    `near` of the best that is found. `gap` and the limits hold for each solve, and without a limit the solves share 24
     units of work. Under MPI every rank calls this, and the ranks share the questions.
     """
     with sharing(log) as team:
@@ -124,11 +125,10 @@ def _explanation(
     ceiling = best + near * abs(best) + noise
     close = [_of_the_instance(own, base) for own in others if own.objective <= ceiling]
 
-    def sites(result: Result) -> bytes:
-        return (by_site(instance, result.plan.schedule.ordered[0]) > 0).tobytes()
-
-    distinct = {sites(own): own for own in reversed(close) if sites(own) != sites(base)}
-    plans = tuple(sorted(distinct.values(), key=lambda own: own.objective)[:ALTERNATIVES])
+    chosen = [base]
+    for own in close:
+        chosen += [own] * all(_differ(own, other) for other in chosen)
+    plans = tuple(chosen[1 : ALTERNATIVES + 1])
     alternatives = [
         Alternative(own.objective - base.objective, listing(changes_today(own, base), 6), f"alternative-{k}")
         for k, own in enumerate(plans, 1)
@@ -143,6 +143,14 @@ def _explanation(
     ]
     found = Reasons(tuple(sorted(reasons, key=_rank)), tuple(alternatives), tuple(agreement))
     return Explanation(base, found, plans, near, len(counted), left_out, interrupted)
+
+
+def _differ(one: Result, other: Result) -> bool:
+    """Whether two plans order at other sites now, and by more than a sliver of their capacity."""
+    instance, orders = one.instance, [each.plan.schedule.ordered[0] for each in (one, other)]
+    first, second = (by_site(instance, each * instance.unit_capacity.max(0)) for each in orders)
+    moved = abs(first - second).sum() >= DIFFERENT * max(first.sum(), second.sum())
+    return bool(moved and ((first > 0) != (second > 0)).any())
 
 
 def _rank(reason: Reason) -> tuple[int, float]:
