@@ -78,7 +78,7 @@ from pathlib import Path
 from msplan.search.run import Run
 finished = Run.finished
 def held(run, *reserve):
-    while run.progress.iteration and not run.limits.earlier_seconds and not run.must_halt():
+    while run.progress.iteration and not run.limits.earlier_seconds and not run.workers.any(run.must_halt()):
         run.progress.on_report()
         if run.workers.rank and os.environ.get("KILL"):
             time.sleep(1)

@@ -15,7 +15,7 @@ from msplan.problem.check import schedule_fault
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_adjusted_cost
-from msplan.problem.schedule import Schedule, capacity_cost
+from msplan.problem.schedule import capacity_cost
 from msplan.problem.tolerance import LINKED
 from msplan.problem.tree import build_tree
 from msplan.runtime.options import Budget, Options
@@ -105,7 +105,7 @@ def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> 
     planned = attempt(ONE_PROCESS, mean, "multistage", "auto", options)
     if not isinstance(planned, Result):
         raise LeftOut("no plan was found for each stage's mean demand.")
-    schedule = Schedule._make(part[tree.stage] for part in planned.plan.schedule)
+    schedule = planned.plan.schedule.at(tree.stage)
     of_design = replace(instance, limits=tuple(limit for limit in instance.limits if limit.of != "reserve"))
     if fault := schedule_fault(of_design, schedule, np.searchsorted(tree.stage, tree.stage)):
         raise LeftOut(f"its plan breaks a rule on the tree, where {fault}.")

@@ -46,6 +46,7 @@ def replan(
     result: Result, demand: Floats, nodes: Ints, options: Options, workers: Workers, log: Callable[[str], object]
 ) -> Course:
     """The first stage's decisions are the plan's own. `nodes` says which prices, outages and shapes of demand occur."""
+    result.instance.refuse_rules("replanning cannot keep")
     done, spoken, bound = list[int](), time.monotonic(), not levels_tell_all(result.instance)
 
     def one(path: int) -> tuple[Floats, float]:
@@ -76,7 +77,7 @@ def _along(result: Result, demand: Floats, given: Ints, bound: bool, options: Op
     for t in range(1, len(demand)):
         child = int(np.searchsorted(origin, given[t])) if bound else nearest_child(instance, demand[t])
         instance, kept = one_stage_on(instance, schedule, child, needs[t])
-        schedule, origin = Schedule._make(part[kept] for part in schedule), origin[kept]
+        schedule, origin = schedule.at(kept), origin[kept]
         if sunk_stages(instance) < instance.tree.stages or instance.shrinks:  # or else nothing is left to decide
             revise = tuple(stage - t for stage in result.revise if stage - t > 1)
             model = "two-stage" if result.model == "adaptive" and not revise else result.model

@@ -21,10 +21,12 @@ def transplanted(
 ) -> Instance:
     """`of_nodes` turns an array over the old nodes into one over the new, and `stages` has each new stage's old one.
 
-    `changes` override the outcome. Existing units, limits, years and risk settings are left to them.
+    `changes` override the outcome. Existing units, limits, years and risk settings are left to them, and the user's
+    own rules are dropped.
     """
     by_node = ((name, of_nodes(own)) for name, own in instance.by_node)
     data: dict[str, Any] = {name: of_nodes(values) for name, values in instance.node_data.items()}
+    data["rules"] = None
     data["by_node"] = tuple((name, own) for name, own in by_node if not np.isnan(own).all())
     if "demand" not in changes:
         data["demand"] = of_nodes(instance.demand)

@@ -83,6 +83,7 @@ def value_on(
     """`value_of_multistage` on the given processes; `extras` are the two yardsticks."""
     if not isinstance(instance, Instance):
         raise InputError(f"value needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
+    instance.refuse_rules("value cannot keep")
     for name, delta in (("delta1", delta1), ("delta2", delta2)):
         if not (isinstance(delta, int | float) and 0 <= delta <= 1):
             raise InputError(f"{name} is {delta!r}; it must be a share from 0 to 1, such as 0.1 for 10%.")

@@ -4,6 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,15 +14,17 @@ from threadpoolctl import threadpool_limits
 from msplan.engines.approximation.scope import check_request as check_scope
 from msplan.engines.infeasibility.feasibility import check_feasible
 from msplan.engines.rounding.engine import begin
-from msplan.io.atomic import check_writable
+from msplan.io.claim import claimed
 from msplan.io.result.checkpoint import Checkpoint
+from msplan.io.tables.parquet import require_pyarrow
 from msplan.model.decisions import decision_map
+from msplan.model.share import Share
 from msplan.problem.errors import InfeasibleError, InputError, MsplanError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, counted
 from msplan.problem.start import Start
-from msplan.runtime.footprint import check_memory
+from msplan.runtime.footprint import check_memory, fits
 from msplan.runtime.launcher import load_mpi
 from msplan.runtime.log import Log, labelled
 from msplan.runtime.options import DEFAULT_GAP, Options
@@ -59,6 +62,8 @@ def solve(
     revise: Sequence[int] = (),
     work_limit: float | None = None,
     start: "Result | TableLike | None" = None,
+    rules: Callable[[Any], object] | None = None,
+    parquet: bool = False,
 ) -> Result:
     """Find a plan, and prove that none is cheaper by more than the share `gap`.
 
@@ -69,8 +74,11 @@ def solve(
     a limit on `iterations` are for "sddip".
     `plain` leaves the paper's formulation, without added cuts and starting plans.
     `start` is a plan to begin from, even of slightly different data: a result, its folder, or a table of orders.
+    `rules` is called with each scenario's Pyomo model, and adds linear constraints on its units, ordered, removed and
+    open. The plan keeps them, and the bound holds for the plans that do.
     With `out`, the result is also written to that folder, with a checkpoint every `checkpoint_every` seconds on the
-    way; `resume` continues from the one there. `log`, such as `print`, gets each line of the log.
+    way; `resume` continues from the one there, and `parquet` has the large tables written in that format.
+    `log`, such as `print`, gets each line of the log.
 
     A limit or Ctrl-C ends the solve with the best plan so far. A unit of `work_limit` takes about a second. The same
     instance, options, threads and ranks give the same result, unless the time limit or a signal cuts the solve short.
@@ -81,8 +89,14 @@ def solve(
         options = Options(
             gap, time_limit, threads, seed, solver, plain, bundles,
             cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,
-            revise=revise, work_limit=work_limit,
+            revise=revise, work_limit=work_limit, parquet=parquet,
         )  # fmt: skip
+        if parquet:
+            require_pyarrow()
+        if rules is not None and isinstance(instance, Instance):
+            from msplan.api.rules import with_rules
+
+            instance = with_rules(job, instance, rules)
         if start is not None and isinstance(instance, Instance):
             options = replace(options, starts=[job.from_first(lambda: _start(start, instance))])
         return solve_on(job, instance, model, method, options, out, Log(log if job.rank == 0 else None))
@@ -115,48 +129,69 @@ def solve_on(
     # The approximation is the paper's, as published.
     options = replace(options.for_instance(instance), plain=options.plain or method == "approx")
     threads = options.threads or (job.from_first(lambda: job.cores_alone) if ranks == 1 else job.least_cores)
-    log, result = log or Log(None), None
+    log, sharers = log or Log(None), min(ranks, job.neighbours)
+    split = method in ("auto", "direct") and not options.fixed and schedule.starts_split(instance, ranks)
     if job.rank < ranks:
-        check_memory(instance, method, options.solver, ranks, min(ranks, job.neighbours))
-    saver, checkpoint = _open_folder(job, instance, model, options, out)
-    log.introduce(instance)
-    parts = model_for(instance, decision_map(instance.tree, model, options.revise), options.plain, options.fixed)
-    check_feasible(parts)
-    place = (
-        counted(threads, "thread")
-        if job.size == 1
-        else f"{ranks} of {job.size} ranks, {counted(threads, 'thread')} each"
-    )
-    limits = {"units of work": options.work_limit, "s": options.time_limit}
-    within = "".join(f" or {limit:g} {name}" for name, limit in limits.items() if limit not in (None, math.inf))
-    log.line(labelled("Solving", f"{model} by {method}, to a gap of {100 * options.gap:g}%{within}, on {place}"))
-    for start in (start for start in options.starts if start.words):
-        log.line(labelled("Starting", start.words))
+        check_memory(instance, method, options.solver, ranks, sharers, split)
 
     # The work is split by node, so a BLAS with threads of its own would only crowd the cores.
-    with stop_on_signals() as stop, threadpool_limits(1), job.workers(ranks, threads) as workers:
-        failure = None
+    with ExitStack() as stack:
+        saver, checkpoint = _open_folder(job, instance, model, options, out, stack)
+        log.introduce(instance)
+        workers = stack.enter_context(job.workers(ranks, threads))
+        share = Share.of_rank(instance, workers) if split and workers else Share.everything(instance)
+        parts = model_for(share, decision_map(share.instance.tree, model, options.revise), options.plain, options.fixed)
+        check_feasible(parts)
+        _announce(log, f"{model} by {method}", options, ranks, job.size, threads)
+        stop = stack.enter_context(stop_on_signals())
+        stack.enter_context(threadpool_limits(1))
+        outcome: Result | MsplanError | None = None
         if workers:
             run = Run(parts, options, workers, log, stop, started)
             run.progress.method = method.replace("auto", "direct")
+            run.may_widen = not (split and workers.any(not fits(instance, method, ranks, sharers)))
+            del parts, share  # or they would stay beside the whole model
             try:
                 _follow(run, steps, saver, checkpoint)
             except MsplanError as error:
                 if ranks > 1 and not isinstance(error, InfeasibleError):
                     raise
-                failure = error  # every rank at work has it, and the idle ones must hear of it too
+                outcome = run.model.doubted(error)  # every rank at work has it, and the idle ones must hear of it too
+            else:
+                outcome = _conclude(run, saver)
 
         def deliver() -> dict[str, Any]:
-            nonlocal result
-            if failure:
-                raise parts.doubted(failure)
-            result = run.result()
-            if saver:
-                saver.finish(run, result)
-            return vars(result) | {"instance": None, "plan": replace(result.plan, flows=Flows.join([]))}
+            if isinstance(outcome, MsplanError):
+                raise outcome
+            assert outcome
+            return vars(outcome) | {"instance": None, "plan": replace(outcome.plan, flows=Flows.join([]))}
 
         fields = job.from_first(deliver)
-    return result if result and job.rank == 0 else replace(Result(**fields), instance=instance)
+    return outcome if isinstance(outcome, Result) and job.rank == 0 else replace(Result(**fields), instance=instance)
+
+
+def _announce(log: Log, task: str, options: Options, ranks: int, size: int, threads: int) -> None:
+    place = counted(threads, "thread") if size == 1 else f"{ranks} of {size} ranks, {counted(threads, 'thread')} each"
+    limits = {"units of work": options.work_limit, "s": options.time_limit}
+    within = "".join(f" or {limit:g} {name}" for name, limit in limits.items() if limit not in (None, math.inf))
+    log.line(labelled("Solving", f"{task}, to a gap of {100 * options.gap:g}%{within}, on {place}"))
+    for start in (start for start in options.starts if start.words):
+        log.line(labelled("Starting", start.words))
+
+
+def _conclude(run: Run, saver: Saver | None) -> Result | MsplanError | None:
+    """The first rank's result, with all the flows and saved, or why there is none. Other shares help it."""
+    share = run.model.share
+    if run.workers.rank and not share.is_split:
+        return None
+    try:
+        result = run.result()
+        result = replace(result, plan=replace(result.plan, flows=share.collected_flows(result.plan.flows)))
+        if saver:
+            saver.finish(run, result)
+    except MsplanError as error:
+        return error
+    return result
 
 
 def _follow(run: Run, steps: tuple[schedule.Step, ...], saver: Saver | None, checkpoint: Checkpoint | None) -> None:
@@ -173,17 +208,17 @@ def _follow(run: Run, steps: tuple[schedule.Step, ...], saver: Saver | None, che
 
 
 def _open_folder(
-    job: World, instance: Instance, model: str, options: Options, out: Folder | None
+    job: World, instance: Instance, model: str, options: Options, out: Folder | None, stack: ExitStack
 ) -> tuple[Saver | None, Checkpoint | None]:
+    """The folder is this solve's alone until the `stack` closes."""
     if out is None:
         if options.resume:
             raise InputError("resume needs `out`, the folder that holds the checkpoint.")
         return None, None
-    job.from_first(lambda: check_writable(out))
-    saver = Saver(Path(out), options.checkpoint_every)
-    return saver, job.from_first(
-        lambda: saver.find(instance, model, decision_map(instance.tree, model, options.revise).revise)
-    ) if options.resume else None
+    job.from_first(lambda: stack.enter_context(claimed(Path(out))))
+    saver = Saver(Path(out), options.checkpoint_every, options.parquet)
+    revise = decision_map(instance.tree, model, options.revise).revise
+    return saver, job.from_first(lambda: saver.find(instance, model, revise)) if options.resume else None
 
 
 def _choose(job: World, instance: Instance, model: str, method: str, options: Options) -> tuple[str, int]:

@@ -89,12 +89,13 @@ def _generate(args: argparse.Namespace) -> None:
     from msplan.generate.network import generate_network
     from msplan.io.atomic import check_writable
     from msplan.io.instance.assemble import REQUIRED_TABLES, optional_tables
+    from msplan.io.instance.reader import table_file
     from msplan.io.instance.writer import write_instance
     from msplan.runtime.log import describe
 
     check_writable(args.out)
     optional = optional_tables(3 if any(getattr(args, name, False) for name in OPERATIONS) else 1)
-    for name in ("settings.toml", *(f"{table}.csv" for table in (*REQUIRED_TABLES, *optional))):
+    for name in ("settings.toml", *(table_file(args.out, table).name for table in (*REQUIRED_TABLES, *optional))):
         if os.path.lexists(args.out / name) and not args.force:
             raise InputError(f"{args.out} already holds {name}. Choose another folder, or replace it with --force.")
     shared = {name: getattr(args, name) for name in SHARED}
@@ -104,7 +105,7 @@ def _generate(args: argparse.Namespace) -> None:
         instance = generate_ev(**shared, independent=args.independent, pattern=args.pattern, **network(args))
     else:
         instance = generate_network(**shared, **{name: getattr(args, name) for name in (*NETWORK, *OPERATIONS)})
-    write_instance(instance, args.out)
+    write_instance(instance, args.out, parquet=args.parquet)
     if not args.quiet:
         say("\n".join([*describe(instance), "", f"Wrote the instance to {args.out}"]))
 
@@ -118,6 +119,7 @@ def _family(families: Any, name: str, about: str, stages: int, branches: int) ->
     add = parser.add_argument
     add("--out", type=folder, required=True, metavar="DIR", help="the instance folder")
     add("--force", action="store_true", help="replace an instance that is already there")
+    add("--parquet", action="store_true", help="write the large tables as Parquet files")
     add("--quiet", action="store_true", help="print nothing but errors")
     add("--seed", type=seed, default=1, metavar="N", help="the random seed (default: 1)")
     add("--stages", type=count, default=stages, metavar="T", help=f"how many stages (default: {stages})")

@@ -9,6 +9,7 @@ from msplan.cli.arguments import folder, number
 
 if TYPE_CHECKING:
     from msplan.problem.instance import Instance
+    from msplan.workers import Workers
 
 
 def _or_inf(kind: str) -> Callable[[str], float]:
@@ -49,10 +50,11 @@ def add_instance(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def instance_from(args: argparse.Namespace) -> "Instance":
-    from msplan.io.instance.reader import read_instance
+def instance_from(args: argparse.Namespace, workers: "Workers | None" = None) -> "Instance":
+    from msplan.io.instance.reader import read_together
+    from msplan.workers import SERIAL
 
-    return read_instance(args.instance).with_risk(args.risk_weight, args.confidence)
+    return read_together(args.instance, workers or SERIAL).with_risk(args.risk_weight, args.confidence)
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:

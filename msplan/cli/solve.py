@@ -19,7 +19,7 @@ from msplan.cli.output import say
 HELP = "find a plan with a proven gap"
 KEYWORDS = (
     "seed", "solver", "plain", "bundles", "cuts", "binary", "iterations", "out", "resume", "checkpoint_every", "revise",
-    "start",
+    "start", "parquet",
 )  # fmt: skip
 
 
@@ -29,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="continue from the checkpoint in DIR, if there is one")
     add("--start", type=folder, metavar="PLAN", help="begin from this result, even of slightly different data")
     add("--checkpoint-every", type=seconds, default=30.0, metavar="S", help="seconds between checkpoints (default: 30)")
+    add("--parquet", action="store_true", help="write the large tables as Parquet files, one for each rank")
+    add("--rules", metavar="FILE[:NAME]", help="a Python function that adds constraints to each scenario's Pyomo model")
     add("--quiet", action="store_true", help="print nothing but errors")
     add_model(parser)
     add_instance(parser)
@@ -55,8 +57,15 @@ def run(args: argparse.Namespace) -> int:
     from msplan.runtime.signals import stop_on_signals
     from msplan.runtime.world import world
 
-    log = say if world().rank == 0 and not args.quiet else None
-    instance, keywords = instance_from(args), limits_from(args) | {name: getattr(args, name) for name in KEYWORDS}
+    job = world()
+    log = say if job.rank == 0 and not args.quiet else None
+    with job.together(), job.workers(job.size, 1) as workers:
+        instance = instance_from(args, workers)
+    keywords = limits_from(args) | {name: getattr(args, name) for name in KEYWORDS}
+    if args.rules is not None:
+        from msplan.api.rules import function_in_file
+
+        keywords["rules"] = function_in_file(args.rules)
     with stop_on_signals():  # a launcher may repeat a signal while the summary is printed
         result = solve(instance, args.model, args.method, log=log, **keywords)
         if log:

@@ -30,7 +30,7 @@ def check_writable(folder: str | os.PathLike[str]) -> None:
     """Raise `InputError` now if files could not be written to `folder` later. Leaves nothing behind."""
     path = Path(folder)
     try:
-        missing = _missing_folders(path)
+        missing = missing_folders(path)
         base = missing[-1].parent if missing else path
         if not base.is_dir():
             raise InputError(f"cannot write to {path}: {base} is not a folder.")
@@ -54,7 +54,7 @@ def replace_files(
     If a file is locked, none changes; with `keep`, the error then names a folder that holds the new ones.
     """
     path = Path(folder)
-    created = _missing_folders(path)
+    created = missing_folders(path)
     try:
         path.mkdir(parents=True, exist_ok=True)
         with _locked(path):
@@ -80,8 +80,8 @@ def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str], keep: 
         made.mkdir()
     for name, write in writers.items():
         write(new / name)
-        _sync(new / name)
-    _sync(new)
+        sync(new / name)
+    sync(new)
     names = [*(name for name in remove if os.path.lexists(folder / name)), *writers]
     try:
         for name in names:
@@ -106,12 +106,12 @@ def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str], keep: 
 def _switch(folder: Path, names: list[str]) -> None:
     swap = folder / SWAP
     for made in (swap / "old", swap, folder):
-        _sync(made)
+        sync(made)
     for name in names:
         _point(folder / name, _through_current(name), swap)
-    _sync(folder)
+    sync(folder)
     _point(swap / "current", "new", swap)
-    _sync(swap)
+    sync(swap)
 
 
 def _rename_each(folder: Path, names: list[str]) -> None:
@@ -142,7 +142,7 @@ def _settle(folder: Path) -> None:
                 os.replace(folder / _through_current(name), link)
             else:
                 os.unlink(link)
-    _sync(folder)
+    sync(folder)
     # NFS keeps a deleted file under another name while it is open, so free the name before deleting.
     os.rename(folder / SWAP, folder / f"{SWAP}-{os.urandom(6).hex()}")
     for spent in folder.glob(f"{SWAP}-*"):
@@ -175,10 +175,10 @@ def _keep(source: Path, copy: Path) -> None:
         os.link(source, copy)
     except OSError:
         shutil.copy2(source, copy)
-        _sync(copy)
+        sync(copy)
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     """Push a file, or a folder's entries, to the disk where the file system can."""
     try:
         descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
@@ -204,6 +204,6 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def _missing_folders(folder: Path) -> list[Path]:
+def missing_folders(folder: Path) -> list[Path]:
     """`folder` and those of its parents that do not exist yet, deepest first."""
     return [path for path in (folder, *folder.parents) if not os.path.lexists(path)]

@@ -17,6 +17,7 @@ from msplan.problem.arrays import Bools, Floats, Ints, ratio
 from msplan.problem.instance import Instance
 from msplan.problem.schedule import irremovable_units
 from msplan.problem.tolerance import CANCELLING, TOLERANCE
+from msplan.workers import Workers
 
 
 class _Block(NamedTuple):
@@ -173,11 +174,12 @@ class Draft:
         node, item = np.nonzero(np.broadcast_to(chosen, (len(self._stage), len(chosen))))
         self.require(name, rows[node * len(chosen) + item], node, item, cut, items=items)
 
-    def finish(self) -> Design:
+    def finish(self, shares: Workers) -> Design:
+        """The ranks that hold the other `shares` of the tree all get the same lift."""
         outline, blocks, first = self.outline, self._blocks.values(), self.decisions.first_node
         labels = Labels.of({name: (block.node, block.item) for name, block in self._blocks.items()})
         lift = np.maximum.reduceat(self.income + self.windfall, np.flatnonzero(np.diff(self._stage, prepend=-1)))
-        shrinking = None
+        lift, shrinking = shares.largest(lift), None
         if (self._removal >= 0).any() or (self._closing >= 0).any():
             young, doomed = (index[first] for index in self._removable)
             sellable, pays = self._sellable, self._closing_pays()

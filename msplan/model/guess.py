@@ -34,16 +34,16 @@ def first_guess(model: Model, free: Ints, risk: Labels) -> Guess:
     margin[:, :facilities] = decisions.along_paths(np.maximum, np.maximum.reduceat(spare, decisions.first_node))
     stock += margin * (1 + decisions.stage[:, None] / tree.stages)
     stock[:, design.column_kind == GATE] += 0.5
-    stock = np.minimum(stock, design.ceiling + margin.clip(max=1))
+    stock, margin = model.highest(np.minimum(stock, design.ceiling + margin.clip(max=1))), model.highest(margin)
 
-    cost = (np.maximum(design.cost(stock), 0) + service.mean(carrying)) / money
+    cost = model.share.gathered((np.maximum(design.cost(stock), 0) + service.mean(carrying)) / money)
     cost = np.maximum(cost, SPARE * cost.mean() or 1)
     room = SPARE * model.risk.node_values(cost)[risk.node]
-    of_decision = decisions.total(volume) / decisions.total(np.ones(len(tree)))
+    of_decision = model.highest(decisions.total(volume) / decisions.total(np.ones(len(tree))))
     return Guess(
         np.r_[stock.ravel()[free], model.risk.variables(risk, cost) + room],
         np.r_[margin.ravel()[free] / tree.stages, room],
-        np.r_[of_decision[free // len(design.origin)], volume[risk.node]] / amount,
+        np.r_[of_decision[free // len(design.origin)], model.share.gathered(volume)[risk.node]] / amount,
     )
 
 

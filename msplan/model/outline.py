@@ -1,6 +1,8 @@
 """The outline of the design's variables: which there are, when they act and how large they can get."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,16 @@ from msplan.model.service import Service
 from msplan.problem.arrays import Bools, Floats, Ints, ratio
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+
+
+class Side(NamedTuple):
+    """Rows of a rule that must be at least 0, at their worst. Each array is (facilities,)."""
+
+    lack: float  # the most that the units must make up for
+    helps: Floats  # the least that one more unit or order counts for, and inf where none helps
+    by_ordering: Bools  # whether it is orders that help
+    against_orders: Floats  # what the rows lose if each order is one larger
+    against_units: Floats  # and if there is one more unit in service
 
 
 @dataclass(eq=False)
@@ -26,6 +38,7 @@ class Outline:
     gated: Bools  # (sites,) whether the site has a gate: a column that is 1 once it has opened
     closes: Ints  # (sites,) the first stage at which a gated site can close, or else the number of stages
     in_circle: bool = False  # whether limits may need larger orders than these figures allow, for any plan at all
+    sides: list[Side] = field(default_factory=list)  # of the rules that may call for more units than the demand does
 
     @property
     def largest_order(self) -> Floats:
@@ -61,11 +74,11 @@ def first_outline(instance: Instance, service: Service) -> Outline:
     )
 
 
-def bound_by_cost(instance: Instance, service: Service, shape: Outline) -> float:
+def bound_by_cost(instance: Instance, dearest: Callable[[], float], shape: Outline) -> float:
     """Raise `enough` where it is open-ended, and return what a plan with a larger order costs at least.
 
     No objective is below the expected cost. In that, each unit ordered costs its price and a stage's maintenance less
-    its resale, and only the prices and the other resales earn anything.
+    its resale, and only the prices and the other resales earn anything. No slot's flows cost more than `dearest`.
     """
     needed, limited = shape.enough + instance.initial_units, shape.open_ended & np.isfinite(shape.most)
     shape.enough = np.where(limited, shape.most, shape.enough)
@@ -80,7 +93,7 @@ def bound_by_cost(instance: Instance, service: Service, shape: Outline) -> float
     income = weight @ instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
     traded = np.where(free | (np.where(chance > 0, margin, 0).min(0) >= 0), 0, shape.grown[-1])
     earned = income + resale @ (instance.lasting_units[-1] + traded)
-    level = 2 * (earned + _dear_plan(instance, service, needed))
+    level = 2 * (earned + _dear_plan(instance, dearest(), needed))
     shape.enough = np.where(free, np.maximum(np.ceil(level / least), needed), shape.enough)
     return float(level - earned)
 
@@ -89,7 +102,7 @@ def refuse_unlimited(instance: Instance, facilities: Bools) -> None:
     for i in np.flatnonzero(facilities)[:1]:
         raise InputError(
             f'nothing limits the units of facility "{instance.facilities[i]}": they may cost nothing in the end, and '
-            "a resale or a limit with `times` may call for any number of them. Give it a max_units."
+            "a resale, a rule or a limit with `times` may call for any number of them. Give it a max_units."
         )
 
 
@@ -107,11 +120,11 @@ def least_upkeep(instance: Instance) -> Floats:
     return least * (instance.discount * instance.calendar.yearly)[:, None]
 
 
-def _dear_plan(instance: Instance, service: Service, needed: Floats) -> float:
+def _dear_plan(instance: Instance, dearest: float, needed: Floats) -> float:
     """A cost that good plans hardly reach: each stage pays for every site, the dearest arcs and all units anew."""
     sites, yearly = instance.sites, instance.calendar.yearly.max()
     unit = instance.at_nodes("build_cost").max(0) + yearly * instance.at_nodes("maintenance_cost").max(0)
     unit += np.nan_to_num(instance.values("removal_cost"), posinf=0).clip(0)
     own = (sites.opening_cost + yearly * sites.fixed_cost + np.nan_to_num(sites.closing_cost, posinf=0)).sum()
     own += unit @ (needed + instance.owned_units.max(0))
-    return float(instance.tree.stages * (own + service.dearest))
+    return float(instance.tree.stages * (own + dearest))

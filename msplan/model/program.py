@@ -64,7 +64,7 @@ class Variables(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Program:
     tree: Tree
-    nodes: Ints  # their places in the whole tree, to which the labels refer
+    nodes: Ints  # their places in the model's tree, to which the design's labels refer; the risk's refer to the whole
     owned: Bools  # (nodes,) as in Region
     shared: Bools
     scale: Scale
@@ -99,16 +99,28 @@ class Program:
 def build_program(
     model: Model, stages: int | None = None, complete: bool = False, region: Region | None = None
 ) -> Program:
-    """Only the first `stages` count in the objective. `complete` keeps the risk's variables that have no weight."""
+    """Only the first `stages` count in the objective. `complete` keeps the risk's variables that have no weight.
+
+    The ranks' programs of a split model add up to the whole one, and every rank must build its own.
+    """
     design, service, tree, (money, amount) = model.design, model.service, model.instance.tree, model.scale
-    decisions, width, (holds, owns, shares) = design.decisions, len(design.origin), region or Region.of(tree.stage >= 0)
-    risk = model.risk.rows((tree.probability > 0) & (tree.stage < (stages or tree.stages)), complete)
-    nodes, kept = np.flatnonzero(holds), np.flatnonzero(holds[risk.owner])
+    share, whole, decisions, width = model.share, model.risk.tree, design.decisions, len(design.origin)
+    holds, owns, shares = region or share.region
+    risk = model.risk.rows((whole.probability > 0) & (whole.stage < (stages or tree.stages)), complete)
+    nodes, kept, on_cost = (
+        np.flatnonzero(holds),
+        np.flatnonzero(share.marked(holds)[risk.owner]),
+        risk.on_cost[share.nodes],
+    )
+    price = model.summed((design.cost.matrix.T @ (on_cost * share.owned)).reshape(design.shape)).ravel()
     free = np.flatnonzero(design.movable[decisions.stage] & holds[decisions.owner, None])
     decision, column = np.divmod(free, width)
     stage, count, others = decisions.stage[decision], len(free) + len(kept), np.zeros(len(kept))
     place, position = positions(nodes, len(tree)), positions(free, len(decisions) * width)
-    risk_labels, owner = risk.labels.take(kept), np.r_[decisions.owner[decision], risk.owner[kept]]
+    risk_labels, owner = (
+        risk.labels.take(kept),
+        np.r_[decisions.owner[decision], np.searchsorted(share.nodes, risk.owner[kept])],
+    )
 
     def of_design(rows: Affine, chosen: Ints) -> Affine:
         return (rows if np.array_equal(chosen, np.arange(len(rows))) else rows[chosen]).renumbered(position, count)
@@ -122,7 +134,7 @@ def build_program(
         owner=place[owner],
         lower=np.r_[design.origin[column], others],
         upper=np.r_[design.upper[stage, column], others + np.inf],
-        objective=np.r_[(design.cost.matrix.T @ risk.on_cost)[free] / money, risk.objective[kept]] * mine,
+        objective=np.r_[price[free] / money, risk.objective[kept]] * mine,
         whole=np.arange(count) < len(free),
         needs_lower=np.r_[stage == 0, risk_labels.are("excess", "child_excess")] & mine,
         needs_upper=np.r_[tops_out[stage, column], others > 0] & mine,
@@ -135,7 +147,9 @@ def build_program(
     before = position[decisions.parent[decision[later]] * width + column[later]]
     keep = Affine.variables(later, count) - Affine.variables(before, count)
     tail = risk.labels.take(risk.labels.are("child_excess"))
-    rules, tails = np.flatnonzero(owns[design.hosts]), np.flatnonzero(owns[tree.parent[tail.node]])
+    # A row of a share's own node may be hosted above the cuts, where the host's owner knows nothing of it.
+    rules = np.flatnonzero(share.owned[design.labels.node] & (owns | share.region.shares)[design.hosts])
+    tails = np.flatnonzero(share.marked(owns)[whole.parent[tail.node]])
     rows = Affine.stack([of_design(design.rows, rules), keep, of_risk(risk.rows, tails)], count)
     row_scale = rows.largest(abs(rows.matrix.data))
     row_scale[row_scale == 0] = 1
@@ -154,7 +168,7 @@ def build_program(
     units = of_design(
         design.units, (local.by_slot(nodes)[:, None] * design.facilities + np.arange(design.facilities)).ravel()
     )
-    has_ceiling, idle = risk.has_ceiling[nodes] & owned, np.repeat(~served, design.facilities)
+    has_ceiling, idle = risk.has_ceiling[share.nodes[nodes]] & owned, np.repeat(~served, design.facilities)
     return Program(
         tree=tree.part(nodes),
         nodes=nodes,
@@ -164,7 +178,7 @@ def build_program(
         service=scaled,
         variables=variables,
         variable_labels=labels.join(risk_labels),
-        offset=float((risk.on_cost * owns) @ design.cost.constant / money),
+        offset=float((on_cost * owns) @ design.cost.constant / money),
         rows=rows * (1 / row_scale),
         row_labels=design.labels.take(rules).join(
             Labels.of({"keep": (node[later], column[later]), "tail": (tail.node[tails], tail.item[tails])})
@@ -173,8 +187,8 @@ def build_program(
         rules=rules,
         host=rows.largest(variables.owner[rows.matrix.indices]),
         capacity=units * (scaled.size.ravel() * ~idle) + idle,
-        ceiling=(of_risk(risk.ceiling, nodes) - of_design(design.cost, nodes) * (1 / money)) * has_ceiling,
+        ceiling=(of_risk(risk.ceiling, share.nodes[nodes]) - of_design(design.cost, nodes) * (1 / money)) * has_ceiling,
         has_ceiling=has_ceiling,
-        on_service=risk.on_cost[nodes] * owned,
+        on_service=on_cost[nodes] * owned,
         guess=first_guess(model, free, risk_labels),
     )

@@ -33,7 +33,7 @@ def stock_to_round(model: Model, program: Program, relaxed: Relaxed, workers: Wo
     def total(values: np.ndarray) -> Floats:
         flat = np.zeros(design.ceiling.size)
         flat[variables.source[variables.whole]] = mass * values[variables.whole]
-        return workers.total(flat).reshape(design.shape)
+        return model.summed(workers.total(flat).reshape(design.shape))
 
     stock = _rising(model, ratio(total(relaxed.values), total(variables.whole)))
     if relaxed.vanishing is None:
@@ -67,7 +67,7 @@ def no_prices(model: Model) -> Prices:
     service = model.service
     return Prices._make(
         np.zeros(shape)
-        for shape in (len(model.instance.tree), service.size.shape, len(model.design.rows), service.links.level.shape)
+        for shape in (len(model.risk.tree), service.size.shape, len(model.design.rows), service.links.level.shape)
     )
 
 
@@ -76,7 +76,7 @@ def prices_of(model: Model, program: Program, duals: Duals, elsewhere: Prices | 
     (money, amount), labels, own = program.scale, program.row_labels, slice(len(program.rules))
     tail, capacity, rows, links = map(np.array, elsewhere) if elsewhere else no_prices(model)
     direct = program.has_ceiling & ~(model.risk.nested & (program.tree.stage > 1))
-    tail[program.nodes[direct]] = duals.ceiling[direct]
+    tail[model.share.nodes[program.nodes[direct]]] = duals.ceiling[direct]
     tail[labels.node[labels.are("tail")]] = duals.rows[labels.are("tail")]
     owned = program.service.by_slot(program.owned)
     for whole, part in ((capacity, duals.capacity), (links, duals.links)):

@@ -66,6 +66,7 @@ def _schedule_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Ite
     yield from _unit_faults(instance, schedule, alike)
     yield from _removal_faults(instance, schedule, alike)
     yield from _site_faults(instance, schedule, alike)
+    yield from _rule_faults(instance, schedule)
     for limit in (limit for limit in instance.limits if limit.of in ON_DESIGN):
         amount = limited_sum(instance, schedule, limit)
         noise = CANCELLING * limited_sum(instance, schedule, limit, gross=True) if limit.times else 0
@@ -80,6 +81,15 @@ def _schedule_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Ite
                 )
                 against = f"against its {side} of {getattr(limit, side):,.12g}"
                 yield f'the limit "{limit.name}" counts {counts[k]:,.12g} at node "{node}", {against}'
+
+
+def _rule_faults(instance: Instance, schedule: Schedule) -> Iterator[str]:
+    if rules := instance.rules:
+        values = schedule.units, schedule.ordered, removed_units(instance, schedule), schedule.open
+        short = rules.least - rules.sums(values)
+        for (k,) in _first(short > TOLERANCE * abs(rules.least) + CANCELLING * rules.sums(values, gross=True)):
+            name, node = rules.names[rules.name[k]], instance.tree.nodes[rules.node[k]]
+            yield f'the rule "{name}" is missed by {short[k]:,.12g} at node "{node}"'
 
 
 def _unit_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:

@@ -10,29 +10,27 @@ from numpy.typing import ArrayLike
 
 from msplan.problem import arguments, schema
 from msplan.problem.arrays import Bools, Floats, Ints
-from msplan.problem.calendar import SALVAGES, Calendar, checked_end, checked_years
+from msplan.problem.building import FromArrays
+from msplan.problem.calendar import Calendar
 from msplan.problem.errors import FacilityError, InputError
+from msplan.problem.own_rules import OwnRules
 from msplan.problem.routes import Routes
 from msplan.problem.rules import (
-    BY_NODE,
     ON_FLOWS,
     ON_SITES,
-    RISK_MEASURES,
     Existing,
     Limit,
     Sites,
-    existing_rows,
-    limit_rows,
     load_fault,
 )
-from msplan.problem.supply import supply_order, supply_routes
-from msplan.problem.tree import Tree, build_tree
+from msplan.problem.supply import supply_order
+from msplan.problem.tree import Tree
 
 Named = tuple[tuple[str, Floats], ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Instance:
+class Instance(FromArrays):
     """Immutable problem data, in which inf means "not allowed" or "no limit".
 
     Get one from `read_instance`, `instance_from_frames` or `Instance.from_arrays`, which check the data.
@@ -83,6 +81,7 @@ class Instance:
     further: Named = ()  # the schema's other data, where they depart from their defaults; `values` reads them
     stage_years: tuple[int, ...] = ()  # with these, the rate, the lead times and the lifetimes are in years
     end_year: int | None = None
+    rules: OwnRules | None = None  # that `solve` was given; they hold on this very tree only
 
     def __init__(self, *values: Any, cost: Floats | None = None, **named: Any) -> None:
         """Takes the fields, unchecked. A matrix `cost` may stand in for `routes`, in `dataclasses.replace` too.
@@ -287,7 +286,8 @@ class Instance:
         already_open[of_facility[[row.facility for row in self.existing]]] = True
         opening, fixed, closing = self.opening_cost[first], self.fixed_cost[first], self.values("closing_cost")[first]
         counted = (self._site_weights(limit, of_facility) != 0 for limit in self.limits if limit.of in ON_SITES)
-        decided = np.any([opening + fixed > 0, *counted], 0)
+        ruled = np.isin(np.arange(len(place)), self.rules.sites if self.rules else ())
+        decided = np.any([opening + fixed > 0, ruled, *counted], 0)
         return Sites(tuple(place), of_facility, opening, fixed, already_open, closing, np.asarray(decided))
 
     def covered_by(self, limit: Limit) -> Bools:
@@ -332,6 +332,7 @@ class Instance:
             "sites": self.site or self.opening_cost.any() or self.fixed_cost.any(),
             "groups": self.group,
             "limits": self.limits,
+            "own rules": self.rules,
             "data by node": self.by_node,
             "discounting": self.discount_rate,
             "salvage": self.salvage,
@@ -356,138 +357,6 @@ class Instance:
         """The lowest format of files that holds the model."""
         newest = self.operations or self.further or self.stage_years or self.salvage == "annuity"
         return max([3 if newest else 2 if self.extensions else 1, *(limit.format for limit in self.limits)])
-
-    @classmethod
-    def from_arrays(
-        cls,
-        *,
-        parent: ArrayLike,
-        probability: ArrayLike,
-        demand: ArrayLike,
-        cost: ArrayLike,
-        maintenance_cost: ArrayLike,
-        unit_capacity: ArrayLike,
-        build_cost: ArrayLike = 0.0,
-        initial_units: ArrayLike = 0.0,
-        max_units: ArrayLike = np.inf,
-        shortage_cost: ArrayLike = np.inf,
-        risk_weight: ArrayLike = 0.0,
-        confidence: ArrayLike = 0.95,
-        nodes: Sequence[str] | None = None,
-        facilities: Sequence[str] | None = None,
-        customers: Sequence[str] | None = None,
-        facility_coordinates: ArrayLike = np.nan,
-        customer_coordinates: ArrayLike = np.nan,
-        name: str = "instance",
-        routes: ArrayLike | None = None,
-        lead_time: ArrayLike = 0.0,
-        lifetime: ArrayLike = np.inf,
-        site: Sequence[str] | None = None,
-        opening_cost: ArrayLike = 0.0,
-        fixed_cost: ArrayLike = 0.0,
-        group: Sequence[str] | None = None,
-        existing: Sequence[Any] = (),
-        limits: Sequence[Any] = (),
-        by_node: Mapping[str, ArrayLike] | None = None,
-        discount_rate: float = 0.0,
-        salvage: bool | str = False,
-        risk_measure: str = "stagewise",
-        gap: float | None = None,
-        time_limit: float | None = None,
-        work_limit: float | None = None,
-        currency: str = "",
-        unit: str = "",
-        demand_unit: str = "",
-        stage_names: Sequence[str] = (),
-        periods: Sequence[str] = (),
-        products: Sequence[str] = (),
-        supply: Sequence[Mapping[str, Any]] | Routes = (),
-        columns: Mapping[str, ArrayLike] | None = None,
-        stage_years: Sequence[int] = (),
-        end_year: int | None = None,
-        **data: ArrayLike,
-    ) -> "Instance":
-        """Build and check an instance. Nodes may come in any order; the instance holds them stage by stage.
-
-        `parent` holds each node's parent's position, -1 at the root, and `probability` is given the parent.
-        `demand` is (nodes, customers) and `cost` is (facilities, customers), with inf for a missing route.
-        For a sparse network, `routes` lists pairs of positions (facility, customer), and `cost` has an entry for each.
-        Costs and unit capacities may have a leading axis of stages, and a number stands for all entries.
-        The risk settings are a number, or one for each stage after the first.
-
-        The planner's data are named as in the files. `site`, `opening_cost`, `fixed_cost` and `group` have an entry for
-        each facility. `existing` and `limits` list dictionaries with the columns of their files. `by_node` maps
-        maintenance_cost, unit_capacity or build_cost to an array (nodes, facilities), in which nan keeps the stage's.
-
-        With `periods` or `products`, `demand` is (nodes, periods, products, customers). Without the axis of periods,
-        it holds in each, times its `demand_factor`. `routes` may then list (facility, customer, product).
-        `supply` lists the rows of its file, and `columns` has the facilities' own figures that a limit's `times` names.
-        The other `data` of format 3 broadcast to their shapes: `duration` (periods,), `load` (products,),
-        `availability` and `operating_cost` (nodes, periods, facilities), `price` (nodes, periods, products, customers),
-        `shortage_cost`, `min_served` and `demand_factor` (periods, products, customers), and `removal_cost` and
-        `closing_cost` (facilities,), with inf where that is not allowed.
-        """
-        for key in set(data).difference(schema.data()):
-            raise TypeError(f"from_arrays() got an unexpected keyword argument {key!r}")
-        above = arguments.parents(parent)
-        shares = arguments.shaped("probability", probability, above.shape)
-        tree, order, notes = build_tree(arguments.names("node", nodes, len(above)), above, shares)
-        network, (count, clients) = arguments.routes(
-            cost, routes, tree.stages, facilities, customers, len(products) or 1
-        )
-        named = arguments.names("facility", facilities, count)
-        site, group = arguments.labels("site", site, named), arguments.labels("group", group, ("",) * count)
-        shape = len(tree), len(periods) or 1, len(products) or 1, clients
-        sizes = dict(zip(("node", "period", "product", "customer"), shape, strict=True))
-        data |= {
-            "maintenance_cost": maintenance_cost, "unit_capacity": unit_capacity, "build_cost": build_cost,
-            "initial_units": initial_units, "max_units": max_units, "shortage_cost": shortage_cost,
-            "lead_time": lead_time, "lifetime": lifetime, "opening_cost": opening_cost, "fixed_cost": fixed_cost,
-        }  # fmt: skip
-        checked = arguments.declared(data, sizes | {"stage": tree.stages, "facility": count}, order)
-        factor, own = checked.get("demand_factor", np.ones(1)), arguments.columns(columns or {}, count)
-        rules = limit_rows(limits, {*named, *site, *group}, tree.stages, own)
-        years = checked_years(stage_years, tree.stages)
-        if not isinstance(supply, Routes):
-            supply = supply_routes(supply, named, list(dict.fromkeys(site or named)), list(products), tree.stages)
-        instance = cls(
-            name=name,
-            tree=tree,
-            facilities=named,
-            customers=arguments.names("customer", customers, clients),
-            periods=arguments.names("period", periods, len(periods)),
-            products=arguments.names("product", products, len(products)),
-            demand=arguments.demand(demand, factor, shape, bool(len(periods) + len(products)))[order],
-            routes=network,
-            supply=supply or None,
-            columns=tuple((key, own[key]) for key in dict.fromkeys(limit.times for limit in rules) if key),
-            **checked,
-            risk_weight=arguments.risk("risk_weight", risk_weight, tree.stages),
-            confidence=arguments.risk("confidence", confidence, tree.stages),
-            facility_coordinates=arguments.shaped("facility_coordinates", facility_coordinates, (count, 2)),
-            customer_coordinates=arguments.shaped("customer_coordinates", customer_coordinates, (clients, 2)),
-            notes=tuple(notes),
-            site=site,
-            group=group,
-            existing=existing_rows(existing, named, bool(years)),
-            limits=rules,
-            by_node=arguments.by_node(by_node or {}, BY_NODE, order, count),
-            discount_rate=arguments.setting("discount_rate", discount_rate, 10.0),
-            salvage=arguments.choice("salvage", salvage, SALVAGES),
-            risk_measure=arguments.choice("risk_measure", risk_measure, RISK_MEASURES),
-            gap=None if gap is None else arguments.setting("gap", gap, 1.0),
-            time_limit=None if time_limit is None else arguments.setting("time_limit", time_limit),
-            work_limit=None if work_limit is None else arguments.setting("work_limit", work_limit),
-            currency=str(currency),
-            unit=str(unit),
-            demand_unit=str(demand_unit),
-            stage_names=arguments.names("stage", stage_names, tree.stages) if len(stage_names) else (),
-            stage_years=years,
-            end_year=checked_end(end_year, years),
-        )
-        instance.check_units_and_sites()
-        instance.check_operations()
-        return instance
 
     def check_units_and_sites(self) -> None:
         """Raise InputError if a facility owns too much or could trade for ever, or a site's facilities disagree."""
@@ -525,6 +394,14 @@ class Instance:
             raise InputError(fault)
         if self.supply:
             supply_order(self.supply, self.sites.of_facility, self.sites.names)
+
+    def refuse_rules(self, lead: str) -> None:
+        """For what cannot keep a result's own rules. The words `lead` come before "the rules"."""
+        if self.rules:
+            raise InputError(
+                f"{lead} the rules under which this plan was solved, since they were worked out for these very data. "
+                "State them in limits.csv, or start from the instance without them."
+            )
 
     def with_risk(self, risk_weight: ArrayLike | None = None, confidence: ArrayLike | None = None) -> "Instance":
         """A copy with other risk settings: each a number, or one for each stage after the first."""

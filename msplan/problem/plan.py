@@ -30,7 +30,7 @@ class Flows(NamedTuple):
         none = np.zeros(0, np.int64)
         return Flows._make(map(np.concatenate, zip(Flows(none, none, none, np.zeros(0)), *parts, strict=True)))
 
-    def where(self, keep: np.ndarray) -> "Flows":
+    def where(self, keep: np.ndarray | slice) -> "Flows":
         return Flows._make(column[keep] for column in self)
 
 

@@ -17,6 +17,9 @@ class Schedule(NamedTuple):
     units: Floats  # (nodes, facilities)
     open: Floats  # (nodes, sites) of 0 and 1
 
+    def at(self, nodes: Ints) -> "Schedule":
+        return Schedule._make(part[nodes] for part in self)
+
 
 def schedule_from_orders(
     instance: Instance, ordered: Floats, open_sites: Floats | None = None, removed: Floats | None = None

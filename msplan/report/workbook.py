@@ -8,7 +8,7 @@ import numpy as np
 
 from msplan.analysis.explain.reasons import Reasons
 from msplan.analysis.whatif.answers import Answer
-from msplan.io.result.writer import capacity_table, site_table
+from msplan.io.result.tables import capacity_table, site_table
 from msplan.problem.arrays import Names
 from msplan.problem.instance import Instance
 from msplan.problem.performance import service_by_stage

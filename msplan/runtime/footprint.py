@@ -51,24 +51,33 @@ def footprint(instance: Instance, method: str, solver: str | None = None) -> tup
     return 8.0 * split, whole + 8.0 * 60 * width**2 + 8.0 * 4 * instance.tree.stages * front**2
 
 
-def fits(instance: Instance, method: str) -> bool:
+def _of_split_model(instance: Instance) -> tuple[float, float]:
+    """Each rank still holds the whole demand, and in the end the whole result's units and prices."""
+    split, whole = footprint(instance, "tree")
+    kept = 8.0 * (2 * instance.demand.size + len(instance.tree) * (8 * len(instance.facilities) + 50))
+    return split + max(whole - kept, 0), min(kept, whole)
+
+
+def fits(instance: Instance, method: str, ranks: int = 1, sharers: int = 1) -> bool:
     """Whether the machine is large enough. What is free just now must not steer a solve."""
-    needed = sum(footprint(instance, method))
-    return needed < NEGLIGIBLE or needed + LIBRARIES <= available_memory(idle=True)
+    split, whole = footprint(instance, method)
+    return (needed := split / ranks + whole) < NEGLIGIBLE or needed + LIBRARIES <= available_memory(sharers, idle=True)
 
 
-def check_memory(instance: Instance, method: str, solver: str | None, ranks: int, sharers: int) -> None:
+def check_memory(
+    instance: Instance, method: str, solver: str | None, ranks: int, sharers: int, is_split: bool = False
+) -> None:
     """`sharers` of the `ranks` are on this machine."""
-    split, whole = footprint(instance, method, solver)
+    split, whole = _of_split_model(instance) if is_split else footprint(instance, method, solver)
     if (needed := split / ranks + whole) < NEGLIGIBLE or needed + LIBRARIES <= (room := available_memory(sharers)):
         return
-    split, whole = footprint(instance, "ph")
+    split, whole = footprint(instance, "ph") if is_wide(instance) else _of_split_model(instance)
     spare = room - whole - LIBRARIES
     if (method == "ef" or solver) and split / ranks <= spare:
-        remedy = "The default method needs far less, as does ph on more ranks."
+        remedy = "The default method needs far less."
     elif spare > 0:
-        least = int(split / spare) + 1
-        remedy = f"Use more ranks, on more machines: with this much each, direct or ph needs at least {least:,}."
+        least, way = int(split / spare) + 1, "ph" if is_wide(instance) else "the default method"
+        remedy = f"Use more ranks, on more machines: with this much each, {way} needs at least {least:,}."
     else:
         remedy = f"Use more ranks, on more machines, and give each well over {_size(whole + LIBRARIES)}."
     each = f" on each of {ranks} ranks" if ranks > 1 else ""

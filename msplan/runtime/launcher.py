@@ -30,15 +30,24 @@ def launched() -> tuple[str, int, int]:
     return "", 1, 0
 
 
+def by_pmix() -> bool:
+    """Whether this process may have others to meet through PMIx.
+
+    Where that is SLURM's default, even a step of one task is told of it, as is all that MPICH's launcher starts there.
+    """
+    variable, count, _ = launched()
+    return "PMIX_RANK" in os.environ and variable != "PMI_SIZE" and (count > 1 or not variable)
+
+
 def load_mpi(start: bool = True) -> Any:
     """mpi4py's MPI module. Importing it starts MPI, unless `start` is false."""
     if loaded := sys.modules.get("mpi4py.MPI"):
         return loaded
-    by_pmix = start and "PMIX_RANK" in os.environ
+    deferred = start and "PMIX_RANK" in os.environ
     try:
         import mpi4py
 
-        if by_pmix or not start:
+        if deferred or not start:
             mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         # MPICH 5.0 sends SLURM 4,096 bytes for a shorter address. What the heap holds beyond it can overrun
         # SLURM's limit on a line, and the job then hangs at its start. A new thread has a clean heap.
@@ -48,8 +57,14 @@ def load_mpi(start: bool = True) -> Any:
             mpi = pool.submit(import_module, "mpi4py.MPI").result() if fresh else import_module("mpi4py.MPI")
     except (ImportError, RuntimeError, OSError) as error:
         raise SolverError(NO_MPI) from error
-    if by_pmix and not lacks_pmix(mpi):
+    if deferred and not lacks_pmix(mpi):
         mpi.Init_thread()
+    elif deferred and not by_pmix():
+        hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PMIX_")}
+        try:
+            mpi.Init_thread()
+        finally:
+            os.environ.update(hidden)
     return mpi
 
 

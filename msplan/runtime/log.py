@@ -55,6 +55,7 @@ def describe(instance: Instance) -> list[str]:
         "discounting": f"discounting at {discount_in_words(instance)}",
         "salvage": "salvage" + " as an annuity" * (instance.salvage == "annuity"),
     }
+    detailed |= {"own rules": f"own rules ({listing(instance.rules.titles, MOST_NAMES)})"} if instance.rules else {}
     detailed |= {name: f"{name} in years" for name in ("lead times", "lifetimes") if instance.stage_years}
     hubs = [instance.sites.names[s] for s in np.flatnonzero(instance.hubs)]
     named = {"periods": instance.periods, "products": instance.products, "hubs": hubs}

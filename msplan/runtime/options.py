@@ -38,6 +38,7 @@ class Options:
     work_limit: float | None = field(default=None, kw_only=True)
     starts: Sequence[Start] = field(default=(), kw_only=True)
     fixed: Fixed | None = field(default=None, kw_only=True)
+    parquet: bool = field(default=False, kw_only=True)
 
     def for_instance(self, instance: Instance) -> "Options":
         """With the instance's own gap and limits where none was stated."""

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from msplan.problem.errors import InputError, MsplanError, exit_code, explain
-from msplan.runtime.launcher import core_share, lacks_pmix, launched, load_mpi, mismatch, usable_cores
+from msplan.runtime.launcher import by_pmix, core_share, lacks_pmix, launched, load_mpi, mismatch, usable_cores
 from msplan.runtime.threads import Threads
 from msplan.workers import Workers
 
@@ -70,7 +70,7 @@ class World:
 class MpiWorkers(Threads):
     def __init__(self, comm: Any, threads: int) -> None:
         super().__init__(threads)
-        self.comm, self.rank, self.ranks = comm, comm.rank, comm.size
+        self.comm, self.rank, self.ranks, self._objects = comm, comm.rank, comm.size, _for_objects(comm)
 
     def total(self, values: np.ndarray) -> np.ndarray:
         # Reduce, then broadcast: every rank must see the same digits, or their loops could part ways.
@@ -85,17 +85,15 @@ class MpiWorkers(Threads):
         return largest
 
     def collect(self, part: T) -> list[T]:
-        from mpi4py.util.pkl5 import Intracomm  # for parts over 2 GB
-
-        return Intracomm(self.comm).gather(part) or []
+        return self._objects.gather(part) or []
 
     def broadcast(self, value: T, rank: int = 0) -> T:
         _doze(self.comm.Ibarrier())
-        return self.comm.bcast(value, rank)
+        return self._objects.bcast(value, rank)
 
     def exchange(self, part: T) -> list[T]:
         _doze(self.comm.Ibarrier())
-        return self.comm.allgather(part)
+        return self._objects.bcast(self.collect(part))
 
     def local(self) -> Workers:
         alone = Threads()
@@ -133,7 +131,7 @@ class MpiWorld(World):
             except MsplanError as error:
                 answer = error
         _doze(self.comm.Ibarrier())
-        shared = self.comm.bcast(answer)
+        shared = _for_objects(self.comm).bcast(answer)
         answer = answer if self.rank == 0 else shared
         if isinstance(answer, MsplanError):
             raise answer
@@ -193,7 +191,7 @@ ONE_PROCESS = World()
 @cache
 def world() -> World:
     """The job that this process belongs to."""
-    if launched()[1] == 1 and "mpi4py.MPI" not in sys.modules and "PMIX_RANK" not in os.environ:
+    if launched()[1] == 1 and "mpi4py.MPI" not in sys.modules and not by_pmix():
         return ONE_PROCESS
     mpi = load_mpi()
     if not mpi.Is_initialized() and lacks_pmix(mpi):
@@ -203,6 +201,13 @@ def world() -> World:
     if launched()[1] > 1:
         raise InputError(mismatch(mpi))
     return ONE_PROCESS
+
+
+def _for_objects(comm: Any) -> Any:
+    """The communicator for Python's objects of any size. Before MPI 4, a plain one takes no message over 2 GB."""
+    from mpi4py.util.pkl5 import Intracomm
+
+    return Intracomm(comm)
 
 
 def _doze(request: Any, seconds: float = np.inf) -> bool:

@@ -23,7 +23,8 @@ class Bound:
     """A *certified* bound rests on no library's tolerances. A *claimed* one is HiGHS's, and plans may refute it."""
 
     def __init__(self, model: Model, incumbent: Incumbent, workers: Workers, meter: Meter) -> None:
-        self._model, self._incumbent, self._workers, self._meter = model, incumbent, workers, meter
+        self._model, self._incumbent, self._meter = model, incumbent, meter
+        self._workers = model.share.team(workers)
         self.certified = self.claimed = 0.0
         self.prices = no_prices(model)
         self._by_prices = -np.inf
@@ -61,7 +62,8 @@ class Bound:
 
     def prices_from(self, program: Program, duals: Duals) -> Prices:
         """The ranks' duals add up to the whole tree's."""
-        return Prices._make(map(self._workers.total, prices_of(self._model, program, duals)))
+        prices = Prices._make(map(self._workers.total, prices_of(self._model, program, duals)))
+        return prices._replace(tail=self._model.share.workers.total(prices.tail))
 
     def prove(self, bound: float) -> None:
         self.certified = max(self.certified, bound)

@@ -3,13 +3,15 @@
 import shutil
 import tempfile
 import time
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.result.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from msplan.io.result.writer import CHECKPOINT, UNFINISHED, save_result
+from msplan.io.result.shares import shared_tables
+from msplan.io.result.writer import CHECKPOINT, UNFINISHED, save_result, table_writers
 from msplan.model.stored_prices import restored_prices
 from msplan.problem.errors import DiskFullError, InputError, LockedError, MsplanError
 from msplan.problem.instance import Instance
@@ -17,6 +19,7 @@ from msplan.problem.plan import Flows
 from msplan.problem.result import Result, Status
 from msplan.runtime.launcher import kills_at_once
 from msplan.runtime.log import labelled
+from msplan.search.planner import Planner
 from msplan.search.run import Run
 
 SECONDS_PER_ROW = 1.5e-6  # of writing a result
@@ -24,10 +27,13 @@ PROMPT = ("ph", "sddip")  # these save their first plan at once; the others are 
 
 
 class Saver:
-    """While a folder holds an earlier result, a new solve saves beside it, and replaces it only on ending well."""
+    """While a folder holds an earlier result, a new solve saves beside it, and replaces it only on ending well.
 
-    def __init__(self, folder: Path, every: float) -> None:
-        self.folder, self.every = folder, every
+    The first rank saves. While the model is split, every rank makes the same calls and writes its own rows.
+    """
+
+    def __init__(self, folder: Path, every: float, parquet: bool = False) -> None:
+        self.folder, self.every, self.parquet = folder, every, parquet
         self._beside = (folder / "summary.json").exists()
         self._flows = Flows.join([])
         self._due = 0.0
@@ -54,7 +60,12 @@ class Saver:
         return None
 
     def restore(self, run: Run, checkpoint: Checkpoint) -> None:
-        run.incumbent.plan = run.model.lifted(replace(checkpoint.plan, flows=self._flows))
+        model = run.model
+        if checkpoint.is_served and not model.share.is_split:
+            run.incumbent.plan = model.lifted(replace(checkpoint.plan, flows=self._flows))
+        else:  # by a planner without a deadline, or a short limit would lose the plan
+            stock = model.stock(checkpoint.plan.schedule.at(model.share.nodes))
+            run.incumbent.offer(Planner(model, run.workers, run.limits.spend).complete(stock))
         self._flows = Flows.join([])
         run.bound.certify(restored_prices(run.model, checkpoint.prices))
         run.bound.claimed = checkpoint.lower_bound + run.model.lift
@@ -67,49 +78,64 @@ class Saver:
         )
 
     def watch(self, run: Run) -> None:
-        """Save from now on, on the first rank, whenever the run reports and a save is due."""
-        instance = run.instance
-        run.limits.closing_seconds = (
-            SECONDS_PER_ROW * len(instance.tree) * (2 * len(instance.facilities) + instance.demand[0].size)
-        )
-        if run.workers.rank == 0:
-            prompt = run.progress.method in PROMPT or kills_at_once()
-            wait = 0 if prompt else min(self.every, 2 + 20 * run.limits.closing_seconds)
-            self._due, run.progress.on_report = time.monotonic() + wait, partial(self._save_if_due, run)
+        """Save from now on, whenever the run reports and a save is due."""
+        instance = run.model.instance
+        rows = len(instance.tree) * (2 * len(instance.facilities) + instance.demand[0].size)
+        run.limits.closing_seconds = SECONDS_PER_ROW * run.model.share.largest(rows)
+        prompt = run.progress.method in PROMPT or kills_at_once()
+        wait = 0 if prompt else min(self.every, 2 + 20 * run.limits.closing_seconds)
+        self._due, run.progress.on_report = time.monotonic() + wait, partial(self._save_if_due, run)
 
     def finish(self, run: Run, result: Result) -> None:
         """If the disk is full, the error names a temporary folder that holds the result, where one has room."""
         extra = {CHECKPOINT: _writer(run, result)}
         try:
-            save_result(result, self.folder, extra, keep=True)
+            with self._tables(run, result) as tables:
+                if not run.workers.rank:
+                    save_result(result, self.folder, tables or table_writers(result, self.parquet), extra, keep=True)
         except DiskFullError as error:
-            if spare := _save_in_temporary_folder(result, extra):
+            if spare := _save_in_temporary_folder(result, table_writers(result, self.parquet), extra):
                 raise DiskFullError(f"{error} Any earlier files are unchanged, and the result is in {spare}") from error
             raise
 
+    def _tables(self, run: Run, result: Result) -> AbstractContextManager[dict[str, Writer] | None]:
+        assert run.incumbent.plan
+        own = replace(result, instance=run.model.instance, plan=run.incumbent.plan)
+        return shared_tables(run.model.share, own, self.folder, self.parquet)
+
     def _save_if_due(self, run: Run) -> None:
-        state = run.progress.iteration, run.bound.value, run.incumbent.cost
-        if time.monotonic() < self._due or state == self._saved or run.proven or not run.incumbent.plan:
+        state, share = (run.progress.iteration, run.bound.value, run.incumbent.cost), run.model.share
+        due = time.monotonic() >= self._due and state != self._saved and not run.proven and run.incumbent.plan
+        if not share.workers.any(bool(due) and not run.workers.rank):
             return
         result = replace(run.result(), status=Status.INTERRUPTED)  # which it will be, if this save is the last
         try:
-            if self._beside:
+            if not share.workers.broadcast(self._beside):
+                self._save(run, result)
+            elif not run.workers.rank:
                 replace_files(self.folder, {UNFINISHED: _writer(run, result)}, keep=False)
-            else:
-                save_result(result, self.folder, {CHECKPOINT: _writer(run, result)}, keep=False)
         except (LockedError, DiskFullError) as error:
             self._beside |= isinstance(error, LockedError)
             run.log.event(f"This checkpoint is skipped: {error}")
         self._due, self._saved = time.monotonic() + self.every, state
 
+    def _save(self, run: Run, result: Result) -> None:
+        share = run.model.share
+        with self._tables(run, result) as tables:
+            if tables is None:
+                result = replace(result, plan=replace(result.plan, flows=share.collected_flows(result.plan.flows)))
+            if not run.workers.rank:
+                tables = tables or table_writers(result, self.parquet)
+                save_result(result, self.folder, tables, {CHECKPOINT: _writer(run, result)}, keep=False)
 
-def _save_in_temporary_folder(result: Result, extra: dict[str, Writer]) -> str | None:
+
+def _save_in_temporary_folder(result: Result, tables: dict[str, Writer], extra: dict[str, Writer]) -> str | None:
     try:
         folder = tempfile.mkdtemp(prefix="msplan-result-")
     except OSError:
         return None
     try:
-        save_result(result, folder, extra, keep=False)
+        save_result(result, folder, tables, extra, keep=False)
     except MsplanError:
         shutil.rmtree(folder, ignore_errors=True)
         return None
@@ -117,4 +143,4 @@ def _save_in_temporary_folder(result: Result, extra: dict[str, Writer]) -> str |
 
 
 def _writer(run: Run, result: Result) -> Writer:
-    return partial(write_checkpoint, result, run.progress.export_state())
+    return partial(write_checkpoint, result, run.progress.export_state(), not run.model.share.is_split)

@@ -21,10 +21,14 @@ BATCH = 1 << 16  # flows priced at a time
 
 
 def dual_bound(model: Model, prices: Prices, workers: Workers = SERIAL) -> float:
-    """No plan costs less than this, whatever `prices` holds."""
+    """No plan costs less than this, whatever `prices` holds. The `workers` are those that have the model's share."""
     tail, capacity, rows = (np.maximum(np.nan_to_num(part, nan=0, posinf=0, neginf=0), 0) for part in prices[:3])
-    links = model.service.links.allowed(prices.links, model.service.hours)
+    links, share = model.service.links.allowed(prices.links, model.service.hours), model.share
     weight = model.risk.weights(model.risk.allowed(tail))
+    if share.is_split:  # then each term is the owner's alone, and the ranks' terms add up
+        served = model.service.by_slot(share.owned)[:, None]
+        weight, capacity, links = weight[share.nodes] * share.owned, capacity * served, links * served
+        rows = rows * share.owned[model.design.labels.node]
     # A price above an order's cost is paid for either by ordering up to the bound, or by lowering the price.
     with np.errstate(over="ignore", invalid="ignore"):
         bound = lagrangian(model, weight, capacity, rows, links, workers)
@@ -38,11 +42,14 @@ def plain_prices(model: Model, node_cost: Floats) -> Prices:
     removal gains as the price of the right to it.
     """
     instance, service, tail = model.instance, model.service, model.risk.tail_of(node_cost)
-    weight = service.weighted(model.risk.weights(tail) * yearly_weight(instance))
-    rent = weight[:, None] * ratio(service.by_slot(instance.at_nodes("maintenance_cost")), service.size)
+    weight = model.risk.weights(tail)[model.share.nodes]
+    rent = service.weighted(weight * yearly_weight(instance))[:, None] * ratio(
+        service.by_slot(instance.at_nodes("maintenance_cost")), service.size
+    )
     prices, design = no_prices(model)._replace(tail=tail, capacity=rent), model.design
     if design.shrinking:
-        gain = -design.reduced_costs(model.risk.weights(tail), service.by_node(rent * service.size), prices.rows)
+        owned, paid = model.share.owned, service.by_node(rent * service.size)
+        gain = -model.summed(design.reduced_costs(weight * owned, paid * owned[:, None], prices.rows))
         rows = design.labels.are("removable")
         decision, facility = design.decisions.of_node[design.labels.node[rows]], design.labels.item[rows]
         prices.rows[rows] = gain[decision, design.shrinking.removal[facility]].clip(0)
@@ -54,7 +61,7 @@ def lagrangian(model: Model, weight: Floats, capacity: Floats, rows: Floats, lin
     design, rent = model.design, model.service.by_node(capacity * model.service.size).ravel()
     gross = abs(design.cost.matrix).T @ weight + abs(design.units.matrix).T @ rent + abs(design.rows.matrix).T @ rows
     service = _cheapest_service(model.service, model.service.weighted(weight), capacity, links, workers)
-    stock = cheapest_stock(design, design.reduced_costs(weight, rent, rows))
+    stock = cheapest_stock(model, design.reduced_costs(weight, rent, rows))
     constants = (
         weight @ design.cost.constant,
         -rent @ design.units.constant,
@@ -62,21 +69,25 @@ def lagrangian(model: Model, weight: Floats, capacity: Floats, rows: Floats, lin
         -model.service.links.worth(links).sum(),
     )
     terms = np.array([service, stock, *constants])
-    bound = terms.sum() - ROUNDING * (abs(terms).sum() + gross @ design.ceiling.ravel() / 4)
+    own = terms.sum() - ROUNDING * (abs(terms).sum() + gross @ design.ceiling.ravel() / 4)
+    bound = model.share.workers.total(np.array([own]))[0]
     return float(bound) if 0 < bound < np.inf else 0.0
 
 
-def cheapest_stock(design: Design, price: Floats) -> float:
+def cheapest_stock(model: Model, price: Floats) -> float:
     """The least `sum(price * stock)` over stocks within their bounds that never fall along a path.
 
     Each layer of stock is added at the best decisions from the first stage at which the upper bound admits it.
+    In a split model, `price` and the answer are each share's terms of a sum.
     """
-    decisions, layers = design.decisions, np.diff(design.upper, axis=0, prepend=design.origin[None])
-    subtree, best, total = decisions.subtree_sums(price), np.zeros_like(price), 0.0
+    design, decisions = model.design, model.design.decisions
+    layers, counted = np.diff(design.upper, axis=0, prepend=design.origin[None]), model.share.owned[decisions.owner]
+    subtree, best, total = model.summed(decisions.subtree_sums(price)), np.zeros_like(price), 0.0
     for stage, level in reversed(list(enumerate(decisions.levels))):
-        best[level] = np.minimum(subtree[level], decisions.from_children(best, stage))
+        later = model.summed(decisions.from_children(best, stage), level)
+        best[level] = np.minimum(subtree[level], later) * counted[level, None]
         total += layers[stage] @ best[level].sum(0)
-    return float(design.origin @ subtree[0] + total)
+    return float(design.origin @ subtree[0] * counted[0] + total)
 
 
 def _lowered(model: Model, weight: Floats, capacity: Floats, rows: Floats) -> tuple[Floats, Floats] | None:
@@ -84,21 +95,25 @@ def _lowered(model: Model, weight: Floats, capacity: Floats, rows: Floats) -> tu
     design, decisions, service = model.design, model.design.decisions, model.service
     free, changed = ~design.binding & (np.arange(len(design.origin)) < design.facilities), False
     margin = income = None
+
+    def below(values: Floats) -> Floats:
+        return model.summed(decisions.subtree_sums(values))
+
     together = -(-len(decisions.levels) // DEEP)  # stages at a time, which may lower prices more than is needed
     for last in range(len(decisions.levels), 0, -together):
         level = slice(decisions.levels[max(last - together, 0)].start, decisions.levels[last - 1].stop)
         if margin is None or income is None:
             rent = service.by_node(capacity * service.size)
-            margin = decisions.subtree_sums(design.reduced_costs(weight, rent, rows))
-            income = decisions.subtree_sums(-design.reduced_costs(0 * weight, rent, 0 * rows))
+            margin = below(design.reduced_costs(weight, rent, rows))
+            income = below(-design.reduced_costs(0 * weight, rent, 0 * rows))
         loss = np.maximum(-margin[level], 0) * free
-        if not loss.any():
+        if not model.share.workers.any(bool(loss.any())):
             continue
         cut = np.zeros(design.shape)
         cut[level] = np.minimum(ratio(loss, income[level]), 1)
         capacity = capacity * (1 - service.by_slot(_by_node(design, cut)))
-        if (left := loss - np.maximum(income[level], 0)).max() > 0:
-            toll = decisions.subtree_sums((design.rows.matrix.T @ (rows * design.is_cut)).reshape(design.shape))
+        if model.share.largest((left := loss - np.maximum(income[level], 0)).max()) > 0:
+            toll = below((design.rows.matrix.T @ (rows * design.is_cut)).reshape(design.shape))
             cut[level] = np.clip(ratio(left, toll[level]), 0, 1)
             rows = rows * (1 - design.is_cut * _by_node(design, cut).max(1)[design.labels.node])
         margin, changed = None, True

@@ -20,7 +20,8 @@ from msplan.workers import SERIAL, Workers
 class Planner:
     """Each method returns None if it finds no feasible plan before it is `overdue`.
 
-    Its plans are in the model's money. Every rank must make the same calls.
+    Its plans are in the model's money. Every rank must make the same calls. Those of a split model have the schedule of
+    its share and the flows of the nodes that it owns, but the whole tree's costs.
     """
 
     def __init__(
@@ -30,9 +31,9 @@ class Planner:
         spend: Callable[[float], None] = lambda ticks: None,
         overdue: Callable[[], bool] = lambda: False,
     ) -> None:
-        self.model, self.workers, self.spend, self.overdue = model, workers, spend, overdue
+        self.model, self.workers, self.spend, self.overdue = model, model.share.team(workers), spend, overdue
         self.transport, service = self.transport_for(model.service), model.service
-        self.ticks = planning_ticks(service) + serving_ticks(service) / lanes(workers)
+        self.ticks = model.share.largest(planning_ticks(service) + serving_ticks(service) / lanes(self.workers))
         self.slow = self.ticks > UNIT / 2  # too slow for a first plan, which a short time limit must wait for
         self.seconds = 0.0  # that the latest `complete` took
 
@@ -45,7 +46,7 @@ class Planner:
 
         Extra units go where `wish`, the fractional solution, most exceeds the stock.
         """
-        stock, started = self.model.design.settled(stock), time.monotonic()
+        stock, started = self.model.settled(stock), time.monotonic()
         found = make_sufficient(self.model, self.transport, stock, stock if wish is None else wish, self.workers)
         plan = found and self.checked(*found)
         self.seconds = time.monotonic() - started
@@ -53,20 +54,29 @@ class Planner:
 
     def checked(self, stock: Floats, flows: Flows) -> Plan | None:
         """Check and cost a stock from the instance's data alone. `flows` may be split over the ranks by node."""
-        instance, decisions, workers = self.model.instance, self.model.design.decisions, self.workers
-        schedule, nodes = self.model.schedule(stock), len(instance.tree)
-        self.spend(planning_ticks(self.model.service))
-        if schedule_fault(instance, schedule, decisions.first_node[decisions.of_node]):
-            return None
+        model, workers = self.model, self.workers
+        instance, share, decisions, schedule = (
+            model.instance,
+            model.share,
+            model.design.decisions,
+            model.schedule(stock),
+        )
+        self.spend(planning_ticks(model.service))
+        wrong = share.is_split and (model.agreed(stock) != stock).any()
+        wrong = wrong or schedule_fault(instance, schedule, decisions.first_node[decisions.of_node])
         # The plain check knows no fixed stages, and a new feature's check may be missing.
-        if (instance.further or self.model.design.given) and self.model.design.broken(stock).any():
+        wrong = wrong or ((instance.further or model.design.given) and model.design.broken(stock).any())
+        if share.workers.any(bool(wrong)):
             return None
-        mine = np.bincount(flows.node, minlength=nodes) > 0
-        mine |= (workers.total(mine * 1.0) == 0) & (workers.rank == 0)
+        flows = flows.where(share.owned[flows.node]) if share.is_split else flows
+        mine = np.bincount(flows.node, minlength=len(instance.tree)) > 0
+        mine |= (workers.total(mine * 1.0) == 0) & share.owned & (workers.rank == 0)
         cost = workers.total(np.where(mine, service_cost(instance, flows), 0))
-        if workers.any(bool(badly_served(instance, schedule.units, flows)[mine].any())) or np.isinf(cost).any():
+        wrong = workers.any(bool(badly_served(instance, schedule.units, flows)[mine].any())) or np.isinf(cost).any()
+        if share.workers.any(bool(wrong)):
             return None
-        flows = Flows.join(workers.collect(flows))
+        flows = Flows.join(workers.collect(flows)) if workers.ranks > 1 else flows
         if (np.diff(flows.node) < 0).any():
             flows = flows.where(np.argsort(flows.node, kind="stable"))
-        return self.model.lifted(plan_from_costs(instance, schedule, flows, capacity_cost(instance, schedule) + cost))
+        cost = share.gathered(capacity_cost(instance, schedule) + cost)
+        return model.lifted(plan_from_costs(share.whole, schedule, flows, cost))

@@ -6,7 +6,7 @@ import numpy as np
 
 from msplan.model.design import Design
 from msplan.model.model import Model
-from msplan.problem.arrays import Floats, ratio
+from msplan.problem.arrays import Bools, Floats, ratio
 from msplan.problem.plan import Flows
 from msplan.problem.tolerance import round_up
 from msplan.solvers.transport import Overdue, Transport
@@ -25,26 +25,36 @@ def make_sufficient(
 def _make_sufficient(
     model: Model, transport: Transport, stock: Floats, wish: Floats, workers: Workers
 ) -> tuple[Floats, Flows] | None:
-    design, everywhere = model.design, np.arange(len(model.instance.tree))
-    units = design.in_service(stock)
-    flows, _, short = transport.serve(everywhere, units, workers)
+    design, share = model.design, model.share
+    units, short = design.in_service(stock), np.zeros(len(share.nodes), bool)
+
+    def served(chosen: Bools) -> Flows:
+        flows = None
+        with suppress(Overdue):  # which may strike this share alone
+            flows, _, short[chosen] = transport.serve(np.flatnonzero(chosen), units[chosen], workers)
+        if share.workers.any(flows is None) or flows is None:
+            raise Overdue
+        return flows
+
+    def falls_short(nodes: slice = slice(None)) -> bool:
+        return share.workers.any(bool(short[nodes].any()))
+
+    flows = served(share.owned)
     for _ in design.upper:  # an order that is brought forward also ends sooner, so later nodes may need another round
-        if not short.any():
+        if not falls_short():
             break
-        for level in model.instance.tree.levels:
-            if short[level].any():
-                stock = stock.copy()
-                helped, nodes = False, everywhere[level][short[level]]
-                with suppress(Overdue):  # which strikes this rank alone
-                    helped = all(_relieve(model, transport, node, stock, wish) for node in nodes)
-                if workers.any(not helped):
-                    return None
-                stock = design.settled(stock)
+        for level in filter(falls_short, model.instance.tree.levels):
+            stock = stock.copy()
+            helped, nodes = False, level.start + np.flatnonzero(short[level])
+            with suppress(Overdue):  # and this one rank alone
+                helped = all(_relieve(model, transport, node, stock, wish) for node in nodes)
+            if share.workers.any(workers.any(not helped)):
+                return None
+            stock = model.settled(stock)
         before, units = units, design.in_service(stock)
-        changed = (units != before).any(1)
-        again = transport.serve(everywhere[changed], units[changed], workers)
-        flows, short[changed] = Flows.join([flows.where(~changed[flows.node]), again.flows]), again.short
-    return None if short.any() else (stock, flows)
+        changed = (units != before).any(1) & share.owned
+        flows = Flows.join([flows.where(~changed[flows.node]), served(changed)])
+    return None if falls_short() else (stock, flows)
 
 
 def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish: Floats) -> bool:

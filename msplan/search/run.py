@@ -1,21 +1,23 @@
 """One solve in progress, as its engines see it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from msplan.model.decisions import Decisions
+from msplan.model.decisions import Decisions, decision_map
 from msplan.model.fixed import Fixed
 from msplan.model.model import Model, build_model
 from msplan.model.program import Program, build_program
+from msplan.model.share import Share
 from msplan.model.split import Region
-from msplan.model.stored_prices import stored_prices
+from msplan.model.stored_prices import restored_prices, stored_prices
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import NoPlanError, SolverError
 from msplan.problem.instance import Instance
-from msplan.problem.plan import price_plan
+from msplan.problem.plan import plan_from_costs, service_cost
 from msplan.problem.result import Result, Status, Step, gap_in_words, money, relative_gap
+from msplan.problem.schedule import Schedule, capacity_cost
 from msplan.runtime.log import Log
 from msplan.runtime.options import Options
 from msplan.runtime.signals import StopRequest
@@ -50,16 +52,39 @@ class Starts:
 
 
 class Run:
+    """On several ranks it may begin with a split model, for the engines that need no more than their share."""
+
     def __init__(
         self, model: Model, options: Options, workers: Workers, log: Log, stop: StopRequest, started: float
     ) -> None:
-        self.model, self.instance, self.options, self.workers, self.log = model, model.instance, options, workers, log
-        self.flows = model.instance.flow_count
+        self.instance, self.options, self.workers, self.log = model.share.whole, options, workers, log
+        self.flows = self.instance.flow_count
         self.limits, self.progress, self.starts = Limits(options, stop, started), Progress(log), Starts()
-        self.planner = Planner(model, workers, self.limits.spend, self.overdue)
-        self.incumbent = Incumbent(self.planner)
-        self.bound = Bound(model, self.incumbent, workers, self.limits)
+        self.may_widen = True  # whether every rank has room for the whole model
         self._stalled = False
+        self._work_on(model)
+
+    def _work_on(self, model: Model) -> None:
+        self.model, self.planner = model, Planner(model, self.workers, self.limits.spend, self.overdue)
+        self.incumbent = Incumbent(self.planner)
+        self.bound = Bound(model, self.incumbent, self.workers, self.limits)
+
+    def widen(self) -> bool:
+        """Give every rank the whole model, with the plan and the bound so far. Returns whether it has that now."""
+        part, share, bound, plan = self.model, self.model.share, self.bound, self.incumbent.plan
+        if not (share.is_split and self.may_widen):
+            return not share.is_split
+        prices, decisions = self.workers.broadcast(stored_prices(part, bound.prices)), part.design.decisions
+        whole = decision_map(self.instance.tree, decisions.model, decisions.revise)
+        self._work_on(model_for(self.instance, whole, self.options.plain))
+        if plan:
+            schedule = Schedule._make(map(share.gathered, plan.schedule))
+            self.incumbent.plan = replace(plan, schedule=schedule, flows=share.collected_flows(plan.flows))
+        if self.starts.fractional is not None:
+            self.starts.fractional = share.gathered(self.starts.fractional[decisions.of_node])[whole.first_node]
+        self.bound.certified, self.bound.claimed, self.bound.relaxed = bound.certified, bound.claimed, bound.relaxed
+        self.bound.certify(restored_prices(self.model, prices))
+        return True
 
     @cached_property
     def program(self) -> Program:
@@ -148,6 +173,7 @@ class Run:
         self._stalled = True
 
     def result(self) -> Result:
+        """For the first rank. Of a split model every rank calls this, and the flows are still only that rank's own."""
         plan, limits, progress, decisions = self.incumbent.plan, self.limits, self.progress, self.model.design.decisions
         if not plan:
             by_method = f"by the method {progress.method}", "Try the method auto."
@@ -162,11 +188,14 @@ class Run:
         bound = self.bound.value
         if bound >= self.model.beyond and not self.proven:
             self.log.notice(UNLIMITED)
+        share = self.model.share
         if self.model.lift:
-            plan = price_plan(self.instance, plan.schedule, plan.flows)
+            cost = capacity_cost(share.instance, plan.schedule) + service_cost(share.instance, plan.flows)
+            plan = plan_from_costs(self.instance, plan.schedule, plan.flows, share.gathered(cost))
             bound = min(bound - self.model.lift, plan.objective)
             if self.proven and abs(plan.objective) <= BREAK_EVEN * self.model.scale.money:
                 bound = plan.objective
+        plan = replace(plan, schedule=Schedule._make(map(share.collected, plan.schedule)))
         return Result(
             self.instance, decisions.model, progress.method, status, plan, bound, limits.seconds,
             self.workers.ranks, tuple(progress.steps), dict(progress.details), decisions.revise,
@@ -179,5 +208,5 @@ class Run:
         return Step(self.limits.seconds, self.progress.iteration, self.bound.value - lift, self.incumbent.cost - lift)
 
 
-def model_for(instance: Instance, decisions: Decisions, plain: bool, fixed: Fixed | None = None) -> Model:
+def model_for(instance: Instance | Share, decisions: Decisions, plain: bool, fixed: Fixed | None = None) -> Model:
     return build_model(instance, decisions, not plain, OVERSIZE if plain else 1, fixed)

@@ -45,6 +45,12 @@ def is_small(instance: Instance) -> bool:
     return instance.flow_count <= SMALL
 
 
+def starts_split(instance: Instance, ranks: int) -> bool:
+    """Whether the tree solver comes first, so that each rank needs only the model of its share until that has ended."""
+    scenarios = (instance.tree.probability[instance.tree.leaves] > 0).sum()
+    return 1 < ranks <= scenarios and not (is_small(instance) or is_wide(instance))
+
+
 def countable(run: Run) -> bool:
     return bool(run.model.service.demand.sum(1).max() <= MOST_UNITS * run.model.scale.amount)
 
@@ -171,15 +177,16 @@ class Step(NamedTuple):
     method: str = ""  # the name that the result takes from here on
     details: Mapping[str, str] = {}  # that the result gains
     even_if_proven: bool = False
+    on_shares: bool = False  # whether a split model will do
 
     def only(self, condition: Callable[[Run], bool]) -> "Step":
         return self._replace(when=lambda run: condition(run) and self.when(run))
 
 
 RELAX = (
-    Step((SIMPLEX,), small),
-    Step((FRACTIONAL_CONFLICT,), lambda run: small(run) and unrelaxed(run)),
-    Step((TREE,), narrow),
+    Step((SIMPLEX,), small, on_shares=True),  # since no small model is split
+    Step((FRACTIONAL_CONFLICT,), lambda run: small(run) and unrelaxed(run), on_shares=True),
+    Step((TREE,), narrow, on_shares=True),
 )
 # Where rounding and the search find no plan, branch and bound finds one, or else the conflict.
 RESCUE = Step(
@@ -246,6 +253,9 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
             settled = run.finished() or (turns.is_done(BRANCHING) and run.stated_gap <= FINEST_PROOF)
             if run.limits.status or (settled and not step.even_if_proven):
                 break
+            if not (step.on_shares or run.widen()):
+                run.log.event("The search needs the whole model on each rank, which is more than the memory holds.")
+                break
             supported = [k for k, each in enumerate(step.engines) if each.supports(run)] if step.when(run) else []
             engines = run.workers.broadcast(supported)
             if not engines:
@@ -258,5 +268,5 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
                 turns.play([step.engines[k] for k in engines], step.until)
     if run.limits.agree(run.workers) and run.limits.cut_short:
         turns.keep_unfinished()
-    if planless(run):
+    if planless(run) and run.widen():
         (WHOLE_CONFLICT if small(run) else FRACTIONAL_CONFLICT).function()(run)

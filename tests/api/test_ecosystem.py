@@ -27,14 +27,17 @@ import sys, budget, msplan, pyomo.environ as pyo
 from mpisppy.opt.ef import ExtensiveForm
 
 instance = msplan.read_instance(sys.argv[1])
-keywords = {"instance": instance, "budget": list(map(float, sys.argv[2:]))}
+
+def creator(name):
+    scenario = msplan.scenario_creator(name, instance)
+    budget.rules(scenario, list(map(float, sys.argv[2:])))
+    return scenario
+
 form = ExtensiveForm(
-    {"solver": "appsi_highs"}, msplan.scenario_names(instance), budget.budgeted_scenario,
-    scenario_creator_kwargs=keywords, all_nodenames=msplan.node_names(instance),
+    {"solver": "appsi_highs"}, msplan.scenario_names(instance), creator, all_nodenames=msplan.node_names(instance),
 )
 pyo.assert_optimal_termination(form.solve_extensive_form({"mip_rel_gap": 0}))
-free = msplan.solve(instance, gap=0)
-print(budget.meets_budget(free, keywords["budget"]), form.get_objective_value())
+print(form.get_objective_value())
 """
 
 
@@ -85,12 +88,11 @@ def spending(result):
     return table.groupby(["stage", "node"]).spent.sum()
 
 
-def test_a_binding_budget_is_met_at_nearly_the_least_cost(depots, best, tmp_path):
+def test_a_binding_budget_is_met_at_the_least_cost(depots, best, tmp_path):
     budget = [12000, 12000, 14000]
     exact = run(sys.executable, "-c", BUDGETED_EXTENSIVE_FORM, DEPOTS, *budget, cwd=tmp_path, PYTHONPATH=str(SCENARIOS))
     assert exact.returncode == 0, exact.stderr
-    verdict, optimum = exact.stdout.split()[-2:]
-    assert verdict == "False"
+    optimum = float(exact.stdout.split()[-1])
     assert (spending(best["multistage"]).groupby("stage").max() > budget).any()
 
     done = run(*mpiexec(2), *EXAMPLE, "--budget", *budget, "--iterations", 10, cwd=tmp_path)
@@ -98,8 +100,9 @@ def test_a_binding_budget_is_met_at_nearly_the_least_cost(depots, best, tmp_path
     result = msplan.read_result(tmp_path / "plan", depots)
     assert_feasible(result)
     assert (spending(result).groupby("stage").max() <= budget).all()
-    bound = float(re.search(r"less than ([\d,]+\.\d+)", done.stdout)[1].replace(",", ""))
-    assert bound <= float(optimum) <= result.objective * (1 + NOISE) <= 1.01 * float(optimum)
+    assert result.lower_bound <= optimum * (1 + NOISE)
+    assert result.objective == pytest.approx(optimum, rel=1e-4)
+    assert done.stdout.count("Lower bound") == 1
 
 
 def test_the_budget_counts_orders_and_sites_at_each_nodes_prices(tmp_path):
@@ -128,9 +131,8 @@ def test_the_driver_and_the_budget_take_operations_and_speak_of_profit(tmp_path)
     budget = [1e6] * instance.tree.stages
     done = run(*EXAMPLE[:2], "in", "--out", "plan", "--budget", *budget, "--iterations", 3, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    profit, most = map(float, re.search(r"profit (\S+);.* earns more than (\S+)\.", done.stdout).groups())
-    assert profit - 0.01 <= -optimum <= most + 0.01
-    assert msplan.read_result(tmp_path / "plan", instance).objective == pytest.approx(-profit, abs=0.01)
+    assert "Risk-adjusted profit" in done.stdout
+    assert msplan.read_result(tmp_path / "plan", instance).objective == pytest.approx(optimum, rel=1e-4)
 
 
 def test_hedging_by_a_pyomo_solver_takes_hubs_in_a_fresh_process(tmp_path):
@@ -150,7 +152,7 @@ def test_the_driver_takes_the_adaptive_model(depots, tmp_path):
 def test_an_impossible_budget_is_reported_once_and_writes_nothing(tmp_path):
     done = run(*mpiexec(2), *EXAMPLE, "--budget", 6000, 6000, 6000, cwd=tmp_path)
     assert done.returncode == 3
-    assert done.stderr.count("Found no plan within the budget") == 1
+    assert done.stderr.count('the rule "budget[') == 1
     assert done.stdout == ""
     assert not (tmp_path / "plan").exists()
 

@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
-from jobs import MSPLAN, mpiexec, patched, run
+from jobs import MSPLAN, mpiexec, open_mpi, patched, planners_network, run
 from samples import MODELS, assert_feasible, grid_instance, random_instance
 
 import msplan
@@ -131,3 +131,45 @@ def test_the_demo_updates_its_weights_several_times(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["method"], summary["ranks"], summary["status"]) == ("ph", 2, "optimal")
     assert summary["details"]["weight_updates"] >= 3
+
+
+@pytest.mark.parametrize("words", [["--method", "auto"], ["--method", "ph"]])
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_step_of_one_task_under_pmix_is_not_refused(ranks, words, folder, tmp_path):
+    launcher, variables = mpiexec(ranks) * (ranks > 1), {"PMIX_RANK": "0", "SLURM_STEP_NUM_TASKS": "1"}
+    done = run(*launcher, *MSPLAN, "solve", folder, "--out", tmp_path / "out", "--gap", 1e-3, *words, **variables)
+    assert done.returncode == 0, done.stderr
+    assert ("of 2 ranks" in done.stdout) == (ranks == 2)
+
+
+def test_open_mpi_passes_results_of_over_two_gigabytes():
+    script = """
+import numpy as np
+from msplan.runtime.world import world
+
+job, size = world(), 2**31 + 8
+def large():
+    values = np.zeros(size, np.uint8)
+    values[-1] = 7
+    return {"flows": values}
+assert job.from_first(large)["flows"][-1] == 7
+with job.workers(2, 1) as workers:
+    assert workers.broadcast(large() if workers.rank else None, 1)["flows"][-1] == 7
+    assert workers.exchange(large() if workers.rank else None)[1]["flows"][-1] == 7
+"""
+    variables = open_mpi()
+    done = run(variables["MSPLAN_MPIEXEC"], "-n", 2, MSPLAN[0], "-m", "mpi4py", "-c", script, **variables)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("parquet", [False, True])
+def test_real_ranks_split_the_model_and_write_their_own_rows(parquet, check_plan, tmp_path):
+    msplan.write_instance(instance := planners_network(), tmp_path / "in", parquet=parquet)
+    words = "solve", tmp_path / "in", "--out", tmp_path / "out", "--gap", 5e-3, *["--parquet"] * parquet
+    done = run(*mpiexec(3), *MSPLAN, *words)
+    assert done.returncode == 0, done.stderr
+    result = msplan.read_result(tmp_path / "out", instance)
+    assert ("keys" in result.hints, result.ranks, result.status) == (True, 3, "optimal")
+    assert len(list((tmp_path / "out").glob("flows*"))) == (3 if parquet else 1)
+    if not parquet:
+        check_plan(tmp_path / "in", tmp_path / "out")

@@ -3,12 +3,14 @@
 import os
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from jobs import holding_command, open_mpi, patched, planners_network, run, wait_for
 
 import msplan
+from msplan.problem.rules import Limit
 
 pytestmark = pytest.mark.slow
 
@@ -54,6 +56,26 @@ def test_a_solve_on_two_nodes(launcher, cluster, check_plan, tmp_path):
     finish(cluster, submit(cluster, tmp_path, *words, "--bundles", 2, MSPLAN_LAUNCHER=launcher), tmp_path)
     assert "on 2 of 2 ranks, 1 thread each" in logs(tmp_path)
     check_plan(instance, out)
+
+
+def test_a_job_hedges_with_the_users_rule_to_the_optimum_of_that_limit(cluster, tmp_path):
+    instance = msplan.read_instance(depots := SCRIPTS.parent / "scenarios" / "depots")
+    rule = "import pyomo.environ as pyo\ndef few(m):\n    m.few = pyo.Constraint(expr=m.units[2, 1] <= 5)\n"
+    (tmp_path / f"{AWKWARD}.py").write_text(rule)
+    words = [depots, "--out", "out", "--method", "ph", "--gap", 0, "--rules", f"{AWKWARD}.py:few"]
+    finish(cluster, submit(cluster, tmp_path, "--nodes=2", "--ntasks=2", SCRIPTS / "solve.sbatch", *words), tmp_path)
+    result, limit = msplan.read_result(tmp_path / "out", instance), Limit("few", "units", "Everett", 3, max=5.0)
+    best = msplan.solve(replace(instance, limits=(limit,)), gap=0)
+    assert best.objective > msplan.solve(instance).objective
+    assert (result.ranks, result.objective) == (2, pytest.approx(best.objective))
+    assert result.lower_bound == pytest.approx(best.objective)
+
+
+def test_a_step_of_one_task_runs_where_pmix_is_the_default(cluster):
+    if "PMIx" in cluster("srun", "--mpi=pmix", "true").stderr:
+        pytest.skip("needs SLURM's PMIx plugin")
+    done = cluster("srun", "--ntasks=1", "--time=1", "--mpi=pmix", "msplan", "doctor")
+    assert "a sum over 1 rank is correct" in done.stdout, done.stderr
 
 
 def test_mpi_starts_under_srun_whatever_the_heap_held(cluster):

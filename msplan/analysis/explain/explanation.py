@@ -14,14 +14,13 @@ from msplan.analysis.optima import penalty_remark
 from msplan.analysis.proven import RANGES, Difference, difference_in_words
 from msplan.analysis.stored import json_writer
 from msplan.io.atomic import Writer, replace_files
-from msplan.io.result.writer import SITES, SUPPLIES, write_result
+from msplan.io.result.writer import files_of_result, write_result
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.result import Result, counted
 from msplan.problem.words import PROFIT, aligned, goal_of, listing
 
 COLUMNS = Reason._fields[:5]
 WORDS = {DROP: "Order nothing now at {}", ADD: "Order now at {}", EASE: "Ease {} by a tenth"}
-RESULT = ("capacity.csv", SITES, "flows.csv", SUPPLIES, "progress.csv", "summary.json")
 
 
 def question_in_words(question: str, subject: str) -> str:
@@ -105,5 +104,5 @@ def _remove_earlier(folder: Path) -> None:
     """An earlier explanation's alternative would pass for one of this. Any other files stay."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         if json.loads((folder / "summary.json").read_text(encoding="utf-8"))["method"] == "explain":
-            replace_files(folder, {}, RESULT)
+            replace_files(folder, {}, files_of_result(folder))
             folder.rmdir()

@@ -49,6 +49,7 @@ def what_if(
         if not isinstance(base, Instance | Result):
             raise InputError(f"what_if needs an Instance or a Result, not a {type(base).__name__}.")
         instance = base.instance if isinstance(base, Result) else base
+        instance.refuse_rules("what-if cannot keep")
         edits = parse_cases([cases] if isinstance(cases, str) else list(cases))
         for each in edits.values():  # so that a fault shows before any solve
             edited(instance, each)

@@ -67,7 +67,7 @@ def scenario_creator(
         offset = float(path.program.on_service @ parts.design.cost.constant[path.nodes] / money)
     form = pyomo_form(replace(path.program, offset=offset), not relax, largest_cost, tree.stage)
     scenario, columns, variables = form.model, form.columns, path.program.variables
-    scenario.name = name
+    scenario.name, scenario.instance, scenario.path = name, instance, path.nodes.tolist()
     add_schedule(form, parts, path)
     if instance.operations:
         scenario.destinations = destinations(instance, parts.service)

@@ -20,11 +20,14 @@ def check_feasible(model: Model) -> None:
     """Raise InfeasibleError for the first node that the most units it could have would leave short, or for a rule that
     no stock keeps. Rules that conflict only with each other or with the demand show during a solve.
     """
-    check_owned(model.instance)
+    check_owned(model.share.whole)
+    found = None
     try:
         _check_most_units(model)
     except InfeasibleError as error:
-        raise model.doubted(error) from None
+        found = error
+    for each in filter(None, model.share.workers.exchange(found)):
+        raise model.doubted(each)
 
 
 def _check_most_units(model: Model) -> None:

@@ -42,10 +42,11 @@ def _offer_start(run: Run, start: Start) -> None:
     model, design = run.model, run.model.design
     if start.prices:
         run.bound.certify(restored_prices(model, start.prices))
-    stock = design.settled(model.stock(start.schedule))
+    stock = model.settled(model.stock(start.schedule.at(model.share.nodes)))
     run.incumbent.offer(run.planner.complete(within_limits(model, stock, stock)))
     if not run.proven and abs(np.asarray(start.growth) - 1).max() > CHANGED:
-        wish = design.settled(design.least_stock(design.in_service(stock) * np.reshape(start.growth, (-1, 1))))
+        growth = np.broadcast_to(start.growth, len(run.instance.tree))[model.share.nodes, None]
+        wish = model.settled(design.least_stock(design.in_service(stock) * growth))
         run.incumbent.offer(next(rounded(run.planner, wish), None))
 
 
@@ -60,7 +61,7 @@ def offer_rounded(run: Run, stock: Floats) -> None:
 
 def offer_relaxed(run: Run, program: Program, relaxed: Relaxed) -> None:
     """The ranks' programs together cover the tree."""
-    offer_rounded(run, stock_to_round(run.model, program, relaxed, run.workers))
+    offer_rounded(run, stock_to_round(run.model, program, relaxed, run.planner.workers))
 
 
 def first_plan(planner: Planner) -> Plan | None:
@@ -71,13 +72,14 @@ def first_plan(planner: Planner) -> Plan | None:
     model, design, service = planner.model, planner.model.design, planner.model.service
     flows, load = _nearest(service, planner.workers)
     needed = service.by_node(ratio(load, service.size), np.maximum)
-    stock = design.settled(design.least_stock(round_up(needed)))
+    stock = model.settled(design.least_stock(round_up(needed)))
     linked = len(service.links) > 0  # which these flows ignore
-    if not linked and (design.in_service(stock) >= round_up(needed)).all() and (plan := planner.checked(stock, flows)):
+    short = model.share.workers.any(bool((design.in_service(stock) < round_up(needed)).any()))
+    if not (linked or short) and (plan := planner.checked(stock, flows)):
         return plan
-    wish = design.settled(design.least_stock(needed))
+    wish = model.settled(design.least_stock(needed))
     if planner.slow and not linked:
-        stock = within_limits(model, round_stock(model, wish), wish)
+        stock = model.agreed(within_limits(model, round_stock(model, wish), wish))
         capacity = service.by_slot(design.in_service(stock)) * service.size
         if plan := planner.checked(
             stock, service.stated(greedy_flows(service, capacity, _mine(service, planner.workers)))
@@ -126,6 +128,6 @@ def _insistent(model: Model) -> Service | None:
     """The service in which a prohibitive shortage cost makes demand mandatory, if there is such a cost."""
     service, (money, amount) = model.service, model.scale
     routes = service.cost[:, service.is_route]
-    usual = service.stages * money / amount + routes[np.isfinite(routes)].max(initial=0)
-    kept = service.is_route | (service.cost.min(0) < NEVER * usual)
+    usual = service.stages * money / amount + model.share.largest(routes[np.isfinite(routes)].max(initial=0))
+    kept = service.is_route | (-model.share.workers.largest(-service.cost.min(0)) < NEVER * usual)
     return None if kept.all() else service.only(kept)

@@ -12,20 +12,21 @@ def within_limits(model: Model, stock: Floats, wish: Floats) -> Floats:
 
     Where no order is left to put off, units are removed, and then sites are closed or left unopened.
     """
-    design, tree = model.design, model.instance.tree
-    if design.is_cut.all():
+    design, tree, share = model.design, model.instance.tree, model.share
+    if not share.workers.any(not design.is_cut.all()):
         return stock
-    stock = design.settled(stock)
-    stage, done = tree.stage[design.labels.node], -1
-    while (broken := design.broken(stock) & (stage > done)).any():
-        done = stage[broken].min()
+    stock = model.settled(stock)
+    stage, done = tree.stage[design.labels.node], -1.0
+    while True:
+        broken = design.broken(stock) & (stage > done)
+        if (done := -share.largest(-stage[broken].min(initial=tree.stages))) == tree.stages:
+            return stock
         for row in np.flatnonzero(broken & (stage == done)):
             mending = _Row(design, int(row), stock, wish)
             for remedy in (mending.put_off, mending.remove, mending.give_up_sites):
                 if mending.excess > 0:
                     remedy()
-        stock = design.settled(stock)
-    return stock
+        stock = model.settled(stock, sparing=True)
 
 
 class _Row:

@@ -44,6 +44,7 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
             )
         stock[level] = stock[level].round()
         removals.end(level, kept)
+        stock[level] = model.agreed(stock[level], level)
     return design.closing_idle(design.settled(stock)) if design.shrinking else stock
 
 

@@ -24,6 +24,11 @@ def check_request(instance: Instance, model: str, options: Options) -> None:
             )
     if model != "multistage":
         return
+    if instance.rules and not instance.rules.alike:
+        raise InputError(
+            "sddip cannot keep these rules: they differ between scenarios, but the nodes of a stage share their cuts. "
+            "Use the method auto or ph."
+        )
     design = build_model(instance, decision_map(instance.tree, model), cuts=False).design
     if not design.immediate:
         check_same_outcomes(instance, outcomes)

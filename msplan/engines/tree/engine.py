@@ -55,7 +55,9 @@ def _tree_solver(run: Run) -> "TreeSolver | None":
 
     workers, spend = run.workers, run.limits.spend
     if workers.ranks > 1:
-        program = run.capped_program(rank_region(run.instance.tree, workers.rank, workers.ranks))
+        share = run.model.share
+        region = share.region if share.is_split else rank_region(run.instance.tree, workers.rank, workers.ranks)
+        program = run.capped_program(region)
         return None if workers.any(not kernels.ready(run, kernels.TREE)) else TreeSolver(program, workers, spend)
     building = background.start(lambda: TreeSolver(run.capped_program(), workers, spend))
     return (
@@ -67,5 +69,9 @@ def _refuse_divergence(run: Run, prices: Prices) -> None:
     """The duals of an infeasible relaxation grow without end, and so does the bound that they prove."""
     from msplan.engines.infeasibility.conflict import conflict_from_prices
 
-    if error := conflict_from_prices(run.model, prices, run.bound.certify(prices)):
+    bound = run.bound.certify(prices)
+    error = conflict_from_prices(run.model, prices, bound)
+    if not run.model.share.workers.any(not error) and error:
+        if run.model.share.is_split and run.widen():  # the rule to blame may be in any share
+            error = conflict_from_prices(run.model, run.bound.prices, bound) or error
         raise error

@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 from msplan.io.atomic import Writer, check_writable, replace_files
 from msplan.io.instance.amendment import Amendment, amended_text
 from msplan.io.instance.assemble import HEADINGS
+from msplan.io.instance.reader import ENDINGS, table_file
 from msplan.io.settings import Settings, read_settings
 from msplan.io.tables.csv_writer import Columns, write_csv
 from msplan.io.tables.decoding import open_bytes
 from msplan.io.tables.headings import standard
+from msplan.io.tables.parquet import require_pyarrow, write_parquet
 from msplan.io.tables.table import Table
 from msplan.io.tables.text import read_table
 from msplan.problem.errors import InputError
 
+LARGE_TABLES = ("tree", "demand", "costs")
 FORMAT_LINE = re.compile(rb"""^((?:\xef\xbb\xbf)?[ \t]*["']?format["']?[ \t]*=[ \t]*)\d""", re.MULTILINE)
 
 
@@ -39,13 +42,14 @@ class Setting(NamedTuple):
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, parquet: bool | None = None) -> None:
+        """`parquet` says which form the large tables get. By default a table keeps the one that it has."""
+        self.path, self._parquet = path, parquet
         self._edited: dict[str, bytes] = {}  # files that the next `write` replaces too
         check_writable(path)
 
     def name(self, table: str) -> str:
-        return "settings.toml" if table == "settings" else f"{table}.csv"
+        return "settings.toml" if table == "settings" else table_file(self.path, table).name
 
     def holds(self, table: str) -> bool:
         return os.path.lexists(self.path / self.name(table))
@@ -79,6 +83,10 @@ class Folder:
 
     def amend(self, key: str, change: Amendment) -> None:
         """This and `raise_format` take effect with the next `write`."""
+        if not self.name(key).endswith(".csv"):
+            raise InputError(
+                f"{self.path}: msplan would have to add to {self.name(key)}. Save that table as {key}.csv."
+            )
         self._edited[self.name(key)] = amended_text(self.path / self.name(key), change, self._encoding())
 
     def raise_format(self, format: int) -> None:
@@ -103,7 +111,7 @@ class Folder:
 
         Without those, each of the settings `renewed` is rewritten where its comment still stands.
         """
-        writers: dict[str, Writer] = {self.name(key): partial(write_csv, columns=one) for key, one in tables.items()}
+        writers = dict(self._writer(key, columns) for key, columns in tables.items())
         writers |= {name: partial(_write_bytes, text) for name, text in self._edited.items()} | dict(extra or {})
         text = "".join(f"{setting.line}\n" for setting in settings).encode()
         if renewed and not settings and (file := self.path / "settings.toml").is_file():
@@ -112,7 +120,13 @@ class Folder:
             text = b"".join(fresh) * (fresh != lines)
         if text:
             writers["settings.toml"] = partial(_write_bytes, text)
-        replace_files(self.path, writers, remove=map(self.name, remove))
+        replace_files(self.path, writers, remove=[key + ending for key in {*remove, *tables} for ending in ENDINGS])
+
+    def _writer(self, key: str, columns: Columns) -> tuple[str, Writer]:
+        if self.name(key).endswith(".parquet") if self._parquet is None else self._parquet and key in LARGE_TABLES:
+            require_pyarrow()
+            return f"{key}.parquet", partial(write_parquet, columns=columns)
+        return f"{key}.csv", partial(write_csv, columns=columns)
 
 
 class Book(Folder):
@@ -182,11 +196,13 @@ def _rows(setting: Setting) -> list[list[Any]]:
     return [[setting.comment]] * bool(setting.comment) + [[setting.key, *values]]
 
 
-def destination(given: str | os.PathLike[str]) -> Folder:
+def destination(given: str | os.PathLike[str], parquet: bool | None = None) -> Folder:
     """Raises `InputError` if nothing could be written there."""
     path = Path(given)
     if os.path.isdir(path) or path.suffix.lower() not in (".xlsx", ".xls", ".xlsm"):
-        return Folder(path)
+        return Folder(path, parquet)
+    if parquet:
+        raise InputError(f"{path}: a workbook cannot hold Parquet files. Write a folder.")
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: msplan writes a folder or an .xlsx workbook, not a {path.suffix} file.")
     return Book(path)

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from msplan.io.instance.assemble import (
     HEADINGS,
@@ -17,14 +18,20 @@ from msplan.io.tables.text import WORKBOOK_SUFFIXES, is_workbook, read_table
 from msplan.io.wording import suggestion
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.workers import SERIAL, Workers
 
+ENDINGS = (".csv", ".parquet")
 # msplan writes these, perhaps beside an instance.
 OWN_TABLES = ("capacity", "flows", "supplies", "progress", "sites", "paths", "cases", "outcomes", "simulation")
 
 
 def read_instance(path: str | os.PathLike[str]) -> Instance:
     """Read and check the instance in a folder or a workbook. A fault raises `InputError` with its place and cause."""
-    folder = Path(path)
+    return read_together(Path(path), SERIAL)
+
+
+def read_together(folder: Path, workers: Workers) -> Instance:
+    """Every rank calls this, and reads only its share of each Parquet table."""
     if folder.suffix.lower() in WORKBOOK_SUFFIXES and not os.path.isdir(folder):
         return _read_workbook(folder)
     present = list_folder(folder, "an instance, unless it is an .xlsx workbook,")
@@ -32,15 +39,25 @@ def read_instance(path: str | os.PathLike[str]) -> Instance:
         raise InputError(f"{folder} holds a result, not an instance. Give the instance first, and then its result.")
     settings = read_settings(folder / "settings.toml")
     optional = optional_tables(settings.version)
-    keys = [*REQUIRED_TABLES, *(key for key in optional if os.path.lexists(folder / f"{key}.csv"))]
-    decimal, encoding = settings.decimal(), settings.encoding()
-    tables = {key: read_table(folder / f"{key}.csv", HEADINGS[key], decimal=decimal, encoding=encoding) for key in keys}
-    used = {f"{key}.csv" for key in (*keys, *OWN_TABLES)}
-    absent = [f"{key}.csv" for key in OPTIONAL_TABLES if key not in tables]
-    strays = [name for name in present if name.lower().endswith(".csv") and name not in used]
-    hints = {name: stray_hint(name[:-4], keys, settings.version, ".csv") or suggestion(name, absent) for name in strays}
-    notes = [f"{name} is ignored.{hint}" for name, hint in hints.items() if hint]
+    keys = [*REQUIRED_TABLES, *(key for key in optional if os.path.lexists(table_file(folder, key)))]
+    options: dict[str, Any] = {"decimal": settings.decimal(), "encoding": settings.encoding(), "workers": workers}
+    for key in (key for key in keys if {key + ending for ending in ENDINGS} <= set(present)):
+        raise InputError(f"{folder} has both {key}.csv and {key}.parquet. Remove the one that is out of date.")
+    tables = {key: read_table(table_file(folder, key), HEADINGS[key], **options) for key in keys}
+    notes = []
+    for ending in ENDINGS:
+        used = {key + ending for key in (*keys, *OWN_TABLES)}
+        absent = [key + ending for key in OPTIONAL_TABLES if key not in tables]
+        for name in (name for name in present if name.lower().endswith(ending) and name not in used):
+            hint = stray_hint(name[: -len(ending)], keys, settings.version, ending) or suggestion(name, absent)
+            notes += [f"{name} is ignored.{hint}"] * bool(hint)
     return assemble(tables, settings, folder.resolve().name, notes)
+
+
+def table_file(folder: Path, key: str) -> Path:
+    """The table's file, which is its CSV file if there is none."""
+    files = [folder / f"{key}{ending}" for ending in ENDINGS]
+    return next(filter(os.path.lexists, files), files[0])
 
 
 def own_paths(path: Path) -> Path | None:

@@ -25,12 +25,14 @@ from msplan.problem.schema import ITEMS, compact, data_of
 from msplan.problem.tree import Tree
 
 
-def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
+def write_instance(instance: Instance, path: str | os.PathLike[str], *, parquet: bool = False) -> None:
     """Write a folder, or a workbook if `path` ends in .xlsx, that `read_instance` reads back.
 
     It has the lowest format that holds the instance. An earlier instance's other tables are removed, but a table of
-    the user's own that format 3 would take for one of the instance's is an error.
+    the user's own that format 3 would take for one of the instance's is an error. With `parquet`, the tree, the demand
+    and the costs are Parquet files.
     """
+    instance.refuse_rules("an instance's files cannot hold")
     tree = instance.tree
     for names in (
         tree.nodes,
@@ -55,7 +57,7 @@ def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
         tables["existing"] = _existing(instance)
     if instance.limits:
         tables["limits"] = _limits(instance)
-    settings, place = _settings(instance), destination(path)
+    settings, place = _settings(instance), destination(path, bool(parquet))
     # Beside no instance such tables are the user's own, and an earlier format would not read them.
     earlier = place.format()
     stale = [

@@ -16,7 +16,7 @@ from msplan.problem.plan import Flows, Plan, plan_from_costs
 from msplan.problem.result import Result, Step
 from msplan.problem.schedule import Schedule, schedule_from_units
 
-IMPLIED = {"revise": [], "risk_measure": "stagewise"}  # by a header that lacks them
+IMPLIED: dict[str, Any] = {"revise": [], "risk_measure": "stagewise", "rules": None}  # by a header that lacks them
 
 
 class Checkpoint(NamedTuple):
@@ -27,9 +27,11 @@ class Checkpoint(NamedTuple):
     prices: dict[str, Floats]
     state: dict[str, np.ndarray]  # the method's own
     work: float
+    is_served: bool  # whether the plan has its flows
 
 
-def write_checkpoint(result: Result, state: dict[str, np.ndarray], path: Path) -> None:
+def write_checkpoint(result: Result, state: dict[str, np.ndarray], with_flows: bool, path: Path) -> None:
+    """Without the flows, a solve that resumes works them out again."""
     header = {"format": result.format, "method": result.method, "lower_bound": result.lower_bound}
     header["work"] = result.work
     arrays: dict[str, Any] = {
@@ -40,7 +42,8 @@ def write_checkpoint(result: Result, state: dict[str, np.ndarray], path: Path) -
     }
     if result.extended:
         arrays |= {"ordered": result.plan.schedule.ordered, "open": result.plan.schedule.open}
-    for group, members in (("flows", result.plan.flows._asdict()), ("prices", result.hints), ("state", state)):
+    flows = result.plan.flows._asdict() if with_flows else {}
+    for group, members in (("flows", flows), ("prices", result.hints), ("state", state)):
         arrays |= {f"{group}.{name}": array for name, array in members.items()}
     arrays["header"] = json.dumps(
         header | _problem(result.instance, result.model, result.revise) | {"arrays": list(arrays)}
@@ -68,10 +71,13 @@ def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence
                 schedule = Schedule._make(archive[name] for name in Schedule._fields)
             else:
                 schedule = schedule_from_units(instance, archive["units"])
-            plan = plan_from_costs(instance, schedule, Flows(**group("flows")), archive["node_cost"])
+            flows = group("flows")
+            plan = plan_from_costs(
+                instance, schedule, Flows(**flows) if flows else Flows.join([]), archive["node_cost"]
+            )
             steps = [Step(row[0], int(row[1]), *row[2:]) for row in archive["steps"].tolist()]
             prices, state, work = group("prices"), group("state"), float(header.get("work", 0))
-            return Checkpoint(header["method"], plan, header["lower_bound"], steps, prices, state, work)
+            return Checkpoint(header["method"], plan, header["lower_bound"], steps, prices, state, work, bool(flows))
     except InputError:
         raise
     except Exception as error:  # damage can trip any layer: the archive, an array's header, or ours
@@ -92,6 +98,7 @@ def read_hints(path: Path) -> dict[str, Floats]:
 def _problem(instance: Instance, model: str, revise: Sequence[int]) -> dict[str, Any]:
     return {
         "fingerprint": fingerprint(instance),
+        "rules": instance.rules and instance.rules.digest,
         "model": model,
         "revise": list(revise),
         "risk_measure": instance.risk_measure,
@@ -103,5 +110,6 @@ def _problem(instance: Instance, model: str, revise: Sequence[int]) -> dict[str,
 def _same_problem(path: Path, stored: dict[str, Any], instance: Instance, wanted: dict[str, Any], remedy: str) -> None:
     for key, value in wanted.items():
         if not (has_fingerprint(instance, stored[key]) if key == "fingerprint" else stored[key] == value):
-            what = "a different instance" if key == "fingerprint" else f"{key} {stored[key]}, not {value}"
+            others = {"fingerprint": "a different instance", "rules": "other rules" if stored["rules"] else "no rules"}
+            what = others.get(key, f"{key} {stored[key]}, not {value}")
             raise InputError(f"cannot resume from {path}: it was made for {what}. {remedy}")

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ import numpy as np
 from msplan.io.instance.fingerprint import has_fingerprint
 from msplan.io.instance.reader import list_folder
 from msplan.io.result.checkpoint import read_hints
-from msplan.io.result.writer import CHECKPOINT, SITE_COLUMNS, SITES, SUPPLIES
+from msplan.io.result.rules import RULES, read_rules
+from msplan.io.result.tables import SITE_COLUMNS, stored_table
+from msplan.io.result.writer import CHECKPOINT
 from msplan.io.settings import FORMAT, RISK_KEYS, Settings
 from msplan.io.tables.table import Table
 from msplan.io.tables.text import read_json, read_table
@@ -41,9 +44,12 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
         other = f'this result was solved on other data than those of the instance "{instance.name}".'
         raise summary.error("", f"{other} If you have edited the instance, solve it again.")
     instance = summary.apply_stored_risk(instance)
+    if "rules" in summary.values or instance.rules:
+        digest = summary.values.get("rules")
+        instance = replace(instance, rules=read_rules(folder / RULES, digest) if digest else None)
     fields = {key: _field(summary, key, kind) for key, kind in FIELDS.items()}
     fields |= {key: _field(summary, key, kind) for key, kind in NEWER_FIELDS.items() if key in summary.values}
-    capacity = read_table(folder / "capacity.csv")
+    capacity = stored_table(folder, "capacity")
     if summary.version > FORMAT or instance.extensions:
         decisions = _decisions(summary, instance, fields["model"])
         schedule, fields["revise"] = _schedule(folder, capacity, instance), decisions.revise
@@ -54,13 +60,13 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
     else:
         capacity.expect(("node", "facility", "units"), ("stage", "added"))
         schedule = schedule_from_units(instance, _grid(capacity, instance, "facility", instance.facilities, "units"))
-    flows = _flows(read_table(folder / "flows.csv"), instance)
+    flows = _flows(served := stored_table(folder, "flows"), instance)
     if instance.supply:
-        flows = Flows.join([flows, _flows(read_table(folder / SUPPLIES), instance, to_hubs=True)])
+        flows = Flows.join([flows, _flows(stored_table(folder, "supplies"), instance, to_hubs=True)])
     plan, stated = price_plan(instance, schedule, flows), fields.pop("objective")
     cancelling = max(revenue(instance, flows).max(), -plan.node_cost.min())
     if not math.isclose(plan.objective, stated, rel_tol=1e-9, abs_tol=1e-12 * cancelling):
-        cause = f"objective is {stated:.12g}, but capacity.csv and flows.csv cost {plan.objective:.12g}"
+        cause = f"objective is {stated:.12g}, but {capacity.source} and {served.source} cost {plan.objective:.12g}"
         raise summary.error("", f"{cause}. The files were changed after the solve.")
     steps = _steps(read_table(folder / "progress.csv"))
     fields |= {"details": summary.values.get("details", {}), "hints": read_hints(folder / CHECKPOINT)}
@@ -94,7 +100,7 @@ def _decisions(summary: Settings, instance: Instance, model: str) -> Decisions:
 def _schedule(folder: Path, capacity: Table, instance: Instance) -> Schedule:
     capacity.expect(("node", "facility", "units", "ordered"), ("stage", "added", "retired", "removed"))
     ordered, units = (_grid(capacity, instance, "facility", instance.facilities, key) for key in ("ordered", "units"))
-    sites = read_table(folder / SITES)
+    sites = stored_table(folder, "sites")
     sites.expect(SITE_COLUMNS)
     return Schedule(ordered, units, _grid(sites, instance, "site", instance.sites.names, "open"))
 
@@ -134,7 +140,7 @@ def _flows(table: Table, instance: Instance, to_hubs: bool = False) -> Flows:
     )
     for row in np.flatnonzero(np.isinf(route_prices(instance, flows))):
         raise table.error(int(row), "the instance has no such route.")
-    return flows
+    return flows.where(np.argsort(flows.node, kind="stable")) if (np.diff(flows.node) < 0).any() else flows
 
 
 def _steps(table: Table) -> tuple[Step, ...]:

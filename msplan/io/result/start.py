@@ -9,9 +9,9 @@ import numpy as np
 
 from msplan.io.instance.reader import list_folder
 from msplan.io.result.checkpoint import read_hints
-from msplan.io.result.writer import CHECKPOINT, SITES
+from msplan.io.result.tables import has_table, stored_table
+from msplan.io.result.writer import CHECKPOINT
 from msplan.io.tables.table import Table
-from msplan.io.tables.text import read_table
 from msplan.problem.arrays import Floats, Ints, ratio, sum_by
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -92,7 +92,7 @@ def _of_result(result: Result) -> Earlier:
 
 def _of_folder(folder: Path) -> Earlier:
     list_folder(folder, "a result")
-    table = read_table(folder / "capacity.csv")
+    table = stored_table(folder, "capacity")
     column = "ordered" if "ordered" in table else "added"
     table.expect(
         ("node", "stage", "facility", column), ("units", "retired", "removed", *["added"] * (column != "added"))
@@ -104,8 +104,8 @@ def _of_folder(folder: Path) -> Earlier:
     stage[table.lookup("node", nodes, "")] = table.numbers("stage", low=1, high=len(nodes), whole=True) - 1
     ordered, removed = (_grid(table, nodes, "facility", facilities, name) for name in (column, "removed"))
     sites, is_open = list[str](), np.zeros((len(nodes), 0))
-    if column == "ordered" and (folder / SITES).exists():
-        table = read_table(folder / SITES)
+    if column == "ordered" and has_table(folder, "sites"):
+        table = stored_table(folder, "sites")
         table.expect(("node", "site", "open"))
         is_open = _grid(table, nodes, "site", sites := table.distinct("site"), "open").clip(max=1)
     return Earlier(nodes, stage, facilities, ordered, removed, sites, is_open, read_hints(folder / CHECKPOINT))
@@ -113,7 +113,7 @@ def _of_folder(folder: Path) -> Earlier:
 
 def _grid(table: Table, nodes: Sequence[str], kind: str, names: Sequence[str], column: str) -> Floats:
     values = np.zeros((len(nodes), len(names)))
-    values[table.lookup("node", nodes, "capacity.csv"), table.lookup(kind, names, "")] = table.numbers(
+    values[table.lookup("node", nodes, "the table of capacity"), table.lookup(kind, names, "")] = table.numbers(
         column, 0, whole=True
     )
     return values

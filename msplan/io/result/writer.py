@@ -4,7 +4,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,85 +13,91 @@ import numpy as np
 
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.result.rules import RULES, write_rules
+from msplan.io.result.tables import (
+    PARQUET_FILE,
+    SITE_COLUMNS,
+    SUPPLY_COLUMNS,
+    Columns,
+    large_tables,
+    parquet_files,
+    parquet_name,
+)
 from msplan.io.settings import risk_settings
 from msplan.io.tables.csv_writer import write_csv
-from msplan.problem.arrays import Names
+from msplan.io.tables.parquet import require_pyarrow, write_parquet
 from msplan.problem.result import Result, Step
 from msplan.version import __version__
 
 CHECKPOINT = "checkpoint.npz"
 UNFINISHED = "unfinished.npz"  # the checkpoint of a later solve, which has not replaced the result yet
-SITES, SITE_COLUMNS = "sites.csv", ("node", "site", "open")
-SUPPLIES, SUPPLY_COLUMNS = "supplies.csv", ("node", "facility", "site", "amount", "period", "product")
+# How the tables begin that an earlier result may have left. Users keep tables of their own under such names.
+EARLIER = {
+    "capacity.csv": "node,stage,facility,added,units",
+    "flows.csv": "node,facility,customer,amount",
+    "sites.csv": ",".join(SITE_COLUMNS) + "\n",
+    "supplies.csv": ",".join(SUPPLY_COLUMNS) + "\n",
+}
 LIBRARIES = ("numpy", "scipy", "numba", "ot", "highspy", "pyomo", "mpisppy", "mpi4py")
 
 
-def write_result(result: Result, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None) -> None:
+def write_result(
+    result: Result, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None, parquet: bool = False
+) -> None:
     """Write the result folder. It replaces an earlier result whole or not at all, and other files stay.
 
     `extra` maps further file names to functions that write them, given a path; they are part of the same step.
     An earlier checkpoint belongs to the earlier result, so it goes unless `extra` brings a new one.
+    With `parquet`, the large tables are Parquet files in place of CSV.
     """
-    save_result(result, path, extra or {}, keep=True)
+    if parquet:
+        require_pyarrow()
+    save_result(result, path, table_writers(result, parquet), extra or {}, keep=True)
 
 
-def save_result(result: Result, path: str | os.PathLike[str], extra: Mapping[str, Writer], keep: bool) -> None:
+def table_writers(result: Result, parquet: bool) -> dict[str, Writer]:
+    def write(build: Callable[[], Columns], file: Path) -> None:
+        (write_parquet if parquet else write_csv)(file, build().items())
+
+    tables = large_tables(result).items()
+    return {parquet_name(name) if parquet else f"{name}.csv": partial(write, build) for name, build in tables}
+
+
+def save_result(
+    result: Result, path: str | os.PathLike[str], tables: Mapping[str, Writer], extra: Mapping[str, Writer], keep: bool
+) -> None:
     """`keep` is as for `replace_files`."""
     writers: dict[str, Writer] = {
-        "capacity.csv": lambda file: write_csv(file, capacity_table(result).items()),
-        **({SITES: lambda file: write_csv(file, site_table(result).items())} if result.extended else {}),
-        "flows.csv": lambda file: write_csv(file, result.flow_table().items()),
-        **(
-            {SUPPLIES: lambda file: write_csv(file, result.flow_table(to_hubs=True).items())}
-            if result.instance.supply
-            else {}
-        ),
+        **tables,
+        **({RULES: partial(write_rules, result.instance.rules)} if result.instance.rules else {}),
         "progress.csv": partial(_write_progress, result),
         **extra,
-        "summary.json": partial(_write_summary, result),
+        "summary.json": partial(_write_summary, result, list(filter(PARQUET_FILE.fullmatch, tables))),
     }
-    optional = {SITES: SITE_COLUMNS, SUPPLIES: SUPPLY_COLUMNS}
-    stale = [name for name, columns in optional.items() if _is_results(Path(path) / name, columns)]
-    replace_files(path, writers, [CHECKPOINT, UNFINISHED, *stale], keep)
+    replace_files(path, writers, files_of_result(Path(path)), keep)
 
 
-def _is_results(table: Path, columns: Sequence[str]) -> bool:
-    """Whether a table is an earlier result's. Users keep tables of their own under such names."""
+def files_of_result(folder: Path) -> list[str]:
+    """All that may belong to the result that is there."""
+    tables = [name for name, start in EARLIER.items() if _begins(folder / name, start)]
+    return [CHECKPOINT, UNFINISHED, RULES, *tables, *parquet_files(folder), "progress.csv", "summary.json"]
+
+
+def _begins(table: Path, start: str) -> bool:
     try:
         if not table.is_file():
             return False
         with table.open("rb") as file:
-            return file.readline(100).strip() == ",".join(columns).encode()
+            return (file.readline(100).strip() + b"\n").startswith(start.encode())
     except OSError:
         return False
-
-
-def capacity_table(result: Result) -> dict[str, Names | np.ndarray]:
-    instance, units = result.instance, result.plan.units
-    node, facility = np.divmod(np.arange(units.size), units.shape[1])
-    return {
-        "node": Names(instance.tree.nodes, node),
-        "stage": instance.tree.stage[node] + 1,
-        "facility": Names(instance.facilities, facility),
-        **{name: counts.ravel().astype(np.int64) for name, counts in result.unit_counts().items()},
-    }
-
-
-def site_table(result: Result) -> dict[str, Names | np.ndarray]:
-    instance, is_open = result.instance, result.plan.schedule.open.astype(np.int64)
-    node, site = np.divmod(np.arange(is_open.size), is_open.shape[1])
-    return {
-        "node": Names(instance.tree.nodes, node),
-        "site": Names(instance.sites.names, site),
-        "open": is_open.ravel(),
-    }
 
 
 def _write_progress(result: Result, path: Path) -> None:
     write_csv(path, zip(Step._fields, np.array(result.steps, float).reshape(-1, len(Step._fields)).T, strict=True))
 
 
-def _write_summary(result: Result, path: Path) -> None:
+def _write_summary(result: Result, parquet: Sequence[str], path: Path) -> None:
     keys = ("model", "method", "status", "objective", "lower_bound", "gap", "expected_cost", "seconds", "ranks")
     summary = {
         "format": result.format,
@@ -104,6 +110,8 @@ def _write_summary(result: Result, path: Path) -> None:
         "revise": result.revise,
         **risk_settings(result.instance),
         "details": result.details,
+        **({"rules": result.instance.rules.digest} if result.instance.rules else {}),
+        **({"parquet": parquet} if parquet else {}),
         "versions": _versions(),
     }
     path.write_text(json.dumps(_strict(summary), indent=2) + "\n", encoding="utf-8")

@@ -1,6 +1,6 @@
 """Write columns as CSV, at full precision and a block of rows at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,17 +22,32 @@ Columns = Iterable[tuple[str, Names | np.ndarray]]
 def write_csv(path: Path, columns: Columns) -> None:
     """Write headings and their columns. A number that is not finite becomes an empty cell."""
     headings, data = zip(*columns, strict=True)
-    ends = [b","] * (len(data) - 1) + [b"\n"]
-    formats = [_formatter(column, end) for column, end in zip(data, ends, strict=True)]
-    rows = len(data[0].positions if isinstance(data[0], Names) else data[0])
-    step = 1 + BLOCK_CELLS // len(data)
     with path.open("wb") as file:
-        file.write((",".join(map(_quote, headings)) + "\n").encode())
-        for start in range(0, rows, step):
-            cells = [b""] * (min(step, rows - start) * len(data))
+        file.write(csv_header(headings))
+        file.writelines(csv_blocks(data)(slice(0, len(data[0].positions if isinstance(data[0], Names) else data[0]))))
+
+
+def csv_header(headings: Iterable[str]) -> bytes:
+    return (",".join(map(_quote, headings)) + "\n").encode()
+
+
+def csv_blocks(data: Collection[Names | np.ndarray]) -> Callable[[slice], Iterator[bytes]]:
+    """A function that gives the text of some rows of these columns."""
+    ends = [b","] * (len(data) - 1) + [b"\n"]
+    formats, step = (
+        [_formatter(column, end) for column, end in zip(data, ends, strict=True)],
+        1 + BLOCK_CELLS // len(data),
+    )
+
+    def blocks(rows: slice) -> Iterator[bytes]:
+        for start in range(rows.start, rows.stop, step):
+            stop = min(start + step, rows.stop)
+            cells = [b""] * ((stop - start) * len(data))
             for place, text in enumerate(formats):
-                cells[place :: len(data)] = text(slice(start, start + step))
-            file.write(b"".join(cells))
+                cells[place :: len(data)] = text(slice(start, stop))
+            yield b"".join(cells)
+
+    return blocks
 
 
 def _formatter(column: Names | np.ndarray, end: bytes) -> Callable[[slice], list[bytes]]:

@@ -12,6 +12,7 @@ from msplan.io.tables.delimited import read_delimited
 from msplan.io.tables.frames import frame_table
 from msplan.io.tables.table import Table
 from msplan.problem.errors import InputError
+from msplan.workers import SERIAL, Workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,15 +23,24 @@ ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls fi
 
 
 def read_table(
-    path: Path, expected: Collection[str] = (), *, decimal: str | None = None, encoding: str | None = None
+    path: Path,
+    expected: Collection[str] = (),
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    workers: Workers = SERIAL,
 ) -> Table:
-    """The table in a text file or a workbook. A path such as `book.xlsx#Sites` names a sheet.
+    """The table in a text file, a Parquet file or a workbook. A path such as `book.xlsx#Sites` names a sheet.
 
     `expected` headings help to find the header, the separator and the sheet; none of them has to be there.
-    `decimal` ("." or ",") and `encoding` settle what the file itself leaves open.
+    `decimal` ("." or ",") and `encoding` settle what the file itself leaves open. The `workers` share a Parquet file.
     """
     path, sheet = _split_sheet(Path(path))
     with open_bytes(path) as file:
+        if path.suffix.lower() == ".parquet":
+            from msplan.io.tables.typed import read_parquet
+
+            return read_parquet(file, path.name, workers, decimal)
         if is_workbook(file):
             from msplan.io.tables.workbook import Workbook
 

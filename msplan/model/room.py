@@ -1,0 +1,63 @@
+"""Raise the outline's bounds where a rule can make more units worth having than the demand does."""
+
+import numpy as np
+
+from msplan.model.outline import Outline, Side, refuse_unlimited
+from msplan.problem.arrays import Floats
+from msplan.problem.instance import Instance
+
+CIRCLE, VAST = 30, 1e9  # further passes, and units, after which rules count as raising each other for ever
+
+
+def make_room_for_rules(instance: Instance, shape: Outline) -> None:
+    """A facility may need as many units as keep a rule alone, whatever the others do.
+
+    Those others may be called for in the same way, so this goes on until nothing changes. Cutting all orders down to
+    such figures then keeps every rule. Where they rise for ever, only max_units or their cost keeps the orders down.
+    """
+    if not (sides := [side for side in shape.sides if _helped(side).any() and (side.lack > 0 or _hurt(side).any())]):
+        return
+    stage, ordering = np.arange(instance.tree.stages)[:, None], np.any([side.by_ordering for side in sides], 0)
+    # max_units does not limit an order whose whole life falls between two stages.
+    idle = ordering & (np.take_along_axis(shape.expired, instance.arrival.clip(max=stage[-1]), 0) >= stage).any(0)
+    shape.reorders |= ordering
+    chain = min(len(sides), len(instance.facilities))  # passes by which every chain of rules has settled
+    settled = shape.enough, shape.most
+    for turn in range(chain + CIRCLE):
+        before = shape.largest_order
+        for side in sides:
+            alone = np.ceil(max(_most_lacking(instance, shape, side), 0) / side.helps)
+            shape.enough = np.maximum(shape.enough, alone)
+            shape.most = np.where(idle, np.maximum(shape.most, alone), shape.most)
+        if turn <= chain:
+            settled = shape.enough, shape.most
+        if (before == shape.largest_order).all() or (turn > chain and shape.largest_order.max() > VAST):
+            break
+    if circle := (before < shape.largest_order).any():
+        rising = shape.largest_order > np.minimum(*settled)
+        shape.enough, shape.most = settled
+    called, count = rising if circle else np.zeros_like(idle), -1
+    while called.sum() > count:  # whatever must keep up with a facility that has no known limit has none
+        count = called.sum()
+        for side in sides:
+            if (called | (shape.open_ended & np.isinf(shape.most)))[_hurt(side)].any():
+                called |= _helped(side)
+    shape.open_ended |= called
+    shape.most[called & idle] = np.inf
+    shape.in_circle |= bool(circle and (called & np.isinf(shape.most)).any())
+    if (instance.tree.probability == 0).any():  # where units are free
+        refuse_unlimited(instance, called & np.isinf(shape.most))
+
+
+def _helped(side: Side) -> np.ndarray:
+    return np.isfinite(side.helps)
+
+
+def _hurt(side: Side) -> np.ndarray:
+    return side.against_orders + side.against_units > 0
+
+
+def _most_lacking(instance: Instance, shape: Outline, side: Side) -> float:
+    order: Floats = np.where(shape.open_ended & np.isfinite(shape.most), shape.most, shape.largest_order)
+    units = instance.owned_units.max(0) + order * np.where(shape.reorders, instance.tree.stages, 1)
+    return float(side.lack + side.against_orders @ order + side.against_units @ np.minimum(units, instance.max_units))

@@ -1,0 +1,175 @@
+"""The large tables of an instance and a result as Parquet."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from jobs import patched, run
+from operations import random_operations
+from ranks import on_ranks
+from shrinking import random_shrinking
+
+import msplan
+from msplan.cli.main import main
+from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.instance.reader import read_together
+from msplan.io.tables import parquet
+
+SCENARIOS = Path(__file__).parents[2] / "scenarios"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    msplan.write_instance(msplan.read_instance(SCENARIOS / "depots"), tmp_path / "in", parquet=True)
+    return tmp_path / "in"
+
+
+def _numbers_where_possible(column):
+    try:
+        return column.astype(float) if column.name not in ("node", "parent") else column
+    except ValueError:
+        return column
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_instance_and_its_result_read_back(seed, tmp_path):
+    instance = (random_operations, random_shrinking)[seed % 2](seed)
+    msplan.write_instance(instance, tmp_path / "in", parquet=True)
+    assert fingerprint(msplan.read_instance(tmp_path / "in")) == fingerprint(instance)
+    try:
+        result = msplan.solve(instance, out=tmp_path / "out", parquet=True, gap=0.01)
+    except msplan.InfeasibleError:
+        return
+    stored = msplan.read_result(tmp_path / "out", instance)
+    assert stored.capacity.equals(result.capacity)
+    assert stored.flows.equals(result.flows)
+    assert pd.read_parquet(tmp_path / "out" / "capacity.parquet").values.tolist() == result.capacity.values.tolist()
+
+
+@pytest.mark.parametrize("example", ["depots", "us-charging", "retail-network", "fast-charging"])
+def test_any_table_that_pandas_converts_reads_as_its_csv_file(example, tmp_path):
+    shutil.copytree(SCENARIOS / example, tmp_path / example)
+    for file in (tmp_path / example).glob("*.csv"):
+        table = pd.read_csv(file, dtype=str).apply(_numbers_where_possible)
+        (table.set_index("node") if file.stem == "demand" else table).to_parquet(file.with_suffix(".parquet"))
+        file.unlink()
+    assert fingerprint(msplan.read_instance(tmp_path / example)) == fingerprint(
+        msplan.read_instance(SCENARIOS / example)
+    )
+
+
+def test_each_rank_reads_only_its_groups_of_rows(monkeypatch, tmp_path):
+    import pyarrow.parquet as pq
+
+    monkeypatch.setattr(parquet, "GROUP_CELLS", 50)
+    msplan.write_instance(instance := msplan.generate_grid(stages=5), tmp_path, parquet=True)
+    read, asked = pq.ParquetFile.read_row_groups, []
+
+    def watched(file, groups, **options):
+        asked.extend(groups if file.metadata.num_columns > 10 else ())
+        return read(file, groups, **options)
+
+    monkeypatch.setattr(pq.ParquetFile, "read_row_groups", watched)
+    assert set(on_ranks(3, lambda job: fingerprint(read_together(tmp_path, job.all)))) == {fingerprint(instance)}
+    assert sorted(asked) == list(range(7))
+
+
+def test_one_form_replaces_the_other_and_the_users_own_files_stay(folder, tmp_path):
+    instance, out = msplan.read_instance(folder), tmp_path / "out"
+    msplan.solve(instance, out=out)
+    (out / "sites.parquet").write_text("mine")
+    msplan.solve(instance, out=out, parquet=True)
+    assert names(out) == [
+        "capacity.parquet",
+        "checkpoint.npz",
+        "flows.parquet",
+        "progress.csv",
+        "sites.parquet",
+        "summary.json",
+    ]
+    assert json.loads((out / "summary.json").read_text())["parquet"] == ["capacity.parquet", "flows.parquet"]
+    msplan.solve(instance, out=out)
+    assert names(out) == [
+        "capacity.csv",
+        "checkpoint.npz",
+        "flows.csv",
+        "progress.csv",
+        "sites.parquet",
+        "summary.json",
+    ]
+    msplan.write_instance(instance, folder)
+    assert not list(folder.glob("*.parquet"))
+
+
+def test_every_command_reads_both(folder, tmp_path):
+    plan, other = str(tmp_path / "plan"), str(tmp_path / "other")
+    pd.DataFrame({"facility": ["Everett"], "ordered": [3]}).to_parquet(tmp_path / "orders.parquet")
+    for words in (
+        ["solve", "--out", plan, "--parquet"],
+        ["check"],
+        ["solve", "--out", other, "--start", plan],
+        ["report", plan, "--out", str(tmp_path / "plan.html")],
+        ["explain", plan, "--out", other, "--work-limit", "0.05"],
+        ["simulate", plan, "--out", other, "--samples", "5"],
+        ["advance", plan, "--to", "slow", "--out", str(tmp_path / "next")],
+        ["evaluate", str(tmp_path / "orders.parquet"), "--out", other, "--then-adapt"],
+    ):
+        assert main([words[0], str(folder), *words[1:]]) == 0, words
+
+
+def test_a_history_may_be_parquet(tmp_path):
+    dates = pd.date_range("2010-01-01", periods=12, freq="YS")
+    history = pd.DataFrame({"date": dates, "demand": 100 * 1.1 ** np.arange(12) + np.arange(12) % 3})
+    history.to_parquet(tmp_path / "history.parquet")
+    history.to_csv(tmp_path / "history.csv", index=False)
+    one, other = (
+        msplan.fit(tmp_path / f"history.{ending}", date="date", stages=3, branches=2) for ending in ("parquet", "csv")
+    )
+    assert np.array_equal(one.demand, other.demand)
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda table: table.assign(Seattle=-table.Seattle), "demand.parquet, row 1: .*must not be negative"),
+        (lambda table: table.assign(Seattle=table.Seattle.where(table.index != 2)), "row 3: .* is empty"),
+        (lambda table: table.assign(Seattle=np.inf), "row 1: .*not a finite number"),
+        (lambda table: table.assign(Seattle="many"), 'row 1: .* is "many"'),
+        (lambda table: table.assign(Seattle=[[1]] * len(table)), r'row 1: .* is "\[1\]"'),
+        (lambda table: table.replace({"node": {"slow": "slwo"}}), 'row 2: node "slwo" is not in tree.parquet'),
+        (lambda table: table.replace({"node": {"slow": "a\0b"}}), "NUL"),
+        (lambda table: table[:0], "no row for node"),
+        (lambda table: table[[]], "demand.parquet: the table is empty"),
+    ],
+)
+def test_a_fault_is_named_with_its_row(edit, message, folder):
+    edit(pd.read_parquet(folder / "demand.parquet")).to_parquet(folder / "demand.parquet")
+    with pytest.raises(msplan.InputError, match=message):
+        msplan.read_instance(folder)
+
+
+def test_a_damaged_file_or_two_forms_of_one_table_are_refused(folder):
+    whole = (folder / "demand.parquet").read_bytes()
+    for damaged in (b"", b"node,a\n", whole[:-9], whole[:4] + bytes(200) + whole[204:]):
+        (folder / "demand.parquet").write_bytes(damaged)
+        with pytest.raises(msplan.InputError, match=r"demand.parquet: this cannot be read as Parquet"):
+            msplan.read_instance(folder)
+    shutil.copy(SCENARIOS / "depots" / "demand.csv", folder)
+    with pytest.raises(msplan.InputError, match=r"both demand.csv and demand.parquet"):
+        msplan.read_instance(folder)
+
+
+@pytest.mark.slow
+def test_without_pyarrow_csv_works_and_parquet_says_what_to_install(folder, tmp_path):
+    command = patched("import sys; sys.modules['pyarrow'] = None")
+    assert run(*command, "solve", SCENARIOS / "depots", "--out", tmp_path / "out").returncode == 0
+    for words in ([folder], [SCENARIOS / "depots", "--parquet"]):
+        done = run(*command, "solve", *words, "--out", tmp_path / "out")
+        assert (done.returncode, "pip install pyarrow" in done.stderr) == (2, True), done.stderr
