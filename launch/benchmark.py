@@ -4,12 +4,14 @@ import argparse
 import dataclasses
 import os
 import time
-from collections.abc import Callable
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
-from measuring import Table, generated, own_gap, timed, traffic, yardstick
+from measuring import Table, division, generated, own_gap, timed, yardstick
 from threadpoolctl import threadpool_limits
 
 import msplan
@@ -17,10 +19,11 @@ from msplan.engines.tree.solver import TreeSolver
 from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
 from msplan.model.program import Program, build_program
-from msplan.model.split import rank_region
+from msplan.model.split import bundle_span, rank_region, split_scenarios
 from msplan.runtime.launcher import usable_cores
 from msplan.runtime.threads import Threads
 from msplan.search import kernels
+from msplan.solvers.compiler import Kernel
 
 ONE_THREAD = ("--threads", 1)
 PLAIN = ("--method", "ef", "--plain")
@@ -38,6 +41,7 @@ OPERATIONS = (
     "--periods 4 --promise --emissions --nested",
     "--units 3 --site-costs --shrink --nested --shortage",
 )
+HEDGED = "--independent --stages 5 --branches 3 --facilities 20 --customers 40"
 
 
 def program_of(instance: msplan.Instance) -> Program:
@@ -163,59 +167,104 @@ def tight() -> Table:
         yield name or "nothing", f"{timed(instance, '--work-limit', 15, without=name).gap:.3%}"
 
 
-def limits() -> Table:
-    """The tree solver's rates, from counts of its work, beside the best that NumPy gets from the same cores."""
-    instance, cores = msplan.generate_ev(stages=8, branches=3), len(usable_cores())
-    nodes, (_, sites, clients) = len(instance.tree), instance.cost.shape
-    # For each node: forming M, inverting it and factoring a front, three passes over the flows, and the solves.
-    operations = clients * sites**2 + 2 * sites**3 + 100 * clients * sites + 26 * sites**2
-    # The flows are read three times and written once, half of M^-1 moves six times, and the factor five times.
-    traffic = 8 * sites * (4 * clients + 3 * sites + 6 * sites)
-    with threadpool_limits(1):
-        times = [
-            time.perf_counter()
-            for _ in zip(range(12), TreeSolver(program_of(instance), Threads(cores)).errors(), strict=False)
-        ]
-    rate = nodes / np.median(np.diff(times))
-
-    def best(work: Callable[[int], object], count: float) -> float:
-        spans = []
-        with ThreadPoolExecutor(cores) as pool, threadpool_limits(1):
-            for _ in range(5):
-                started = time.perf_counter()
-                list(pool.map(work, range(cores)))
-                spans.append(time.perf_counter() - started)
-        return cores * count / min(spans)
-
-    square, long = np.ones((1500, 1500)), np.ones((cores, 40_000_000))
-    yield "limit", "tree solver", "machine", "share"
-    for label, ours, peak in (
-        ("arithmetic, GFLOP/s (matrix product)", rate * operations, best(lambda _: square @ square, 2 * 1500**3)),
-        (
-            "memory, GB/s (scaling a long array)",
-            rate * traffic,
-            best(lambda k: long[k].__imul__(1.0), 2 * long[0].nbytes),
+def node_work(instance: msplan.Instance) -> dict[str, tuple[tuple[str, ...], float, float]]:
+    """The parts of an iteration of the tree solver: their kernels, and their operations and bytes for one node."""
+    _, sites, clients = instance.cost.shape
+    flows, square = sites * clients, sites**2
+    return {
+        # The flows are read and written, and half of M^-1 is written.
+        "stepping the flows, and forming and inverting `M`": (
+            ("eliminate",), 50 * flows + (clients + sites) * square, 8 * (2 * flows + square / 2),
         ),
-    ):
-        yield label, f"{ours / 1e9:.1f}", f"{peak / 1e9:.1f}", f"{ours / peak:.0%}"
+        "two more passes over the flows": (("predict", "correct"), 50 * flows, 8 * 2 * flows),
+        "the dense fronts": (("factorise",), sites * square, 8 * (0.5 + 1.2) * square),
+        # Each of the two reads the factor and M^-1 twice.
+        "two solves": (
+            ("forward", "backward", "prepare", "finish", "move", "multiply"), 26 * square, 8 * 4 * (0.5 + 1.2) * square,
+        ),
+    }  # fmt: skip
+
+
+def parts() -> Table:
+    """Where the tree solver's time goes, on one thread."""
+    instance, spent, call = msplan.generate_ev(stages=8, branches=3), Counter[str](), Kernel.__call__
+
+    def clocked(kernel: Kernel, *arguments: object) -> object:
+        started, answer = time.perf_counter(), call(kernel, *arguments)
+        spent[kernel.function.__name__] += time.perf_counter() - started
+        return answer
+
+    with threadpool_limits(1):
+        steps = TreeSolver(program_of(instance)).errors()
+        next(steps), next(steps)  # these also fault the memory in
+        with patch.object(Kernel, "__call__", clocked):
+            count = len(instance.tree) * len(list(islice(steps, 10)))
+    yield "part of an iteration", "share of the time", "GFLOP/s", "GB/s"
+    for label, (names, *work) in node_work(instance).items():
+        seconds = sum(spent[name] for name in names)
+        yield label, f"{seconds / spent.total():.0%}", *(f"{count * each / seconds / 1e9:.1f}" for each in work)
+
+
+def limits() -> Table:
+    """The tree solver's rates, from counts of its work, beside what NumPy gets from the same cores."""
+    instance, cores = msplan.generate_ev(stages=8, branches=3), len(usable_cores())
+    nodes, (operations, traffic) = len(instance.tree), np.sum([each[1:] for each in node_work(instance).values()], 0)
+    square, long = np.ones((1500, 1500)), np.ones((cores, 40_000_000))
+    yield "threads", "limit", "tree solver", "machine", "share"
+    for threads in sorted({1, cores}):
+        with ThreadPoolExecutor(threads) as pool, threadpool_limits(1):
+            steps, spans = TreeSolver(program_of(instance), Threads(threads)).errors(), []
+            for _ in range(12):  # in turn, so that all three meet the same neighbours on a shared machine
+                marks = [time.perf_counter()]
+                next(steps)
+                for work in (lambda _: square @ square, lambda k: long[k].__imul__(1.0)):
+                    marks.append(time.perf_counter())
+                    list(pool.map(work, range(threads)))
+                spans.append(np.diff([*marks, time.perf_counter()]))
+        iteration, product, scaling = np.median(spans[1:], 0) * 1e9
+        for label, ours, peak in (
+            ("arithmetic, GFLOP/s (matrix product)", nodes * operations / iteration, threads * 2 * 1500**3 / product),
+            (
+                "memory, GB/s (scaling a long array)",
+                nodes * traffic / iteration,
+                threads * 2 * long[0].nbytes / scaling,
+            ),
+        ):
+            yield threads, label, f"{ours:.1f}", f"{peak:.1f}", f"{ours / peak:.0%}"
 
 
 def ranks() -> Table:
-    """Time on p ranks is taken as serial + parallel / p + communication * log2(p), fitted to one rank and two."""
-    instance, direct = msplan.generate_ev(stages=9, branches=3), ("--method", "direct", *ONE_THREAD)
-    runs = {count: timed(instance, *direct, ranks=count, repeats=3 if count < 8 else 1) for count in (1, 2, 8)}
-    hedged = timed(instance, "--method", "ph", *ONE_THREAD, ranks=2, repeats=3)
-    yield "method", "ranks", "seconds", "gap", "peak MiB of a rank"
-    for method, count, run in (*(("direct", *each) for each in runs.items()), ("ph", 2, hedged)):
-        yield f"`{method}`", count, f"{run.seconds:.1f}", f"{run.gap:.4%}", f"{run.mebibytes:,.0f}"
-    talk = traffic(instance, *direct)
-    parallel = 2 * (runs[1].seconds - runs[2].seconds + talk)
-    serial = runs[1].seconds - parallel
-    print(f"\nparallel {parallel:.1f} s, serial {serial:.1f} s, communication {talk:.2f} s; projected:\n")
+    """The runs on one rank and on two take turns, three times, and the medians count."""
+    instance, options = msplan.generate_ev(stages=10, branches=3), ("--parquet", *ONE_THREAD)
+    turns = [[timed(instance, *options, ranks=count) for count in (1, 2)] for _ in range(3)]
+    alone, pair = (sorted(runs)[1] for runs in zip(*turns, strict=True))
+    in_csv = [timed(instance, *ONE_THREAD, ranks=count) for count in (1, 2)]
+    yield "tables", "ranks", "seconds", "times as fast as one", "gap", "peak MiB of a rank"
+    for form, count, run, one in (
+        ("Parquet", 1, alone, alone),
+        ("Parquet", 2, pair, alone),
+        ("Parquet", 8, timed(instance, *options, ranks=8), alone),
+        ("CSV", 1, in_csv[0], in_csv[0]),
+        ("CSV", 2, in_csv[1], in_csv[0]),
+    ):
+        yield (
+            form,
+            count,
+            f"{run.seconds:.1f}",
+            f"{one.seconds / run.seconds:.2f}",
+            f"{run.gap:.4%}",
+            f"{run.mebibytes:,.0f}",
+        )
+    spent = division(instance, *ONE_THREAD)
+    serial, parallel, talk = spent["serial"], 2 * spent["shared"] + spent["waiting"], spent["communication"]
+    print(f"\non two ranks: {', '.join(f'{kind} {seconds:.2f} s' for kind, seconds in spent.items())}")
+    print(f"serial share {serial / (serial + parallel):.1%}; projected:\n")
     for count in (8, 32, 128, 1024):
-        shared = rank_region(instance.tree, 0, count).shares.sum()
-        seconds = serial + parallel * (1 / count + shared / len(instance.tree)) + talk * np.log2(count)
-        yield count, f"{shared:,} shared nodes", f"{seconds:.1f} s", f"{runs[1].seconds / seconds:.1f} times as fast"
+        region = rank_region(instance.tree, 0, count)
+        most = np.bincount(bundle_span(instance.tree, split_scenarios(instance.tree, count))[0][~region.shares]).max()
+        seconds = serial + parallel * (most + region.shares.sum()) / len(instance.tree) + talk * np.log2(count)
+        fast = f"{(serial + parallel) / seconds:.1f} times as fast"
+        yield count, f"{most:,} own nodes", f"{region.shares.sum():,} shared", f"{seconds:.1f} s", fast
 
 
 def bundles() -> Table:
@@ -227,6 +276,15 @@ def bundles() -> Table:
         run = timed(instance, "--method", "ph", "--bundles", count, *ONE_THREAD, repeats=3)
         ratio = f"{run.seconds / direct.seconds:.1f}"
         yield "`ph`", count, run.details["weight_updates"], f"{run.seconds:.1f}", f"{run.gap:.4%}", ratio
+
+
+def hedging() -> Table:
+    """The bundles of a two-stage model must agree on the orders of every stage, which takes many rounds."""
+    instance = generated("ev", HEDGED)
+    yield "method", "weight updates", "seconds", "gap"
+    for method in ("direct", "ph --bundles 2", "ph --bundles 9", "sddip"):
+        run = timed(instance, "--model", "two-stage", "--method", *method.split(), "--time-limit", 60, *ONE_THREAD)
+        yield f"`{method}`", run.details.get("weight_updates", ""), f"{run.seconds:.1f}", f"{run.gap:.4%}"
 
 
 def sddip() -> Table:
@@ -243,8 +301,8 @@ def sddip() -> Table:
 
 
 def main() -> None:
-    every = [peers, trees, networks, operations, periods, public, starts, grids, mixed, engines, tight, limits]
-    every += [ranks, bundles, sddip]
+    every = [peers, trees, networks, operations, periods, public, starts, grids, mixed, engines, tight, limits, parts]
+    every += [ranks, bundles, hedging, sddip]
     tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(tables)} (default: all)")

@@ -38,10 +38,10 @@ def launcher(ranks: int) -> list[object]:
 
 
 def timed(instance: msplan.Instance, *options: object, ranks: int = 1, repeats: int = 1, without: str = "") -> Timing:
-    """The median of `repeats` runs of the command, perhaps `without` an engine."""
+    """The median of `repeats` runs of the command, perhaps `without` an engine. With --parquet it also reads that."""
     timings, command = [], [sys.executable, HERE / "without.py", without] if without else [BIN / "msplan"]
     with tempfile.TemporaryDirectory() as folder:
-        msplan.write_instance(instance, Path(folder, "in"))
+        msplan.write_instance(instance, Path(folder, "in"), parquet="--parquet" in options)
         for repeat in range(repeats):
             out = Path(folder, f"out{repeat}")
             words = [*launcher(ranks), *command, "solve", Path(folder, "in"), "--out", out, "--quiet", *options]
@@ -68,14 +68,14 @@ def yardstick(instance: msplan.Instance, *options: object) -> tuple[float, str]:
     return time.perf_counter() - started, gap
 
 
-def traffic(instance: msplan.Instance, *options: object) -> float:
-    """The seconds that a solve on two ranks spends in sending and summing."""
+def division(instance: msplan.Instance, *options: object) -> dict[str, float]:
+    """The seconds of a solve on two ranks with Parquet: serial, shared, in communication and waiting."""
     with tempfile.TemporaryDirectory() as folder:
-        msplan.write_instance(instance, Path(folder, "in"))
-        solve = ["solve", Path(folder, "in"), "--out", Path(folder, "out"), "--quiet", *options]
-        return float(
-            subprocess.check_output(list(map(str, [*launcher(2), sys.executable, HERE / "traffic.py", *solve])))
-        )
+        msplan.write_instance(instance, Path(folder, "in"), parquet=True)
+        solve = ["solve", Path(folder, "in"), "--out", Path(folder, "out"), "--quiet", "--parquet", *options]
+        words, started = [*launcher(2), sys.executable, HERE / "serial.py", *solve], time.perf_counter()
+        spent = json.loads(subprocess.check_output(list(map(str, words))))
+        return spent | {"serial": time.perf_counter() - started - sum(spent.values()) + spent["serial"]}
 
 
 def generated(family: str, options: str) -> msplan.Instance:

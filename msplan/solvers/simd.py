@@ -91,6 +91,20 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def spaced(_: Any, array: Any, index: Any) -> Any:
+    """Eight entries from `index` on that lie LANES apart, and so one lane of as many vectors."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start, vector = _pointer(context, builder, signature, arguments, _VECTOR.element), ir.Constant(_VECTOR, None)
+        for lane in range(LANES):
+            pointer = builder.gep(start, [_LANE(lane * LANES)], source_etype=_VECTOR.element)
+            vector = builder.insert_element(vector, builder.load(pointer, typ=_VECTOR.element), _LANE(lane))
+        return vector
+
+    return _vector(array, index), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
@@ -164,10 +178,13 @@ def square_root(_: Any, vector: Any) -> Any:
 def reciprocal(_: Any, vector: Any) -> Any:
     """1 / x to eleven digits, for x from 1e-300 to 1e300, in a quarter of the time that some processors take to divide.
 
-    Negating the exponent's bits gives a guess within 5%, and each of two refinements cubes its error.
+    Negating the exponent's bits gives a guess within 5%, and each of two refinements cubes its error. With narrow
+    vectors the divider keeps up, and works beside the multipliers.
     """
 
     def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        if not WIDE_REGISTERS:
+            return builder.fdiv(ir.Constant(_VECTOR, [1.0] * LANES), arguments[0])
         bits, times, plus = ir.VectorType(ir.IntType(64), LANES), _arithmetic("fmul"), _arithmetic("fadd")
         negated = builder.sub(ir.Constant(bits, [0x7FDE623822FC16E6] * LANES), builder.bitcast(arguments[0], bits))
         guess = builder.bitcast(negated, _VECTOR)

@@ -143,7 +143,8 @@ def hold(seed, monkeypatch):
             low, high = optimum(ruled, method="ef", plain=True, **options)
         found = {"auto": optimum(ruled, **options), "ph": optimum(ruled, method="ph", work_limit=0.3, **options)}
     except msplan.InputError as error:
-        assert "max_units" in str(error)
+        if "max_units" not in str(error):
+            raise
         return "refused"
     if seed % 6 == 0 and options["model"] != "adaptive":
         found["sddip"] = optimum(ruled, method="sddip", work_limit=0.3, **options)

@@ -84,7 +84,9 @@ def hold(seed, monkeypatch):
         assert best is None
         return "infeasible"
     except NoPlanError as error:
-        assert best is None or error.lower_bound <= best.objective + 1e-7 * (1 + abs(best.objective))
+        first = error
+    if isinstance(first, NoPlanError):
+        assert best is None or first.lower_bound <= best.objective + 1e-7 * (1 + abs(best.objective))
         return "no plan"
     assert_exact(first)
     noise = 1e-7 * (1 + abs(best.objective))

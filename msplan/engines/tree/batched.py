@@ -1,6 +1,6 @@
 """Kernels on LANES symmetric matrices at once, one in each lane, of which only the upper triangle counts.
 
-They work on tiles of TILE x TILE entries, which stay in registers, whole or a row at a time.
+They work on tiles of TILE x TILE entries, which stay in registers, whole or a quarter at a time.
 """
 
 from typing import Any
@@ -35,14 +35,21 @@ def _add_scaled(sums: Any, factor: Any, terms: Any) -> Any:
 
 
 @routine
-def _multiply_by_row(left: Floats, i: int, right: Floats, k: int, first: int, stop: int, tile: Floats) -> None:
+def _multiply_by_quarter(left: Floats, i: int, right: Floats, k: int, first: int, stop: int, tile: Floats) -> None:
     """tile[p, q] = the sum of left[r, i + p] right[r, k + q], over r from `first` to `stop`."""
-    for p in range(TILE):
-        sums = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-        for r in range(first, stop):
-            sums = _add_scaled(sums, load(left, (r, i + p, 0)), _four(right, r, k))
-        for q in range(TILE):
-            store(tile, (p, q, 0), sums[q])
+    for p in range(0, TILE, 2):
+        for q in range(0, TILE, 2):
+            a = b = c = d = splat(0.0)
+            for r in range(first, stop):
+                upper, lower = load(left, (r, i + p, 0)), load(left, (r, i + p + 1, 0))
+                term = load(right, (r, k + q, 0))
+                a, c = a + upper * term, c + lower * term
+                term = load(right, (r, k + q + 1, 0))
+                b, d = b + upper * term, d + lower * term
+            store(tile, (p, q, 0), a)
+            store(tile, (p, q + 1, 0), b)
+            store(tile, (p + 1, q, 0), c)
+            store(tile, (p + 1, q + 1, 0), d)
 
 
 @routine
@@ -60,7 +67,7 @@ def _multiply_whole(left: Floats, i: int, right: Floats, k: int, first: int, sto
         store(tile, (3, q, 0), d[q])
 
 
-multiply = _multiply_whole if WIDE_REGISTERS else _multiply_by_row
+multiply = _multiply_whole if WIDE_REGISTERS else _multiply_by_quarter
 
 
 @routine

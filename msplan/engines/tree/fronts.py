@@ -1,6 +1,6 @@
 """Kernels on a stretch of the postorder: assemble and factor the fronts of H = Q + G' D G + J' M^-1 J, and solve."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,19 @@ from msplan.engines.tree.dense import add_outer, clear, partial_cholesky
 from msplan.engines.tree.symbolic import Fronts, LocalCapacity, LocalRows
 from msplan.problem.arrays import Floats, Ints
 from msplan.solvers.compiler import kernel, routine
-from msplan.solvers.simd import LANES, entry, if_positive, lane_numbers, load, prefetch, set_entry, splat, store, total
+from msplan.solvers.simd import (
+    LANES,
+    entry,
+    if_positive,
+    lane_numbers,
+    load,
+    prefetch,
+    set_entry,
+    spaced,
+    splat,
+    store,
+    total,
+)
 
 AHEAD = 512  # entries, by which fetching the factor leads its use
 ASSEMBLE, ELIMINATE = 1, 2  # flags
@@ -88,15 +100,33 @@ def _extend_add(front: Floats, own: int, size: int, place: Ints, parent: Floats)
             store(parent, (to, place[at]), load(parent, (to, place[at])) + new)
 
 
-@routine
+@routine(inline=True)
 def _add_row(front: Floats, rows: LocalRows, row: int, weight: float, vectors: Floats) -> None:
     """front += weight g g', for one row g."""
-    first, stop = rows.first_entry[row], rows.first_entry[row + 1]
-    if stop - first <= SHORT:
+    first, stop = np.uint64(rows.first_entry[row]), np.uint64(rows.first_entry[row + 1])
+    if stop - first > SHORT:
+        _add_long_row(front, rows, np.int64(first), np.int64(stop), weight, vectors)
+    elif stop - first == 1:
+        _add_product(front, rows, first, first, weight)
+    elif stop - first == 2:
+        second = first + np.uint64(1)
+        _add_product(front, rows, first, first, weight)
+        _add_product(front, rows, first, second, weight)
+        _add_product(front, rows, second, second, weight)
+    else:
         for p in range(first, stop):
             for q in range(p, stop):
-                front[rows.place[p], rows.place[q]] += weight * rows.value[p] * rows.value[q]
-        return
+                _add_product(front, rows, p, q, weight)
+
+
+@routine(inline=True)
+def _add_product(front: Floats, rows: LocalRows, p: Any, q: Any, weight: float) -> None:
+    at = rows.place[p], rows.place[q]
+    set_entry(front, at, entry(front, at) + weight * rows.value[p] * rows.value[q])
+
+
+@routine
+def _add_long_row(front: Floats, rows: LocalRows, first: int, stop: int, weight: float, vectors: Floats) -> None:
     for p in range(first, stop):
         vectors[0, rows.place[p]], vectors[1, rows.place[p]] = weight * rows.value[p], rows.value[p]
     add_outer(front, vectors[0], vectors[1], rows.place[first] + 0, rows.place[stop - 1] + 1)
@@ -115,10 +145,16 @@ def _add_slot(
     span, last = slice(capacity.first_entry[n], capacity.first_entry[n + 1]), capacity.rows - 1
     b, lane = ceilings.source[n] // LANES, ceilings.source[n] % LANES
     place, supplier, value = capacity.place[span], capacity.supplier[span], capacity.value[span]
-    for p in range(len(place)):
+    count, run = len(place), 0  # from `run` on, the places and the suppliers both rise one at a time
+    for p in range(1, count):
+        run = run if place[p - 1] + 1 == place[p] and supplier[p - 1] + 1 == supplier[p] else p
+    for p in range(count):
         r, i, factor = place[p], np.int64(supplier[p]), value[p]
-        row = packed(last + 1, i, i) - i
-        for q in range(np.uint64(p), np.uint64(len(place))):
+        row, whole = packed(last + 1, i, i) - i, (count - p) // LANES * LANES * (p >= run)
+        for q in range(0, whole, LANES):
+            terms = load(value, (p + q,)) * spaced(inverse, (b, row + i + q, lane)) * factor
+            store(front, (r, r + q), load(front, (r, r + q)) + terms)
+        for q in range(np.uint64(p + whole), np.uint64(count)):
             k = np.int64(supplier[q])
             term = factor * value[q] * entry(inverse, (b, row + k if k >= i else packed(last + 1, k, i), lane))
             set_entry(front, (r, place[q]), entry(front, (r, place[q])) + term)

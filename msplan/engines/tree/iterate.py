@@ -20,7 +20,7 @@ from msplan.problem.arrays import Floats, Ints, Places, runs, starts
 from msplan.solvers.simd import LANES, aligned, padded
 from msplan.workers import Workers
 
-GROUP = 24  # customers whose links are summed in one sweep
+GROUP = 48  # customers whose links are summed in one sweep
 EASED = 1e-9  # every plain row is eased by this, so that fixed variables keep an interior
 
 

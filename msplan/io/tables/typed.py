@@ -96,10 +96,8 @@ class TypedTable(Table):
         if (typed := self._typed(column)) is not None and hasattr(typed.type, "index_type") and not typed.null_count:
             place, found = {name.strip(): k for k, name in enumerate(names)}, [np.zeros(0, np.int64)]
             for chunk in typed.chunks:
-                used, entry = np.unique(_values(chunk.indices), return_inverse=True)
-                texts = chunk.dictionary.to_pylist() if len(used) > len(chunk.dictionary) / 20 else chunk.dictionary
-                spelt = (texts[k] if isinstance(texts, list) else texts[k].as_py() for k in used.tolist())
-                found.append(np.array([place.get(text, -1) for text in spelt], np.int64)[entry])
+                known = [place.get(text, -1) for text in chunk.dictionary.to_pylist()]
+                found.append(np.array(known, np.int64)[_values(chunk.indices)])
             if (places := np.concatenate(found)).min(initial=0) >= 0:
                 return places
         return super().lookup(column, names, home, empty)
