@@ -46,7 +46,8 @@ def surface():
         if inspect.isfunction(thing):
             functions[name] = parameters(thing)
         elif inspect.isclass(thing):
-            own = [key for key in vars(thing) if not key.startswith("_")]
+            bases = [base for base in thing.__mro__ if base.__module__.startswith("msplan")]
+            own = [key for base in bases for key in vars(base) if not key.startswith("_")]
             fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
             members[name] = sorted({*own, *fields, *(f"is {base.__name__}" for base in thing.__mro__)})
             functions |= {

@@ -134,7 +134,7 @@ def test_revisions_must_fit_the_model_and_the_tree(command, options, words, caps
 )
 def test_the_instances_own_gap_and_limits_apply_unless_stated(own, options, status, tight, solve, monkeypatch):
     instance = replace(msplan.read_instance(DEPOTS), **own)
-    monkeypatch.setattr("msplan.io.instance.reader.read_instance", lambda path: instance)
+    monkeypatch.setattr("msplan.io.instance.reader.read_together", lambda path, workers: instance)
     assert main([*solve, *options.split()]) == 0
     assert main(["value", *solve[1:], *options.split()]) == 0
     for found in (summary(), json.loads(Path("plan/value.json").read_text())["multistage"]):

@@ -11,7 +11,7 @@ LARGE = grid_instance(stages=7, branches=3, sites=49, clients=88)
 @pytest.mark.parametrize(
     ("method", "megabytes", "message"),
     [
-        ("auto", 330, r"1,093 nodes need about 4\d\d MB of memory, and 330 MB .* more ranks.* at least 8\."),
+        ("auto", 330, r"1,093 nodes need about 4\d\d MB of memory, and 330 MB .* more ranks.* at least 3\."),
         ("auto", 100, "more ranks, on more machines, and give each well over"),
         ("ef", 2000, r"about 9.\d GB .* The default method needs far less"),
     ],

@@ -68,7 +68,7 @@ def callable_from_python(routine):
 INVERT, APPLY, PARTIAL_CHOLESKY = map(callable_from_python, (batched.invert, batched.apply, partial_cholesky))
 
 
-@pytest.mark.parametrize("multiply", [batched._multiply_by_row, batched._multiply_whole])
+@pytest.mark.parametrize("multiply", [batched._multiply_by_quarter, batched._multiply_whole])
 def test_tiles_are_multiplied_alike_for_either_width_of_register(multiply):
     (left, right), tile = np.random.default_rng(0).normal(size=(2, 7, 12, LANES)), aligned(4, 4, LANES)
     callable_from_python(multiply)(left, 4, right, 8, 1, 6, tile)
