@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NEWEST := .venv/newest
+DEPRECATIONS := -W error::DeprecationWarning -W error::PendingDeprecationWarning -W error::FutureWarning
 
-.PHONY: demo bench test test-slow lint format
+.PHONY: demo bench test test-slow test-newest lint format
 
 demo: .venv/.run
 	$(BIN)/mpiexec -n 2 $(BIN)/msplan solve scenarios/us-charging --bundles 6 --out plan
@@ -14,6 +16,11 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -n 2 -m slow
+
+test-newest:
+	$(or $(NEWEST_PYTHON),$(PYTHON)) -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/pip install -q -e '.[mpich,dev]'
+	$(NEWEST)/bin/pytest -n 2 -m "not slow" $(DEPRECATIONS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -21,6 +21,8 @@ def rules(scenario: Any, budget: Sequence[float] = (12000, 12000, 14000)) -> Non
     instance, sites = scenario.instance, scenario.instance.sites
     if len(budget) != instance.tree.stages:
         raise msplan.InputError(f"the budget needs {instance.tree.stages} numbers, one for each stage.")
+    if (sites.closable & sites.undecided & (sites.opening_cost > 0)).any():  # a closing would count as a refund
+        raise msplan.InputError("this budget cannot count the opening of a site that may close again.")
     upkeep, price = (instance.at_nodes(name)[scenario.path] for name in ("maintenance_cost", "build_cost"))
 
     def within_budget(scenario: Any, t: int) -> Any:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -27,6 +27,7 @@ from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, counted, money
+from msplan.problem.terminal import printable
 from msplan.problem.tree import Tree
 from msplan.problem.words import COST, PROFIT, Goal, goal_of
 from msplan.runtime.memory import available_memory
@@ -86,7 +87,7 @@ class Simulation:
             lines += ["", f"Unmet mandatory demand has no {price}, so it {harm}."]
         if self.statistics["measure"].str.startswith(BREAKS).any():
             lines += ["", f"Breaking a rule is not charged for, so weigh it beside the {word}."]
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write simulation.csv and outcomes.csv into the folder `path`."""
@@ -125,7 +126,7 @@ def simulate(
     policies = list(dict.fromkeys(policy.split(",") if isinstance(policy, str) else policy))
     if not policies or not set(policies) <= set(POLICIES):
         raise InputError(f'policy is {policy!r}; it must be "follow", "replan" or both.')
-    if len({fingerprint(result.instance) for result in named.values()}) != 1:
+    if len({fingerprint(replace(result.instance, rules=None)) for result in named.values()}) != 1:
         raise InputError("simulate needs one plan or more, all of the same instance.")
     if not 0 < tail <= 1:
         raise InputError(f"tail is {tail!r}; it must be a share above 0, such as 0.05 for the worst 5%.")

@@ -14,7 +14,7 @@ from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.settings import FORMAT, risk_settings
 from msplan.problem.result import Result, money
-from msplan.problem.words import PROFIT, Goal, goal_of, listing, priced
+from msplan.problem.words import PROFIT, Goal, for_terminal, goal_of, listing, priced
 from msplan.runtime.options import Unstated
 
 CASES = {"i": "solve the multistage model", "ii": "the two-stage plan will do", "iii": "these bounds cannot say"}
@@ -117,7 +117,7 @@ class Value:
         lines += penalty_remark([self.two_stage.instance]) * (self._goal is PROFIT)
         if isinstance(self.two_stage, Result) and self._has_shares:
             lines.append(f"Percentages in brackets are of the two-stage plan's risk-adjusted {self._whole}.")
-        return "\n".join(lines).rstrip()
+        return for_terminal(self.two_stage.instance, "\n".join(lines).rstrip())
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write value.json into the folder `path`, leaving its other files alone. An infinite figure is null."""

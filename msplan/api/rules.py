@@ -41,13 +41,20 @@ def with_rules(job: World, instance: Instance, rule: Rule) -> Instance:
             "the rules add no constraint to any scenario. Attach each to the model, as in "
             "model.cap = pyo.Constraint(expr=model.units[0, 0] <= 5)."
         )
-    return replace(instance, rules=_as_arrays(instance, found))
+    rules = _as_arrays(instance, found)
+    if instance.rules and instance.rules.digest != rules.digest:
+        raise InputError(
+            "the instance holds other rules already, from the solve that it came from. Start from the instance as it "
+            "was read, and add all the constraints in one function."
+        )
+    return replace(instance, rules=rules)
 
 
 def _placed(instance: Instance, leaves: np.ndarray, rule: Rule) -> Placed:
     found: Placed = {}
-    for path in instance.tree.paths(leaves).tolist():
-        for row in dict.fromkeys(scenario_rows(instance, path, rule)):
+    paths = instance.tree.paths(leaves).tolist()
+    for path, rows in zip(paths, scenario_rows(instance, paths, rule), strict=True):
+        for row in dict.fromkeys(rows):
             key = path[max((term[1] for term in row.terms), default=0)], row
             found[key] = found.get(key, 0) + 1
     return found

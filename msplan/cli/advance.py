@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from msplan.cli.arguments import folder
+from msplan.cli.options import log_about
 from msplan.cli.output import say
 from msplan.problem.errors import InputError
 
@@ -42,14 +43,14 @@ def run(args: argparse.Namespace) -> int:
 
 def _advance(args: argparse.Namespace) -> None:
     from msplan.analysis.rolling import advance
-    from msplan.io.instance.reader import read_instance
+    from msplan.io.instance.reader import ENDINGS, read_instance
     from msplan.io.instance.writer import write_instance
     from msplan.io.result.reader import read_result
     from msplan.problem.result import counted
 
     if os.path.realpath(args.out) == os.path.realpath(args.instance):
         raise InputError(f"writing to {args.out} would replace the instance that the plan belongs to. Choose another.")
-    if args.demand and os.path.realpath(args.demand) == os.path.realpath(args.out / "demand.csv"):
+    if args.demand and os.path.realpath(args.demand) in (os.path.realpath(args.out / f"demand{e}") for e in ENDINGS):
         raise InputError(f"writing to {args.out} would replace {args.demand}. Rename that file.")
     result = read_result(args.plan, read_instance(args.instance))
     old, new = result.instance, advance(result, args.to, demand=args.demand)
@@ -57,7 +58,7 @@ def _advance(args: argparse.Namespace) -> None:
     if args.quiet:
         return
     for line in (*_on_demand(old, new, bool(args.demand)), *_on_decisions(result, new), *new.notes):
-        say(line)
+        log_about(args, old)(line)
     say(f"\nWrote an instance of {counted(new.tree.stages, 'stage')} to {args.out}")
     say(f"Next: msplan solve {shlex.quote(str(args.out))} --out next-plan")
 

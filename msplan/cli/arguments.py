@@ -2,15 +2,35 @@
 
 import argparse
 import math
+import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from msplan.problem.errors import InputError
 
 
+class Doubt(UserWarning):
+    """About an argument that is valid, but seldom meant. The command prints it as a note."""
+
+
+class _Store(argparse.Action):
+    """The last value counts, since scripts rely on that to override their defaults."""
+
+    def __call__(self, _: argparse.ArgumentParser, args: argparse.Namespace, value: Any, option: Any = None) -> None:
+        given = vars(args).setdefault("given_options", set())
+        if option and self.dest in given and value != getattr(args, self.dest):
+            warnings.warn(f"{option} is given more than once, and only the last counts.", Doubt, stacklevel=1)
+        given.add(self.dest)
+        setattr(args, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
     """Raises on a bad argument, so that an MPI job reports it once."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _Store)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")

@@ -4,7 +4,16 @@ import argparse
 from pathlib import Path
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import INTERRUPTED, add_instance, add_limits, add_model, instance_from, limits_from
+from msplan.cli.options import (
+    INTERRUPTED,
+    add_instance,
+    add_limits,
+    add_model,
+    add_rules,
+    instance_from,
+    limits_from,
+    under_rules,
+)
 from msplan.cli.output import say
 
 HELP = "price a plan of your own"
@@ -23,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=folder, required=True, metavar="DIR", help="the result folder")
     add("--then-adapt", action="store_true", help="fix only the stages that ORDERS names, and plan the others")
     add("--quiet", action="store_true", help="print nothing but errors")
+    add_rules(parser)
     add_model(parser)
     add_limits(parser)
 
@@ -34,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     from msplan.problem.result import Status
     from msplan.runtime.world import world
 
-    job, instance = world(), instance_from(args)
+    job, instance = world(), under_rules(args, instance_from(args))
     job.from_first(lambda: check_writable(args.out))
     log = say if job.rank == 0 and not args.quiet else None
     options = limits_from(args)

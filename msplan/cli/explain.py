@@ -3,8 +3,7 @@
 import argparse
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import INTERRUPTED, add_limits, count, limits_from, share_or_percent
-from msplan.cli.output import say
+from msplan.cli.options import INTERRUPTED, add_limits, count, limits_from, log_about, share_or_percent
 
 HELP = "give the reasons for a plan"
 
@@ -30,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
 
     job, plan = world(), read_result(args.plan, read_instance(args.instance))
     job.from_first(lambda: check_writable(args.out))
-    log = say if job.rank == 0 and not args.quiet else lambda text: None
+    log = log_about(args, plan.instance)
     found = explain(plan, near=args.near, most=args.most, log=log, **limits_from(args))
     job.from_first(lambda: found.write(args.out))
     plans = " and the near-best plans" * bool(found.alternatives)

@@ -22,8 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_common(parser)
 
     add = parser.add_argument_group("reading the history").add_argument
-    add("--date", metavar="COL", help="the heading of the dates; given alone, each other column is a customer")
-    add("--customer", metavar="COL", help="the heading of the customers; given alone, each other column is a date")
+    for option, items, other in (("--date", "dates", "customer"), ("--customer", "customers", "date")):
+        about = (
+            f"the heading of the {items}, repeated if they take several; given alone, each other column is a {other}"
+        )
+        add(option, action="append", metavar="COL", help=about)
     add("--demand", metavar="COL", help="the heading of the demand")
     add("--where", type=_condition, action="append", default=[], metavar="COL=VALUE", help="keep only these rows")
     add("--drop-repeats", action="store_true", help="leave out rows that repeat an earlier one in every cell")

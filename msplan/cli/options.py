@@ -2,10 +2,13 @@
 
 import argparse
 import math
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from msplan.cli.arguments import folder, number
+from msplan.cli.arguments import Doubt, folder, number
+from msplan.cli.output import say
+from msplan.io.wording import WIDE_GAP
 
 if TYPE_CHECKING:
     from msplan.problem.instance import Instance
@@ -18,7 +21,11 @@ def _or_inf(kind: str) -> Callable[[str], float]:
 
 
 def _share_or_percent(text: str) -> float:
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    if text.endswith("%"):
+        return float(text[:-1]) / 100
+    if WIDE_GAP < float(text) <= 1:
+        warnings.warn(f"{text} is taken as a share, which is {float(text):.0%}. For {text}%, write {text}%.", Doubt, 1)
+    return float(text)
 
 
 INTERRUPTED = 75
@@ -55,6 +62,30 @@ def instance_from(args: argparse.Namespace, workers: "Workers | None" = None) ->
     from msplan.workers import SERIAL
 
     return read_together(args.instance, workers or SERIAL).with_risk(args.risk_weight, args.confidence)
+
+
+def log_about(args: argparse.Namespace, instance: "Instance") -> Callable[[str], None]:
+    """Prints lines that hold the instance's names, on the first rank and unless the command is quiet."""
+    from msplan.problem.words import for_terminal
+    from msplan.runtime.world import world
+
+    return (lambda text: None) if args.quiet or world().rank else lambda text: say(for_terminal(instance, text))
+
+
+def add_rules(parser: argparse.ArgumentParser) -> None:
+    about = "a Python function that adds constraints to each scenario's Pyomo model"
+    parser.add_argument("--rules", metavar="FILE[:NAME]", help=about)
+
+
+def under_rules(args: argparse.Namespace, instance: "Instance") -> "Instance":
+    """Every rank calls this."""
+    if args.rules is None:
+        return instance
+    from msplan.api.rules import function_in_file, with_rules
+    from msplan.runtime.world import world
+
+    with world().together():
+        return with_rules(world(), instance, function_in_file(args.rules))
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
+from msplan.problem.terminal import printable
+
 SILENCE = 7.0  # seconds; a solve's own log speaks sooner
 _pinned: dict[int, TextIO] = {}
 _spoken = threading.Event()
@@ -59,7 +61,7 @@ def _print(text: str, stream: TextIO | None) -> None:
         return
     encoding = stream.encoding or "utf-8"
     try:
-        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+        print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
     except OSError:
         # Python flushes again at exit, and would turn a second failure into exit code 120.
         with suppress(OSError), open(os.devnull, "w") as nowhere:

@@ -3,7 +3,7 @@
 import argparse
 
 from msplan.cli.arguments import folder, number
-from msplan.cli.options import count, seconds, seed, share, work
+from msplan.cli.options import count, log_about, seconds, seed, share, work
 from msplan.cli.output import say
 
 HELP = "try plans on unseen demand"
@@ -63,4 +63,6 @@ def _simulate(args: argparse.Namespace) -> None:
         source = (
             f"The paths are those of {file}." if file else f"The paths are sampled around the tree, seed {args.seed}."
         )
-        say(f"{source}\n{simulation.summary()}\n\nWrote simulation.csv and outcomes.csv to {args.out}")
+        log_about(args, instance)(
+            f"{source}\n{simulation.summary()}\n\nWrote simulation.csv and outcomes.csv to {args.out}"
+        )

@@ -8,11 +8,13 @@ from msplan.cli.options import (
     add_instance,
     add_limits,
     add_model,
+    add_rules,
     count,
     instance_from,
     limits_from,
     seconds,
     seed,
+    under_rules,
 )
 from msplan.cli.output import say
 
@@ -30,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--start", type=folder, metavar="PLAN", help="begin from this result, even of slightly different data")
     add("--checkpoint-every", type=seconds, default=30.0, metavar="S", help="seconds between checkpoints (default: 30)")
     add("--parquet", action="store_true", help="write the large tables as Parquet files, one for each rank")
-    add("--rules", metavar="FILE[:NAME]", help="a Python function that adds constraints to each scenario's Pyomo model")
+    add_rules(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
     add_model(parser)
     add_instance(parser)
@@ -62,10 +64,7 @@ def run(args: argparse.Namespace) -> int:
     with job.together(), job.workers(job.size, 1) as workers:
         instance = instance_from(args, workers)
     keywords = limits_from(args) | {name: getattr(args, name) for name in KEYWORDS}
-    if args.rules is not None:
-        from msplan.api.rules import function_in_file
-
-        keywords["rules"] = function_in_file(args.rules)
+    instance = under_rules(args, instance)
     with stop_on_signals():  # a launcher may repeat a signal while the summary is printed
         result = solve(instance, args.model, args.method, log=log, **keywords)
         if log:

@@ -4,8 +4,7 @@ import argparse
 from functools import partial
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import INTERRUPTED, add_instance, add_limits, add_model, instance_from, limits_from
-from msplan.cli.output import say
+from msplan.cli.options import INTERRUPTED, add_instance, add_limits, add_model, instance_from, limits_from, log_about
 from msplan.problem.errors import InputError
 
 HELP = "find out what other data would change"
@@ -41,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         (args.risk_weight, args.confidence, args.revise) != (None, None, ()) or args.model != "multistage"
     ):
         raise InputError("--plan brings its own model and risk settings, so give no others.")
-    log = say if job.rank == 0 and not args.quiet else lambda text: None
+    log = log_about(args, instance)
     base = read_result(args.plan, instance) if args.plan else instance
     found = what_if(base, args.cases, model=args.model, revise=args.revise, log=log, **limits_from(args))
     job.from_first(

@@ -1,17 +1,20 @@
 """A table of dated rows, as demand by period and customer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msplan.forecast.dates import parse_date, read_dates
-from msplan.forecast.doubts import customer_notes, kept_customers
-from msplan.forecast.periods import Calendar, find_calendar
-from msplan.forecast.readings import Readings, combine, gather, row_times
-from msplan.forecast.shapes import Selection, long_form
+from msplan.forecast.dates import Dates, parse_date, read_dates
+from msplan.forecast.doubts import excluded, find_totals, twin_notes
+from msplan.forecast.figures import Figures
+from msplan.forecast.marks import examples
+from msplan.forecast.periods import Calendar, find_calendar, one_length
+from msplan.forecast.readings import Readings, combine, gather
+from msplan.forecast.shapes import Entries, Labels, Selection, entries_of
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Bools, Floats, Ints, Names, positions
 from msplan.problem.errors import InputError
 
 MOST_CELLS = 20_000_000
@@ -36,58 +39,150 @@ class History:
 
 def parse_history(given: Table, selection: Selection, measure: str) -> History:
     """`measure` says which figure of a day's readings is its demand."""
-    table, rows, when, who, amount, time, kind = long_form(given, selection)
-    dates = read_dates(table, when, rows, selection.date_order)
-    values = table.numbers(amount, np.nan, label=table.header[amount])[rows]
-    keep = ~np.isnan(values)
-    if selection.since:
-        keep &= dates >= _limit("--since", selection.since)
-    if selection.until:
-        end = _limit("--until", selection.until)
-        keep &= dates.astype(end.dtype) <= end
-    if not keep.any():
-        span = f" in the dates asked for; the rows run from {dates.min()} to {dates.max()}"
-        span *= bool(selection.since or selection.until)
-        raise InputError(f"{table.source}: no row has a value for {table.header[amount]}{span}.")
-    cells = [table.header[amount] or "demand"] * len(table) if who is None else list(table.cells(who))
-    names = [cells[row] for row in rows[keep].tolist()]
-    if "" in names and who is not None:
-        raise table.error(rows[keep][names.index("")], f"{table.header[who]} is empty. Fill it in, or use --where.")
-    place = {name: j for j, name in enumerate(kept_customers(sorted(set(names)), selection.exclude, table.source))}
-    keep[keep] = [name in place for name in names]
-    calendar, period = find_calendar(dates[keep])
-    products, product = _products(table, kind, rows[keep])
-    shape = (int(period.max()) + 1, len(place) * (len(products) or 1))
-    if shape[0] * shape[1] > MOST_CELLS:
-        raise InputError(
-            f"{table.source}: {shape[0]:,} periods of {shape[1]:,} customers{' and products' * bool(products)} are "
-            f"over the limit of {MOST_CELLS:,} values. Group the customers, or use --since."
-        )
-    cell = period * shape[1] + product * len(place) + np.array([place[name] for name in names if name in place])
-    times = row_times(table, when, time)[rows[keep]]
-    readings, summed = combine(cell, times, values[keep], measure)
+    entries = entries_of(given, selection)
+    table, figures, customer = entries.table, Figures(entries), _whole_names(entries.customer)
+    entries = _without_excluded(entries, customer, selection.exclude)
+    gaps, (entries, dates) = figures.gap_notes(entries), _dated(entries.where(figures.filled[entries.cell]), selection)
+    values, flags = figures.read(entries)
+    for labels in filter(None, (customer, entries.product)):
+        names, places = entries.named(labels)
+        for entry in np.flatnonzero(places == names.index(""))[:1] if "" in names else ():
+            raise table.error(entries.row[entry], f"{labels.heading} is empty. Fill it in, or use --where.")
+    keep, totals = _without_totals(entries, customer, dates.start, values, selection.drop_totals)
+    entries, values, months = entries.where(keep), values[keep], dates.months[keep]
+    calendar, period = find_calendar(dates.start[keep])
+    customers, buyer = _in_order(entries.named(customer))
+    products, product = _in_order(entries.named(entries.product)) if entries.product else ((), 0 * buyer)
+    shape = (int(period.max()) + 1, len(customers) * (len(products) or 1))
+    _check_size(table.source, shape, " and products" * bool(products))
+    cell = period * shape[1] + product * len(customers) + buyer
+    readings, summed = combine(cell, entries.times[entries.row], values, measure)
     demand = gather(readings.cell, readings.value, shape[0] * shape[1], measure).reshape(shape)
     counts = np.bincount(readings.cell, minlength=demand.size).reshape(shape).astype(float)
     timed = counts.max() > 1
-    notes = [*table.notes, *customer_notes(list(place), demand.reshape(-1, len(place)))]
+    notes = [*table.notes, *dates.notes, *gaps, *flags, *totals, *twin_notes(customers)]
     if timed and measure != "sum":
         notes.append(f"A day has several readings, and {measure} is of readings. To add them up, give --measure sum.")
     if summed:
         advice = " If they are readings at different times, put the times beside the dates." * (measure == "peak")
         same = f"{'time' if timed else 'date'}{', product' * bool(products)} and customer"
         notes.append(f"Rows of the same {same} are added up.{advice}")
-    history = History(table.source, calendar, tuple(place), demand, tuple(notes), products=products)
+    if not timed:
+        notes += _short_ending(calendar, np.bincount(cell, months, demand.size).reshape(shape), summed)
+    if len(selection.date) > 1 and measure != "last":
+        notes += _short_year(calendar, shape[0] - 1)
+    history = History(table.source, calendar, customers, demand, tuple(notes), products=products)
     return replace(history, readings=counts, timed=readings) if timed else history
 
 
-def _products(table: Table, column: int | None, rows: Ints) -> tuple[tuple[str, ...], Ints]:
-    """Their names in order, and the position of each row's."""
-    if column is None:
-        return (), np.zeros(len(rows), np.int64)
-    names, product = np.unique(np.array(list(table.cells(column)), object)[rows], return_inverse=True)
-    if not names[0]:
-        raise table.error(rows[product.argmin()], f"{table.header[column]} is empty. Fill it in, or use --where.")
-    return tuple(names), product
+def _whole_names(parts: Sequence[Labels]) -> Labels:
+    if len(parts) == 1:
+        return parts[0]
+    rows = zip(*([part.names.names[k] for k in part.names.positions.tolist()] for part in parts), strict=True)
+    return Labels.of(parts[0].heading, (" / ".join(filter(None, row)) for row in rows))
+
+
+def _without_excluded(entries: Entries, customer: Labels, exclude: Sequence[str]) -> Entries:
+    """A name that is joined from several columns may be excluded by any of its parts."""
+    if not exclude:
+        return entries
+    every, keep = [entries.named(labels) for labels in (customer, *entries.customer)], np.ones(len(entries.cell), bool)
+    left_out = excluded([name for each in every for name in _in_order(each)[0]], exclude, entries.table.source)
+    for names, places in every:
+        keep &= np.array([name not in left_out for name in names])[places]
+    return entries.where(keep)
+
+
+def _dated(entries: Entries, selection: Selection) -> tuple[Entries, Dates]:
+    """Those within the dates that were asked for, and of one length."""
+    table, labels = entries.table, entries.named(entries.date)
+    start, months, notes = read_dates(labels, entries.date.heading, selection.date_order, entries.error)
+    keep = np.ones(len(start), bool)
+    if selection.since:
+        keep &= start >= _limit("--since", selection.since)
+    if selection.until:
+        end = _limit("--until", selection.until)
+        keep &= start.astype(end.dtype) <= end
+    if not keep.any():
+        span = f" in the dates asked for; the rows run from {start.min()} to {start.max()}" if len(start) else ""
+        what = "demand" if entries.is_wide else table.header[entries.columns[0]]
+        raise InputError(f"{table.source}: no row has a value for {what}{span}.")
+    if (others := np.flatnonzero(keep)[~one_length(start[keep], months[keep])]).size:
+        keep[others] = False
+        which = "Totals over longer periods" if months[others].max() > months[keep].max() else "Shorter periods"
+        notes.append(f"{which} are left out: {examples(labels.names[k] for k in np.unique(labels.positions[others]))}.")
+    return entries.where(keep), Dates(start[keep], months[keep], notes)
+
+
+def _without_totals(
+    entries: Entries, customer: Labels, dates: np.ndarray, values: Floats, drop: bool
+) -> tuple[Bools, list[str]]:
+    """Totals may hide among the customers, the products, and any other names that tell added rows apart."""
+    table, keep, notes = entries.table, np.ones(len(dates), bool), []
+    parts = [*entries.customer * (len(entries.customer) > 1), *filter(None, [entries.product])]
+    cell = periods = _ranks(dates)
+    for key in (_ranks(entries.times)[entries.row], *(entries.named(each).positions for each in (customer, *parts))):
+        cell = _ranks(cell * (key.max() + 1) + key)
+    for k in entries.others if cell.max() + 1 < len(cell) else ():
+        labels = Labels.of(table.header[k], map(str.strip, table.raw(k)))
+        varies = len(np.unique(cell * len(table) + entries.named(labels).positions)) > cell.max() + 1
+        if varies and len(labels.names.names) * (periods.max() + 1) <= 4 * len(table) * len(entries.columns):
+            parts.append(labels)
+    counted = keep.copy()  # the search goes on without the totals, even if they are to stay
+    for labels in (*parts, customer):
+        names, places = entries.named(labels)
+        used, series = np.unique(places[counted], return_inverse=True)
+        _check_size(table.source, shape := (periods.max() + 1, len(used)), "")
+        sums, rows = (
+            np.bincount(periods[counted] * len(used) + series, w, np.prod(shape)) for w in (values[counted], None)
+        )
+        demand = np.where(rows > 0, sums, np.nan).reshape(shape)
+        found = find_totals([names[k] for k in used], demand, drop, labels.heading * (labels is not customer))
+        counted[counted] = ~found.found[series]
+        notes += found.notes
+    return counted if drop else keep, notes
+
+
+def _ranks(values: np.ndarray) -> Ints:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _in_order(labels: Names) -> tuple[tuple[str, ...], Ints]:
+    """The names that are used, sorted, and each entry's position among them."""
+    used = sorted(np.unique(labels.positions).tolist(), key=labels.names.__getitem__)
+    return tuple(labels.names[k] for k in used), positions(np.array(used, np.int64), len(labels.names))[
+        labels.positions
+    ]
+
+
+def _check_size(source: str, shape: tuple[int, int], beside: str) -> None:
+    if shape[0] * shape[1] > MOST_CELLS:
+        raise InputError(
+            f"{source}: {shape[0]:,} periods of {shape[1]:,} customers{beside} are over the limit of {MOST_CELLS:,} "
+            "values. Group the customers, or use --since."
+        )
+
+
+def _short_ending(calendar: Calendar, covered: np.ndarray, summed: bool) -> list[str]:
+    """`covered` adds up the lengths of the rows behind each figure; (periods, series)."""
+    recent = covered[-4:, (covered[-4:] > 0).all(0)].sum(1)
+    if len(recent) < 3 or recent[-1] >= 0.95 * recent[:-1].min():
+        return []
+    cause = "has fewer rows than those before" if summed else "is shorter than those before"
+    advice = " If a column divides the dates, as into quarters, name it in a second --date." * summed
+    return [
+        f"The last date, {calendar.label(len(covered) - 1)}, {cause}, so it may be incomplete: it has "
+        f"{recent[-1] / recent[-2]:.0%} of the one before. Leave it out with --until.{advice}"
+    ]
+
+
+def _short_year(calendar: Calendar, last: int) -> list[str]:
+    year, following = (calendar.label(period)[:4] for period in (last, last + 1))
+    if calendar.unit != "month" or year != following:
+        return []
+    return [
+        f"The year {year} is incomplete, so today's stage ends with the period that starts in {calendar.label(last)}."
+    ]
 
 
 def _limit(option: str, text: str) -> np.datetime64:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 
 YEAR = 365.25
@@ -29,10 +29,10 @@ class Calendar:
         return f"{self.step} {self.unit}{'s' * (self.step > 1)}"
 
     def dates(self, periods: Ints) -> np.ndarray:
-        return self.start + periods * self.step
+        return self.start + periods * np.timedelta64(self.step, "M" if self.unit == "month" else "D")
 
     def label(self, period: int) -> str:
-        return str(self.start + period * self.step)
+        return str(self.dates(np.array(period)))
 
     def years(self, periods: Ints) -> Floats:
         return periods * self.days / YEAR
@@ -57,6 +57,18 @@ def stage_days(stage: str) -> float:
         if match and match[2] in (unit, unit[0]):
             return int(match[1] or 1) * days
     raise InputError(f'the stage length "{stage}" is not like year, quarter, month, week, "2 years" or "10 days".')
+
+
+def one_length(start: np.ndarray, months: Ints) -> Bools:
+    """Which entries to use where years stand among their months or quarters: the shortest that make a history.
+
+    A few short ones, such as this year's quarters after many whole years, make none.
+    """
+    kind, year = np.searchsorted([1, 3, 6], months), start.astype("datetime64[Y]")
+    years = {each: len(np.unique(year[kind == each])) for each in np.unique(kind).tolist()}
+    if len(years) == 1 or all(len(np.unique(start[kind == each])) == years[each] for each in years):
+        return np.ones(len(start), bool)  # they are only spelt differently
+    return kind == min(each for each in years if years[each] >= min(4, max(years.values()) / 2))
 
 
 def find_calendar(dates: np.ndarray) -> tuple[Calendar, Ints]:

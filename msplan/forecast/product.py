@@ -20,6 +20,7 @@ from msplan.io.tables.csv_writer import Columns
 from msplan.io.tables.headings import standard
 from msplan.problem.arrays import Floats, Names
 from msplan.problem.errors import InputError
+from msplan.problem.terminal import with_names_shown
 from msplan.problem.tree import Tree
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Forecast:
 
     def summary(self) -> str:
         """How much of the paths' spread the tree keeps, and any notes."""
-        return self.text
+        return with_names_shown(self.text, (*self.customers, *self.products))
 
     @property
     def tree(self) -> "pd.DataFrame":

@@ -1,18 +1,19 @@
-"""Whatever its shape, a history as rows with a date, a customer and a demand."""
+"""Whatever its shape, a history as entries: cells of demand, each with its date and its names."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msplan.forecast.dates import ORDERS, parse_date
-from msplan.forecast.readings import time_column
-from msplan.io.tables.headings import is_index, split_unit, standard
-from msplan.io.tables.reshape import content_columns, holds_numbers, melt
+from msplan.forecast.dates import is_date, joined_dates
+from msplan.forecast.layout import column, is_figure, tidied
+from msplan.forecast.readings import row_times, time_column
+from msplan.io import limits
+from msplan.io.tables.headings import is_index
+from msplan.io.tables.reshape import content_columns
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted, suggestion
-from msplan.problem.arrays import Ints
+from msplan.problem.arrays import Bools, Floats, Ints, Names
 from msplan.problem.errors import InputError
 from msplan.problem.words import listing
 
@@ -21,8 +22,8 @@ from msplan.problem.words import listing
 class Selection:
     """Which columns and rows of a table to read. The first three and `product` are headings."""
 
-    date: str | None = None
-    customer: str | None = None
+    date: Sequence[str] = ()
+    customer: Sequence[str] = ()
     demand: str | None = None
     where: Sequence[tuple[str, str]] = ()
     since: str | None = None
@@ -31,77 +32,132 @@ class Selection:
     exclude: Sequence[str] = ()
     drop_repeats: bool = False
     product: str | None = None
+    drop_totals: bool = False
 
     @property
     def headings(self) -> list[str]:
-        return [heading for heading in (self.date, self.customer, self.demand, self.product) if heading]
+        return [heading for heading in (*self.date, *self.customer, self.demand, self.product) if heading]
 
 
-class Rows(NamedTuple):
-    """Some rows of a table, and the positions of its columns."""
+@dataclass(frozen=True)
+class Labels:
+    """What each row of a table names, or each of its columns of demand."""
 
+    heading: str
+    names: Names
+    across: bool = False
+
+    @classmethod
+    def of(cls, heading: str, cells: Iterable[str], across: bool = False) -> "Labels":
+        """The names are in the order of the table."""
+        seen: dict[str, int] = {}
+        positions = np.array([seen.setdefault(cell, len(seen)) for cell in cells], np.int64)
+        return cls(heading, Names(tuple(seen), positions), across)
+
+
+@dataclass(frozen=True)
+class Entries:
     table: Table
-    rows: Ints
-    date: int
-    customer: int | None  # None for one series
-    demand: int
-    time: int | None
-    product: int | None
+    columns: list[int]  # of demand
+    cell: Ints  # of each entry, in those columns laid end to end
+    date: Labels
+    customer: list[Labels]  # the parts of its name
+    product: Labels | None
+    others: list[int]  # the columns that the options leave without a part
+    times: Floats  # of day, by row
+
+    @property
+    def row(self) -> Ints:
+        return self.cell % len(self.table)
+
+    @property
+    def is_wide(self) -> bool:
+        return self.date.across or (self.customer[0].across and len(self.columns) > 1)
+
+    def where(self, keep: Bools) -> "Entries":
+        return replace(self, cell=self.cell[keep])
+
+    def named(self, labels: Labels) -> Names:
+        """With a position for each entry."""
+        place = self.cell // len(self.table) if labels.across else self.row
+        return labels.names._replace(positions=labels.names.positions[place])
+
+    def error(self, entry: int, cause: str) -> InputError:
+        return self.table.error(None if self.date.across else int(self.row[entry]), cause)
 
 
-def long_form(table: Table, selection: Selection) -> Rows:
+def entries_of(given: Table, selection: Selection) -> Entries:
     """With a date column alone the others are customers, and with a customer column alone they are dates."""
-    if selection.date is None and selection.customer is None:
-        raise InputError(f"{table.source}: name the column of dates with --date, or of customers with --customer.")
+    if not (selection.date or selection.customer):
+        raise InputError(f"{given.source}: name the column of dates with --date, or of customers with --customer.")
+    table = tidied(given, selection.date, selection.customer)
     when, who, amount, kind = (
-        None if heading is None else _column(table, heading)
-        for heading in (selection.date, selection.customer, selection.demand, selection.product)
+        [column(table, heading) for heading in dict.fromkeys(headings) if heading is not None]
+        for headings in (selection.date, selection.customer, [selection.demand], [selection.product])
     )
-    named = [k for k in (when, who, amount, kind) if k is not None]
-    if len(set(named)) < len(named):
-        options = ["--date", "--customer", "--demand", *["--product"] * (kind is not None)]
+    if len(set(named := [*when, *who, *amount, *kind])) < len(named):
+        options = ["--date", "--customer", "--demand", *["--product"] * bool(kind)]
         raise InputError(f"{listing(options)} must name different columns.")
-    product = {} if kind is None else {"product": kind}
     rows = _unrepeated(table, _select(table, selection.where), selection.drop_repeats)
-    taken = {*named, *(_column(table, heading) for heading, _ in selection.where)}
-    others = [k for k in content_columns(table) if k not in taken]
-    time = None if when is None else time_column(table, others)
-    others = [k for k in others if k != time]
-    if when is not None and amount is not None:
-        return Rows(table, rows, when, who, amount, time, kind)
-    if when is None:
-        assert who is not None
-        dated = [k for k in others if any(parse_date(table.header[k], order) for order in ORDERS)]
-        if amount is not None or len(dated) < 2:
+    table.excuse(~np.isin(np.arange(len(table)), rows))
+    fixed = {column(table, heading) for heading, _ in selection.where}
+    others = [k for k in content_columns(table) if k not in named and k not in fixed]
+    time = time_column(table, [*when[1:], *others]) if when else None
+    when, others = ([k for k in columns if k != time] for columns in (when, others))
+    if not when:
+        if amount or len(amount := [k for k in others if is_date(table.header[k])]) < 2:
             raise table.error(None, "the headings are not dates, so name the column of dates with --date.")
-        melted = _melted(table, rows, {"customer": who} | product, dated, others, "date")
-        return Rows(*melted, 1 + len(product), 0, 2 + len(product), None, 1 if product else None)
-    numeric = [k for k in others if holds_numbers(table, k)]
-    if not numeric or (who is not None and len(numeric) > 1):
-        raise table.error(None, "name the column of demand with --demand.")
-    if who is not None:
-        return Rows(table, rows, when, who, numeric[0], time, kind)
-    keys = {"date": when} | ({} if time is None else {"time": time}) | product
-    moments = list(zip(*(table.cells(k) for k in keys.values()), strict=True))
+        _check_wide(table, amount, others, "date")
+    elif not amount:
+        amount = [k for k in others if any(map(is_figure, filter(str.strip, table.raw(k))))]
+        if not amount or (who and len(amount) > 1):
+            raise table.error(None, "name the column of demand with --demand.")
+        if not who:
+            _check_one_row_a_date(table, rows, [*when, *kind, *([] if time is None else [time])], amount, others)
+            _check_wide(table, amount, others, "customer")
+    limits.ROWS.check(len(table) * len(amount), f"{table.source}, with a row for each of its cells")
+
+    def down(k: int) -> Labels:
+        return Labels.of(table.header[k], table.cells(k))
+
+    headings = [table.header[k] or "demand" for k in amount]
+    return Entries(
+        table,
+        amount,
+        (len(table) * np.arange(len(amount))[:, None] + rows).ravel(),
+        _dates(table, when) if when else Labels.of("date", headings, True),
+        list(map(down, who)) or [Labels.of("customer", headings, True)],
+        down(kind[0]) if kind else None,
+        [k for k in (*others, *fixed.difference(named)) if k not in amount],
+        row_times(table, when[-1], time) if when else np.zeros(len(table)),
+    )
+
+
+def _dates(table: Table, columns: list[int]) -> Labels:
+    parts = [(table.header[k], list(table.cells(k))) for k in columns]
+    heading = " with ".join(heading for heading, _ in parts)
+    return Labels.of(heading, joined_dates(parts) if len(parts) > 1 else parts[0][1])
+
+
+def _check_one_row_a_date(table: Table, rows: Ints, keys: list[int], numeric: list[int], others: list[int]) -> None:
+    moments = list(zip(*map(table.cells, keys), strict=True))
     if numeric != others and len({moments[row] for row in rows.tolist()}) < len(rows):
         text = quoted(table.header[next(k for k in others if k not in numeric)])
-        raise table.error(None, f"a date has several rows. If {text} names the customers, give --customer {text}.")
-    melted = _melted(table, rows, keys, numeric, others, "customer")
-    return Rows(*melted, 0, len(keys), len(keys) + 1, None if time is None else 1, len(keys) - 1 if product else None)
+        raise table.error(
+            None,
+            f"a date has several rows. If {text} names the customers, give --customer {text}. If it divides the date, "
+            f"add --date {text}.",
+        )
 
 
-def _melted(
-    table: Table, rows: Ints, keys: dict[str, int], columns: list[int], others: list[int], item: str
-) -> tuple[Table, Ints]:
+def _check_wide(table: Table, columns: list[int], others: list[int], item: str) -> None:
     for k in (k for k in columns if not table.header[k]):
         raise table.error(None, f"column {k + 1} has no heading; it needs a customer's name.")
-    if len(headings := [table.header[k] for k in columns]) > len(set(headings)):
-        raise table.error(None, f"the column {quoted(max(headings, key=headings.count))} appears twice.")
-    if ignored := [quoted(table.header[k]) for k in others if k not in columns]:
+    seen: dict[str, int] = {}
+    for k in (k for k in columns if seen.setdefault(table.header[k], k) != k):
+        raise table.error(None, f"the column {quoted(table.header[k])} appears twice.")
+    if ignored := [quoted(table.header[k]) if table.header[k] else str(k + 1) for k in sorted({*others} - {*columns})]:
         table.notes.append(f"Columns that are not of a {item}'s demand are ignored: {listing(ignored, 4)}.")
-    table.keep_rows(np.isin(np.arange(len(table)), rows))
-    melted = melt(table, keys, columns, item, "demand")
-    return melted, np.arange(len(melted))
 
 
 def _select(table: Table, where: Sequence[tuple[str, str]]) -> Ints:
@@ -110,15 +166,15 @@ def _select(table: Table, where: Sequence[tuple[str, str]]) -> Ints:
         raise table.error(None, "there are no rows below the header.")
     wanted: dict[int, set[str]] = {}
     for heading, value in where:
-        wanted.setdefault(_column(table, heading), set()).add(value.strip())
+        wanted.setdefault(column(table, heading), set()).add(value.strip())
     keep = np.ones(len(table), bool)
-    for column, values in wanted.items():
-        present = set(table.cells(column))
+    for k, values in wanted.items():
+        present = set(table.cells(k))
         for value in sorted(values - present):
             held = listing([quoted(cell) for cell in sorted(present)], 8)
             hint = suggestion(value, present) or f" The column holds {held}."
-            raise InputError(f"{table.source}: no row has {table.header[column]} = {quoted(value)}.{hint}")
-        keep &= np.fromiter((cell in values for cell in table.cells(column)), bool, len(table))
+            raise InputError(f"{table.source}: no row has {table.header[k]} = {quoted(value)}.{hint}")
+        keep &= np.fromiter((cell in values for cell in table.cells(k)), bool, len(table))
     if not keep.any():
         raise InputError(f"{table.source}: no row meets every --where at once.")
     return np.flatnonzero(keep)
@@ -146,18 +202,3 @@ def _counts_rows(table: Table) -> bool:
 def _spans(numbers: Ints) -> str:
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
     return listing([f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs], 5)
-
-
-def _column(table: Table, heading: str) -> int:
-    bare = standard(heading)
-    for found in (
-        [k for k, other in enumerate(table.header) if other == heading.strip()],
-        [k for k, other in enumerate(table.header) if standard(other) == bare],
-        [k for k, other in enumerate(table.header) if split_unit(other)[0] == bare],
-    ):
-        if len(found) == 1:
-            return found[0]
-        if found and standard(table.header[found[0]]) == standard(heading):
-            raise table.error(None, f"the column {quoted(heading)} appears twice.")
-    hint = suggestion(heading, table.header) or f" The header has {', '.join(map(quoted, table.header[:12]))}."
-    raise table.error(None, f"the column {quoted(heading)} is missing.{hint}")

@@ -8,7 +8,7 @@ import numpy as np
 from msplan.forecast import fitting
 from msplan.forecast.cycles import parse_cycle
 from msplan.forecast.dates import ORDERS
-from msplan.forecast.doubts import customer_notes, kept_customers
+from msplan.forecast.doubts import excluded, find_totals, twin_notes
 from msplan.forecast.history import parse_history
 from msplan.forecast.outcome import Fit, buyers
 from msplan.forecast.product import Forecast
@@ -30,8 +30,8 @@ def fit(
     *,
     stages: int,
     branches: int | Sequence[int],
-    date: str | None = None,
-    customer: str | None = None,
+    date: str | Sequence[str] | None = None,
+    customer: str | Sequence[str] | None = None,
     demand: str | None = None,
     where: Mapping[str, Any] | None = None,
     since: str | int | None = None,
@@ -49,10 +49,12 @@ def fit(
     encoding: str | None = None,
     product: str | None = None,
     periods: str | None = None,
+    drop_totals: bool = False,
 ) -> Forecast:
     """Fit growth to a history, which is a file or a data frame, and reduce its paths to a tree.
 
     `date`, `customer` and `demand` are headings; a table with a column for each customer or date needs only one.
+    `date` and `customer` may each list several, as in date=["Year", "Quarter"].
     `product` is a heading too, and `periods` divides a stage by "month", "4 hours" or the like.
     `where` maps a heading to the value, or the values, of the rows to keep. The rest are the options of `msplan fit`.
     """
@@ -62,10 +64,11 @@ def fit(
         raise InputError(f"date_order is {date_order!r}; it must be one of {', '.join(ORDERS)}.")
     conditions = [(heading, str(value)) for heading, values in (where or {}).items() for value in _listed(values)]
     first, last = (None if end is None else str(end) for end in (since, until))
+    when, who = ([] if headings is None else _listed(headings) for headings in (date, customer))
     selection = Selection(
-        date, customer, demand, conditions, first, last, date_order, _listed(exclude), drop_repeats, product
+        when, who, demand, conditions, first, last, date_order, _listed(exclude), drop_repeats, product, drop_totals
     )
-    table = given_table(history, "history", selection.headings, decimal, encoding)
+    table = given_table(history, "history", selection.headings, decimal, encoding, remarks=True)
     found = fitting.fit(parse_history(table, selection, measure), request)
     customers, products = found.history.customers, found.history.products
     return Forecast(
@@ -81,6 +84,7 @@ def tree_from_paths(
     decimal: str | None = None,
     encoding: str | None = None,
     product: str | None = None,
+    drop_totals: bool = False,
 ) -> Forecast:
     """Gather forecast paths, from a file or a data frame, into a tree with up to `branches` children at each node.
 
@@ -88,11 +92,15 @@ def tree_from_paths(
     """
     table = given_table(paths, "paths", path_tables.HEADINGS, decimal, encoding)
     names, sample, weight, stage_names, products = path_tables.parse_paths(table, product=product)
-    customers = kept_customers(names, _listed(exclude), table.source)
-    sample = sample[:, :, np.tile(np.isin(np.array(names, object), np.array(customers, object)), len(products) or 1)]
+    left_out = excluded(names, _listed(exclude), table.source)
+    used = [j for j, name in enumerate(names) if name not in left_out]
+    totals = find_totals([names[j] for j in used], sample.reshape(-1, len(names))[:, used], drop_totals)
+    used = [j for j, total in zip(used, totals.found, strict=True) if not (total and drop_totals)]
+    customers, sample = [names[j] for j in used], sample.reshape(*sample.shape[:2], -1, len(names))[..., used]
+    sample = sample.reshape(*sample.shape[:2], -1)
     tree, demand, members = gather_paths(sample, weight, branching(_listed(branches), sample.shape[1]))
     shares = [kept(demand[at], tree.probability[at], sample[:, t], weight) for t, at in enumerate(tree.levels) if t]
-    notes = [*table.notes, *customer_notes(customers, sample.reshape(-1, len(customers)))]
+    notes = [*table.notes, *totals.notes, *twin_notes(customers)]
     notes += _cautions(tree, members, sample, weight)
     if (np.diff(years := named_years(stage_names)) != 1).any():
         notes.append("With these years as stage_years, demand, running costs, lead times and lifetimes go by the year.")

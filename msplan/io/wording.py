@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 
+from msplan.problem.terminal import shown
+
+WIDE_GAP = 0.2  # a wider one was probably meant as a percentage
+
 
 def needs_format(version: int) -> str:
     return f"The setting format = {version} would use"
@@ -18,10 +22,9 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence to append to a message, or nothing."""
     match = nearest(name, known)
-    return f' Did you mean "{match}"?' if match else ""
+    return f" Did you mean {quoted(match)}?" if match else ""
 
 
 def quoted(text: str) -> str:
     """A cell as a message shows it: in quotes, on one line, and short."""
-    line = " ".join(text.splitlines())
-    return f'"{line if len(line) <= 60 else line[:57] + "..."}"'
+    return f'"{shown(" ".join(text.splitlines()), 60)}"'

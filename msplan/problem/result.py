@@ -17,6 +17,7 @@ from msplan.problem.triggers import trigger_columns, triggers_in_words
 from msplan.problem.words import (
     PROFIT,
     a_year,
+    for_terminal,
     goal_of,
     listing,
     order_verb,
@@ -233,7 +234,8 @@ class Result:
             del rows[goal.bound.capitalize()]
         width, service = max(map(len, rows)) + 2, service_in_words(self.instance, self.plan)
         actions = [*self._now(), *triggers_in_words(self.instance, self.plan.schedule), *self._later()]
-        return "\n".join([*(f"{label:<{width}}{text}" for label, text in rows.items()), *service, "", *actions])
+        lines = [*(f"{label:<{width}}{text}" for label, text in rows.items()), *service, "", *actions]
+        return for_terminal(self.instance, "\n".join(lines))
 
     def _expected(self) -> dict[str, str]:
         shrinking = expected_shrinking(self.instance, self.plan)

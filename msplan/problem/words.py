@@ -1,6 +1,7 @@
 """An instance's own words for its money, units and stages, and what a plan orders now."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from msplan.problem.arrays import Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.risk import risk_in_words
 from msplan.problem.schedule import Schedule
+from msplan.problem.terminal import shown, with_names_shown
 
 
 class Goal(NamedTuple):
@@ -108,8 +110,16 @@ def listing(items: Sequence[str], most: int = 10, rest: str = "{:,} others") -> 
     return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 
+def for_terminal(instance: Instance, text: str) -> str:
+    """With the instance's long names cut, and their control characters spelt out."""
+    own = instance.name, instance.unit, instance.currency, instance.demand_unit, *instance.stage_names
+    places = *instance.facilities, *instance.sites.names, *instance.customers, *instance.periods, *instance.products
+    return with_names_shown(text, chain(own, places, instance.tree.nodes, (limit.name for limit in instance.limits)))
+
+
 def aligned(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:
     """Lines whose columns are as wide as their cells need. Those in `left` are flush left."""
+    rows = [[*map(shown, row[:-1]), *row[-1:]] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     sides = [str.ljust if k in left else str.rjust for k in range(len(widths))]
     return [

@@ -32,7 +32,8 @@ def check_stored(source: str, values: Any, instance: Instance, command: str) -> 
 
 def check_data(source: str, given: str, instance: Instance) -> None:
     if not has_fingerprint(instance, given):
-        raise InputError(f'{source}: this was computed on other data than those of the instance "{instance.name}".')
+        data = f'on other data than those of the instance "{instance.name}"'
+        raise InputError(f"{source}: this was computed {data}, or under other rules than the plan.")
 
 
 def check_risk(source: str, given: Instance, instance: Instance) -> None:

@@ -11,6 +11,7 @@ from msplan.problem.words import (
     Goal,
     calendar_in_words,
     discount_in_words,
+    for_terminal,
     goal_of,
     listing,
     risk_words,
@@ -75,7 +76,8 @@ def describe(instance: Instance) -> list[str]:
         "With": ", ".join(name for name, used in features.items() if used),
         "Risk": risk_words(instance),
     }
-    return [labelled(*row) for row in (*rows.items(), *(("Note", note) for note in notes)) if row[1]]
+    lines = [labelled(*row) for row in (*rows.items(), *(("Note", note) for note in notes)) if row[1]]
+    return for_terminal(instance, "\n".join(lines)).split("\n")
 
 
 def labelled(label: str, text: str) -> str:

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from jobs import MSPLAN, mpiexec, run
@@ -173,6 +174,40 @@ def test_a_rule_may_call_for_more_units_than_any_demand(depots):
     assert result.status == "optimal"
     leaves = result.plan.units[depots.tree.leaves]
     assert (leaves[:, 1] == 100 + 3 * leaves[:, 0]).all()
+
+
+@pytest.mark.parametrize("name", ["units", "ordered", "added", "retired", "removed", "open"])
+def test_slices_and_loops_see_every_variable(name, depots):
+    def digest(terms):
+        def rule(m):
+            m.c = pyo.Constraint(expr=m.units[0, 0] + sum(terms(getattr(m, name))) >= 5)
+
+        return with_rules(ONE_PROCESS, depots, rule).rules.digest
+
+    spelt = digest(lambda each: [each[1, i] for i in range(3)])
+    assert digest(lambda each: each[1, :]) == digest(lambda each: [each[t, i] for t, i in each if t == 1]) == spelt
+
+
+def test_a_bound_in_one_scenario_does_not_pass_to_the_next(depots):
+    rules = with_rules(ONE_PROCESS, depots, lambda m: m.path[2] == 4 and m.ordered[2, :].setub(1)).rules
+    assert (rules.node.tolist(), rules.item.tolist()) == ([4] * 3, [0, 1, 2])
+
+
+def test_what_was_computed_under_other_rules_is_refused(depots, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("cap.py").write_text(CAP)
+    ruled = msplan.solve(depots, rules=cap, out="ruled")
+    pd.DataFrame({"facility": depots.facilities, "ordered": ruled.plan.schedule.ordered[0]}).to_csv("orders.csv")
+    with pytest.raises(msplan.InputError, match="holds other rules already"):
+        msplan.solve(ruled.instance, rules=lambda m: m.units[0, 0].setub(99))
+    msplan.value_of_multistage(depots).write("value")
+    own = ["evaluate", str(DEPOTS), "orders.csv", "--then-adapt", "--out"]
+    assert main([*own, "free"]) == main([*own, "kept", "--rules", "cap.py"]) == 0
+    report = ["report", str(DEPOTS), "ruled", "--out", "page"]
+    assert main([*report, "--against", "kept"]) == 0
+    for option in (["--value", "value"], ["--against", "free"]):
+        assert main([*report, *option]) == 2
+        assert "under other rules" in capsys.readouterr().err
 
 
 def test_fixed_and_bounded_variables_are_rules(depots):

@@ -174,7 +174,8 @@ def test_format_2_ignores_it_all_and_says_what_would_use_it(folder):
     (folder / "limits.csv").write_text("limit,of,since,max\ngrant,spend,1,9")
     instance = msplan.read_instance(folder)
     assert instance.format == 2
-    assert ["format = 3 would use it" in note for note in instance.notes] == [True] * 6
+    assert ["format = 3 would use it" in note for note in instance.notes] == [True] * 5
+    assert any('"last_year"' in note for note in instance.notes)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -174,7 +174,8 @@ def test_format_1_ignores_whatever_format_2_would_read(depots, edit, form):
     table.to_csv(depots / "facilities.csv", index=False)
     instance = read_instance(form(depots))
     assert (fingerprint(instance), instance.extensions) == (clean, [])
-    assert ["format = 2 would use it" in note for note in instance.notes] == [True] * 6
+    assert ["format = 2 would use it" in note for note in instance.notes] == [True] * 4
+    assert any('the columns "node", "lead_time" and "site" are ignored' in note for note in instance.notes)
 
 
 def test_format_1_leaves_out_rows_for_single_nodes(depots):

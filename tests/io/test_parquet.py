@@ -162,8 +162,16 @@ def test_a_damaged_file_or_two_forms_of_one_table_are_refused(folder):
         with pytest.raises(msplan.InputError, match=r"demand.parquet: this cannot be read as Parquet"):
             msplan.read_instance(folder)
     shutil.copy(SCENARIOS / "depots" / "demand.csv", folder)
-    with pytest.raises(msplan.InputError, match=r"both demand.csv and demand.parquet"):
-        msplan.read_instance(folder)
+    assert "demand.parquet is ignored, because demand.csv is there too" in msplan.read_instance(folder).notes[0]
+
+
+def test_a_parquet_file_beside_no_instance_is_the_users_own(tmp_path, capsys):
+    (mine := tmp_path / "next" / "demand.parquet").parent.mkdir()
+    mine.write_bytes(b"mine")
+    msplan.write_instance(msplan.read_instance(SCENARIOS / "depots"), mine.parent)
+    assert main(["advance", str(SCENARIOS / "depots"), "plan", "--demand", str(mine), "--out", str(mine.parent)]) == 2
+    assert "would replace" in capsys.readouterr().err
+    assert mine.read_bytes() == b"mine"
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from msplan.io.atomic import Writer, replace_files
 from msplan.io.result.writer import files_of_result, write_result
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.result import Result, counted
-from msplan.problem.words import PROFIT, aligned, goal_of, listing
+from msplan.problem.words import PROFIT, aligned, for_terminal, goal_of, listing
 
 COLUMNS = Reason._fields[:5]
 WORDS = {DROP: "Order nothing now at {}", ADD: "Order now at {}", EASE: "Ease {} by a tenth"}
@@ -71,7 +71,7 @@ class Explanation:
                 for one in self.found.alternatives
             ]
             lines += ["", "Nearly as good:", *aligned(others, left=(0, 2))]
-        return "\n".join(lines)
+        return for_terminal(instance, "\n".join(lines))
 
     def _agreed(self) -> list[str]:
         instance, rows, within = self.base.instance, self.found.agreement, f"within {100 * self.near:g}% of the best"

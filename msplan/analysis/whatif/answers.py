@@ -19,7 +19,7 @@ from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, money
 from msplan.problem.rules import ON_SITES
-from msplan.problem.words import PROFIT, aligned, goal_of, listing, priced
+from msplan.problem.words import PROFIT, aligned, for_terminal, goal_of, listing, priced
 
 FILE = "cases.json"
 COLUMNS = ("case", "objective", "lower_bound", "expected_cost", "ordered_now", "regret", "difference", "low", "high")
@@ -162,7 +162,7 @@ class WhatIf:
             ]
             worst = f"{goal.noun} of the worst {100 * tail_share(self.instance):.6g}%"
             lines += ["", *aligned([("what caution costs", f"expected {goal.noun}", worst), *costs])]
-        return "\n".join(lines)
+        return for_terminal(self.instance, "\n".join(lines))
 
     def write(self, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None) -> None:
         """Write cases.csv and cases.json into the folder `path`; `extra` is as for `write_result`."""

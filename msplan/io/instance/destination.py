@@ -5,21 +5,23 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from msplan.io.atomic import Writer, check_writable, replace_files
 from msplan.io.instance.amendment import Amendment, amended_text
 from msplan.io.instance.assemble import HEADINGS
-from msplan.io.instance.reader import ENDINGS, table_file
+from msplan.io.instance.reader import table_file
 from msplan.io.settings import Settings, read_settings
 from msplan.io.tables.csv_writer import Columns, write_csv
 from msplan.io.tables.decoding import open_bytes
 from msplan.io.tables.headings import standard
 from msplan.io.tables.parquet import require_pyarrow, write_parquet
 from msplan.io.tables.table import Table
-from msplan.io.tables.text import read_table
+from msplan.io.tables.text import WORKBOOK_SUFFIXES, read_table
 from msplan.problem.errors import InputError
+from msplan.problem.words import listing
 
 LARGE_TABLES = ("tree", "demand", "costs")
 FORMAT_LINE = re.compile(rb"""^((?:\xef\xbb\xbf)?[ \t]*["']?format["']?[ \t]*=[ \t]*)\d""", re.MULTILINE)
@@ -120,7 +122,10 @@ class Folder:
             text = b"".join(fresh) * (fresh != lines)
         if text:
             writers["settings.toml"] = partial(_write_bytes, text)
-        replace_files(self.path, writers, remove=[key + ending for key in {*remove, *tables} for ending in ENDINGS])
+        gone = [f"{key}.csv" for key in {*remove, *tables}]
+        if self.holds("settings"):  # beside no instance, a Parquet file is the user's own
+            gone += [*map(self.name, tables), *(f"{key}.parquet" for key in remove)]
+        replace_files(self.path, writers, remove=dict.fromkeys(gone))
 
     def _writer(self, key: str, columns: Columns) -> tuple[str, Writer]:
         if self.name(key).endswith(".parquet") if self._parquet is None else self._parquet and key in LARGE_TABLES:
@@ -184,7 +189,14 @@ class Book(Folder):
         for key, columns in tables.items():
             self._book.put_columns(key, columns)
         beside = {self.beside(name): writer for name, writer in (extra or {}).items()}
-        replace_files(self.path.parent, {self.path.name: self._book.save, **beside})
+        copies = (self.path.with_stem(f"{self.path.stem}-new-{n}") for n in count(1))
+        target = next(copy for copy in copies if not os.path.lexists(copy)) if self._book.lost else self.path
+        replace_files(self.path.parent, {target.name: self._book.save, **beside})
+        if self._book.lost:
+            raise InputError(
+                f"{self.path} holds {listing(self._book.lost)}, which msplan cannot keep, so it is left as it is. "
+                f"The new sheets are in {target}. Copy them across in your spreadsheet."
+            )
 
 
 def _write_bytes(text: bytes, file: Path) -> None:
@@ -199,7 +211,7 @@ def _rows(setting: Setting) -> list[list[Any]]:
 def destination(given: str | os.PathLike[str], parquet: bool | None = None) -> Folder:
     """Raises `InputError` if nothing could be written there."""
     path = Path(given)
-    if os.path.isdir(path) or path.suffix.lower() not in (".xlsx", ".xls", ".xlsm"):
+    if os.path.isdir(path) or path.suffix.lower() not in WORKBOOK_SUFFIXES:
         return Folder(path, parquet)
     if parquet:
         raise InputError(f"{path}: a workbook cannot hold Parquet files. Write a folder.")

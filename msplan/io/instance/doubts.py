@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from msplan.io.instance.stages import YEARS
-from msplan.io.wording import quoted
+from msplan.io.wording import WIDE_GAP, quoted
 from msplan.problem.instance import Instance
 from msplan.problem.result import money
 from msplan.problem.rules import ON_SITES
@@ -15,7 +15,7 @@ from msplan.problem.schedule import irremovable_units
 def design_notes(instance: Instance, sources: Mapping[str, str]) -> list[str]:
     """`sources` has the place of each table, and of the settings."""
     kinds = {
-        "settings": (_salvage, _named_years),
+        "settings": (_salvage, _named_years, _wide_gap),
         "facilities": (_sizes, _short_lives, _shrinking),
         "existing": (_stages_as_years,),
         "limits": (_limits,),
@@ -32,6 +32,11 @@ def _salvage(instance: Instance) -> Iterator[str]:
             "salvage = true charges a straight share of the build cost, which with a discount_rate makes long-lived "
             'units look too cheap. Prefer salvage = "annuity", with format = 3.'
         )
+
+
+def _wide_gap(instance: Instance) -> Iterator[str]:
+    if (gap := instance.gap or 0) > WIDE_GAP:
+        yield f"gap is a share, so {gap:g} is {gap:.0%}. For {gap:g}%, write {gap / 100:g}."
 
 
 def _named_years(instance: Instance) -> Iterator[str]:

@@ -25,7 +25,7 @@ _known: WeakKeyDictionary[Instance, dict[bool, str]] = WeakKeyDictionary()
 
 
 def fingerprint(instance: Instance) -> str:
-    """SHA-256 of the names and the model's data, in hexadecimal.
+    """SHA-256 of the names and the model's data with any rules, in hexadecimal.
 
     It leaves out the instance's own name, its words and coordinates, and what a solve may override: the risk
     settings, the gap and the limits on time and work.
@@ -56,6 +56,7 @@ def _digest(instance: Instance, as_list: bool) -> str:
             digest.update(json.dumps([label, listed]).encode())
             for array in arrays:
                 digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)
+        digest.update(instance.rules.digest.encode() if instance.rules else b"")
         known[as_list] = digest.hexdigest()
     return known[as_list]
 

@@ -41,10 +41,9 @@ def read_together(folder: Path, workers: Workers) -> Instance:
     optional = optional_tables(settings.version)
     keys = [*REQUIRED_TABLES, *(key for key in optional if os.path.lexists(table_file(folder, key)))]
     options: dict[str, Any] = {"decimal": settings.decimal(), "encoding": settings.encoding(), "workers": workers}
-    for key in (key for key in keys if {key + ending for ending in ENDINGS} <= set(present)):
-        raise InputError(f"{folder} has both {key}.csv and {key}.parquet. Remove the one that is out of date.")
     tables = {key: read_table(table_file(folder, key), HEADINGS[key], **options) for key in keys}
-    notes = []
+    doubled = [key for key in keys if {key + ending for ending in ENDINGS} <= set(present)]
+    notes = [f"{key}.parquet is ignored, because {key}.csv is there too." for key in doubled]
     for ending in ENDINGS:
         used = {key + ending for key in (*keys, *OWN_TABLES)}
         absent = [key + ending for key in OPTIONAL_TABLES if key not in tables]
@@ -63,7 +62,7 @@ def table_file(folder: Path, key: str) -> Path:
 def own_paths(path: Path) -> Path | None:
     """The table of paths that `fit` or `tree` left in an instance."""
     if path.is_dir():
-        return path / "paths.csv" if (path / "paths.csv").is_file() else None
+        return file if (file := table_file(path, "paths")).is_file() else None
     from msplan.io.tables.workbook import Workbook
 
     with open_bytes(path) as file:

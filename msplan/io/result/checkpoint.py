@@ -97,8 +97,8 @@ def read_hints(path: Path) -> dict[str, Floats]:
 
 def _problem(instance: Instance, model: str, revise: Sequence[int]) -> dict[str, Any]:
     return {
-        "fingerprint": fingerprint(instance),
         "rules": instance.rules and instance.rules.digest,
+        "fingerprint": fingerprint(instance),
         "model": model,
         "revise": list(revise),
         "risk_measure": instance.risk_measure,

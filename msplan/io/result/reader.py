@@ -40,13 +40,13 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
     folder = Path(path)
     list_folder(folder, "a result")
     summary = _read_summary(folder / "summary.json")
+    if "rules" in summary.values or instance.rules:
+        digest = summary.values.get("rules")
+        instance = replace(instance, rules=read_rules(folder / RULES, digest) if digest else None)
     if (stated := summary.values.get("fingerprint")) is not None and not has_fingerprint(instance, stated):
         other = f'this result was solved on other data than those of the instance "{instance.name}".'
         raise summary.error("", f"{other} If you have edited the instance, solve it again.")
     instance = summary.apply_stored_risk(instance)
-    if "rules" in summary.values or instance.rules:
-        digest = summary.values.get("rules")
-        instance = replace(instance, rules=read_rules(folder / RULES, digest) if digest else None)
     fields = {key: _field(summary, key, kind) for key, kind in FIELDS.items()}
     fields |= {key: _field(summary, key, kind) for key, kind in NEWER_FIELDS.items() if key in summary.values}
     capacity = stored_table(folder, "capacity")

@@ -2,8 +2,10 @@
 
 import math
 import re
+import warnings
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +15,40 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from msplan.io import limits
+from msplan.io.tables.book_parts import PROPERTIES, lost_parts
 from msplan.io.tables.csv_writer import Columns
 from msplan.io.tables.headings import standard
-from msplan.io.tables.sheets import FORMULA
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Names
 from msplan.problem.errors import InputError
 
 MOST_COLUMNS = 16_384
-FRAGILE = re.compile(r"xl/(drawings/[^/]*\.xml|charts|media|pivot|slicer|externalLinks|vba)")
 
 
 class BookWriter:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._book = _load(path) if path.exists() else openpyxl.Workbook()
-        if not path.exists():
+        self.lost: list[str] = []  # what the workbook that is there holds, but a saved one would not
+        self._properties = b""
+        if path.exists():
+            self._load()
+        else:
+            self._book = openpyxl.Workbook()
             self._book.remove(self._book.active)
+
+    def _load(self) -> None:
+        try:
+            with self.path.open("rb") as file, zipfile.ZipFile(file) as archive:
+                limits.WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()), self.path.name)
+                self._properties = archive.read(PROPERTIES) if PROPERTIES in archive.namelist() else b""
+                with warnings.catch_warnings(action="ignore"):  # of what it drops
+                    self._book, trial = (openpyxl.load_workbook(file, rich_text=True) for _ in range(2))
+                    trial.save(copy := BytesIO())
+                self.lost = lost_parts(file, copy)
+        except (InputError, MemoryError):
+            raise
+        except Exception:  # the libraries fail on damage with errors of every kind
+            raise InputError(f"{self.path} exists and cannot be read as a workbook. Choose another name.") from None
 
     def find(self, name: str) -> Any:
         return next((s for s in self._book if re.sub(r"\.(csv|toml)$", "", standard(s.title)) == name), None)
@@ -75,7 +94,13 @@ class BookWriter:
             self._fill(sheet, cell.row + 1, row)
 
     def save(self, path: Path) -> None:
-        self._book.save(path)
+        for cell in (cell for sheet in self._book.worksheets for cell in sheet._cells.values()):
+            if isinstance(number := cell._value, float | int) and float(f"{number:.16g}") != number:
+                cell._value = str(number)  # openpyxl rounds a number to 16 digits, but writes such text as it is
+        self._book.save(saved := BytesIO())
+        with zipfile.ZipFile(saved) as source, zipfile.ZipFile(path, "w") as target:
+            for part in source.infolist():
+                target.writestr(part, (part.filename == PROPERTIES and self._properties) or source.read(part))
 
     def _fill(self, sheet: Any, number: int, row: Sequence[Any], first: int = 1) -> None:
         for k, value in enumerate(row, first):
@@ -85,21 +110,3 @@ class BookWriter:
                 raise InputError(f"{self.path}: a workbook cannot hold the control character in {quoted(value)}.")
             elif value:
                 sheet.cell(number, k, value).data_type = "s"  # even if it starts with "="
-
-
-def _load(path: Path) -> Any:
-    """Saving again would lose the results of formulas, and any charts, so such a workbook is left alone."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            limits.WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()), path.name)
-            sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
-            if not any(map(FRAGILE.match, archive.namelist())) and not any(map(FORMULA.search, sheets)):
-                return openpyxl.load_workbook(path, rich_text=True)
-    except (InputError, MemoryError):
-        raise
-    except Exception:  # the libraries fail on damage with errors of every kind
-        raise InputError(f"{path} exists and cannot be read as a workbook. Choose another name.") from None
-    raise InputError(
-        f"{path} holds formulas, charts or pictures, which msplan cannot keep. Write to another name, and copy the "
-        "new sheets across in your spreadsheet."
-    )

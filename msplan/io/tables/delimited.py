@@ -13,6 +13,9 @@ from msplan.io.tables.table import Table
 from msplan.problem.errors import InputError
 
 DECLARATION = re.compile(r'"?sep=([^\w\r\n"])"?[,;\t ]*\s*', re.IGNORECASE)
+REMARK = re.compile(
+    r"(data )?(source|(foot)?note|quelle|last update|suggested citation|release date)\w*( \w+)? ?:|©", re.I
+)
 
 
 class Layout(NamedTuple):
@@ -20,9 +23,14 @@ class Layout(NamedTuple):
     separator: str
     title_rows: int
     title_lines: int  # more than the rows, where a quoted cell spans lines
+    width: int
+    above: list[str]
 
 
-def read_delimited(lines: Iterator[str], source: str, expected: Collection[str], decimal: str | None) -> Table:
+def read_delimited(
+    lines: Iterator[str], source: str, expected: Collection[str], decimal: str | None, remarks: bool = False
+) -> Table:
+    """With `remarks`, a sentence that runs past the last column is one cell."""
     head = list(islice(lines, SEARCHED_ROWS))
     head[:1] = [line.lstrip("\ufeff") for line in head[:1]]
     if head and (declared := DECLARATION.fullmatch(head[0])):
@@ -32,7 +40,19 @@ def read_delimited(lines: Iterator[str], source: str, expected: Collection[str],
         separators = [",", *(mark for mark in ";\t|" if any(mark in line for line in head))]
     layout = max((_layout(head, mark, expected) for mark in separators), key=lambda layout: layout.fit)
     rows = _rows(source, chain(head[layout.title_lines :], lines), layout)
-    return Table(source, rows, plain=layout.separator == ",", decimal=decimal)
+    if remarks:
+        rows = ((number, _rejoined(cells, layout)) for number, cells in rows)
+    table = Table(source, rows, plain=layout.separator == ",", decimal=decimal)
+    table.above = layout.above
+    return table
+
+
+def _rejoined(cells: list[str], layout: Layout) -> list[str]:
+    if len(cells) <= layout.width:
+        return cells
+    if REMARK.match(cells[0]) or (" " in cells[0] and not any(cell[:1].isdigit() for cell in cells[1:])):
+        return [f"{layout.separator} ".join(filter(None, cells))]
+    return cells
 
 
 def _layout(head: list[str], separator: str, expected: Collection[str]) -> Layout:
@@ -46,7 +66,8 @@ def _layout(head: list[str], separator: str, expected: Collection[str]) -> Layou
     width = extent(rows[position]) if rows else 0
     agreeing = sum(len(row) > 1 and 0 < extent(row) <= width for row in rows[position:]) if width > 1 else 0
     # Commas also occur in names and numbers, so another separator that fits as well is the real one.
-    return Layout((known, agreeing, agreeing > 0 and separator != ","), separator, position, starts[position])
+    fit, above = (known, agreeing, agreeing > 0 and separator != ","), rows[position - 1] if position else []
+    return Layout(fit, separator, position, starts[position], len(rows[position]) if rows else 0, above)
 
 
 def _rows(source: str, lines: Iterable[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from msplan.io.tables.headings import MONEY, is_index, meaning, nearly, split_unit, standard, unit_fault
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.errors import InputError
+from msplan.problem.words import listing
 
 REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
 ELSEWHERE = dict.fromkeys(
@@ -52,17 +53,34 @@ def match_headings(
 
 
 def on_ignoring(
+    unknown: Sequence[str],
+    known: Sequence[str],
+    absent: Sequence[str],
+    advice: Mapping[str, str],
+    refusal: Refusal | None,
+) -> list[str]:
+    """Notes on unknown columns, one for all that get the same advice."""
+    alike: dict[str, list[str]] = {}
+    for heading in unknown:
+        alike.setdefault(_advice(heading, known, absent, advice, refusal), []).append(quoted(heading))
+    return [
+        f"the column{'s' * (len(names) > 1)} {listing(names, 5)} {'are' if len(names) > 1 else 'is'} ignored.{hint}"
+        for hint, names in alike.items()
+    ]
+
+
+def _advice(
     heading: str, known: Sequence[str], absent: Sequence[str], advice: Mapping[str, str], refusal: Refusal | None
 ) -> str:
-    """A note on an unknown column. With a `refusal`, one that nearly matches a cost or a limit is an error."""
+    """With a `refusal`, a heading that nearly matches a cost or a limit is an error."""
     if "max_units" in known and (hint := ELSEWHERE.get(split_unit(heading)[0], "")):
         pass
     elif name := meaning(heading, advice):
-        return f"the column {quoted(heading)} is ignored. {advice[name]}"
+        return f" {advice[name]}"
     elif name := nearly(heading, absent):
         hint = f'Did you mean "{name}"?'
     else:
-        return f"the column {quoted(heading)} is ignored.{suggestion(heading, known)}"
+        return suggestion(heading, known)
     if refusal:
         raise refusal(f'the column {quoted(heading)} is unknown. {hint} To have it ignored, head it "notes".')
-    return f"the column {quoted(heading)} is ignored. {hint}"
+    return f" {hint}"

@@ -14,6 +14,7 @@ from msplan.io.tables.numerals import EXACT
 Merge = tuple[int, int, int]  # a column counted from 0, and the first and last of its merged rows counted from 1
 FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+STALE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
 class Unusable(NamedTuple):
@@ -24,6 +25,13 @@ class Unusable(NamedTuple):
 
 
 Row = list[str | Unusable]
+DAY_ZERO = (datetime.time(), datetime.timedelta())  # 0 in a cell that is formatted as a date
+UNSAVED = Unusable("=", "holds a formula without a saved result. Open the workbook in a spreadsheet and save it.")
+UNCALCULATED = Unusable(
+    "=",
+    "holds a formula that was never calculated: the script that wrote the workbook saved 0 as its result. Open it in "
+    "a spreadsheet, recalculate it all (Ctrl+Shift+F9 in LibreOffice) and save it, or have the script write values.",
+)
 
 
 class Xlsx:
@@ -32,6 +40,8 @@ class Xlsx:
 
         with zipfile.ZipFile(file) as archive:
             limits.WORKBOOK_BYTES.check(sum(member.file_size for member in archive.infolist()), source)
+            books = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+            self._stale = any(map(STALE.search, books))  # a script marks its file so, and saves 0 for each formula
         self._open = lambda values: openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
         self._book = self._open(True)
         self.visible = {sheet.title: sheet.sheet_state == "visible" for sheet in self._book.worksheets}
@@ -50,12 +60,14 @@ class Xlsx:
             sheet.reset_dimensions()  # some programs state them wrongly, which would drop rows
         for cells, typed in zip(values.rows, formulas.rows if formulas else repeat(()), strict=False):
             row: Row = [
-                _error(cell.value) if cell.data_type == "e" else _text(cell.value, cell.number_format) for cell in cells
+                error_cell(cell.value) if cell.data_type == "e" else cell_text(cell.value, cell.number_format)
+                for cell in cells
             ]
             for k, cell in enumerate(typed):
                 if cell.data_type == "f" and cells[k].value is None and cells[k].data_type != "str":
-                    cause = "holds a formula without a saved result. Open the workbook in a spreadsheet and save it."
-                    row[k] = Unusable("=", cause)
+                    row[k] = UNSAVED
+                elif cell.data_type == "f" and self._stale and cells[k].internal_value in (0, *DAY_ZERO):
+                    row[k] = UNCALCULATED
             yield row
 
 
@@ -77,20 +89,20 @@ class Xls:
         import xlrd
 
         if cell.ctype == xlrd.XL_CELL_ERROR:
-            return _error(xlrd.error_text_from_code.get(cell.value, "#N/A"))
+            return error_cell(xlrd.error_text_from_code.get(cell.value, "#N/A"))
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return _text(xlrd.xldate_as_datetime(cell.value, self._book.datemode))
+            return cell_text(xlrd.xldate_as_datetime(cell.value, self._book.datemode))
         if cell.ctype == xlrd.XL_CELL_NUMBER:
             style = self._book.format_map.get(self._book.xf_list[cell.xf_index].format_key)
-            return _text(cell.value, style and style.format_str)
-        return _text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+            return cell_text(cell.value, style and style.format_str)
+        return cell_text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
 
 
-def _error(code: str | None) -> Unusable:
+def error_cell(code: str | None) -> Unusable:
     return Unusable(code or "#N/A", f"holds the error {code or '#N/A'}. Correct it, or leave the cell empty.")
 
 
-def _text(value: object, number_format: str | None = None) -> str:
+def cell_text(value: object, number_format: str | None = None) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):

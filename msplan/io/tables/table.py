@@ -51,6 +51,7 @@ class Table:
         self._ignored: set[int] = set()
         self._headings: np.ndarray | None = None
         self.notes: list[str] = []
+        self.above: Sequence[str] = ()  # the row before the header, which may hold its upper half
         self.strict = False  # whether an unknown column that nearly matches a cost or a limit is an error
         self.advice: dict[str, str] = {}  # for columns that users expect, but that the table's reader does not use
         filled = (row for row in rows if any(map(str.strip, row[1])))
@@ -61,8 +62,7 @@ class Table:
         self._check_text(header, SEPARATOR.join(header), repeat(self.header_row))
         for cause in (column[self.header_row] for column in self._faults.values() if self.header_row in column):
             raise self.error(None, cause)
-        self.header = [unguarded(heading.strip()) for heading in header]
-        self._keys = list(map(standard, self.header))
+        self.rename([unguarded(heading.strip()) for heading in header])
         self.blocks: list[list[str]] = [[] for _ in header]
         numbers, count = [np.zeros(0, np.int64)], 0
         while block := list(islice(filled, 1 + BLOCK_CELLS // max(len(header), 50))):
@@ -87,15 +87,23 @@ class Table:
         column = "" if row is None or self._headings is None else f", column {quoted(self._headings[row])}"
         return InputError(f"{self.source}, {f'row {number}' if number else 'header'}{column}: {cause}")
 
+    def rename(self, header: list[str]) -> None:
+        self.header, self._keys = header, list(map(standard, header))
+
     def keep_rows(self, keep: Bools) -> None:
         """Drop the other rows, before any numbers are read."""
         self.blocks = [
             [SEPARATOR.join(compress(self.raw(k), keep))] * bool(keep.any()) for k in range(len(self.blocks))
         ]
-        dropped = set(self.row_numbers[~keep].tolist())
-        self._faults = {k: {n: why for n, why in each.items() if n not in dropped} for k, each in self._faults.items()}
+        self.excuse(~keep)
         self.row_numbers = self.row_numbers[keep]
         self._headings = None if self._headings is None else self._headings[keep]
+
+    def excuse(self, rows: Bools, column: int | None = None) -> None:
+        """Let a workbook's errors pass in these rows, of one column or of all."""
+        for k in (k for k in self._faults if column in (None, k)):
+            unused = set(self.row_numbers[rows].tolist())
+            self._faults[k] = {number: cause for number, cause in self._faults[k].items() if number not in unused}
 
     def expect(
         self, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = (),
@@ -116,9 +124,7 @@ class Table:
         absent = [name for name in known if name not in self]
         self.advice |= {name: f"{needs_format(format)} it." for name, format in (later or {}).items()}
         self.advice = {name: advice for name, advice in self.advice.items() if name not in known}
-        notes += [
-            on_ignoring(heading, known, absent, self.advice, refusal if self.strict else None) for heading in unknown
-        ]
+        notes += on_ignoring(unknown, known, absent, self.advice, refusal if self.strict else None)
         self.notes += [f"{self.source}: {note}" for note in notes]
 
     def recognise(self, *names: str) -> None:
@@ -130,7 +136,9 @@ class Table:
         if names[0] not in self and is_index(self.header[0]):
             self._keys[0] = names[0]
 
-    def recast(self, header: list[str], blocks: list[list[str]], row_numbers: Ints, headings: np.ndarray) -> "Table":
+    def recast(
+        self, header: list[str], blocks: list[list[str]], row_numbers: Ints, headings: np.ndarray | None = None
+    ) -> "Table":
         """The same file's cells in another shape. `headings` has the column that each row came from."""
         table = Table(
             self.source, [(self.header_row, header)], plain=self._decimals.plain, decimal=self._decimals.stated

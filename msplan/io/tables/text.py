@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TableLike: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
-ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files begin
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx or .ods files begin, and .xls files
 
 
 def read_table(
@@ -29,11 +29,13 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     workers: Workers = SERIAL,
+    remarks: bool = False,
 ) -> Table:
     """The table in a text file, a Parquet file or a workbook. A path such as `book.xlsx#Sites` names a sheet.
 
     `expected` headings help to find the header, the separator and the sheet; none of them has to be there.
     `decimal` ("." or ",") and `encoding` settle what the file itself leaves open. The `workers` share a Parquet file.
+    `remarks` says that the caller looks for sentences below the table.
     """
     path, sheet = _split_sheet(Path(path))
     with open_bytes(path) as file:
@@ -47,18 +49,23 @@ def read_table(
             book = Workbook(file, path.name)
             return book.table(book.choose(sheet, expected), expected, decimal)
         table, notes = decode(
-            file, path.name, lambda text: read_delimited(text, path.name, expected, decimal), encoding
+            file, path.name, lambda text: read_delimited(text, path.name, expected, decimal, remarks), encoding
         )
     table.notes += notes
     return table
 
 
 def given_table(
-    given: "TableLike", name: str, expected: Collection[str], decimal: str | None = None, encoding: str | None = None
+    given: "TableLike",
+    name: str,
+    expected: Collection[str],
+    decimal: str | None = None,
+    encoding: str | None = None,
+    remarks: bool = False,
 ) -> Table:
     """The table in a file, or in a data frame, which messages call `name`."""
     if isinstance(given, str | os.PathLike):
-        return read_table(Path(given), expected, decimal=decimal, encoding=encoding)
+        return read_table(Path(given), expected, decimal=decimal, encoding=encoding, remarks=remarks)
     return frame_table(name, given, expected)
 
 

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from msplan.io import limits
 from msplan.io.tables.header import SEARCHED_ROWS, find_header
 from msplan.io.tables.headings import standard
+from msplan.io.tables.opendocument import Ods, is_ods
 from msplan.io.tables.sheets import Unusable, Xls, Xlsx
 from msplan.io.tables.table import Faults, Table
 from msplan.io.wording import quoted, suggestion
@@ -23,7 +24,7 @@ class Workbook:
         zipped = file.read(2) == b"PK"
         file.seek(0)
         with self._reading():
-            self._book = Xlsx(file, source) if zipped else Xls(file, source)
+            self._book = ((Ods if is_ods(file) else Xlsx) if zipped else Xls)(file, source)
         self.sheets = list(self._book.visible)
 
     def place(self, sheet: str) -> str:
@@ -67,10 +68,13 @@ class Workbook:
         with self._reading():
             rows = self._rows(sheet, faults)
             head = list(islice(rows, SEARCHED_ROWS))
-            del head[: find_header([cells for _, cells in head], expected).position]
+            position = find_header([cells for _, cells in head], expected).position
+            above, head = head[position - 1][1] if position else [], head[position:]
             width = max((len(cells) for _, cells in head), default=0)
             head[:1] = [(number, cells + [""] * (width - len(cells))) for number, cells in head[:1]]
-            return Table(self.place(sheet), chain(head, rows), plain=False, decimal=decimal, faults=faults)
+            table = Table(self.place(sheet), chain(head, rows), plain=False, decimal=decimal, faults=faults)
+        table.above = above
+        return table
 
     def rows(self, sheet: str) -> tuple[list[tuple[int, list[str]]], Faults]:
         """The rows that are not blank, with their numbers, and the cells without a value."""
@@ -112,8 +116,8 @@ class Workbook:
             raise
         except Exception as error:
             raise InputError(
-                f"{self.source}: this cannot be read as an Excel workbook ({type(error).__name__}). It may be damaged, "
-                "protected by a password, or of another kind. Save it as .xlsx or CSV."
+                f"{self.source}: this cannot be read as an Excel workbook or as .ods ({type(error).__name__}). "
+                "It may be damaged, protected by a password, or of another kind. Save it as .xlsx or CSV."
             ) from error
 
 

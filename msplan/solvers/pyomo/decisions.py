@@ -3,7 +3,7 @@
 import logging
 import math
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,17 +32,30 @@ class Row(NamedTuple):
     terms: tuple[tuple[int, int, int, float], ...]
 
 
-def scenario_rows(instance: Instance, path: Sequence[int], rule: Rule) -> list[Row]:
-    """What `rule` adds to the scenario along the nodes of `path`. Anything but linear rows raises InputError."""
-    model, where = _decisions(instance, path), f'in the scenario of node "{instance.tree.nodes[path[-1]]}"'
-    own = {id(model.component(name)): kind for kind, name in enumerate(QUANTITIES)}
+def scenario_rows(instance: Instance, paths: Iterable[Sequence[int]], rule: Rule) -> Iterator[list[Row]]:
+    """What `rule` adds to the scenario along each path of nodes. Anything but linear rows raises InputError.
+
+    The variables are dense, or a slice would miss those not yet used. They take long to make, so they pass on from
+    one scenario's model to the next unless the rule has fixed or bounded any.
+    """
+    variables = dict[str, Any]()
+    for path in paths:
+        model = _decisions(instance, path, variables)
+        yield _added_rows(model, rule, variables)
+        for variable in variables.values():
+            model.del_component(variable)
+
+
+def _added_rows(model: Any, rule: Rule, variables: dict[str, Any]) -> list[Row]:
+    where = f'in the scenario of node "{model.instance.tree.nodes[model.path[-1]]}"'
+    own = {id(variables[name]): kind for kind, name in enumerate(QUANTITIES)}
     try:
         with LoggingIntercept(module="pyomo", level=logging.WARNING):
             rule(model)
             for component in model.component_objects(active=True):
                 if component.ctype not in HARMLESS and id(component) not in own:
                     raise InputError(f'"{component.name}" is a new {component.ctype.__name__}. {ALLOWED}')
-            return [row for name, body, *ends in _relations(model) for row in _rows(name, body, ends, own)]
+            return [row for name, body, *ends in _relations(model, variables) for row in _rows(name, body, ends, own)]
     except MsplanError as error:
         raise InputError(f"the rules are refused {where}: {error}") from None
     except (Exception, SystemExit) as error:
@@ -61,14 +74,15 @@ def failure(lead: str, error: BaseException, source: object) -> InputError:
     return InputError(f"{lead}{place}: {type(error).__name__}: {' '.join(str(error).split())[:300].rstrip('.')}.")
 
 
-def _decisions(instance: Instance, path: Sequence[int]) -> Any:
-    """Its components have the names and the indices of `scenario_creator`'s, and are made as they are used."""
-    model, stages, facilities = pyo.ConcreteModel(), range(len(path)), range(len(instance.facilities))
+def _decisions(instance: Instance, path: Sequence[int], variables: dict[str, Any]) -> Any:
+    """Its components have the names and the indices of `scenario_creator`'s. Any that `variables` lacks are made."""
+    model = pyo.ConcreteModel()
     for kind, name in enumerate(QUANTITIES):
-        items = range(len(instance.sites.names)) if kind == OPEN else facilities
-        model.add_component(
-            name, pyo.Var(pyo.RangeSet(0, len(stages) - 1), pyo.RangeSet(0, len(items) - 1), dense=False)
-        )
+        if name not in variables:
+            variables[name] = pyo.Var(
+                range(len(path)), range(len(instance.sites.names if kind == OPEN else instance.facilities))
+            )
+        model.add_component(name, variables[name])
     model.instance, model.path = instance, list(path)
     model.added, model.retired = (_Turnover(model, leaving) for leaving in (False, True))
     return model
@@ -80,9 +94,13 @@ class _Turnover:
     def __init__(self, model: Any, leaving: bool) -> None:
         self._instance, self._ordered, self._leaving = model.instance, model.ordered, leaving
 
-    def __getitem__(self, index: tuple[int, int]) -> Any:
-        instance, (t, i) = self._instance, index
-        self._ordered[t, i]  # which refuses a wrong index
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        return iter(self._ordered)
+
+    def __getitem__(self, index: tuple[Any, Any]) -> Any:
+        instance, (t, i), orders = self._instance, index, self._ordered[index]  # which refuses a wrong index
+        if isinstance(t, slice) or isinstance(i, slice):
+            return [self[order.index()] for order in orders]
         arrived, expired = (np.r_[table[:, i], -1].tolist() for table in (instance.arrived, instance.expired))
         owned, placed = arriving_units(instance)[t, i], range(max(arrived[t - 1], expired[t]) + 1, arrived[t] + 1)
         if self._leaving:
@@ -91,15 +109,19 @@ class _Turnover:
         return sum((self._ordered[stage, i] for stage in placed), 0 * self._ordered[t, i]) + float(owned)
 
 
-def _relations(model: Any) -> Iterator[tuple[str, Any, float | None, float | None]]:
+def _relations(model: Any, variables: dict[str, Any]) -> Iterator[tuple[str, Any, float | None, float | None]]:
     """The constraints, and any variable that was fixed or bounded, each with its name and its two ends."""
     fixed = []
-    for variable in (each for name in QUANTITIES for each in model.component(name).values()):
-        if variable.fixed:
-            fixed.append((variable.name, variable, variable.value, variable.value))
-            variable.unfix()  # or it would count as a number in the constraints
-        if variable.bounds != (None, None):
-            fixed.append((variable.name, variable, *variable.bounds))
+    for name in QUANTITIES:
+        count = len(fixed)
+        for variable in variables[name].values():
+            if variable.fixed:
+                fixed.append((variable.name, variable, variable.value, variable.value))
+                variable.unfix()  # or it would count as a number in the constraints
+            if variable.bounds != (None, None):
+                fixed.append((variable.name, variable, *variable.bounds))
+        if len(fixed) > count:
+            del variables[name]
     yield from fixed
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         yield constraint.name, constraint.body, constraint.lb, constraint.ub
