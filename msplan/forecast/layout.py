@@ -22,7 +22,7 @@ def tidied(table: Table, dates: Sequence[str], keys: Sequence[str]) -> Table:
     """`dates` and `keys` are the headings that the user gave for the dates, and for the other names of a row."""
     table = _with_keys_apart(table, (*dates, *keys))
     _join_headings(table, [k for heading in (*dates, *keys) for k in _matches(table, heading)[:1]], bool(dates))
-    _drop_remarks(table, [k for heading in dates[:1] for k in _matches(table, heading)[:1]])
+    _drop_remarks(table, [k for heading in dates for k in _matches(table, heading)[:1]])
     return table
 
 
@@ -103,14 +103,16 @@ def _dates(header: Sequence[str]) -> int:
 
 
 def _drop_remarks(table: Table, dates: Sequence[int]) -> None:
-    """Those are the last rows, if they have no date, and either no figures or a word such as "Source:"."""
+    """Those are the last rows, if they have no date, and either no figures or a word such as "Source:" or "Total"."""
     ends = [[cell.strip() for cell in deque(table.raw(k), REMARK_ROWS)] for k in range(len(table.header))]
     remarks: list[str] = []
     for row in reversed(list(zip(*ends, strict=True))):
         first, *rest = [*filter(None, row), ""]
+        when = " ".join(row[k] for k in dates)
         if any(is_date(row[k]) for k in dates):
             break
-        if not REMARK.match(first) and any(is_figure(cell) or (cell and is_gap(cell)) for cell in rest):
+        summed = standard(when) in ("total", "grand_total")
+        if not (summed or REMARK.match(first)) and any(is_figure(cell) or (cell and is_gap(cell)) for cell in rest):
             break
         if is_figure(first) and not any(rest):
             break

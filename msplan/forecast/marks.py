@@ -24,7 +24,7 @@ FLAGS = re.compile(  # the letters are Eurostat's, and mean provisional, estimat
 
 def is_gap(text: str) -> bool:
     """Whether a cell says that there is no figure."""
-    return not text or bool(GAP.fullmatch(text))
+    return not text or bool(GAP.fullmatch(" ".join(text.split())))
 
 
 def unflagged(text: str) -> str:

@@ -134,7 +134,7 @@ def entries_of(given: Table, selection: Selection) -> Entries:
 
 
 def _dates(table: Table, columns: list[int]) -> Labels:
-    parts = [(table.header[k], list(table.cells(k))) for k in columns]
+    parts = [(table.header[k], [cell.removesuffix(".0") for cell in table.cells(k)]) for k in columns]
     heading = " with ".join(heading for heading, _ in parts)
     return Labels.of(heading, joined_dates(parts) if len(parts) > 1 else parts[0][1])
 

@@ -84,6 +84,15 @@ def test_names_cannot_steer_the_terminal_or_flood_it(capsys):
     result = msplan.read_result("plan", msplan.read_instance("depots"))
     for text in ("".join(capsys.readouterr()), result.summary()):
         assert not re.search("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202e]|^two", text, re.M)
-        assert r"\x1b[31mred\x07" in text
+        assert r"one\ntwo\u202e" in text
         assert max(map(len, text.splitlines())) < 500
     assert names["Lacey"] in result.capacity.facility.tolist()
+
+
+@pytest.mark.parametrize(("table", "row"), [("periods", "Total,1"), ("products", "Total,3"), ("products", "```")])
+def test_a_last_row_that_is_no_period_or_product_is_refused(table, row, request):
+    shutil.copytree(request.config.rootpath / "scenarios/retail-network", "retail")
+    with Path(f"retail/{table}.csv").open("a") as file:
+        file.write(row)
+    with pytest.raises(msplan.InputError, match=rf"{table}.csv, row 4: .* would count as a {table[:-1]}"):
+        msplan.read_instance("retail")

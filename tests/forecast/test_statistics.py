@@ -135,7 +135,7 @@ def test_marks_and_flags():
         "*",
         "#N/A",
     ]
-    assert all(map(is_gap, [*marks, ": z", "Not Available", "No Data Reported"]))
+    assert all(map(is_gap, [*marks, ": z", "Not Available", "No\u00a0Data Reported"]))
     assert not any(map(is_gap, ["ten", "O", "12", "(12)", "#REF!", "-5"]))
     flagged = ["33 p", "33p", "33 ep", "33 b", "33*", "33 [r]", "33 (e)", "33 [note 2]", "R 33", "33\u00b9", "33 [p] *"]
     assert set(map(unflagged, flagged)) == {"33"}
@@ -177,6 +177,7 @@ def test_cells_that_are_left_out_still_tell_the_decimal_mark():
          {"customer": "geo", "where": [("unit", "NR")]}, {"AT": 2, "BE": 4}),
         ("Year,Ashby\n2022,1\n2023,2\nSource: Office of Figures, 2024\n1. With cars, vans, and buses\n2,Rounded",
          {"date": "Year"}, {"Ashby": 2}),
+        ("Year,Ashby\n2022,1\n2023,2\nTotal,3", {"date": "Year"}, {"Ashby": 2}),
         ("Area,2022,2023\nCities,,\nAshby,1,2\n\nNote: see tables 3, 4, 5, 6", {"customer": "Area"}, {"Ashby": 2}),
     ],
 )  # fmt: skip

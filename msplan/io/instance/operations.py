@@ -7,6 +7,7 @@ import numpy as np
 
 from msplan.io.instance.costs import parse_routes
 from msplan.io.instance.varying import Axes
+from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Bools
@@ -24,6 +25,8 @@ def parse_list(table: Table, key: str) -> dict[str, Any]:
     table.expect((item,), [datum.name for datum in declared] + ["demand_factor"] * (key == "periods"))
     if not (names := table.distinct(item)):
         raise table.error(None, f"there are no {key} below the header. List them, or remove the table.")
+    if len(names) > 1 and (standard(names[-1]) in ("total", "sum", "grand_total") or not names[-1].strip("`-=_*")):
+        raise table.error(len(table) - 1, f"{quoted(names[-1])} would count as a {item}. Remove the row, or rename it.")
     table.refuse_repeats(table.lookup(item, names, table.source), item)
     data: dict[str, Any] = {
         datum.name: table.numbers(datum.name, datum.default, low=datum.low, high=datum.high, whole=datum.whole)

@@ -62,7 +62,7 @@ def table_file(folder: Path, key: str) -> Path:
 def own_paths(path: Path) -> Path | None:
     """The table of paths that `fit` or `tree` left in an instance."""
     if path.is_dir():
-        return file if (file := table_file(path, "paths")).is_file() else None
+        return table if (table := table_file(path, "paths")).is_file() else None
     from msplan.io.tables.workbook import Workbook
 
     with open_bytes(path) as file:

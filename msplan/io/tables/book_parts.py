@@ -13,7 +13,7 @@ from msplan.io.tables.sheets import FORMULA
 
 PROPERTIES = "docProps/app.xml"  # such as the company's name, which is copied across
 # A spreadsheet makes these anew, or they only say which program saved the file, and where.
-REMADE_PARTS = ("calcChain", "sharedStrings", "thumbnail", "extended-properties")
+REMADE_PARTS = ("calcChain", "sharedStrings", "thumbnail", "extended-properties", "custom-properties")
 REMADE_ELEMENTS = {
     "fileVersion", "revisionPtr", "absPath", "AlternateContent", "Choice", "extLst", "ext", "workbookPr",
     "calcFeatures", "feature", "extCalcPr", "version", "phoneticPr", "dimension", "sst", "is", "t", "v", "c", "row",
@@ -51,7 +51,14 @@ def _contents(archive: zipfile.ZipFile) -> Counter[str]:
         kind = types.get(name, "").rpartition(".")[2] or re.sub(r"\d", "", name)
         if not any(word in name or word in kind for word in REMADE_PARTS):
             found["vml" if name.endswith(".vml") else kind] += 1
-        if kind.removesuffix("+xml") in ("main", "worksheet", "sharedStrings", "comments", "table"):
+        if kind.removesuffix("+xml") in (
+            "main",
+            "worksheet",
+            "sharedStrings",
+            "comments",
+            "table",
+            "custom-properties",
+        ):
             with archive.open(name) as part:
                 elements |= _elements(part, "comment " * kind.startswith("comments"))
     return found + Counter(elements)

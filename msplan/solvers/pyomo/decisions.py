@@ -111,7 +111,7 @@ class _Turnover:
 
 def _relations(model: Any, variables: dict[str, Any]) -> Iterator[tuple[str, Any, float | None, float | None]]:
     """The constraints, and any variable that was fixed or bounded, each with its name and its two ends."""
-    fixed = []
+    fixed: list[tuple[str, Any, float | None, float | None]] = []
     for name in QUANTITIES:
         count = len(fixed)
         for variable in variables[name].values():
