@@ -60,7 +60,7 @@ def perfect_information(instance: Instance, options: Options) -> tuple[float, fl
     The second is inf if some scenario is left without a plan.
     """
     tree = instance.tree
-    leaves = tree.parents + np.flatnonzero(tree.probability[tree.leaves] > 0)
+    leaves = tree.scenarios
     budget = Budget(options, 1)
 
     def solved(groups: list[Ints], method: str) -> Floats:

@@ -23,6 +23,7 @@ from msplan.problem.instance import Instance
 from msplan.problem.plan import price_plan
 from msplan.problem.result import Result, Status, Step, relative_gap
 from msplan.problem.schedule import removed_units, schedule_from_orders
+from msplan.problem.words import some_of
 from msplan.runtime.log import Log, labelled
 from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.world import world
@@ -31,8 +32,6 @@ from msplan.solvers.transport import Transport
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MOST_NAMED = 8
 
 
 def evaluate(
@@ -131,13 +130,7 @@ def _with_bound(result: Result) -> Result:
 def _explain(instance: Instance, transport: Transport, node: int, units: Floats) -> str:
     bottleneck = transport.bottleneck(node, units)
     assert bottleneck is not None
-
-    def named(names: tuple[str, ...], chosen: np.ndarray) -> str:
-        picked = [names[k] for k in np.flatnonzero(chosen).tolist()]
-        rest = f" and {len(picked) - MOST_NAMED:,} more" if len(picked) > MOST_NAMED else ""
-        return ", ".join(picked[:MOST_NAMED]) + rest
-
-    service, sites = transport.service, named(instance.facilities, bottleneck.facilities)
+    service, sites = transport.service, some_of(instance.facilities, bottleneck.facilities)
     start = f'Infeasible at node "{instance.tree.nodes[node]}"'
     if bottleneck.link >= 0:
         figure = nearest(service, bottleneck.slot, bottleneck.link, bottleneck.shortfall)

@@ -236,8 +236,7 @@ def _choose(job: World, instance: Instance, model: str, method: str, options: Op
         check_request(instance, model, options)
     elif options.cuts is not None or options.binary or options.iterations is not None:
         raise InputError(f"cuts, binary and iterations are options of the method sddip, not of {method}.")
-    scenarios = int((instance.tree.probability[instance.tree.leaves] > 0).sum())
-    ranks = min(job.size, scenarios, options.bundles or job.size)
+    ranks = min(job.size, len(instance.tree.scenarios), options.bundles or job.size)
     hedging = options.solver is not None or options.bundles is not None
     if method == "auto" and hedging:
         method = "ph"

@@ -26,6 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from msplan.io.instance.reader import read_instance
     from msplan.model.decisions import decision_map
     from msplan.model.model import build_model
+    from msplan.problem.words import for_terminal
     from msplan.runtime.log import describe
     from msplan.runtime.world import world
 
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
             verdict = "but a short search found neither a plan that keeps its rules nor a conflict."
     if first:
         verdict = (verdict.startswith("and") and _beyond_reach(instance)) or verdict
-        say(f"\nThe instance is valid, {verdict}")
+        say(for_terminal(instance, f"\nThe instance is valid, {verdict}"))
     return 0
 
 

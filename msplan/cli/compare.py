@@ -5,7 +5,16 @@ import math
 from typing import TYPE_CHECKING
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import INTERRUPTED, add_instance, add_model, count, instance_from, seconds, seed, share
+from msplan.cli.options import (
+    INTERRUPTED,
+    add_instance,
+    add_model,
+    count,
+    instance_from,
+    seconds,
+    seed,
+    share_or_percent,
+)
 from msplan.cli.output import say
 
 if TYPE_CHECKING:
@@ -29,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_model(parser)
     add("--time-limit", type=seconds, default=60.0, metavar="S", help="seconds for each method (default: 60)")
-    add("--gap", type=share, default=1e-4, help="the relative gap to prove (default: 1e-4)")
+    add("--gap", type=share_or_percent, default=1e-4, help="the relative gap to prove (default: 1e-4)")
     add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")
     add("--seed", type=seed, default=0, metavar="N", help="the methods' random seed (default: 0)")
     add("--quiet", action="store_true", help="print nothing but errors")

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--near", type=share_or_percent, default=0.01, metavar="SHARE", help=near)
     add("--most", type=count, default=12, metavar="N", help="the most sites, and limits, to ask about (default: 12)")
     add("--quiet", action="store_true", help="print nothing but errors")
-    add_limits(parser)
+    add_limits(parser, "without a time limit, 24 units for all the solves together")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -30,6 +30,7 @@ def _share_or_percent(text: str) -> float:
 
 INTERRUPTED = 75
 work = _or_inf("a number of units of work")
+time_limit = _or_inf("a number of seconds")
 count = number("a whole number, 1 or more", lambda value: value >= 1, int)
 share = number("a share from 0 to 1", lambda value: 0 <= value <= 1)
 share_or_percent = number(
@@ -101,7 +102,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_limits(parser: argparse.ArgumentParser) -> None:
+def add_limits(parser: argparse.ArgumentParser, default_work: str = "the instance's, if any") -> None:
     add = parser.add_argument_group("limits").add_argument
     add(
         "--gap",
@@ -113,11 +114,11 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
         type=work,
         metavar="W",
         help="stop after W units of counted work, each about a second, with the same answer every time "
-        "(default: the instance's, if any; inf lifts it)",
+        f"(default: {default_work}; inf lifts it)",
     )
     add(
         "--time-limit",
-        type=_or_inf("a number of seconds"),
+        type=time_limit,
         metavar="S",
         help="stop with the best answer after about S seconds (default: the instance's, if any; inf lifts it)",
     )

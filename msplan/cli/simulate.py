@@ -3,7 +3,7 @@
 import argparse
 
 from msplan.cli.arguments import folder, number
-from msplan.cli.options import count, log_about, seconds, seed, share, work
+from msplan.cli.options import count, log_about, seed, share_or_percent, time_limit, work
 from msplan.cli.output import say
 
 HELP = "try plans on unseen demand"
@@ -27,9 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="follow the nearest branch (the default), replan at each stage, or follow,replan to compare both",
     )
-    add("--gap", type=share, help="the gap to prove in each replanning (default: 0.001)")
+    add("--gap", type=share_or_percent, help="the gap to prove in each replanning (default: 0.001)")
     add("--work-limit", type=work, metavar="W", help="work for each replanning (default without a time limit: 2)")
-    add("--time-limit", type=seconds, metavar="S", help="seconds for each replanning")
+    add("--time-limit", type=time_limit, metavar="S", help="seconds for each replanning")
     add("--first", type=count, metavar="N", help="use only the first N paths, for a quicker answer")
     worst = number("a share above 0, up to 1", lambda value: 0 < value <= 1)
     add("--tail", type=worst, default=0.05, metavar="SHARE", help="the worst share of paths to average (default: 0.05)")

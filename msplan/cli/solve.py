@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=folder, required=True, metavar="DIR", help="the result folder")
     add("--resume", action="store_true", help="continue from the checkpoint in DIR, if there is one")
-    add("--start", type=folder, metavar="PLAN", help="begin from this result, even of slightly different data")
+    add("--start", type=folder, metavar="PLAN", help="begin from these orders, or this result of similar data")
     add("--checkpoint-every", type=seconds, default=30.0, metavar="S", help="seconds between checkpoints (default: 30)")
     add("--parquet", action="store_true", help="write the large tables as Parquet files, one for each rank")
     add_rules(parser)

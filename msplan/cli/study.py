@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from msplan.cli.arguments import folder
 from msplan.cli.generate import add_network_arguments, network
-from msplan.cli.options import INTERRUPTED, count, seconds, seed, share
+from msplan.cli.options import INTERRUPTED, count, seconds, seed, share_or_percent
 from msplan.cli.output import complain, say
 from msplan.problem.errors import InputError
 
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=folder, metavar="DIR", help="the study's folder")
     add("--instances", type=count, metavar="N", help="for each setting (default: 100, or 1 where the paper has one)")
     add("--seed", type=seed, metavar="N", help="the random seed (default: 1)")
-    add("--gap", type=share, help="the relative gap to prove (default: 1e-4)")
+    add("--gap", type=share_or_percent, help="the relative gap to prove (default: 1e-4)")
     add("--time-limit", type=seconds, metavar="S", help="seconds for each instance and method (default: 60)")
     add("--quiet", action="store_true", help="print nothing but errors and what is missing")
     either = parser.add_mutually_exclusive_group().add_argument

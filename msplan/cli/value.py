@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=folder, required=True, metavar="DIR", help="the folder for value.json")
     add("--delta1", type=share, metavar="D", help="your threshold: a saving above this share is worth it")
-    add("--delta2", type=share, metavar="D", help="for the paper's guideline: an upper bound below this share is not")
+    add("--delta2", type=share, metavar="D", help="for the paper's guideline: two stages will do below this share")
     add("--bounds-only", action="store_true", help="skip the multistage solve")
     add("--revisions", action="store_true", help="also find what one revision at each stage would capture")
     add("--quiet", action="store_true", help="print nothing but errors")

@@ -1,4 +1,4 @@
-"""The engines' tuning, each constant with its reason. None of them can make a plan or a bound invalid.
+"""The tuning of the engines that `auto` runs, each constant with its reason. None can make a plan or a bound invalid.
 
 Those that are compiled into a kernel stand beside it, and the schedule's own are in `search/schedule.py`.
 """

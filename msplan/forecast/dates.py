@@ -1,8 +1,9 @@
 """Dates in the usual spellings. What one cell leaves open is settled by the whole column, or by the user."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,12 @@ ORDERS = ("dmy", "mdy", "ymd")
 NAMES = "january february march april may june july august september october november december"
 MONTHS = {name[:size]: k for k, name in enumerate(NAMES.split(), 1) for size in (3, 4, None)}
 TIME = re.compile(r"(?<=\d)(t|,? +)\d\d?:\d\d(:\d\d([.,]\d+)?)? *([ap]m)? *(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$")
-FILLER = re.compile(r"(?<=\d)(st|nd|rd|th)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|^(ye\b|\w+ end(ing|ed)|mid)")
+FILLER = re.compile(
+    r"(?<=\d)(st|nd|rd|th)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|^(ye\b|\w+ end(ing|ed)|12 months|mid)"
+)
 TWO_YEARS = re.compile(r"(fy ?)?(\d{4}(?= ?[/-] ?\d{4})|\d{4}|\d\d(?! ?[/-] ?\d{4})) ?[/-] ?(\d{4}|\d\d)( q\d)?")
+YEAR_ENDING = re.compile(r"(ye\b|year end|12 months to)")
+ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 WORDS = {"quarter": "q", "qtr": "q", "s": "h", "week": "w", "wk": "w"} | dict.fromkeys(
     ("fy", "cy", "y", "yr", "x", "year", "total", "annual"), "y"
 )
@@ -62,6 +67,14 @@ def read_dates(
                     f"{heading} is {quoted(texts[k])}, which is ambiguous: it may be {start[k]} or {other.start}, "
                     f"and no other row settles it. Give --date-order {best} or --date-order {rival}.",
                 )
+    for one, other in pairwise(wanted) if " with " in heading else ():
+        if (start[one].item().month, start[other].item().month) == (12, 1) and 0 < (
+            start[one] - start[other]
+        ).item().days < 366:
+            cause = (
+                "follows December of the same year, so the years are not calendar years. Give each month its own year"
+            )
+            raise error(wanted[other], f"{heading} is {quoted(texts[other])}, which {cause}.")
     notes = []
     if flagged := [texts[k] for k in wanted if not _span(texts[k], best, fiscal)]:
         notes.append(f"Dates are read without their flags: {examples(flagged)}. If one is incomplete, give --until.")
@@ -80,8 +93,7 @@ def joined_dates(columns: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
         for place, (words, letter) in enumerate(PARTS.items()):
             if re.search(words, heading.casefold()):
                 return place, letter
-        most = max((int(cell) for cell in cells if cell.isdecimal() and len(cell) < 3), default=12)
-        return 3, {2: "H", 4: "Q", 12: "M", 52: "W", 53: "W"}.get(most, "?")
+        return 3, part_letter(cells) or f"{heading} "
 
     kinds = [kind(heading, list(set(cells))) for heading, cells in columns]
     daily = any(place == len(PARTS) - 1 for place, _ in kinds)
@@ -89,7 +101,21 @@ def joined_dates(columns: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
         [letter * (cell.isdecimal() and not daily) + cell for cell in columns[k][1]]
         for k, (_, letter) in sorted(enumerate(kinds), key=lambda each: each[1][0])
     ]
+    for row in range(1, len(years := spelt[0])):  # a year may stand only in its first row
+        years[row] = years[row] or years[row - 1]
     return [" ".join(filter(None, parts)) for parts in zip(*spelt, strict=True)]
+
+
+def part_letter(cells: Iterable[str]) -> str:
+    """What bare numbers count within a year, as far as the largest tells."""
+    most = max((int(cell) for cell in cells if cell.isdecimal() and len(cell) < 3), default=12)
+    return {2: "H", 4: "Q", 12: "M", 52: "W", 53: "W"}.get(most, "")
+
+
+def plainness(text: str) -> int:
+    """1 for a date that has no flag or word such as "Total" with it, and spans no two years; otherwise 0."""
+    extra = TWO_YEARS.fullmatch(_plain(text)) and not re.fullmatch(r"\d{4}.(0\d|1[012])", text)
+    return int(unflagged(text) == text and not extra and not re.search("total|annual", text.casefold()))
 
 
 def is_date(text: str) -> bool:
@@ -129,6 +155,7 @@ def _span(text: str, order: str, fiscal: bool) -> Span | None:
         span = _assemble([WORDS.get(part, part) for part in parts if part != "to"], order)
     except (ValueError, KeyError, OverflowError):
         return None
+    span = span._replace(months=12) if YEAR_ENDING.match(_plain(text)) else span
     return span if 1800 <= span.start.year < 2200 else None
 
 
@@ -147,6 +174,8 @@ def _assemble(parts: list[str], order: str) -> Span:
             return Span(date(_year(year), months * (int(number) - 1) + 1, 1), months)
         case ["y", year, "q", number]:
             return _assemble([year, "q", number], order)
+        case [year, quarter] if quarter in ROMAN:
+            return _assemble([year, "q", ROMAN[quarter]], order)
         case [year, "w", week]:
             return Span(date.fromisocalendar(_year(year), int(week), 1))
         case [year, month] | [year, "m", month] if len(year) == 4 and year.isdigit():

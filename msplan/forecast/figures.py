@@ -16,16 +16,17 @@ from msplan.problem.errors import InputError
 class Figures:
     """The columns of demand, laid end to end."""
 
-    def __init__(self, entries: Entries) -> None:
+    def __init__(self, entries: Entries, marks_are_zero: bool) -> None:
         self._texts = list(chain.from_iterable(map(entries.table.raw, entries.columns)))
         unusual = {text for text in self._texts if not text[-1:].isdecimal() or text[0].isalpha() or text[0] == "("}
-        self._plain = {text: "" if is_gap(text.strip()) else _unflagged(text) for text in unusual}
-        self.filled: Bools = np.array([bool(self._plain.get(text, text)) for text in self._texts])
+        self._marks, self._meaning = {text for text in unusual if text.strip() and is_gap(text)}, "0" * marks_are_zero
+        self._plain = {text: self._meaning if text in self._marks else _unflagged(text) for text in unusual}
+        self.filled: Bools = np.array([bool(self._plain.get(text, text).strip()) for text in self._texts])
 
     def gap_notes(self, entries: Entries) -> list[str]:
-        cells = entries.cell[~self.filled[entries.cell]].tolist()
-        marks = [mark for k in cells if (mark := self._texts[k].strip())]
-        return [f"Marks count as gaps, {len(marks):,} in all: {examples(marks)}."] * bool(marks)
+        marks = [self._texts[k].strip() for k in entries.cell.tolist() if self._texts[k] in self._marks]
+        meaning = "no demand" if self._meaning else "gaps"
+        return [f"Marks count as {meaning}, {len(marks):,} in all: {examples(marks)}."] * bool(marks)
 
     def read(self, entries: Entries) -> tuple[Floats, list[str]]:
         """The entries must be filled. Cells that are left out still help to tell the decimal mark, if they can."""
@@ -35,7 +36,11 @@ class Figures:
             table.excuse(~cells, k)
             table.cells(k)  # which refuses an error in a workbook
         plain = [self._plain.get(text, text) for text in self._texts]
-        flagged = [self._texts[k].strip() for k in entries.cell.tolist() if plain[k] != self._texts[k]]
+        flagged = [
+            text.strip()
+            for k in entries.cell.tolist()
+            if plain[k] != (text := self._texts[k]) and text not in self._marks
+        ]
         notes = [f"Figures are read without their flags, {len(flagged):,} in all: {examples(flagged)}."] * bool(flagged)
         with suppress(InputError):
             return _numbers(entries, plain), notes

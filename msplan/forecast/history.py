@@ -16,6 +16,7 @@ from msplan.io.tables.table import Table
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Bools, Floats, Ints, Names, positions
 from msplan.problem.errors import InputError
+from msplan.problem.words import listing
 
 MOST_CELLS = 20_000_000
 
@@ -37,12 +38,13 @@ class History:
         return tuple(f"{name} ({kind})" for kind in self.products for name in self.customers) or self.customers
 
 
-def parse_history(given: Table, selection: Selection, measure: str) -> History:
-    """`measure` says which figure of a day's readings is its demand."""
+def parse_history(given: Table, selection: Selection, measure: str, missing: str = "gap") -> History:
+    """`measure` says which figure of a day's readings is its demand, and `missing` what a mark stands for."""
     entries = entries_of(given, selection)
-    table, figures, customer = entries.table, Figures(entries), _whole_names(entries.customer)
+    table, figures, customer = entries.table, Figures(entries, missing == "zero"), _whole_names(entries.customer)
     entries = _without_excluded(entries, customer, selection.exclude)
-    gaps, (entries, dates) = figures.gap_notes(entries), _dated(entries.where(figures.filled[entries.cell]), selection)
+    gaps, entries = figures.gap_notes(entries), entries.where(figures.filled[entries.cell])
+    entries, dates = _dated(entries, entries.named(customer), selection, measure)
     values, flags = figures.read(entries)
     for labels in filter(None, (customer, entries.product)):
         names, places = entries.named(labels)
@@ -51,12 +53,15 @@ def parse_history(given: Table, selection: Selection, measure: str) -> History:
     keep, totals = _without_totals(entries, customer, dates.start, values, selection.drop_totals)
     entries, values, months = entries.where(keep), values[keep], dates.months[keep]
     calendar, period = find_calendar(dates.start[keep])
+    if measure == "sum" and calendar.unit == "month" and months.min() > calendar.step:
+        cause = f"the rows cover {months.min()} months each, but are {calendar.spacing} apart"
+        raise InputError(f"{table.source}: {cause}, so their sum would count the demand twice. Use --measure last.")
     customers, buyer = _in_order(entries.named(customer))
     products, product = _in_order(entries.named(entries.product)) if entries.product else ((), 0 * buyer)
     shape = (int(period.max()) + 1, len(customers) * (len(products) or 1))
     _check_size(table.source, shape, " and products" * bool(products))
     cell = period * shape[1] + product * len(customers) + buyer
-    readings, summed = combine(cell, entries.times[entries.row], values, measure)
+    readings, summed = combine(cell, entries.time, values, measure)
     demand = gather(readings.cell, readings.value, shape[0] * shape[1], measure).reshape(shape)
     counts = np.bincount(readings.cell, minlength=demand.size).reshape(shape).astype(float)
     timed = counts.max() > 1
@@ -88,12 +93,16 @@ def _without_excluded(entries: Entries, customer: Labels, exclude: Sequence[str]
         return entries
     every, keep = [entries.named(labels) for labels in (customer, *entries.customer)], np.ones(len(entries.cell), bool)
     left_out = excluded([name for each in every for name in _in_order(each)[0]], exclude, entries.table.source)
+    for name in left_out:
+        if len(columns := [part.heading for part in entries.customer if name in part.names.names]) > 1:
+            remedy = 'Give whole names, such as "WA / King", or use --where or --drop-totals.'
+            raise InputError(f"--exclude {quoted(name)} is a name in {listing(columns)}. {remedy}")
     for names, places in every:
         keep &= np.array([name not in left_out for name in names])[places]
     return entries.where(keep)
 
 
-def _dated(entries: Entries, selection: Selection) -> tuple[Entries, Dates]:
+def _dated(entries: Entries, customer: Names, selection: Selection, measure: str) -> tuple[Entries, Dates]:
     """Those within the dates that were asked for, and of one length."""
     table, labels = entries.table, entries.named(entries.date)
     start, months, notes = read_dates(labels, entries.date.heading, selection.date_order, entries.error)
@@ -107,8 +116,17 @@ def _dated(entries: Entries, selection: Selection) -> tuple[Entries, Dates]:
         span = f" in the dates asked for; the rows run from {start.min()} to {start.max()}" if len(start) else ""
         what = "demand" if entries.is_wide else table.header[entries.columns[0]]
         raise InputError(f"{table.source}: no row has a value for {what}{span}.")
-    if (others := np.flatnonzero(keep)[~one_length(start[keep], months[keep])]).size:
+    if (others := np.flatnonzero(keep)[~one_length(start[keep], months[keep], customer.positions[keep], measure)]).size:
         keep[others] = False
+        for j in np.setdiff1d(customer.positions[others], customer.positions[keep])[:1].tolist():
+            name, example = (
+                quoted(customer.names[j]),
+                labels.names[labels.positions[np.argmax(customer.positions == j)]],
+            )
+            raise InputError(
+                f"{table.source}: the periods of {name}, such as {quoted(example)}, are not as long as the others'. "
+                f"Give all customers the same periods, or give --exclude {name}."
+            )
         which = "Totals over longer periods" if months[others].max() > months[keep].max() else "Shorter periods"
         notes.append(f"{which} are left out: {examples(labels.names[k] for k in np.unique(labels.positions[others]))}.")
     return entries.where(keep), Dates(start[keep], months[keep], notes)
@@ -121,7 +139,7 @@ def _without_totals(
     table, keep, notes = entries.table, np.ones(len(dates), bool), []
     parts = [*entries.customer * (len(entries.customer) > 1), *filter(None, [entries.product])]
     cell = periods = _ranks(dates)
-    for key in (_ranks(entries.times)[entries.row], *(entries.named(each).positions for each in (customer, *parts))):
+    for key in (_ranks(entries.time), *(entries.named(each).positions for each in (customer, *parts))):
         cell = _ranks(cell * (key.max() + 1) + key)
     for k in entries.others if cell.max() + 1 < len(cell) else ():
         labels = Labels.of(table.header[k], map(str.strip, table.raw(k)))

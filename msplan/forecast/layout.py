@@ -3,11 +3,11 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
-from msplan.forecast.dates import is_date
+from msplan.forecast.dates import is_date, part_letter
 from msplan.forecast.marks import is_gap, unflagged
 from msplan.io.tables.delimited import REMARK
 from msplan.io.tables.headings import split_unit, standard
@@ -18,11 +18,12 @@ from msplan.io.wording import quoted, suggestion
 HEADING_ROWS, REMARK_ROWS = 3, 200  # at most, below the header and at the end
 
 
-def tidied(table: Table, dates: Sequence[str], keys: Sequence[str]) -> Table:
-    """`dates` and `keys` are the headings that the user gave for the dates, and for the other names of a row."""
+def tidied(table: Table, dates: Sequence[str], keys: Sequence[str], others: Sequence[str]) -> Table:
+    """From the headings that the user gave for the dates, for the customers, and for any other columns."""
     table = _with_keys_apart(table, (*dates, *keys))
-    _join_headings(table, [k for heading in (*dates, *keys) for k in _matches(table, heading)[:1]], bool(dates))
-    _drop_remarks(table, [k for heading in dates for k in _matches(table, heading)[:1]])
+    when, who, named = ([k for heading in each for k in _matches(table, heading)[:1]] for each in (dates, keys, others))
+    _join_headings(table, when + who, named, bool(dates))
+    _drop_remarks(table, when)
     return table
 
 
@@ -59,42 +60,40 @@ def _with_keys_apart(table: Table, wanted: Sequence[str]) -> Table:
     return table.recast([*names, *table.header[1:]], blocks, table.row_numbers) if parts else table
 
 
-def _join_headings(table: Table, keys: Sequence[int], has_dates: bool) -> None:
+def _join_headings(table: Table, keys: Sequence[int], named: Sequence[int], has_dates: bool) -> None:
     """A row that names nothing in the columns `keys` goes on with the header, if it holds headings."""
     rows = zip(*(islice(table.raw(k), HEADING_ROWS) for k in range(len(table.header))), strict=True)
-    header, count = table.header, 0
+    header, count, kept = table.header, 0, [*keys, *named]
     for row in ([cell.strip() for cell in each] for each in rows) if keys else ():
         if any(row[k] not in ("", table.header[k]) for k in keys):
             break
-        figures = [k for k, cell in enumerate(row) if is_figure(cell)]
-        if figures and (has_dates or _dates(_joined(header, row, keys, False)) <= _dates(header)):
+        if any(map(is_figure, row)) and (has_dates or _dates(_joined(header, row, kept, False)) <= _dates(header)):
             break
-        header, count = _joined(header, row, keys, has_dates), count + 1
-    if table.above and not count:  # the heading that the user gave stands in the lower row
+        header, count = _joined(header, row, kept, has_dates), count + 1
+    if sum(map(bool, map(str.strip, table.above))) > 1 and not count:  # the user's heading may stand in the lower row
         above = [*map(str.strip, table.above), *[""] * len(header)][: len(header)]
-        both = _joined([header[k] if k in keys else cell for k, cell in enumerate(above)], header, keys, has_dates)
-        named = list(filter(None, header))
-        if len(set(named)) < len(named) if has_dates else _dates(header) < 2 <= _dates(both):
-            header = both if sum(map(bool, above)) > 1 else header
+        both = _joined([header[k] if k in kept else cell for k, cell in enumerate(above)], header, kept, has_dates)
+        customers = [each for k, each in enumerate(header) if each and any(map(is_figure, islice(table.raw(k), 20)))]
+        if len(set(customers)) < len(customers) and len(keys) == 1 if has_dates else _dates(header) < 2 <= _dates(both):
+            header = both
     if count:
         table.keep_rows(np.arange(len(table)) >= count)
     table.rename(header)
 
 
-def _joined(upper: Sequence[str], lower: Sequence[str], keys: Sequence[int], has_dates: bool) -> list[str]:
-    """An upper heading spans the empty cells to its right. A unit below a heading goes in brackets."""
-
-    def join(own: str, spanning: str, below: str) -> str:
-        if not below or below == own:
-            return own
-        if has_dates:
-            return f"{spanning} {below}".strip()
-        return next(filter(is_date, (f"{spanning} {below}", below, own)), f"{own} {below}").strip()
-
-    joined, spanning = [], ""
+def _joined(upper: Sequence[str], lower: Sequence[str], kept: Sequence[int], has_dates: bool) -> list[str]:
+    """An upper heading spans the empty cells to its right."""
+    joined, spanning, letter = [], "", part_letter(lower) or "part "
     for k, (own, below) in enumerate(zip(upper, lower, strict=True)):
-        spanning = "" if k in keys else own or spanning
-        joined.append(own if k in keys else join(own, spanning, below))
+        spanning = "" if k in kept else own or spanning
+        if k in kept or below in ("", own):
+            joined.append(own)
+        elif has_dates:
+            joined.append(f"{spanning} {below}".strip())
+        else:
+            divided = k + 1 < len(upper) and lower[k + 1] and not upper[k + 1]
+            options = f"{spanning} {letter * (below.isdecimal() and len(below) < 3)}{below}", below, own * (not divided)
+            joined.append(next(filter(is_date, options), f"{spanning}: {below}").strip(": "))
     return joined
 
 
@@ -104,6 +103,12 @@ def _dates(header: Sequence[str]) -> int:
 
 def _drop_remarks(table: Table, dates: Sequence[int]) -> None:
     """Those are the last rows, if they have no date, and either no figures or a word such as "Source:" or "Total"."""
+    starts = zip(*(islice(table.raw(k), REMARK_ROWS) for k in range(len(table.header))), strict=True)
+    about = list(
+        takewhile(lambda row: not any(map(is_figure, row)) and not any(is_date(row[k]) for k in dates), starts)
+    )
+    if dates and 0 < len(about) < len(table):  # some exports describe the series above the first date
+        table.keep_rows(np.arange(len(table)) >= len(about))
     ends = [[cell.strip() for cell in deque(table.raw(k), REMARK_ROWS)] for k in range(len(table.header))]
     remarks: list[str] = []
     for row in reversed(list(zip(*ends, strict=True))):

@@ -5,6 +5,7 @@ import numpy as np
 from msplan.forecast.history import History
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Bools, Floats
+from msplan.problem.words import some_of
 
 MEASURES = ("last", "sum", "mean", "peak")
 MISSING = ("gap", "zero")
@@ -74,5 +75,4 @@ def level_notes(history: History, levels: Floats, lag: int, measure: str, missin
 
 
 def listed(customers: tuple[str, ...], which: Bools) -> str:
-    names = [quoted(customers[j]) for j in np.flatnonzero(which)]
-    return ", ".join(names[:4]) + f" and {len(names) - 4:,} more" * (len(names) > 4)
+    return some_of(list(map(quoted, customers)), which, 4)

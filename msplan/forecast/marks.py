@@ -8,7 +8,7 @@ from msplan.io.wording import quoted
 from msplan.problem.words import listing
 
 GAP = re.compile(
-    r"[-\u2010-\u2015\u2212.\u2026:*/?x]+ ?[a-z]{0,2}|[(\[][^\d()\[\]]{1,20}[)\]]|[cdfjsuwz]|nm|#?n[./ ]?[ad]\.?"
+    r"[-\u2010-\u2015\u2212.\u2026:*/?x]+ ?@?[a-z]{0,2}|[(\[][^\d()\[\]]{1,20}[)\]]|[cdfjsuwz]|nm|#?n[./ ]?[ad]\.?"
     r"|(?:not|no) (?:available|applicable|reported|published|meaningful|data(?: reported| available)?)"
     r"|nan|null|unavailable|missing|withheld|suppressed|confidential",
     re.IGNORECASE,
@@ -17,7 +17,7 @@ BRACKETED = r"\([^()]{1,30}\)|\[[^\[\]]{1,30}\]"
 FLAGS = re.compile(  # the letters are Eurostat's, and mean provisional, estimated, a break and so on
     rf"(?:[PREF] |\([a-zA-Z]\) ?)?(?P<text>.*?\w)"
     rf"(?: ?(?:{BRACKETED}|[*\u2020\u2021\u00b9\u00b2\u00b3\u2070-\u2079]+)"
-    r"|(?<=\d) [bcdefnprsuz]{1,3}|(?<=\d) ?[perPERF])*",
+    r"|(?<=\d) [bcdefinprsuz]{1,3}|(?<=\d) ?[perPERF])*",
     re.ASCII,
 )
 

@@ -59,16 +59,18 @@ def stage_days(stage: str) -> float:
     raise InputError(f'the stage length "{stage}" is not like year, quarter, month, week, "2 years" or "10 days".')
 
 
-def one_length(start: np.ndarray, months: Ints) -> Bools:
-    """Which entries to use where years stand among their months or quarters: the shortest that make a history.
+def one_length(start: np.ndarray, months: Ints, series: Ints, measure: str) -> Bools:
+    """Which entries to use where years stand among months or quarters: the shortest that make a history.
 
     A few short ones, such as this year's quarters after many whole years, make none.
     """
-    kind, year = np.searchsorted([1, 3, 6], months), start.astype("datetime64[Y]")
+    kind, year = np.searchsorted([1, 3, 6], months), start.astype("datetime64[Y]").astype(np.int64)
     years = {each: len(np.unique(year[kind == each])) for each in np.unique(kind).tolist()}
     if len(years) == 1 or all(len(np.unique(start[kind == each])) == years[each] for each in years):
         return np.ones(len(start), bool)  # they are only spelt differently
-    return kind == min(each for each in years if years[each] >= min(4, max(years.values()) / 2))
+    if measure == "last" and len(np.unique((place := series * 10_000 + year) * 4 + kind)) == len(np.unique(place)):
+        return np.ones(len(start), bool)  # a stock that is counted more often in some years, or for some customers
+    return kind == min(each for each in years if years[each] >= min(3, max(years.values()) / 2))
 
 
 def find_calendar(dates: np.ndarray) -> tuple[Calendar, Ints]:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msplan.forecast.dates import is_date, joined_dates
-from msplan.forecast.layout import column, is_figure, tidied
-from msplan.forecast.readings import row_times, time_column
+from msplan.forecast.dates import ORDERS, is_date, joined_dates, parse_span, plainness
+from msplan.forecast.layout import column, tidied
+from msplan.forecast.readings import hours, row_times, time_column
 from msplan.io import limits
 from msplan.io.tables.headings import is_index
-from msplan.io.tables.reshape import content_columns
+from msplan.io.tables.reshape import content_columns, holds_numbers
+from msplan.io.tables.sheets import UNSAVED
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.arrays import Bools, Floats, Ints, Names
@@ -64,11 +65,15 @@ class Entries:
     customer: list[Labels]  # the parts of its name
     product: Labels | None
     others: list[int]  # the columns that the options leave without a part
-    times: Floats  # of day, by row
+    times: Floats  # of day, for each row or column that has a date
 
     @property
     def row(self) -> Ints:
         return self.cell % len(self.table)
+
+    @property
+    def time(self) -> Floats:
+        return self.times[self.cell // len(self.table) if self.date.across else self.row]
 
     @property
     def is_wide(self) -> bool:
@@ -90,7 +95,8 @@ def entries_of(given: Table, selection: Selection) -> Entries:
     """With a date column alone the others are customers, and with a customer column alone they are dates."""
     if not (selection.date or selection.customer):
         raise InputError(f"{given.source}: name the column of dates with --date, or of customers with --customer.")
-    table = tidied(given, selection.date, selection.customer)
+    further = [*filter(None, (selection.demand, selection.product)), *(heading for heading, _ in selection.where)]
+    table = tidied(given, selection.date, selection.customer, further)
     when, who, amount, kind = (
         [column(table, heading) for heading in dict.fromkeys(headings) if heading is not None]
         for headings in (selection.date, selection.customer, [selection.demand], [selection.product])
@@ -105,11 +111,11 @@ def entries_of(given: Table, selection: Selection) -> Entries:
     time = time_column(table, [*when[1:], *others]) if when else None
     when, others = ([k for k in columns if k != time] for columns in (when, others))
     if not when:
-        if amount or len(amount := [k for k in others if is_date(table.header[k])]) < 2:
+        if amount or len(amount := _dated_columns(table, others)) < 2:
             raise table.error(None, "the headings are not dates, so name the column of dates with --date.")
         _check_wide(table, amount, others, "date")
     elif not amount:
-        amount = [k for k in others if any(map(is_figure, filter(str.strip, table.raw(k))))]
+        amount = [k for k in others if holds_numbers(table, k) or UNSAVED.text in table.raw(k)]
         if not amount or (who and len(amount) > 1):
             raise table.error(None, "name the column of demand with --demand.")
         if not who:
@@ -129,8 +135,22 @@ def entries_of(given: Table, selection: Selection) -> Entries:
         list(map(down, who)) or [Labels.of("customer", headings, True)],
         down(kind[0]) if kind else None,
         [k for k in (*others, *fixed.difference(named)) if k not in amount],
-        row_times(table, when[-1], time) if when else np.zeros(len(table)),
+        row_times(table, when[-1], time) if when else np.array(list(map(hours, headings))),
     )
+
+
+def _dated_columns(table: Table, columns: list[int]) -> list[int]:
+    """Beside "2023", a heading such as "2023 (% change)" is about something else."""
+    alike: dict[object, list[int]] = {}
+    for k, heading in ((k, table.header[k]) for k in columns if is_date(table.header[k])):
+        alike.setdefault((hours(heading), *(parse_span(heading, order) or heading for order in ORDERS)), []).append(k)
+    dated = []
+    for same in alike.values():
+        if not (plain := [k for k in same if plainness(table.header[k]) or len(same) == 1]):
+            both = listing([quoted(table.header[k]) for k in same], 3)
+            raise table.error(None, f"{both} stand for the same date. Keep one column for each date.")
+        dated += plain
+    return sorted(dated)
 
 
 def _dates(table: Table, columns: list[int]) -> Labels:

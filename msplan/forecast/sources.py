@@ -69,7 +69,7 @@ def fit(
         when, who, demand, conditions, first, last, date_order, _listed(exclude), drop_repeats, product, drop_totals
     )
     table = given_table(history, "history", selection.headings, decimal, encoding, remarks=True)
-    found = fitting.fit(parse_history(table, selection, measure), request)
+    found = fitting.fit(parse_history(table, selection, measure, missing), request)
     customers, products = found.history.customers, found.history.products
     return Forecast(
         customers, _stage_names(found), found.tree, found.demand, found.paths, found.summary(), found, products

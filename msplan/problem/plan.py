@@ -155,11 +155,6 @@ def served_demand(instance: Instance, flows: Flows) -> Floats:
     return instance.over_periods(served_needs(instance, flows)).sum(1)
 
 
-def unmet_demand(instance: Instance, flows: Flows) -> Floats:
-    """What it lacks of its demand; (nodes, customers)."""
-    return instance.over_periods(unmet_needs(instance, flows)).sum(1)
-
-
 def facility_load(instance: Instance, flows: Flows) -> Floats:
     """The capacity that each facility's flows take; (nodes, periods, facilities)."""
     return np.einsum("npqi,q->npi", sent(instance, flows), instance.values("load"))

@@ -1,17 +1,22 @@
-"""Users' text as a terminal may show it. Files and pages keep every name whole."""
+"""Users' text as it may be shown, above all in a terminal."""
 
 import re
 from collections.abc import Iterable
 
-# Control characters, and those that break a line or turn the direction of writing.
-UNSEEN = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+# What shows as nothing, what breaks a line or reverses the text that follows, and what XML forbids.
+UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 LONGEST = 80
 LONG_WORD = re.compile(r"\S{300,}")  # which no path is
 
 
+def visible(text: str) -> str:
+    """Spell out control characters, as in `\\x07`, so that names which differ by one still differ."""
+    return UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
 def shown(name: str, longest: int = LONGEST) -> str:
-    """A name on one line, with such characters spelt out, and cut if it is long."""
-    line = UNSEEN.sub(lambda match: match[0].encode("unicode_escape").decode(), name)
+    """A name on one line, and cut if it is long."""
+    line = visible(name)
     return line if len(line) <= longest else f"{line[: longest - 3]}..."
 
 

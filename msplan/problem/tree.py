@@ -39,6 +39,11 @@ class Tree:
         return self.levels[-1]
 
     @property
+    def scenarios(self) -> Ints:
+        """The leaves that have a probability above 0."""
+        return self.parents + np.flatnonzero(self.probability[self.leaves] > 0)
+
+    @property
     def parents(self) -> int:
         """How many nodes have children; they come first."""
         return int(self.leaves.start)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.risk import risk_in_words
 from msplan.problem.schedule import Schedule
@@ -102,6 +102,10 @@ def when_in_words(instance: Instance, chance: Floats) -> str:
     certain = listing([stage for stage, share in stages if share >= 1 - 1e-9])
     possible = listing([f"{rounded(100 * share)}% in {stage}" for stage, share in stages if share < 1 - 1e-9])
     return ", and ".join([f"in {certain}"] * bool(certain) + [f"with a chance of {possible}"] * bool(possible))
+
+
+def some_of(names: Sequence[str], chosen: Bools, most: int = 7) -> str:
+    return listing([names[k] for k in np.flatnonzero(chosen).tolist()], most, "{:,} more")
 
 
 def listing(items: Sequence[str], most: int = 10, rest: str = "{:,} others") -> str:

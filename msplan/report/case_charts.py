@@ -11,9 +11,10 @@ from msplan.analysis.outcomes import tail_share
 from msplan.analysis.proven import Difference, difference_in_words
 from msplan.analysis.whatif.answers import Answer, decided_today
 from msplan.problem.instance import Instance
+from msplan.problem.terminal import visible
 from msplan.problem.words import PROFIT, goal_of
 from msplan.report.charts import COLOURS, figure, short_numbers
-from msplan.report.words import case_title, percent, visible
+from msplan.report.words import case_title, percent
 
 MOST_BARS, LONGEST_NAME = 24, 44
 WEIGHT = re.compile(r"risk[ _]weight=([^;]+)", re.IGNORECASE)

@@ -9,12 +9,13 @@ from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.performance import share_in_words
 from msplan.problem.result import Result
+from msplan.problem.terminal import visible
 from msplan.problem.words import a_year, total_unit, unit_name
 from msplan.report import figures
 from msplan.report.branches import BranchNames
 from msplan.report.labels import shortened
 from msplan.report.maps import Atlas, busiest_routes
-from msplan.report.words import amount, in_money, percent, sentence, stage_heading, visible, whole
+from msplan.report.words import amount, in_money, percent, sentence, stage_heading, whole
 
 MOST_FUTURES, FEWEST_FUTURES = 64, 3
 MOST_NODES = 400  # unless the fewest futures have more

@@ -8,9 +8,9 @@ import numpy as np
 from msplan.forecast.outcome import QUANTILES, Bands, Fit
 from msplan.forecast.product import Forecast
 from msplan.problem.arrays import Floats
+from msplan.problem.terminal import visible
 from msplan.problem.tree import Tree
 from msplan.report.charts import COLOURS, figure
-from msplan.report.words import visible
 
 MOST_BRANCHES = 300  # drawn in each stage
 

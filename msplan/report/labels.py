@@ -5,8 +5,8 @@ from itertools import product
 from typing import NamedTuple
 from unicodedata import east_asian_width
 
+from msplan.problem.terminal import visible
 from msplan.report.projection import Sheet
-from msplan.report.words import visible
 
 LONGEST = 24  # letters of a name
 LINE = 1.4  # the height of a label, in its font's size

@@ -12,7 +12,7 @@ import orjson
 
 from msplan.io.tables.csv_writer import BLOCK_CELLS
 from msplan.problem.arrays import Names
-from msplan.report.words import visible
+from msplan.problem.terminal import visible
 
 Data = Sequence[Names | np.ndarray]
 SECOND_ROW = re.compile(rb'<row r="2".*?</row>', re.S)

@@ -19,6 +19,7 @@ from msplan.problem.performance import accounts, service_by_stage
 from msplan.problem.result import Result, Status
 from msplan.problem.rules import ON_FLOWS
 from msplan.problem.schedule import newly_closed
+from msplan.problem.terminal import visible
 from msplan.problem.triggers import next_triggers, only_orders
 from msplan.problem.words import (
     PROFIT,
@@ -144,7 +145,7 @@ def render_page(
 
 def _charts(result: Result, costs: Outcomes, leaves: Ints, cases: Sequence[Answer]) -> dict[str, Markup]:
     instance, plan, goal = result.instance, result.plan, goal_of(result.instance)
-    charts, names = {}, list(map(words.visible, stage_names(instance)))
+    charts, names = {}, list(map(visible, stage_names(instance)))
     closing = newly_closed(instance, plan.schedule).any(1)
     if instance.tree.stages > 1:
         for key, label, values in (
@@ -152,11 +153,11 @@ def _charts(result: Result, costs: Outcomes, leaves: Ints, cases: Sequence[Answe
             ("units", f"{unit_name(instance)} in service", plan.units.sum(1)),
         ):
             charts[key] = plots.chart(
-                f"The tree by its {key}", plots.fan, instance.tree, leaves, values, words.visible(label), names, closing
+                f"The tree by its {key}", plots.fan, instance.tree, leaves, values, visible(label), names, closing
             )
     if costs.vary:
         charts["cost"] = plots.chart(
-            f"The distribution of total {goal.noun}", plots.histogram, costs, words.visible(instance.currency), goal
+            f"The distribution of total {goal.noun}", plots.histogram, costs, visible(instance.currency), goal
         )
     if weights := by_weight(cases):
         charts["frontier"] = plots.chart(f"Expected {goal.noun} against tail {goal.noun}", frontier, instance, weights)

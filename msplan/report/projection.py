@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msplan.io.instance.network import EARTH_RADIUS_MILES
 from msplan.problem.arrays import Floats
 
-EARTH_MILES = 3958.8
 WIDEST_REGION = 130  # degrees of longitude
 POLAR = 60  # degrees of latitude
 SMALLEST_MILES = 1.0  # the extent of a map whose places coincide
@@ -34,7 +34,7 @@ class Projection:
     @property
     def circuit(self) -> float:
         """The miles once around the centre's parallel."""
-        return 2 * math.pi * EARTH_MILES * math.cos(math.radians(self.latitude))
+        return 2 * math.pi * EARTH_RADIUS_MILES * math.cos(math.radians(self.latitude))
 
     def east_of_centre(self, longitude: Floats) -> Floats:
         return (longitude - self.longitude + 180) % 360 - 180
@@ -44,12 +44,12 @@ class Projection:
         north, east = np.radians(places[:, 0]), np.radians(self.east_of_centre(places[:, 1]))
         centre = math.radians(self.latitude)
         if self.world:
-            return EARTH_MILES * np.c_[east * math.cos(centre), north - centre]
+            return EARTH_RADIUS_MILES * np.c_[east * math.cos(centre), north - centre]
         x = np.cos(north) * np.sin(east)
         y = math.cos(centre) * np.sin(north) - math.sin(centre) * np.cos(north) * np.cos(east)
         z = math.sin(centre) * np.sin(north) + math.cos(centre) * np.cos(north) * np.cos(east)
         sine = np.hypot(x, y)
-        return EARTH_MILES * np.c_[x, y] * (np.arctan2(sine, z) / np.maximum(sine, 1e-300))[:, None]
+        return EARTH_RADIUS_MILES * np.c_[x, y] * (np.arctan2(sine, z) / np.maximum(sine, 1e-300))[:, None]
 
 
 class Sheet:

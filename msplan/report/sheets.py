@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
+from msplan.io.limits import SHEET_ROWS
 from msplan.problem.arrays import Names
+from msplan.problem.terminal import visible
 from msplan.report.long_sheets import Data, fill_sheets, length
-from msplan.report.words import visible
 
-MOST_ROWS = 1_048_576  # Excel's limit, the header included
+MOST_ROWS = SHEET_ROWS.most  # the header included
 TEXT, WHOLE, DECIMAL, SHARE = "@", "#,##0", "#,##0.00", "0.0000%"
 
 

@@ -11,6 +11,7 @@ from msplan.analysis.proven import difference_in_words
 from msplan.problem.instance import Instance
 from msplan.problem.performance import share_in_words
 from msplan.problem.result import counted, money
+from msplan.problem.terminal import visible
 from msplan.problem.words import PROFIT, goal_of, priced, stage_name, unit_name, when_in_words
 from msplan.report import rules, words
 from msplan.report.branches import BranchNames
@@ -71,4 +72,4 @@ def _from_context(name: str) -> Callable[..., Any]:
 
 
 def _printable(value: object) -> object:
-    return words.visible(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+    return visible(value) if isinstance(value, str) and not isinstance(value, Markup) else value

@@ -26,8 +26,6 @@ from msplan.problem.words import (
 if TYPE_CHECKING:
     from msplan.analysis.whatif.answers import Answer
 
-# What XML forbids, what shows as nothing, and what reverses the text that follows.
-UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 LEAST_SHOWN = 1e-6  # gap
 SHARES = ("served_share", "reserve")  # the limits whose figures are percentages
 ENDINGS = {
@@ -37,11 +35,6 @@ ENDINGS = {
     Status.WORK_LIMIT: "Unfinished: the solve stopped at its work limit.",
     Status.INTERRUPTED: "Unfinished: the solve was interrupted.",
 }
-
-
-def visible(text: str) -> str:
-    """Spell out control characters, as in `\\x07`, so that names which differ by one still differ."""
-    return UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def amount(value: float) -> str:

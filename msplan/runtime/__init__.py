@@ -1,1 +1,1 @@
-"""What surrounds a solve: its incumbent and bound, ranks and threads, signals, memory, the log and checkpoints."""
+"""What surrounds a solve: its options, ranks and threads, signals, memory, the log and job scripts."""

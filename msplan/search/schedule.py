@@ -47,8 +47,7 @@ def is_small(instance: Instance) -> bool:
 
 def starts_split(instance: Instance, ranks: int) -> bool:
     """Whether the tree solver comes first, so that each rank needs only the model of its share until that has ended."""
-    scenarios = (instance.tree.probability[instance.tree.leaves] > 0).sum()
-    return 1 < ranks <= scenarios and not (is_small(instance) or is_wide(instance))
+    return 1 < ranks <= len(instance.tree.scenarios) and not (is_small(instance) or is_wide(instance))
 
 
 def countable(run: Run) -> bool:

@@ -34,9 +34,9 @@ def parse(path: str, annotation: Any) -> Declared | None:
     kind, text = get_args(annotation)
     lengths = ast.parse(f"({text},)", mode="eval").body
     assert isinstance(lengths, ast.Tuple)
-    return Declared(
-        path, None if kind is int else np.dtype(get_args(get_args(kind)[1])[0]), tuple(map(ast.unparse, lengths.elts))
-    )
+    scalar = kind is not int and get_args(kind)[-1]  # before NumPy 2.5, NDArray wraps it in a dtype
+    dtype = np.dtype((*get_args(scalar), scalar)[0]) if scalar else None
+    return Declared(path, dtype, tuple(map(ast.unparse, lengths.elts)))
 
 
 def fields(annotation: Any) -> Mapping[str, Any]:

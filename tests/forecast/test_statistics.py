@@ -26,13 +26,13 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setattr("msplan.report.fan_chart.draw_fan", lambda forecast, path: path.touch())
 
 
-def history(text, name="history.csv", **options):
+def history(text, name="history.csv", measure="sum", missing="gap", **options):
     if text is not None:
         with open(name, "w", encoding="utf-8") as file:
             file.write(text if isinstance(text, str) else "\n".join(text))
     options |= {key: [options[key]] for key in ("date", "customer") if isinstance(options.get(key), str)}
     selection = Selection(**options)
-    return parse_history(read_table(name, selection.headings, remarks=True), selection, "sum")
+    return parse_history(read_table(name, selection.headings, remarks=True), selection, measure, missing)
 
 
 def last(found):
@@ -172,12 +172,17 @@ def test_cells_that_are_left_out_still_tell_the_decimal_mark():
         ("TIME,2022,,2023,\nGEO,,,,\nAshby,1,,3,p", {"customer": "GEO"}, {"Ashby": 3}),
         ("Year,North,,South\n,Cars,Vans,Cars\n2022,1,2,3\n2023,4,5,6", {"date": "Year"},
          {"North Cars": 4, "North Vans": 5, "South Cars": 6}),
-        ("Year,Coal,Gas\n,(Btu),(Btu)\n2022,1,2\n2023,4,5", {"date": "Year", "demand": "Gas"}, {"Gas (Btu)": 5}),
+        ("Year,Coal,Gas\n,(Btu),(Btu)\n2022,1,2\n2023,4,5", {"date": "Year", "demand": "Gas"}, {"Gas": 5}),
         ("unit,geo\\TIME_PERIOD\t2022 \t2023 \nNR,AT\t1 \t2 p\nPC,AT\t: \t9 \nNR,BE\t: c\t4 ",
          {"customer": "geo", "where": [("unit", "NR")]}, {"AT": 2, "BE": 4}),
         ("Year,Ashby\n2022,1\n2023,2\nSource: Office of Figures, 2024\n1. With cars, vans, and buses\n2,Rounded",
          {"date": "Year"}, {"Ashby": 2}),
         ("Year,Ashby\n2022,1\n2023,2\nTotal,3", {"date": "Year"}, {"Ashby": 2}),
+        ("Area,2022,2023,Total 2023,2023 (% change),2022-2023\nAshby,1,2,2,100,1", {"customer": "Area"}, {"Ashby": 2}),
+        ("Title,Output\nCDID,ABMI\nRelease date,12-02-2024\n2022,1\n2023,2", {"date": "Title"}, {"Output": 2}),
+        ("Year,Quarter,Sold\n2022,3,1\n,4,2\n2023,1,3\n,2,4", {"date": ["Year", "Quarter"]}, {"Sold": 4}),
+        ("Year,Ashby,Model\n2022,1,320e\n2023,2,320e", {"date": "Year"}, {"Ashby": 2}),
+        ("Report,,Printed,\nYear,Unit,Qty,Unit\n2022,t,1,t\n2023,t,2,t", {"date": "Year", "demand": "Qty"}, {"Qty": 2}),
         ("Area,2022,2023\nCities,,\nAshby,1,2\n\nNote: see tables 3, 4, 5, 6", {"customer": "Area"}, {"Ashby": 2}),
     ],
 )  # fmt: skip
@@ -209,3 +214,39 @@ def test_customers_over_two_columns(capsys):
     assert main(words.split()) == 0
     assert pd.read_csv("out/demand.csv", index_col=0).loc["now"].to_dict() == {"Bay / a": 18, "Fen / a": 42}
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("parts", ["1,2,3,4", "I,II,III,IV"])
+def test_quarters_below_their_years(parts):
+    found = history(f"Area,2022,,,,2023,,,\n,{parts},{parts}\nAshby,1,2,3,4,5,6,7,8", customer="Area")
+    assert (found.calendar.step, found.demand.ravel().tolist()) == (3, [1, 2, 3, 4, 5, 6, 7, 8])
+
+
+def test_headings_with_times_of_day_are_readings():
+    rows = ["Meter,2024-01-01 01:00,2024-01-01 02:00,2024-01-02 01:00,2024-01-02 02:00", "a,1,2,3,4"]
+    assert last(history(rows, measure="peak", customer="Meter")) == {"a": 4}
+
+
+def test_marks_may_mean_no_demand():
+    assert last(history(["Year,Ashby", "2021,1", "2022,2", "2023,-"], missing="zero", date="Year")) == {"Ashby": 0}
+
+
+def test_a_stock_may_be_counted_more_often_of_late():
+    rows = ["When,Cars", *(f"{year},6" for year in YEARS), "2012 Q1,7", "2012 Q2,8"]
+    assert last(history(rows, measure="last", date="When")) == {"Cars": 8}
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("Area,2022 (t),2022 (EUR),2023 (t)\nAshby,1,2,3", {"customer": "Area"}, "stand for the same date"),
+        ("Area,2022,,2023,\n,t,EUR,t,EUR\nAshby,1,2,3,4", {"customer": "Area"}, "the headings are not dates"),
+        ("FY,Month,N\n2022,Nov,1\n2022,Dec,2\n2022,Jan,3", {"date": ["FY", "Month"]}, "not calendar years"),
+        ("When,N\nYear ending Mar 2022,1\nYear ending Jun 2022,2", {"date": "When"}, "count the demand twice"),
+        ("When,Who,N\n2022,Big,9\n2022-01,Small,1\n2022-02,Small,1", {"date": ["When"], "customer": "Who"}, 'of "Big"'),
+        ("A,B,2022,2023\nx,y,1,2\ny,z,1,2", {"customer": ["A", "B"], "exclude": ["y"]}, "is a name in A and B"),
+    ],
+)
+def test_what_could_be_misread_is_refused(text, options, message):
+    with pytest.raises(msplan.InputError, match=message):
+        history(text, **options)

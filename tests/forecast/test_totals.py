@@ -91,11 +91,19 @@ def test_only_a_name_gives_it_away():
     sums = {name: countries.sample(25, axis=1, random_state=random).sum(axis=1) for name in groups}
     table = countries.assign(World=countries.sum(axis=1) * 1.02, **sums).sort_index(axis=1)
     assert found(table) == {"World", *groups}
+    assert found(table.drop(columns="World")) == set(groups)
     assert found(table[["World", "a1", "a2"]]) == {"World"}
     hidden = table.rename(columns={"Euro area": "Our club"})
     assert "more of them are sums" in find_totals(list(hidden), hidden.to_numpy(), True).notes[-1]
     names = ["Europe", "Asia", "European Union", "Rest of world", "All Saints", "Total Care", "All others"]
     assert not found(countries.iloc[:, :7].set_axis(names, axis=1))
+
+
+def test_a_customer_is_not_dropped_for_its_name():
+    figures = leaves(7, 6, np.random.default_rng(1)).round() * [90, 90, 90, 1, 1, 1, 1]
+    table = pd.DataFrame(figures, columns=["a", "b", "c", "Rest of Europe", "Africa", "Bank of America", "Global"])
+    assert found(table.assign(Total=table.sum(axis=1))) == {"Total"}
+    assert not found(table[["a", "Africa", "Global"]].rename(columns={"a": "All Season"}))
 
 
 def test_totals_among_products_and_other_columns():

@@ -51,6 +51,15 @@ def test_a_formula_that_a_script_never_calculated_is_refused(tmp_path):
     assert read_table(saved).numbers("town").tolist() == [0]
 
 
+def test_so_is_every_cell_that_such_an_array_formula_fills(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "demand.xlsx") as book:
+        (sheet := book.add_worksheet()).write_column("A1", ["Year", 2021, 2022, 2023])
+        sheet.write("B1", "Sold")
+        sheet.write_array_formula("B2:B4", "{=A2:A4}")
+    with pytest.raises(msplan.InputError, match="cell B3 holds a formula that was never calculated"):
+        msplan.fit(path, date="Year", since=2022, stages=2, branches=2)
+
+
 def test_a_plain_workbook_is_added_to_in_place(depots, tmp_path):
     path = rewritten(mine(tmp_path / "plan.xlsx"), b"<v>2<", b"<v>0.30000000000000004<")
     msplan.write_instance(instance := msplan.read_instance(depots), path)
@@ -71,6 +80,10 @@ def test_a_plain_workbook_is_added_to_in_place(depots, tmp_path):
         ("queries or connections", lambda path: rewritten(mine(path), **{"xl/connections.xml": "<a/>"})),
         ("custom data", lambda path: rewritten(mine(path), **{"customXml/item1.xml": "<DataMashup/>"})),
         ("threaded comments", lambda path: rewritten(mine(path), **{"xl/threadedComments/one.xml": "<a/>"})),
+        (
+            "would change",
+            lambda path: mine(path, lambda b, s: s.write("C1", 20240131, b.add_format({"num_format": 14}))),
+        ),
         ("a part called", lambda path: rewritten(mine(path), **{"xl/future/thing.bin": "?"})),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from msplan import InputError, Instance, Result, Status
-from msplan.problem.plan import Flows, facility_load, price_plan, unmet_demand
+from msplan.problem.plan import Flows, facility_load, price_plan, unmet_needs
 from msplan.problem.schedule import schedule_from_units
 
 TOWN = {
@@ -67,7 +67,7 @@ def test_a_plan_pays_maintenance_building_transport_and_shortage(result):
     assert result.plan.node_cost.tolist() == [2000 + 7, 2000 + 500, 2000 + 1000 + 1500]
     assert result.expected_cost == 2007 + 3500
     assert result.objective == 2007 + (3500 + 4500) / 2
-    assert unmet_demand(result.instance, result.plan.flows).ravel().tolist() == [0, 0, 50]
+    assert unmet_needs(result.instance, result.plan.flows).ravel().tolist() == [0, 0, 50]
     assert facility_load(result.instance, result.plan.flows).ravel().tolist() == [0, 50, 100]
 
 

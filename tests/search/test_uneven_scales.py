@@ -6,7 +6,7 @@ import pytest
 from samples import MODELS, assert_feasible, random_arrays
 
 import msplan
-from msplan.problem.plan import unmet_demand
+from msplan.problem.plan import unmet_needs
 from msplan.solvers import highs
 
 
@@ -28,7 +28,7 @@ def test_a_prohibitive_shortage_cost_is_as_good_as_none(seed, price):
     priced, mandatory = (msplan.solve(with_shortage(seed, p), model, gap=1e-5) for p in (price, np.inf))
     assert priced.status is msplan.Status.OPTIMAL
     assert priced.objective == pytest.approx(mandatory.objective, rel=2e-5)
-    assert not unmet_demand(priced.instance, priced.plan.flows)[priced.instance.tree.probability > 0].any()
+    assert not unmet_needs(priced.instance, priced.plan.flows)[priced.instance.tree.probability > 0].any()
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -4,6 +4,7 @@ import numpy as np
 
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.words import listing
 
 
 def beyond_the_paper(instance: Instance) -> str:
@@ -16,7 +17,7 @@ def beyond_the_paper(instance: Instance) -> str:
         "nested risk": instance.tree.stages <= 2 or not instance.risk_weight.any(),  # then the two measures agree
     }
     used = [name for name in instance.extensions if not harmless.get(name)]
-    return " and ".join(filter(None, [", ".join(used[:-1]), *used[-1:]]))
+    return listing(used, len(used))
 
 
 def check_request(instance: Instance, model: str) -> None:

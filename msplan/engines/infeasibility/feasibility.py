@@ -1,16 +1,14 @@
 """Whether any plan exists, and if not, why."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from msplan.engines.infeasibility.owned import check_owned
 from msplan.model.model import Model
 from msplan.model.service import Service
-from msplan.problem.arrays import Bools
 from msplan.problem.errors import InfeasibleError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import end_shape
+from msplan.problem.words import some_of
 from msplan.solvers.transport import Bottleneck, Transport
 
 FEW_FLOWS = 50_000
@@ -88,7 +86,7 @@ def short_customers(instance: Instance, service: Service, bottleneck: Bottleneck
         for q, j in zip(product, place, strict=True)
     ]
     when = f' in the period "{instance.periods[bottleneck.slot % service.periods]}"' if instance.periods else ""
-    return _listed(names, np.ones(len(names), bool)), service.demand[bottleneck.slot, bottleneck.customers].sum(), when
+    return some_of(names, np.ones(len(names), bool)), service.demand[bottleneck.slot, bottleneck.customers].sum(), when
 
 
 def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
@@ -121,7 +119,7 @@ def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
         )
     them = "it" if one else "them"
     if bottleneck.facilities.any():
-        sites = _listed(instance.facilities, bottleneck.facilities)
+        sites = some_of(instance.facilities, bottleneck.facilities)
         cause = f"the facilities that reach {them} ({sites}) hold at most {need - bottleneck.shortfall:,.12g}"
     else:
         cause = f"no facility with capacity has a route to {them}"
@@ -129,10 +127,10 @@ def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
     reaching = service.incidence(service.tariff[bottleneck.slot]) @ bottleneck.customers.astype(float) > 0
     if (late := reaching & (model.design.delay > stage)).any():
         timing = f" This demand comes at stage {stage + 1}, before any order can arrive"
-        timing += f" at {_listed(instance.facilities, late)}."
+        timing += f" at {some_of(instance.facilities, late)}."
         remedy = "List the units already owned or on order in existing.csv, shorten a lead_time"
     elif (brief := reaching & (instance.arrived == instance.expired)[stage]).any():
-        timing = f" At {_listed(instance.facilities, brief)}, every order that has arrived by the start of stage"
+        timing = f" At {some_of(instance.facilities, brief)}, every order that has arrived by the start of stage"
         timing += f" {stage + 1} has also reached the end of its lifetime."
         remedy = "Lengthen a lifetime, put a stage in between in stage_years"
     return (
@@ -141,10 +139,3 @@ def _explain(model: Model, node: int, bottleneck: Bottleneck) -> str:
         f"{timing}\n"
         f"{remedy}, or give {'this customer' if one else 'these customers'} a shortage_cost."
     )
-
-
-def _listed(names: Sequence[str], chosen: Bools, most: int = 8) -> str:
-    picked = [names[k] for k in np.flatnonzero(chosen).tolist()]
-    if len(picked) > most:
-        picked = [*picked[: most - 1], f"{len(picked) - most + 1:,} more"]
-    return picked[0] if len(picked) == 1 else f"{', '.join(picked[:-1])} and {picked[-1]}"

@@ -14,5 +14,7 @@ docs/explanation/tree-solver.md derives it, in the symbols that these modules us
     batched       kernels on eight small matrices at once
     symbolic      the fronts, found from the rows' sparsity
     multifrontal  Cholesky factorisation along the tree, and its solves
+    fronts        kernels that assemble and factor the fronts
+    blas          SciPy's BLAS, for those kernels
     dense         kernels on one dense matrix
 """

@@ -73,8 +73,10 @@ TABLES = {
     ),
     "limits": Sheet(
         (
-            "This table is optional. A limit is of spend, ordered, units or capacity, and holds on every branch.",
-            "where names a facility; empty means all together. An empty stage means each stage, counted from 1.",
+            "This table is optional. A limit holds on every branch.",
+            "It is of spend, ordered, units, capacity, reserve, opened, open, served or served_share.",
+            "where names a facility, a site or a group; empty means all together.",
+            "An empty stage means each stage, counted from 1.",
         ),
         (("limit", "of", "where", "stage", "min", "max"), ("budget", "spend", None, None, None, 5000)),
     ),

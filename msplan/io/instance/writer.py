@@ -1,7 +1,7 @@
 """Write an instance."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -70,11 +70,6 @@ def write_instance(instance: Instance, path: str | os.PathLike[str], *, parquet:
                 "Rename it, or write to another place."
             )
     place.write(tables, [Setting(*item) for item in settings.items()], remove=stale)
-
-
-def tree_tables(tree: Tree, customers: Sequence[str], demand: Floats) -> dict[str, Columns]:
-    nodes = ("node", Names(tree.nodes, np.arange(len(tree))))
-    return {"tree": tree_table(tree), "demand": [nodes, *zip(customers, demand.T, strict=True)]}
 
 
 def tree_table(tree: Tree) -> Columns:

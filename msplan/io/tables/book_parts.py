@@ -25,7 +25,7 @@ WORDS = {
     "threadedComment": "threaded comments", "person": "threaded comments", "comment": "formatted comments",
     "dataValidation": "extended validations", "conditionalFormatting": "extended conditional formats",
     "sparkline": "sparklines", "pivot": "pivot tables", "slicer": "slicers", "printerSettings": "printer settings",
-    "externalLink": "links to other workbooks", "vba": "macros",
+    "externalLink": "links to other workbooks", "vba": "macros", "cell values": "cells that saving would change",
 }  # fmt: skip
 NEVER_WHOLE = ("drawing+xml", "pivot", "externalLink")  # openpyxl keeps only some of what these parts hold
 
@@ -37,6 +37,7 @@ def lost_parts(original: BinaryIO, copy: BinaryIO) -> list[str]:
         formulas = any(map(FORMULA.search, sheets))
         had = _contents(one)
         lost = [*(had - _contents(other)), *(kind for kind in had if any(word in kind for word in NEVER_WHOLE))]
+        lost += ["cell values"] * (not formulas and bool(_cells(one) - _cells(other)))
     named = [word for key, word in WORDS.items() if any(key.casefold() in kind.casefold() for kind in lost)]
     others = sorted({kind.rpartition(" ")[2].removesuffix("+xml") for kind in lost})[:3]
     return list(dict.fromkeys(["formulas"] * formulas + (named or [f'a part called "{kind}"' for kind in others])))
@@ -72,3 +73,21 @@ def _elements(part: IO[bytes], prefix: str) -> set[str]:
         element.clear()
     names = ((space, name) for space, _, name in (tag.rpartition("}") for tag in tags))
     return {f"{prefix}{space} {name}" for space, name in names if name not in REMADE_ELEMENTS}
+
+
+def _cells(archive: zipfile.ZipFile) -> Counter[tuple[str | None, str]]:
+    """Each place with its value, over all the sheets. The times of dates are kept to a millisecond."""
+
+    def text(element: ElementTree.Element) -> str:
+        return "".join(part.text or "" for path in ("{*}t", "{*}r/{*}t") for part in element.iterfind(path))
+
+    names, found = archive.namelist(), Counter[tuple[str | None, str]]()
+    lists = (ElementTree.fromstring(archive.read(name)) for name in names if name.endswith("sharedStrings.xml"))
+    shared = [text(each) for listed in lists for each in listed]
+    for name in (name for name in names if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)):
+        for cell in ElementTree.fromstring(archive.read(name)).iterfind("{*}sheetData/{*}row/{*}c"):
+            value = cell.findtext("{*}v") or "".join(map(text, cell.iterfind("{*}is")))
+            if value and cell.get("t", "n") in ("s", "n"):
+                value = shared[int(value)] if cell.get("t") == "s" else f"{float(value):.11g}"
+            found[cell.get("r"), value] += bool(value)
+    return found

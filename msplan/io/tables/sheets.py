@@ -56,17 +56,26 @@ class Xlsx:
         return self._rows(self._book[name], self._open(False)[name] if FORMULA.search(xml) else None), merges
 
     def _rows(self, values: Any, formulas: Any) -> Iterator[Row]:
+        from openpyxl.utils import range_boundaries
+
         for sheet in filter(None, (values, formulas)):
             sheet.reset_dimensions()  # some programs state them wrongly, which would drop rows
-        for cells, typed in zip(values.rows, formulas.rows if formulas else repeat(()), strict=False):
+        spilt: dict[int, int] = {}  # for each column, the last row that an array formula fills
+        for number, (cells, typed) in enumerate(
+            zip(values.rows, formulas.rows if formulas else repeat(()), strict=False), 1
+        ):
             row: Row = [
                 error_cell(cell.value) if cell.data_type == "e" else cell_text(cell.value, cell.number_format)
                 for cell in cells
             ]
             for k, cell in enumerate(typed):
+                if self._stale and (ref := getattr(cell.value, "ref", None)):
+                    left, _, right, bottom = range_boundaries(ref)
+                    spilt |= dict.fromkeys(range(left - 1, right), bottom)
+                computed = cell.data_type == "f" or spilt.get(k, 0) >= number
                 if cell.data_type == "f" and cells[k].value is None and cells[k].data_type != "str":
                     row[k] = UNSAVED
-                elif cell.data_type == "f" and self._stale and cells[k].internal_value in (0, *DAY_ZERO):
+                elif computed and self._stale and cells[k].internal_value in (0, *DAY_ZERO):
                     row[k] = UNCALCULATED
             yield row
 
