@@ -108,7 +108,7 @@ def test_totals_and_names_that_look_alike_get_a_note(capsys):
     assert fit([*rows(), "2023-04-01,n.a.,1,x", "2023-04-01,Total,9,x"]) == 0
     out = capsys.readouterr().out
     assert '"NA" and "n.a." count as two customers' in out
-    assert '"Total" counts as a customer' in out
+    assert 'count all the same: "Total"' in out
 
 
 def test_the_history_is_not_overwritten(capsys):
