@@ -203,7 +203,7 @@ def test_evaluate_names_the_place_of_bad_units(depots, node, site, count, messag
         (lambda table: table.iloc[1:], '"Kent" at node "now" has no row'),
         (lambda table: table.iloc[[0, 0]], '"Kent" at node "now" has two rows'),
         (lambda table: table.replace("Kent", "Kant"), 'no facility "Kant"'),
-        (lambda table: table.drop(columns="units"), 'one column "units"'),
+        (lambda table: table.drop(columns="units"), 'the column "ordered" is missing'),
         (lambda table: table.assign(units="two"), "'two', which is not a number"),
         (lambda table: table.units.to_numpy(), r"shape \(21,\); it must be \(7, 3\)"),
     ],
