@@ -46,7 +46,7 @@ def test_case_iii_when_neither_threshold_is_met():
 
 
 @pytest.mark.parametrize("options", [{}, {"gap": 0.3}, {"bounds_only": True}, {"time_limit": 0}], ids=str)
-@pytest.mark.parametrize("seed", seeds(range(5), range(5, 15)))
+@pytest.mark.parametrize("seed", seeds(range(3), range(3, 15)))
 def test_every_bound_holds_with_every_feature_and_any_gap(seed, options):
     money, amount = 10 ** np.random.default_rng(seed).uniform(-2, 9, 2)
     instance = random_instance(seed, 3, 3, 3, 3, units=4, money=money, amount=amount)
@@ -74,7 +74,7 @@ def test_planning_for_the_mean_falls_short_or_costs_more():
     assert priced.objective == pytest.approx(0.5 * (2500 + 8000) / 2 + 0.5 * 8000)
 
 
-@pytest.mark.parametrize("name", ["ev-I", "si-T3-C5", "sd-T7-C2"])
+@pytest.mark.parametrize("name", seeds(["si-T3-C5", "sd-T7-C2"], ["ev-I"]))
 def test_the_proven_interval_is_narrow(name, reference):
     value = msplan.value_of_multistage(msplan.read_instance(reference / "instances" / name))
     assert value.vms_high - value.vms_low <= 2e-4 * value.two_stage.objective

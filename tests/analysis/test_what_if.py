@@ -64,7 +64,7 @@ def test_a_case_agrees_with_the_same_edit_by_hand(base, case, edits, tmp_path):
     assert found.cases.objective[1] != base.objective
 
 
-@pytest.mark.parametrize("seed", seeds(range(10), range(10, 30)))
+@pytest.mark.parametrize("seed", seeds(range(5), range(5, 30)))
 def test_regret_is_the_cost_of_the_case_with_the_first_orders_and_openings_pinned(seed):
     instance = planner.random_planner(seed)
     instance = replace(instance, shortage_cost=np.minimum(instance.shortage_cost, 20))

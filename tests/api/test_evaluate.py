@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import planner
 import pytest
+from samples import seeds
 
 import msplan
 
@@ -24,7 +25,7 @@ def table():
 
 
 @pytest.mark.parametrize("model", planner.MODELS)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(range(6), range(6, 12)))
 def test_a_solved_plan_costs_the_same_by_its_units_or_its_orders(seed, model):
     features = ["lead", "lifetime", "existing", "sites", "nodes", "discount", "nested"]
     instance = planner.random_planner(seed, features, stages=4, nodes=9, facilities=3, units=4)

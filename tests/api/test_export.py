@@ -107,7 +107,7 @@ def test_another_ending_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
-@pytest.mark.parametrize("seed", seeds(range(8), range(8, 24)))
+@pytest.mark.parametrize("seed", seeds(range(4), range(4, 24)))
 def test_every_solver_finds_the_optimum_of_any_mix_of_features(seed, suffix, optimum_of, tmp_path):
     instance, options, optimum = planners_case(seed)
     msplan.export(instance, file := tmp_path / f"model{suffix}", plain=seed % 4 == 3, **options)

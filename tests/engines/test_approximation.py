@@ -4,14 +4,14 @@ from dataclasses import replace
 import numpy as np
 import planner
 import pytest
-from samples import MODELS, assert_feasible, grid_instance, random_instance
+from samples import MODELS, assert_feasible, grid_instance, random_instance, seeds
 
 import msplan
 from msplan.engines.approximation import substructure
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(range(12), range(12, 25)))
 def test_the_guarantees_hold_wherever_they_are_stated(seed, model):
     instance = random_instance(seed, 3, 2, 3, 4, units=5, money=10.0 ** (seed % 11 - 2), amount=10.0 ** (9 - seed % 11))
     result, optimum = msplan.solve(instance, model, "approx"), msplan.solve(instance, model, gap=0).objective

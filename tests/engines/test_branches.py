@@ -60,7 +60,7 @@ def by_highs(instance, options):
         return np.inf
 
 
-@pytest.mark.parametrize("block", seeds(range(2), range(2, 12)))
+@pytest.mark.parametrize("block", seeds([0], range(1, 12)))
 def test_no_branch_passes_the_optimum(block):
     cases = [(*drawn(seed), by_highs(*drawn(seed))) for seed in range(8 * block, 8 * block + 8)]
     found = [bounds(*case) for case in cases if case[2] < np.inf]

@@ -80,7 +80,7 @@ def by_highs(instance):
         return np.inf
 
 
-@pytest.mark.parametrize("block", seeds(range(2), range(2, 12)))
+@pytest.mark.parametrize("block", seeds([0], range(1, 12)))
 @pytest.mark.parametrize("hasty", [False, True])
 def test_it_proves_the_optimum(block, hasty, monkeypatch):
     if hasty:  # weak bounds make deep trees

@@ -111,7 +111,7 @@ def test_the_subproblems_of_an_irregular_design_are_exact_or_else_relaxed(used, 
     assert ours == pytest.approx(theirs, abs=1e-6) if exact else ours <= theirs + 1e-6
 
 
-@pytest.mark.parametrize("seed", seeds(range(6), range(6, 20)))
+@pytest.mark.parametrize("seed", seeds(range(3), range(3, 20)))
 def test_a_climb_on_a_network_that_shrinks_nears_the_optimum_and_never_passes_it(seed):
     instance = random_shrinking(
         seed, ["removal", "closing"], beside=["sites", "existing", "lead", "nested"][: 2 + seed % 3]
@@ -163,7 +163,7 @@ def test_it_closes_most_of_the_relaxations_gap_where_units_are_large(monkeypatch
         assert 0.97 * optimum.objective <= msplan.solve(instance, method="direct").lower_bound <= optimum.objective
 
 
-@pytest.mark.parametrize("seed", seeds(range(4), range(4, 12)))
+@pytest.mark.parametrize("seed", seeds(range(2), range(2, 12)))
 def test_covers_raise_the_bound_but_never_past_the_optimum_and_a_dive_leaves_it_alone(seed):
     instance = large_units(seed)
     model, options = built(instance, seed)

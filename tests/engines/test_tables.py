@@ -53,7 +53,7 @@ def by_highs(sites, prices):
     return solver.getObjectiveValue() if outcome == highs.Outcome.kOptimal else np.inf
 
 
-@pytest.mark.parametrize("seed", seeds(range(12), range(12, 80)))
+@pytest.mark.parametrize("seed", seeds(range(6), range(6, 80)))
 @pytest.mark.parametrize(
     ("used", "lead_times", "exact"),
     [([], (0, 1), True), (["removal", "closing"], (0,), True), (["removal", "closing"], (0, 1), False)],

@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from samples import MODELS, grid_instance, model_of, random_instance
+from samples import MODELS, grid_instance, model_of, random_instance, seeds
 
 from msplan.engines.tree import multifrontal, systems
 from msplan.engines.tree.solver import TreeSolver
@@ -46,7 +46,7 @@ def bounds(model):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(range(20), range(20, 40)))
 def test_it_reaches_the_bound_of_simplex(seed, name):
     by_tree, by_simplex = bounds(model_of(random_instance(seed, 4, 3, 11, 9, units=[3, 300, 10**6][seed % 3]), name))
     assert by_tree == pytest.approx(by_simplex, rel=1e-6)

@@ -37,6 +37,7 @@ def test_no_method_gives_up_where_auto_has_a_plan_at_once(name, options):
     assert solved(name, **options).objective == pytest.approx(solved(name).objective, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_sddip_passes_a_stage_whose_first_state_is_infeasible():
     assert solved("sddip-infeasible-stage", method="sddip").objective == pytest.approx(410.28, abs=0.005)
 
@@ -69,6 +70,7 @@ def test_an_engine_that_runs_out_of_time_while_serving_loses_no_plan(monkeypatch
     assert_plan(msplan.solve(msplan.generate_grid(stages=4, branches=3, mixed=True), gap=0, work_limit=0.3))
 
 
+@pytest.mark.slow
 def test_a_chain_of_600_stages_is_planned_with_little_work():
     result = solved("long-chain", work_limit=2, threads=2)
     assert result.gap < 0.05

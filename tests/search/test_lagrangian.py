@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from samples import MODELS, brute_force, model_of, random_instance
+from samples import MODELS, brute_force, model_of, random_instance, seeds
 
 from msplan.model.matrix import extensive_matrix
 from msplan.model.model import Prices
@@ -11,7 +11,7 @@ from msplan.solvers import highs
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(range(6), range(6, 12)))
 def test_optimal_prices_prove_the_relaxation_and_no_prices_pass_the_optimum(seed, name):
     instance, rng = (
         random_instance(seed, stages=3, branches=2, sites=2, clients=2, units=1),

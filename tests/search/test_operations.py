@@ -50,12 +50,12 @@ def test_each_operation_alone(operation, seed, reference):
     assert not math.isnan(hold(reference.parent / "tools", 3 * OPERATIONS.index(operation) + seed, [operation]))
 
 
-@pytest.mark.parametrize("seed", seeds(range(4), [*range(4, 30), 162, 221]))
+@pytest.mark.parametrize("seed", seeds(range(2), [*range(2, 30), 162, 221]))
 def test_random_mixes(seed, reference):
     assert not math.isnan(hold(reference.parent / "tools", seed, independent=seed % 2 == 0))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(range(8), range(8, 16)))
 def test_the_tree_solver_proves_the_relaxation(seed, monkeypatch):
     instance = random_operations(
         seed, [name for k, name in enumerate(OPERATIONS) if (seed + k) % 4], ["nested"] * (seed % 2)

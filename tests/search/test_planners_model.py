@@ -87,7 +87,7 @@ def test_the_independent_checker_accepts_the_result_and_it_resumes(seed, check_p
 
 
 @pytest.mark.parametrize("solver", [None, "highs"])
-@pytest.mark.parametrize("seed", seeds(range(2), range(2, 6)))
+@pytest.mark.parametrize("seed", seeds([0], range(1, 6)))
 def test_hedging_alone_comes_near_the_relaxation(seed, solver):
     instance, options, optimum = feasible(seed, stages=3, nodes=9, facilities=3, customers=4, units=300)
     hedged = relaxation(instance, "ph", gap=1e-3, bundles=2, solver=solver, **options)

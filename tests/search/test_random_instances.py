@@ -14,7 +14,7 @@ from msplan.search import kernels, schedule
 from msplan.solvers import compiler
 
 
-@pytest.mark.parametrize("seed", seeds(range(1, 7), range(7, 40)))
+@pytest.mark.parametrize("seed", seeds(range(1, 4), range(4, 40)))
 def test_all_methods_agree_on_small_instances(seed):
     assert_agreement(outcomes(seed, False, 0.25))
 

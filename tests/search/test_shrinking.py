@@ -27,7 +27,7 @@ def test_each_part_alone(part, reference):
     assert not math.isnan(hold(reference.parent / "tools", 1000 + 6 * SHRINKING.index(part), [part]))
 
 
-@pytest.mark.parametrize("seed", seeds(range(3), range(3, 24)))
+@pytest.mark.parametrize("seed", seeds(range(2), range(2, 24)))
 def test_random_mixes(seed, reference):
     assert not math.isnan(hold(reference.parent / "tools", seed))
 
