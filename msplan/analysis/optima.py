@@ -10,8 +10,8 @@ import numpy as np
 from msplan.api.solve import solve_on
 from msplan.problem.errors import InfeasibleError, NoPlanError
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, money
-from msplan.problem.words import Goal, goal_of
+from msplan.problem.result import Result
+from msplan.problem.words import Goal, goal_of, money
 from msplan.runtime.log import Log
 from msplan.runtime.options import Options
 from msplan.runtime.world import World

@@ -26,10 +26,10 @@ from msplan.io.tables.text import TableLike, given_table
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, counted, money
+from msplan.problem.result import Result
 from msplan.problem.terminal import printable
 from msplan.problem.tree import Tree
-from msplan.problem.words import COST, PROFIT, Goal, goal_of
+from msplan.problem.words import COST, PROFIT, Goal, counted, goal_of, money
 from msplan.runtime.memory import available_memory
 from msplan.runtime.options import Options, Unstated
 from msplan.runtime.threads import Threads

@@ -25,8 +25,8 @@ from msplan.analysis.verdict import Revision, Value
 from msplan.engines.approximation.scope import beyond_the_paper
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, gap_in_words
-from msplan.problem.words import goal_of
+from msplan.problem.result import Result
+from msplan.problem.words import gap_in_words, goal_of
 from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Budget, Options, Unstated
 from msplan.runtime.signals import stop_on_signals

@@ -13,8 +13,8 @@ from msplan.analysis.paper_bounds import PaperBounds
 from msplan.io.atomic import replace_files
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.settings import FORMAT, risk_settings
-from msplan.problem.result import Result, money
-from msplan.problem.words import PROFIT, Goal, for_terminal, goal_of, listing, priced
+from msplan.problem.result import Result
+from msplan.problem.words import PROFIT, Goal, for_terminal, goal_of, listing, money, priced
 from msplan.runtime.options import Unstated
 
 CASES = {"i": "solve the multistage model", "ii": "the two-stage plan will do", "iii": "these bounds cannot say"}

@@ -22,8 +22,9 @@ from msplan.model.share import Share
 from msplan.problem.errors import InfeasibleError, InputError, MsplanError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
-from msplan.problem.result import Result, counted
+from msplan.problem.result import Result
 from msplan.problem.start import Start
+from msplan.problem.words import counted
 from msplan.runtime.footprint import check_memory, fits
 from msplan.runtime.launcher import load_mpi
 from msplan.runtime.log import Log, labelled

@@ -46,7 +46,7 @@ def _advance(args: argparse.Namespace) -> None:
     from msplan.io.instance.reader import ENDINGS, read_instance
     from msplan.io.instance.writer import write_instance
     from msplan.io.result.reader import read_result
-    from msplan.problem.result import counted
+    from msplan.problem.words import counted
 
     if os.path.realpath(args.out) == os.path.realpath(args.instance):
         raise InputError(f"writing to {args.out} would replace the instance that the plan belongs to. Choose another.")

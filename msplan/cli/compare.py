@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _rows(comparison: "Comparison", goal: "Goal") -> list[str]:
-    from msplan.problem.result import gap_in_words, money
+    from msplan.problem.words import gap_in_words, money
 
     row = "{:<14}{:<12}{:>21}{:>21}{:>11}{:>10}".format
     lines = [row("method", "status", f"plan {goal.noun}", goal.bound, "gap", "seconds")]

@@ -11,8 +11,8 @@ from msplan.forecast.growth import Growth
 from msplan.forecast.history import History
 from msplan.forecast.spread import Kept, amount, kept_table
 from msplan.problem.arrays import Floats, Ints
-from msplan.problem.result import counted
 from msplan.problem.tree import Tree
+from msplan.problem.words import counted
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 

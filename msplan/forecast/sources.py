@@ -21,8 +21,8 @@ from msplan.io import paths as path_tables
 from msplan.io.tables.text import TableLike, given_table
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import InputError
-from msplan.problem.result import counted
 from msplan.problem.tree import Tree
+from msplan.problem.words import counted
 
 
 def fit(

@@ -1,38 +1,31 @@
 """What every method returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from msplan.problem.actions import Actions, actions_now, later_closings
 from msplan.problem.arrays import Names
 from msplan.problem.instance import Instance
-from msplan.problem.performance import accounts, expected_shrinking, running_costs_in_money, service_in_words
-from msplan.problem.plan import Plan, ends, revenue
+from msplan.problem.performance import service_in_words
+from msplan.problem.plan import Plan, ends
 from msplan.problem.schedule import added_units, removed_units, retired_units
-from msplan.problem.triggers import trigger_columns, triggers_in_words
+from msplan.problem.summary import amount, expected_figures, what_to_do
+from msplan.problem.triggers import trigger_columns
 from msplan.problem.words import (
-    PROFIT,
-    a_year,
     for_terminal,
+    gap_in_words,
     goal_of,
     listing,
-    order_verb,
-    ordering_now,
-    priced,
+    money,
     risk_words,
     stage_name,
-    unit_name,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MOST_SITES_LISTED = 10
-WIDEST_GAP = 100.0  # that is worth stating; a share of an objective near 0 has no limit
 
 
 class Status(StrEnum):
@@ -56,15 +49,6 @@ class Step(NamedTuple):
 
 def relative_gap(objective: float, lower_bound: float) -> float:
     return 1.0 if objective == np.inf else (objective - lower_bound) / (abs(objective) or 1e-12)
-
-
-def gap_in_words(gap: float) -> str:
-    return f"{gap:.4%}" if gap <= WIDEST_GAP else f">{WIDEST_GAP:,.0%}"
-
-
-def money(value: float) -> str:
-    """Two decimals for everyday sums, six significant digits for tiny ones."""
-    return f"{value:,.2f}" if abs(value) >= 100 or value == 0 else f"{value:.6g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -224,94 +208,18 @@ class Result:
         revisions = listing([stage_name(self.instance, stage) for stage in self.revise])
         model = f"{self.model}, revising at {revisions}" if revisions else self.model
         goal = goal_of(self.instance)
-        objective, bound = (self._money(goal.shown(value)) for value in (self.objective, self.lower_bound))
+        objective, bound = (amount(self.instance, goal.shown(value)) for value in (self.objective, self.lower_bound))
         rows = {
             "Status": f"{status} ({model}, {self.method}, {self.seconds:.2f} s)",
             f"Risk-adjusted {goal.noun}": f"{objective} ({risk_words(self.instance)})",
             goal.bound.capitalize(): f"{bound} (gap {gap_in_words(self.gap)})",
-        } | self._expected()
+        } | expected_figures(self.instance, self.plan)
         if self.method == "evaluate":  # its bound is only a quick one, and would look like a fault of the plan
             del rows[goal.bound.capitalize()]
         width, service = max(map(len, rows)) + 2, service_in_words(self.instance, self.plan)
-        actions = [*self._now(), *triggers_in_words(self.instance, self.plan.schedule), *self._later()]
+        actions = what_to_do(self.instance, self.plan)
         lines = [*(f"{label:<{width}}{text}" for label, text in rows.items()), *service, "", *actions]
         return for_terminal(self.instance, "\n".join(lines))
-
-    def _expected(self) -> dict[str, str]:
-        shrinking = expected_shrinking(self.instance, self.plan)
-        apart = {f"  of which {label.lower()}": self._money(part) for label, part in shrinking.items() if part}
-        if not self.instance.operations:
-            return {"Expected cost": self._money(self.expected_cost)} | apart
-        books = accounts(self.instance, self.plan)
-        earned, costs, penalties, profit = map(self._money, books)
-        if goal_of(self.instance) is not PROFIT:
-            split = f" ({costs} paid, and {penalties} of shortage penalties)" * bool(books.penalties)
-            return {"Expected cost": self._money(self.expected_cost) + split} | apart
-        rows = {"Expected revenue": earned, "Expected costs": costs, **apart, "Expected profit": profit}
-        if books.penalties:
-            rows["Shortage penalties"] = (
-                f"{penalties} expected (not paid, so only the risk-adjusted profit counts them)"
-            )
-        return rows
-
-    def _money(self, value: float) -> str:
-        return priced(self.instance, money(value))
-
-    def _now(self) -> list[str]:
-        instance, schedule = self.instance, self.plan.schedule
-        now, verb = actions_now(instance, schedule), order_verb(instance)
-        lines = [f"{verb} nothing now. {self._cost_now(now)}"]
-        if now.orders:
-            arrivals = map(self._arrival, ordering_now(schedule))
-            orders = [(name + arrival, count) for (name, count), arrival in zip(now.orders, arrivals, strict=True)]
-            lines = self._listed(verb, orders, [self._cost_now(now)])
-        if now.opens:
-            lines.append(f"Open now: {listing(now.opens)}.")
-        if now.closes:
-            paid = now.payments_in_words(self._money, ["Closing"])
-            lines.append(" ".join([f"Close now: {listing(now.closes)}.", *paid]))
-        if now.removals:
-            lines += self._listed("Remove", now.removals, now.payments_in_words(self._money, ["Removal", "Resale"]))
-        return lines
-
-    def _cost_now(self, now: Actions) -> str:
-        instance, yearly = self.instance, a_year(self.instance)
-        cost = f"The first stage costs {self._money(self.plan.node_cost[0])}."
-        if instance.extensions:
-            running = self._money(running_costs_in_money(instance, self.plan)[0])
-            if now.spend:
-                cost = f"The spend is {self._money(now.spend)}, and running costs add {running}{yearly}."
-            elif yearly or now.payments:
-                cost = f"Running costs are {running}{yearly}."
-            elif instance.operations:
-                cost = f"The first stage costs {running}."
-        if goal_of(instance) is PROFIT:
-            cost += f" The revenue is {self._money(revenue(instance, self.plan.flows)[0])}{yearly}."
-        return cost
-
-    def _listed(self, verb: str, counts: Sequence[tuple[str, int]], sentences: Sequence[str]) -> list[str]:
-        rows, rest = list(counts[:MOST_SITES_LISTED]), counts[MOST_SITES_LISTED:]
-        if rest:
-            others = counted(len(rest), "other facility", "other facilities")
-            rows.append((f"at {others}", sum(count for _, count in rest)))
-        total = sum(count for _, count in counts)
-        what = f"{total:,} {unit_name(self.instance, total)} at {counted(len(counts), 'facility', 'facilities')}"
-        return [" ".join([f"{verb} now: {what}.", *sentences]), *(f"{count:>12,}  {name}" for name, count in rows)]
-
-    def _arrival(self, facility: int) -> str:
-        stage = int(self.instance.arrival[0, facility])
-        return f", in service from {stage_name(self.instance, 1 + stage)}" if stage else ""
-
-    def _later(self) -> list[str]:
-        closings = later_closings(self.instance, self.plan.schedule)
-        lines = [f"  {site} closes {when}." for site, when in closings[:MOST_SITES_LISTED]]
-        if rest := closings[MOST_SITES_LISTED:]:
-            lines.append(f"  {counted(len(rest), 'other site')} may close too.")
-        return ["", "Later closings:", *lines] if lines else []
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def _spelt(table: Mapping[str, Names | np.ndarray]) -> dict[str, np.ndarray]:

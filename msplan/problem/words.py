@@ -1,4 +1,4 @@
-"""An instance's own words for its money, units and stages, and what a plan orders now."""
+"""Words for figures and for an instance's own money, units and stages, and what a plan orders now."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -11,6 +11,8 @@ from msplan.problem.instance import Instance
 from msplan.problem.risk import risk_in_words
 from msplan.problem.schedule import Schedule
 from msplan.problem.terminal import shown, with_names_shown
+
+WIDEST_GAP = 100.0  # that is worth stating; a share of an objective near 0 has no limit
 
 
 class Goal(NamedTuple):
@@ -40,6 +42,19 @@ def total_unit(instance: Instance) -> str:
     """The unit of a stage's demand. `demand_unit` is that of a rate, which durations that sum to 1 keep."""
     kept = not instance.demand_unit or np.isclose(instance.values("duration").sum(), 1)
     return instance.demand_unit if kept else f"{instance.demand_unit} x duration"
+
+
+def gap_in_words(gap: float) -> str:
+    return f"{gap:.4%}" if gap <= WIDEST_GAP else f">{WIDEST_GAP:,.0%}"
+
+
+def money(value: float) -> str:
+    """Two decimals for everyday sums, six significant digits for tiny ones."""
+    return f"{value:,.2f}" if abs(value) >= 100 or value == 0 else f"{value:.6g}"
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def priced(instance: Instance, number: str) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 
 from msplan.problem.actions import actions_now
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, counted
-from msplan.problem.words import priced
+from msplan.problem.result import Result
+from msplan.problem.words import counted, priced
 from msplan.report.figures import running_paid
 from msplan.report.tables import build_now, remove_now
 from msplan.report.words import places

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from msplan.analysis.outcomes import Outcomes
 from msplan.problem.arrays import Bools, Floats, Ints
-from msplan.problem.result import WIDEST_GAP, Result, Step, relative_gap
+from msplan.problem.result import Result, Step, relative_gap
 from msplan.problem.tree import Tree
-from msplan.problem.words import Goal
+from msplan.problem.words import WIDEST_GAP, Goal
 from msplan.report.charts import COLOURS, STYLE, log_axis, short_numbers
 from msplan.report.figures import spread
 from msplan.report.gap_chart import SMALLEST_GAP

@@ -10,9 +10,8 @@ from markupsafe import Markup
 from msplan.analysis.proven import difference_in_words
 from msplan.problem.instance import Instance
 from msplan.problem.performance import share_in_words
-from msplan.problem.result import counted, money
 from msplan.problem.terminal import visible
-from msplan.problem.words import PROFIT, goal_of, priced, stage_name, unit_name, when_in_words
+from msplan.problem.words import PROFIT, counted, goal_of, money, priced, stage_name, unit_name, when_in_words
 from msplan.report import rules, words
 from msplan.report.branches import BranchNames
 from msplan.report.ledger import in_full

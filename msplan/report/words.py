@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 from msplan.analysis.whatif.answers import Answer
 from msplan.problem.actions import actions_now
 from msplan.problem.instance import Instance
-from msplan.problem.result import WIDEST_GAP, Result, Status, counted, money
+from msplan.problem.result import Result, Status
 from msplan.problem.rules import Limit
 from msplan.problem.words import (
     PROFIT,
+    WIDEST_GAP,
+    counted,
     goal_of,
     listing,
+    money,
     order_verb,
     ordering_now,
     priced,

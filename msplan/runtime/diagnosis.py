@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from importlib import metadata
 
 from msplan.problem.errors import SolverError
-from msplan.problem.result import counted
+from msplan.problem.words import counted
 from msplan.runtime.launcher import launched, library_name, load_mpi
 from msplan.runtime.world import World
 from msplan.version import __version__

@@ -5,15 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from msplan.problem.instance import Instance
-from msplan.problem.result import Step, counted, gap_in_words, money, relative_gap
+from msplan.problem.result import Step, relative_gap
 from msplan.problem.words import (
     COST,
     Goal,
     calendar_in_words,
+    counted,
     discount_in_words,
     for_terminal,
+    gap_in_words,
     goal_of,
     listing,
+    money,
     risk_words,
     stage_name,
     stage_names,

@@ -16,8 +16,9 @@ from msplan.problem.arrays import Floats
 from msplan.problem.errors import NoPlanError, SolverError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import plan_from_costs, service_cost
-from msplan.problem.result import Result, Status, Step, gap_in_words, money, relative_gap
+from msplan.problem.result import Result, Status, Step, relative_gap
 from msplan.problem.schedule import Schedule, capacity_cost
+from msplan.problem.words import gap_in_words, money
 from msplan.runtime.log import Log
 from msplan.runtime.options import Options
 from msplan.runtime.signals import StopRequest

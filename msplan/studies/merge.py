@@ -9,7 +9,7 @@ import pandas as pd
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.errors import InputError
-from msplan.problem.result import counted
+from msplan.problem.words import counted
 from msplan.studies.catalogue import study_named
 from msplan.studies.design import Report, Task
 from msplan.studies.runner import Request

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from msplan.generate.ev import generate_ev
 from msplan.problem.errors import InputError
-from msplan.problem.result import counted
+from msplan.problem.words import counted
 from msplan.runtime.agreement import anywhere
 from msplan.runtime.options import Options
 from msplan.runtime.signals import stop_on_signals

@@ -20,9 +20,9 @@ from msplan.analysis.whatif.edits import edited
 from msplan.analysis.whatif.titles import title
 from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.problem.result import money
 from msplan.problem.rules import Limit
 from msplan.problem.schedule import limited_amount
+from msplan.problem.words import money
 from msplan.runtime.log import BriefLog
 
 DEPOTS = Path(__file__).parents[2] / "scenarios/depots"

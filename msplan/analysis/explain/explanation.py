@@ -16,8 +16,8 @@ from msplan.analysis.stored import json_writer
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.result.writer import files_of_result, write_result
 from msplan.io.tables.csv_writer import write_frame
-from msplan.problem.result import Result, counted
-from msplan.problem.words import PROFIT, aligned, for_terminal, goal_of, listing
+from msplan.problem.result import Result
+from msplan.problem.words import PROFIT, aligned, counted, for_terminal, goal_of, listing
 
 COLUMNS = Reason._fields[:5]
 WORDS = {DROP: "Order nothing now at {}", ADD: "Order now at {}", EASE: "Ease {} by a tenth"}

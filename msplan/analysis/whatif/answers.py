@@ -17,9 +17,9 @@ from msplan.analysis.stored import json_writer
 from msplan.io.atomic import Writer, replace_files
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, money
+from msplan.problem.result import Result
 from msplan.problem.rules import ON_SITES
-from msplan.problem.words import PROFIT, aligned, for_terminal, goal_of, listing, priced
+from msplan.problem.words import PROFIT, aligned, for_terminal, goal_of, listing, money, priced
 
 FILE = "cases.json"
 COLUMNS = ("case", "objective", "lower_bound", "expected_cost", "ordered_now", "regret", "difference", "low", "high")

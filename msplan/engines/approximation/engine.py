@@ -6,8 +6,8 @@ from msplan.engines.approximation.substructure import envelope, plan_usage, rela
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, ratio
 from msplan.problem.instance import Instance
-from msplan.problem.result import money
 from msplan.problem.tolerance import round_up
+from msplan.problem.words import money
 from msplan.search.run import Run
 
 MOST_ITERATIONS = 100

@@ -13,7 +13,7 @@ from msplan.engines.rounding.engine import offer_relaxed
 from msplan.model.program import Relaxed
 from msplan.model.translation import duals_of, values_of
 from msplan.problem.arrays import Floats
-from msplan.problem.result import counted
+from msplan.problem.words import counted
 from msplan.runtime.launcher import load_mpi
 from msplan.search.run import Run
 from msplan.search.schedule import small

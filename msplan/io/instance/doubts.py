@@ -7,9 +7,9 @@ import numpy as np
 from msplan.io.instance.stages import YEARS
 from msplan.io.wording import WIDE_GAP, quoted
 from msplan.problem.instance import Instance
-from msplan.problem.result import money
 from msplan.problem.rules import ON_SITES
 from msplan.problem.schedule import irremovable_units
+from msplan.problem.words import money
 
 
 def design_notes(instance: Instance, sources: Mapping[str, str]) -> list[str]:

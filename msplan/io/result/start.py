@@ -15,9 +15,10 @@ from msplan.io.tables.table import Table
 from msplan.problem.arrays import Floats, Ints, ratio, sum_by
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.result import Result, counted
+from msplan.problem.result import Result
 from msplan.problem.schedule import removed_units, schedule_from_orders
 from msplan.problem.start import Start
+from msplan.problem.words import counted
 
 
 class Earlier(NamedTuple):
