@@ -11,7 +11,9 @@ demo: .venv/.run
 bench: .venv/.run
 	$(BIN)/python launch/benchmark.py
 
+# Compiling first uses every core. Otherwise one test process would wait while the other compiles.
 test: .venv/.dev
+	$(BIN)/msplan doctor --compile
 	$(BIN)/pytest -n 2 -m "not slow"
 
 test-slow: .venv/.dev
