@@ -199,5 +199,5 @@ def only(monkeypatch, method, *engines):
 
 
 def seeds(quick, slow):
-    """Parameters for a test, of which `make test-slow` takes the second lot."""
-    return [*quick, *(pytest.param(seed, marks=pytest.mark.slow) for seed in slow)]
+    """Parameters for a test, of which `make test-slow` takes those of the second lot that are not quick."""
+    return [*quick, *(pytest.param(seed, marks=pytest.mark.slow) for seed in slow if seed not in quick)]

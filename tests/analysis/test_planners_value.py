@@ -52,7 +52,7 @@ def stored(value, folder):
 
 
 @pytest.mark.parametrize("options", [{"gap": 0}, {"gap": 0.3}, {"bounds_only": True}, {"time_limit": 0}], ids=str)
-@pytest.mark.parametrize("seed", seeds(range(4), range(4, 24)))
+@pytest.mark.parametrize("seed", seeds([0, 1, 4, 5], range(24)))
 def test_every_interval_holds_for_any_mix_of_features(seed, options, tmp_path):
     instance, (adapting, fixed, *revised) = case(seed)
     try:
@@ -74,7 +74,7 @@ def test_every_interval_holds_for_any_mix_of_features(seed, options, tmp_path):
         assert [value.vms_low, value.vms_high] == pytest.approx([fixed - adapting] * 2, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", seeds(range(4), range(4, 24)))
+@pytest.mark.parametrize("seed", seeds([0, 1, 4, 5], range(24)))
 def test_perfect_information_is_the_mean_of_each_scenarios_optimum(seed):
     instance, (adapting, *_) = case(seed)
     if adapting == np.inf:

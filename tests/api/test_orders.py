@@ -69,7 +69,7 @@ def test_the_independent_checker_agrees(seed, check_plan, tmp_path):
         check_plan(tmp_path / "in", tmp_path / "out")
 
 
-@pytest.mark.parametrize("seed", seeds(range(3), range(3, 45)))
+@pytest.mark.parametrize("seed", seeds([0, 4, 8], range(45)))
 def test_adapting_keeps_the_named_stages_and_plans_the_rest_as_limits_would(seed, monkeypatch):
     instance, options, other = solved(seed - seed % 3 + 1, upkeep=0.1)  # in two stages, so its rows hold by stage
     stages, options = ([1], [1, 2], [1, 3])[seed % 3], model_options(instance, MODELS[seed // 3 % 3], seed)

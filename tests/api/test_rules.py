@@ -161,7 +161,7 @@ def hold(seed, monkeypatch):
     return high
 
 
-@pytest.mark.parametrize("seed", seeds(range(4), range(4, 32)))
+@pytest.mark.parametrize("seed", seeds([0, 3, 5, 10], range(32)))
 def test_no_method_cuts_off_the_optimum_under_any_linear_rule(seed, monkeypatch):
     assert hold(seed, monkeypatch) is not None
 

@@ -46,7 +46,7 @@ def test_mpisppys_extensive_form_of_the_scenarios_equals_ef(seed, model):
 
 
 @pytest.mark.parametrize("model", planner.MODELS)
-@pytest.mark.parametrize("seed", seeds(range(4), range(4, 24)))
+@pytest.mark.parametrize("seed", seeds([0, 1, 6, 7], range(24)))
 def test_the_scenarios_state_any_mix_of_features_and_their_components_mean_what_the_docs_say(seed, model):
     instance = planner.random_planner(seed, planner.FEATURES if seed < 6 else None)
     tree, options = instance.tree, planner.model_options(instance, model, seed)

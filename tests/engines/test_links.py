@@ -23,7 +23,7 @@ def with_plants(seed):
     return msplan.generate_network(**size, plants=2 + seed % 2, products=1 + seed % 3, periods=2, seed=seed)
 
 
-@pytest.mark.parametrize("seed", seeds(range(3), range(3, 16)))
+@pytest.mark.parametrize("seed", seeds([0, 1, 4, 5], range(16)))
 def test_the_climb_nears_the_optimum_and_never_passes_it(seed):
     instance = with_plants(seed) if seed < 4 else random_operations(seed, features=["lead"] * (seed % 2))
     try:

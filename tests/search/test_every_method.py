@@ -30,7 +30,7 @@ def assert_close(instance, model, optimum, monkeypatch):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", seeds(range(3), range(3, 24)))
+@pytest.mark.parametrize("seed", seeds(range(6), range(6, 24)))
 def test_bounds_and_plans_come_close_to_the_optimum_by_enumeration(seed, model, monkeypatch):
     size = {"stages": 3, "branches": 2, "sites": 2, "clients": 3, "units": 1}
     money, amount = [(1, 1), (1e-2, 1e9), (1e9, 1e-2), (1e9, 1e9), (1e-2, 1e-2), (1e4, 1e2)][seed % 6]

@@ -105,7 +105,7 @@ def hold(seed, monkeypatch):
     return "solved"
 
 
-@pytest.mark.parametrize("seed", seeds(range(6), range(6, 48)))
+@pytest.mark.parametrize("seed", seeds([0, 1, 3, 4, 7, 8], range(48)))
 def test_shares_prove_valid_bounds_and_exact_plans(seed, monkeypatch):
     assert hold(seed, monkeypatch) != "no plan" or seed % 2
 
