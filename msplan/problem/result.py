@@ -12,7 +12,7 @@ from msplan.problem.instance import Instance
 from msplan.problem.performance import service_in_words
 from msplan.problem.plan import Plan, ends
 from msplan.problem.schedule import added_units, removed_units, retired_units
-from msplan.problem.summary import amount, expected_figures, what_to_do
+from msplan.problem.summary import exact_money, expected_figures, what_to_do
 from msplan.problem.triggers import trigger_columns
 from msplan.problem.words import (
     for_terminal,
@@ -208,7 +208,9 @@ class Result:
         revisions = listing([stage_name(self.instance, stage) for stage in self.revise])
         model = f"{self.model}, revising at {revisions}" if revisions else self.model
         goal = goal_of(self.instance)
-        objective, bound = (amount(self.instance, goal.shown(value)) for value in (self.objective, self.lower_bound))
+        objective, bound = (
+            exact_money(self.instance, goal.shown(value)) for value in (self.objective, self.lower_bound)
+        )
         rows = {
             "Status": f"{status} ({model}, {self.method}, {self.seconds:.2f} s)",
             f"Risk-adjusted {goal.noun}": f"{objective} ({risk_words(self.instance)})",

@@ -27,21 +27,21 @@ MOST_SITES_LISTED = 10
 
 def expected_figures(instance: Instance, plan: Plan) -> dict[str, str]:
     shrinking = expected_shrinking(instance, plan)
-    apart = {f"  of which {label.lower()}": amount(instance, part) for label, part in shrinking.items() if part}
+    apart = {f"  of which {label.lower()}": exact_money(instance, part) for label, part in shrinking.items() if part}
     if not instance.operations:
-        return {"Expected cost": amount(instance, plan.expected_cost)} | apart
+        return {"Expected cost": exact_money(instance, plan.expected_cost)} | apart
     books = accounts(instance, plan)
-    earned, costs, penalties, profit = (amount(instance, each) for each in books)
+    earned, costs, penalties, profit = (exact_money(instance, each) for each in books)
     if goal_of(instance) is not PROFIT:
         split = f" ({costs} paid, and {penalties} of shortage penalties)" * bool(books.penalties)
-        return {"Expected cost": amount(instance, plan.expected_cost) + split} | apart
+        return {"Expected cost": exact_money(instance, plan.expected_cost) + split} | apart
     rows = {"Expected revenue": earned, "Expected costs": costs, **apart, "Expected profit": profit}
     if books.penalties:
         rows["Shortage penalties"] = f"{penalties} expected (not paid, so only the risk-adjusted profit counts them)"
     return rows
 
 
-def amount(instance: Instance, value: float) -> str:
+def exact_money(instance: Instance, value: float) -> str:
     return priced(instance, money(value))
 
 
@@ -50,7 +50,7 @@ def what_to_do(instance: Instance, plan: Plan) -> list[str]:
 
 
 def _now(instance: Instance, plan: Plan) -> list[str]:
-    schedule, in_money = plan.schedule, partial(amount, instance)
+    schedule, in_money = plan.schedule, partial(exact_money, instance)
     now, verb = actions_now(instance, schedule), order_verb(instance)
     lines = [f"{verb} nothing now. {_cost_now(instance, plan, now)}"]
     if now.orders:
@@ -69,17 +69,17 @@ def _now(instance: Instance, plan: Plan) -> list[str]:
 
 def _cost_now(instance: Instance, plan: Plan, now: Actions) -> str:
     yearly = a_year(instance)
-    cost = f"The first stage costs {amount(instance, plan.node_cost[0])}."
+    cost = f"The first stage costs {exact_money(instance, plan.node_cost[0])}."
     if instance.extensions:
-        running = amount(instance, running_costs_in_money(instance, plan)[0])
+        running = exact_money(instance, running_costs_in_money(instance, plan)[0])
         if now.spend:
-            cost = f"The spend is {amount(instance, now.spend)}, and running costs add {running}{yearly}."
+            cost = f"The spend is {exact_money(instance, now.spend)}, and running costs add {running}{yearly}."
         elif yearly or now.payments:
             cost = f"Running costs are {running}{yearly}."
         elif instance.operations:
             cost = f"The first stage costs {running}."
     if goal_of(instance) is PROFIT:
-        cost += f" The revenue is {amount(instance, revenue(instance, plan.flows)[0])}{yearly}."
+        cost += f" The revenue is {exact_money(instance, revenue(instance, plan.flows)[0])}{yearly}."
     return cost
 
 
