@@ -173,7 +173,7 @@ def node_work(instance: msplan.Instance) -> dict[str, tuple[tuple[str, ...], flo
     flows, square = sites * clients, sites**2
     return {
         # The flows are read and written, and half of M^-1 is written.
-        "stepping the flows, and forming and inverting `M`": (
+        "stepping the flows, and forming and inverting each node's matrix": (
             ("eliminate",), 50 * flows + (clients + sites) * square, 8 * (2 * flows + square / 2),
         ),
         "two more passes over the flows": (("predict", "correct"), 50 * flows, 8 * 2 * flows),
