@@ -107,6 +107,7 @@ def test_replanning_serves_what_it_can_of_mandatory_demand():
     assert msplan.simulate(result, np.array([[[10], [45], [90]]]), policy="replan").outcomes.unpriced.tolist() == [25]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_replanning_along_the_trees_own_scenarios_costs_the_optimum(seed):
     instance = planner.random_planner(seed, ["lead", "lifetime", "sites", "discount"], stages=4, nodes=10)

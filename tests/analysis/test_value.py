@@ -56,6 +56,7 @@ def test_every_bound_holds_with_every_feature_and_any_gap(seed, options):
     assert min(value.paper_bounds.ub, value.vms_high) >= fixed - adaptive - noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_perfect_information_is_the_mean_of_each_scenarios_optimum(seed):
     instance = random_instance(seed, stages=3, branches=2, sites=2, clients=2, units=1)

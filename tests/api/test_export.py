@@ -149,8 +149,9 @@ def operations_case(seed):
     return instance, options, msplan.solve(instance, method="ef", gap=1e-8, threads=1, **options).objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
-@pytest.mark.parametrize("seed", [3, 5, 13, *(pytest.param(k, marks=pytest.mark.slow) for k in (4, *range(6, 13)))])
+@pytest.mark.parametrize("seed", range(3, 14))
 def test_every_solver_finds_the_optimum_of_any_mix_of_operations(seed, suffix, optimum_of, tmp_path):
     instance, options, optimum = operations_case(seed)
     msplan.export(instance, file := tmp_path / f"model{suffix}", plain=seed % 4 == 0, **options)

@@ -193,6 +193,7 @@ def test_a_bound_in_one_scenario_does_not_pass_to_the_next(depots):
     assert (rules.node.tolist(), rules.item.tolist()) == ([4] * 3, [0, 1, 2])
 
 
+@pytest.mark.slow
 def test_what_was_computed_under_other_rules_is_refused(depots, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("cap.py").write_text(CAP)

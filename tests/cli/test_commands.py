@@ -121,6 +121,7 @@ def test_revisions_must_fit_the_model_and_the_tree(command, options, words, caps
     assert words in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("own", "options", "status", "tight"),
     [

@@ -137,6 +137,7 @@ def test_bad_input_names_its_cause_and_writes_nothing(row, more, message, capsys
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_washington_goes_from_history_to_report(reference, check_plan):
     history = str(reference / "sources/washington_ev_history.csv")
     columns = ["--date", "Date", "--customer", "County", "--demand", "Electric Vehicle (EV) Total"]

@@ -67,7 +67,8 @@ def test_no_branch_passes_the_optimum(block):
     assert sum(after > before for before, after in found) >= 2
 
 
-@pytest.mark.parametrize("seed", seeds([1], [2, 3]))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_it_closes_most_of_what_the_climbs_leave_where_a_budget_meets_large_units(seed):
     options = {"facilities": 6, "customers": 15, "stages": 2, "branches": 2, "units": 1, "seed": seed}
     instance = msplan.generate_network(**options, site_costs=True, budget=True, shortage=True)

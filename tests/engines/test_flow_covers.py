@@ -14,6 +14,7 @@ def optimum(matrix, whole):
     return solver.getObjectiveValue() if highs.run_until(solver, lambda: False) == highs.Outcome.kOptimal else np.inf
 
 
+@pytest.mark.slow
 def test_the_cuts_keep_the_optimum_and_close_most_of_the_relaxations_gap():
     closed = []
     for seed in range(40):

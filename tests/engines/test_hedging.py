@@ -143,6 +143,7 @@ def test_hedging_prints_nothing_and_leaves_no_files(tmp_path, monkeypatch, capfd
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [None, "highs"])
 def test_solves_in_threads_of_one_program_give_what_they_give_alone(solver, monkeypatch, capfd):
 

@@ -94,6 +94,7 @@ def test_no_kind_of_cut_passes_the_optimum_at_any_scale(setting, claims):
         assert result.objective >= best * (1 - 1e-7), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("stages", [1, 2, 3])
 def test_binary_states_close_the_gap(stages, model, claims):
@@ -108,6 +109,7 @@ def test_binary_states_close_the_gap(stages, model, claims):
         assert max(claims, default=0) <= best * (1 + 1e-7)
 
 
+@pytest.mark.slow
 def test_the_two_stage_model_is_solved_exactly_at_any_scale(claims):
     for seed in range(10):
         money, amount = SCALES[seed % 5]

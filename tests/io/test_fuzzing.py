@@ -50,6 +50,7 @@ def damaged(text, rng):
     return "\n".join(("=" if " = " in text else ",").join(row) for row in rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "format"),
     [

@@ -19,6 +19,7 @@ def with_penalty(instance, price):
     return replace(instance, shortage_cost=np.full(len(instance.customers), price))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"bundles": 2}, {"method": "ph", "bundles": 4}, {"method": "ph", "bundles": 2, "solver": "highs"}],

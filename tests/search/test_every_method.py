@@ -38,8 +38,9 @@ def test_bounds_and_plans_come_close_to_the_optimum_by_enumeration(seed, model, 
     assert_close(random_instance(seed, **size, money=money, amount=amount), model, optimum, monkeypatch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", seeds([101, 102], [100, *range(103, 112)]))
+@pytest.mark.parametrize("seed", range(100, 112))
 def test_methods_agree_with_each_other(seed, model, monkeypatch):
     money, amount = 10 ** np.random.default_rng(seed).uniform(-2, 9, 2)
     instance = random_instance(seed, 3, 2, 4, 5, units=6, money=money, amount=amount)

@@ -22,6 +22,7 @@ def solved(name, **options):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("small", [0, schedule.SMALL])
 @pytest.mark.parametrize("name", ["late-lead-time", "late-lead-time-tiny"])
 def test_a_facility_that_can_never_order_beside_units_that_expire(name, small, monkeypatch):

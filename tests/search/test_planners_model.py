@@ -46,8 +46,9 @@ def assert_solved(instance, options, monkeypatch, hedged=False):
         )
 
 
-@pytest.mark.parametrize("model", seeds(MODELS[:1], MODELS[1:]))
-@pytest.mark.parametrize("seed", seeds([1], [0, 2]))
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("feature", FEATURES)
 def test_each_feature_alone(feature, seed, model, monkeypatch):
     instance = random_planner([seed, FEATURES.index(feature)], [feature])

@@ -25,7 +25,7 @@ def test_all_methods_agree_with_the_baseline_on_large_instances(seed, reference)
     assert_agreement(outcomes(seed, True, 1.0, reference.parent / "tools"))
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", seeds(["lifetime", "limits"], FEATURES))
 def test_every_kernel_meets_every_feature_beside_a_facility_that_can_never_order(feature, monkeypatch):
     called, call = Counter(), compiler.Kernel.__call__
     monkeypatch.setattr(compiler.Kernel, "__call__", lambda own, *given: (called.update([own]), call(own, *given))[1])

@@ -36,8 +36,12 @@ def essence(result):
     return np.concatenate([*map(np.ravel, result.plan.schedule), result.plan.flows.amount]).tolist(), steps, result.work
 
 
+OTHER_METHODS = [("auto", True), ("direct", False), ("ef", False), ("ph", False)]
+
+
 @pytest.mark.parametrize(
-    ("method", "small"), [("auto", True), ("auto", False), ("direct", False), ("ef", False), ("ph", False)]
+    ("method", "small"),
+    [("auto", False), *(pytest.param(*case, marks=pytest.mark.slow) for case in OTHER_METHODS)],
 )
 def test_delays_and_a_distant_time_limit_change_nothing(method, small, monkeypatch):
     monkeypatch.setattr(schedule, "SMALL", 10**6 * small)
@@ -53,6 +57,7 @@ def test_delays_and_a_distant_time_limit_change_nothing(method, small, monkeypat
     assert essence(msplan.solve(small_network(), time_limit=1e4, **options)) == essence(plain)
 
 
+@pytest.mark.slow
 def test_the_run_stands_still_while_any_seat_works(monkeypatch):
     monkeypatch.setattr(schedule, "SMALL", 0)
     start, report, seen, changes = Turns._start, Seat.report, [], []
@@ -80,6 +85,7 @@ def test_solves_that_share_a_work_limit_pass_on_what_they_leave():
     assert (first, budget.take().work_limit, budget.take().work_limit) == (2, 2.75, 2.75)
 
 
+@pytest.mark.slow
 def test_commands_of_several_solves_repeat_under_a_work_limit():
     def answers():
         instance = small_network()
@@ -92,6 +98,7 @@ def test_commands_of_several_solves_repeat_under_a_work_limit():
     assert answers() == answers()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "threads"), [("auto", 1), ("auto", 2), ("direct", 2), ("ph", 1)])
 def test_more_work_never_gives_a_worse_plan_or_bound(method, threads, monkeypatch):
     monkeypatch.setattr(schedule, "SMALL", 0)

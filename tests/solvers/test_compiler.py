@@ -65,6 +65,7 @@ def test_a_call_must_fit_the_declared_shapes(first, out, place, blamed):
         assert Shapes("plan", declared, {}).check(arguments) is None
 
 
+@pytest.mark.slow
 def test_the_cache_is_neither_stale_nor_fatal(tmp_path):
     (tmp_path / "outer.py").write_text(f"{HEAD}from inner import inner\n@kernel\ndef outer(x: int): return inner(x)\n")
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
