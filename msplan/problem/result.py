@@ -12,9 +12,10 @@ from msplan.problem.instance import Instance
 from msplan.problem.performance import service_in_words
 from msplan.problem.plan import Plan, ends
 from msplan.problem.schedule import added_units, removed_units, retired_units
-from msplan.problem.summary import exact_money, expected_figures, what_to_do
+from msplan.problem.summary import expected_figures, what_to_do
 from msplan.problem.triggers import trigger_columns
 from msplan.problem.words import (
+    exact_money,
     for_terminal,
     gap_in_words,
     goal_of,

@@ -12,12 +12,11 @@ from msplan.problem.words import (
     PROFIT,
     a_year,
     counted,
+    exact_money,
     goal_of,
     listing,
-    money,
     order_verb,
     ordering_now,
-    priced,
     stage_name,
     unit_name,
 )
@@ -39,10 +38,6 @@ def expected_figures(instance: Instance, plan: Plan) -> dict[str, str]:
     if books.penalties:
         rows["Shortage penalties"] = f"{penalties} expected (not paid, so only the risk-adjusted profit counts them)"
     return rows
-
-
-def exact_money(instance: Instance, value: float) -> str:
-    return priced(instance, money(value))
 
 
 def what_to_do(instance: Instance, plan: Plan) -> list[str]:

@@ -57,6 +57,10 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
+def exact_money(instance: Instance, value: float) -> str:
+    return priced(instance, money(value))
+
+
 def priced(instance: Instance, number: str) -> str:
     """A sign such as $ goes before the number, and a word such as EUR after it."""
     if not instance.currency:

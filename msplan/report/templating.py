@@ -11,7 +11,15 @@ from msplan.analysis.proven import difference_in_words
 from msplan.problem.instance import Instance
 from msplan.problem.performance import share_in_words
 from msplan.problem.terminal import visible
-from msplan.problem.words import PROFIT, counted, goal_of, money, priced, stage_name, unit_name, when_in_words
+from msplan.problem.words import (
+    PROFIT,
+    counted,
+    exact_money,
+    goal_of,
+    stage_name,
+    unit_name,
+    when_in_words,
+)
 from msplan.report import rules, words
 from msplan.report.branches import BranchNames
 from msplan.report.ledger import in_full
@@ -48,7 +56,7 @@ def filters(instance: Instance, name: BranchNames) -> dict[str, Callable[..., An
         "when": partial(when_in_words, instance),
         "case_title": words.case_title,
         "units": lambda count: f"{count:,} {unit_name(instance, count)}",
-        "exact": lambda value: priced(instance, money(value)),
+        "exact": lambda value: exact_money(instance, value),
         "goal": goal_of(instance).shown,
         "share": share_in_words,
         "whole": words.whole,

@@ -3,7 +3,6 @@
 import math
 import re
 from decimal import ROUND_CEILING, Context
-from typing import TYPE_CHECKING
 
 from msplan.analysis.whatif.answers import Answer
 from msplan.problem.actions import actions_now
@@ -25,9 +24,6 @@ from msplan.problem.words import (
     stage_names,
     unit_name,
 )
-
-if TYPE_CHECKING:
-    from msplan.analysis.whatif.answers import Answer
 
 LEAST_SHOWN = 1e-6  # gap
 SHARES = ("served_share", "reserve")  # the limits whose figures are percentages

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from jobs import MSPLAN, mpiexec, run, start
+from samples import seeds
 
 import msplan
 from msplan.runtime.options import Budget, Options
@@ -36,14 +37,11 @@ def essence(result):
     return np.concatenate([*map(np.ravel, result.plan.schedule), result.plan.flows.amount]).tolist(), steps, result.work
 
 
-OTHER_METHODS = [("auto", True), ("direct", False), ("ef", False), ("ph", False)]
-
-
 @pytest.mark.parametrize(
-    ("method", "small"),
-    [("auto", False), *(pytest.param(*case, marks=pytest.mark.slow) for case in OTHER_METHODS)],
+    "case", seeds([("auto", False)], [("auto", True), ("direct", False), ("ef", False), ("ph", False)]), ids=str
 )
-def test_delays_and_a_distant_time_limit_change_nothing(method, small, monkeypatch):
+def test_delays_and_a_distant_time_limit_change_nothing(case, monkeypatch):
+    method, small = case
     monkeypatch.setattr(schedule, "SMALL", 10**6 * small)
     options = {"method": method, "gap": 0, "work_limit": 0.8, "threads": 2}
     plain, chance = msplan.solve(small_network(), **options), random.Random(0)

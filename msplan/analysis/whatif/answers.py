@@ -19,7 +19,7 @@ from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.problem.rules import ON_SITES
-from msplan.problem.words import PROFIT, aligned, for_terminal, goal_of, listing, money, priced
+from msplan.problem.words import PROFIT, aligned, exact_money, for_terminal, goal_of, listing
 
 FILE = "cases.json"
 COLUMNS = ("case", "objective", "lower_bound", "expected_cost", "ordered_now", "regret", "difference", "low", "high")
@@ -137,7 +137,7 @@ class WhatIf:
         today = decided_today(instances)
         rows = [("case", f"risk-adjusted {goal.noun}", "difference", "order now", "regret", f"change to the {today}")]
         for k, one in enumerate(self.answers):
-            cost = "no plan" if one.objective is None else priced(self.instance, money(goal.shown(one.objective)))
+            cost = "no plan" if one.objective is None else exact_money(self.instance, goal.shown(one.objective))
             difference = shown(one.proven_difference, True) * bool(k)
             ordered = "-" if one.ordered_now is None else f"{one.ordered_now:,}"
             regret = shown(one.proven_regret, False) * bool(k)
@@ -155,7 +155,7 @@ class WhatIf:
             costs = [
                 (
                     one.case,
-                    *(priced(self.instance, money(goal.shown(x or 0))) for x in (one.expected_cost, one.tail_cost)),
+                    *(exact_money(self.instance, goal.shown(x or 0)) for x in (one.expected_cost, one.tail_cost)),
                 )
                 for one in weighed
                 if one.objective is not None
