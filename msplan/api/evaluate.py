@@ -20,6 +20,7 @@ from msplan.problem.arrays import Floats, Ints
 from msplan.problem.check import schedule_fault
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.plan import price_plan
 from msplan.problem.result import Result, Status, Step, relative_gap
 from msplan.problem.schedule import removed_units, schedule_from_orders
@@ -66,6 +67,7 @@ def evaluate(
     started, say = time.monotonic(), log or (lambda text: None)
     if not isinstance(instance, Instance):
         raise InputError(f"evaluate needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
+    refuse_doubtful(instance)
     decisions, (source, given) = decision_map(instance.tree, model, revise), given_plan(instance, units, sites)
     for note in given.notes:
         say(labelled("Note", note))

@@ -12,6 +12,7 @@ from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.objections import refuse_doubtful
 from msplan.runtime.footprint import check_memory
 
 
@@ -31,6 +32,7 @@ def export(
     file = Path(path)
     if file.suffix.lower() not in FORMATS or file.is_dir():
         raise InputError(f"cannot export to {file}: give a file whose name ends in .mps or .lp.")
+    refuse_doubtful(instance)
     decisions = decision_map(instance.tree, model, revise)
     check_writable(file.parent)
     check_memory(instance, "ef", None, 1, 1)

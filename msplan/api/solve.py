@@ -21,6 +21,7 @@ from msplan.model.decisions import decision_map
 from msplan.model.share import Share
 from msplan.problem.errors import InfeasibleError, InputError, MsplanError
 from msplan.problem.instance import Instance
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result
 from msplan.problem.start import Start
@@ -87,6 +88,8 @@ def solve(
     """
     job = world()
     with job.together():
+        if isinstance(instance, Instance):
+            refuse_doubtful(instance)
         options = Options(
             gap, time_limit, threads, seed, solver, plain, bundles,
             cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,

@@ -144,12 +144,14 @@ def names(kind: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]
     return listed
 
 
-def labels(kind: str, given: Sequence[str] | None, defaults: tuple[str, ...]) -> tuple[str, ...]:
-    """A name for each facility, where an empty one takes its default; nothing if all are their defaults."""
+def labels(
+    kind: str, given: Sequence[str] | None, defaults: tuple[str, ...], items: str = "facilities"
+) -> tuple[str, ...]:
+    """A name for each of the `items`, where an empty one takes its default; nothing if all are their defaults."""
     if given is None:
         return ()
     if isinstance(given, str) or len(given) != len(defaults):
-        raise InputError(f"{kind} must list a name for each of the {len(defaults)} facilities.")
+        raise InputError(f"{kind} must list a name for each of the {len(defaults)} {items}.")
     found = tuple(default if name in (None, "") else str(name) for name, default in zip(given, defaults, strict=True))
     return () if found == defaults else found
 

@@ -1,6 +1,7 @@
 """`Instance.from_arrays`: check and shape what a caller gives."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -50,8 +51,8 @@ class FromArrays:
         limits: Sequence[Any] = (),
         by_node: Mapping[str, ArrayLike] | None = None,
         discount_rate: float = 0.0,
-        salvage: bool | str = False,
-        risk_measure: str = "stagewise",
+        salvage: bool | str | None = None,
+        risk_measure: str | None = None,
         gap: float | None = None,
         time_limit: float | None = None,
         work_limit: float | None = None,
@@ -65,6 +66,7 @@ class FromArrays:
         columns: Mapping[str, ArrayLike] | None = None,
         stage_years: Sequence[int] = (),
         end_year: int | None = None,
+        customer_group: Sequence[str] | None = None,
         **data: ArrayLike,
     ) -> Self:
         """Build and check an instance. Nodes may come in any order; the instance holds them stage by stage.
@@ -78,11 +80,13 @@ class FromArrays:
         The planner's data are named as in the files. `site`, `opening_cost`, `fixed_cost` and `group` have an entry for
         each facility. `existing` and `limits` list dictionaries with the columns of their files. `by_node` maps
         maintenance_cost, unit_capacity or build_cost to an array (nodes, facilities), in which nan keeps the stage's.
+        `salvage` is on by default if any unit has a lifetime and a build cost. The `risk_measure` is "nested" by
+        default if anything is paid once, and otherwise "stagewise". `customer_group` has an entry for each customer.
 
         With `periods` or `products`, `demand` is (nodes, periods, products, customers). Without the axis of periods,
         it holds in each, times its `demand_factor`. `routes` may then list (facility, customer, product).
         `supply` lists the rows of its file, and `columns` has the facilities' own figures that a limit's `times` names.
-        The other `data` of format 3 broadcast to their shapes: `duration` (periods,), `load` (products,),
+        The other `data` broadcast to their shapes: `duration` (periods,), `load` (products,),
         `availability` and `operating_cost` (nodes, periods, facilities), `price` (nodes, periods, products, customers),
         `shortage_cost`, `min_served` and `demand_factor` (periods, products, customers), and `removal_cost` and
         `closing_cost` (facilities,), with inf where that is not allowed.
@@ -97,6 +101,7 @@ class FromArrays:
         )
         named = arguments.names("facility", facilities, count)
         site, group = arguments.labels("site", site, named), arguments.labels("group", group, ("",) * count)
+        zones = arguments.labels("customer_group", customer_group, ("",) * clients, "customers")
         shape = len(tree), len(periods) or 1, len(products) or 1, clients
         sizes = dict(zip(("node", "period", "product", "customer"), shape, strict=True))
         data |= {
@@ -106,7 +111,7 @@ class FromArrays:
         }  # fmt: skip
         checked = arguments.declared(data, sizes | {"stage": tree.stages, "facility": count}, order)
         factor, own = checked.get("demand_factor", np.ones(1)), arguments.columns(columns or {}, count)
-        rules = limit_rows(limits, {*named, *site, *group}, tree.stages, own)
+        rules = limit_rows(limits, {*named, *site, *group}, tree.stages, own, set(zones))
         years = checked_years(stage_years, tree.stages)
         if not isinstance(supply, Routes):
             supply = supply_routes(supply, named, list(dict.fromkeys(site or named)), list(products), tree.stages)
@@ -130,12 +135,11 @@ class FromArrays:
             notes=tuple(notes),
             site=site,
             group=group,
+            customer_group=zones,
             existing=existing_rows(existing, named, bool(years)),
             limits=rules,
             by_node=arguments.by_node(by_node or {}, BY_NODE, order, count),
             discount_rate=arguments.setting("discount_rate", discount_rate, 10.0),
-            salvage=arguments.choice("salvage", salvage, SALVAGES),
-            risk_measure=arguments.choice("risk_measure", risk_measure, RISK_MEASURES),
             gap=None if gap is None else arguments.setting("gap", gap, 1.0),
             time_limit=None if time_limit is None else arguments.setting("time_limit", time_limit),
             work_limit=None if work_limit is None else arguments.setting("work_limit", work_limit),
@@ -145,6 +149,15 @@ class FromArrays:
             stage_names=arguments.names("stage", stage_names, tree.stages) if len(stage_names) else (),
             stage_years=years,
             end_year=checked_end(end_year, years),
+        )
+        if salvage is None:
+            salvage = instance.default_salvage
+        if risk_measure is None:
+            risk_measure = instance.default_risk_measure
+        instance = replace(
+            instance,
+            salvage=bool(arguments.choice("salvage", salvage, SALVAGES)),
+            risk_measure=arguments.choice("risk_measure", risk_measure, RISK_MEASURES),
         )
         instance.check_units_and_sites()
         instance.check_operations()

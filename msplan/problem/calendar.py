@@ -55,9 +55,9 @@ class Calendar:
         """The latest stage that starts at least so many `years` before each stage, or -1; (stages, len(years))."""
         return np.searchsorted(self.starts, self.starts[:, None] - years, "right") - 1
 
-    def share_inside(self, lead_time: Floats, lifetime: Floats, salvage: bool | str) -> Floats:
+    def share_inside(self, lead_time: Floats, lifetime: Floats, salvage: bool) -> Floats:
         """The share of its price that an order of each stage pays; (stages, facilities)."""
-        worth = self.annuity if salvage == "annuity" else np.asarray
+        worth = self.annuity
         inside = worth(np.maximum(self.years[-1] - self.starts[:, None] - lead_time, 0)) / worth(lifetime)
         return np.where(bool(salvage) & np.isfinite(lifetime), np.minimum(inside, 1), 1)
 

@@ -53,6 +53,7 @@ class Instance(FromArrays):
     facility_coordinates: Floats  # (facilities, 2): latitude and longitude, nan where unknown
     customer_coordinates: Floats  # (customers, 2)
     notes: tuple[str, ...] = ()  # what was adjusted or ignored on the way in
+    objections: tuple[str, ...] = ()  # doubts about the files that stand in the way of solving, but not of reading
     # The planner's data, all optional. A number stands for every facility.
     lead_time: Floats = 0.0  # type: ignore[assignment]
     lifetime: Floats = np.inf  # type: ignore[assignment]
@@ -64,7 +65,7 @@ class Instance(FromArrays):
     limits: tuple[Limit, ...] = ()
     by_node: Named = ()  # names of BY_NODE, each with (nodes, facilities) that override it or are nan
     discount_rate: float = 0.0
-    salvage: bool | str = False  # or "annuity"
+    salvage: bool = False
     risk_measure: str = "stagewise"
     gap: float | None = None  # the defaults of a solve
     time_limit: float | None = None
@@ -76,6 +77,7 @@ class Instance(FromArrays):
     # The operations, all optional.
     periods: tuple[str, ...] = ()
     products: tuple[str, ...] = ()
+    customer_group: tuple[str, ...] = ()  # each customer's, or "", unless none has one
     supply: Routes | None = None  # to hubs; a route's `customer` is product * sites + site
     columns: Named = ()  # the user's own, (facilities,) with nan where empty, by which limits weigh
     further: Named = ()  # the schema's other data, where they depart from their defaults; `values` reads them
@@ -206,6 +208,19 @@ class Instance(FromArrays):
     @property
     def nested(self) -> bool:
         return self.risk_measure == "nested"
+
+    @property
+    def default_risk_measure(self) -> str:
+        """Stagewise risk takes what is paid once for a bad outcome, and would build ahead to avoid it."""
+        costs = [self.at_nodes("build_cost"), self.opening_cost]
+        costs += [self.values("removal_cost"), self.values("closing_cost")]
+        paid_once = any((np.isfinite(cost) & (cost != 0)).any() for cost in costs)
+        return "nested" if paid_once else "stagewise"
+
+    @property
+    def default_salvage(self) -> bool:
+        """Whether any unit is paid for and wears out."""
+        return bool((np.isfinite(self.lifetime) & self.at_nodes("build_cost").any(0)).any())
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -355,7 +370,7 @@ class Instance(FromArrays):
     @property
     def format(self) -> int:
         """The lowest format of files that holds the model."""
-        newest = self.operations or self.further or self.stage_years or self.salvage == "annuity"
+        newest = self.operations or self.further or self.stage_years or self.salvage
         return max([3 if newest else 2 if self.extensions else 1, *(limit.format for limit in self.limits)])
 
     def check_units_and_sites(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from msplan.problem import arguments
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.calendar import Calendar
 from msplan.problem.errors import InputError
@@ -33,6 +34,7 @@ class Existing(NamedTuple):
     last_stage: int | None = None  # for ever
     first_year: int | None = None
     last_year: int | None = None
+    due: float = 0.0  # what was not charged of each one's price, in today's money; a removal brings it due
 
     @property
     def is_dated(self) -> bool:
@@ -77,8 +79,6 @@ class Limit(NamedTuple):
             return f"since is given, but only spend, ordered and opened add up along a path, and this is of {self.of}."
         if self.since and self.stage and self.stage < self.since:
             return f"since is stage {self.since}, after the stage {self.stage} at which the limit holds."
-        if self.of == "served_share" and self.where:
-            return "served_share counts all demand, so leave where empty. For one customer, give it a min_served."
         for key, value in (("min", self.min), ("max", self.max)):
             if self.of == "served_share" and 1 < value < np.inf:
                 return f"{key} is {value:g}, but a share is at most 1." + f" Write {value / 100:g}." * (value <= 100)
@@ -136,20 +136,30 @@ def existing_rows(rows: Sequence[Any], facilities: Sequence[str], dated: bool = 
             raise InputError(f"{place}: give its stages or its years, but not both.")
         since = None if row.first_year is None else _whole(place, "first_year", row.first_year, 0)
         until = None if row.last_year is None else _whole(place, "last_year", row.last_year, since or 0)
-        checked.append(Existing(int(facility), float(_whole(place, "units", row.units, 0)), first, last, since, until))
+        units, due = float(_whole(place, "units", row.units, 0)), arguments.setting(f"{place}: due", row.due)
+        checked.append(Existing(int(facility), units, first, last, since, until, due))
     return tuple(checked)
 
 
-def limit_rows(rows: Sequence[Any], places: set[str], stages: int, columns: Collection[str] = ()) -> tuple[Limit, ...]:
+def limit_rows(
+    rows: Sequence[Any],
+    places: set[str],
+    stages: int,
+    columns: Collection[str] = (),
+    customer_groups: Collection[str] = (),
+) -> tuple[Limit, ...]:
     """Check rows given as tuples, or as mappings with the columns of limits.csv.
 
-    `places` is what `where` may name, and `columns` what `times` may.
+    `where` may name one of the `places`, or for some kinds one of the `customer_groups`. `times` names a column.
     """
     checked = []
     for place, row in _rows("limits", Limit, rows):
         if row.of not in LIMITED:
             raise InputError(f"{place}: of is {row.of!r}; it must be {', '.join(LIMITED[:-1])} or {LIMITED[-1]}.")
-        if row.where and row.where not in places:
+        if row.where and row.of == "served_share":
+            if row.where not in customer_groups:
+                raise InputError(f"{place}: where is {row.where!r}, but a served_share takes a group of customers.")
+        elif row.where and row.where not in places:
             raise InputError(f"{place}: where is {row.where!r}, which is no facility, site or group.")
         stage = None if row.stage is None else _whole(place, "stage", row.stage, 1, stages)
         for key, value, none in (("min", row.min, -np.inf), ("max", row.max, np.inf)):

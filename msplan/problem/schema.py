@@ -57,6 +57,7 @@ CORE = (
     Datum("demand_factor", "customers", 1.0, ("period", "product"), feature="periods", shapes_demand=True),
     Datum("removal_cost", "facilities", np.inf, low=-LARGEST, feature="removals", of_design=True),
     Datum("closing_cost", "facilities", np.inf, feature="closings", by_site=True, of_design=True),
+    Datum("opening_due", "facilities", feature="closings", by_site=True, of_design=True),
 )
 
 

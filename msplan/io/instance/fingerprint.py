@@ -67,7 +67,7 @@ def _planners_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Fl
         if ((values := np.asarray(getattr(instance, name), float)) != default).any():
             yield name, [], [values]
     if instance.salvage:
-        yield "salvage", ["annuity"] * (instance.salvage == "annuity"), [np.ones(())]
+        yield "salvage", ["annuity"], [np.ones(())]
     for name in ("site", "group"):
         if labels := getattr(instance, name):
             yield name, [label.strip() for label in labels], []
