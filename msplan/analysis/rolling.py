@@ -26,7 +26,6 @@ from msplan.problem.words import listing, rounded
 if TYPE_CHECKING:
     from msplan.io.tables.text import TableLike
 
-NO_RULES = "The plan's own rules are not carried over. Give them to the next solve, whose stages count from 0 again."
 FAR, NEAR = 3.0, 1.5  # a level so many times off every branch's, and so near to their totals, is taken for a total
 
 
@@ -102,7 +101,8 @@ def one_stage_on(
         stage_names=instance.stage_names[1:],
         risk_weight=np.r_[0.0, instance.risk_weight[2:]],
         confidence=np.r_[0.0, instance.confidence[2:]],
-        notes=(NO_RULES,) * bool(instance.rules),
+        notes=(),
+        needs_rules=bool(instance.rules),
         **carried_data(instance, schedule),
         **{name: values for carry in features.hooks("carry") for name, values in carry(instance, schedule).items()},
     )

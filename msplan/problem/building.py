@@ -67,6 +67,8 @@ class FromArrays:
         stage_years: Sequence[int] = (),
         end_year: int | None = None,
         customer_group: Sequence[str] | None = None,
+        needs_rules: bool = False,
+        meant: Sequence[str] = (),
         **data: ArrayLike,
     ) -> Self:
         """Build and check an instance. Nodes may come in any order; the instance holds them stage by stage.
@@ -148,6 +150,8 @@ class FromArrays:
             demand_unit=str(demand_unit),
             stage_names=arguments.names("stage", stage_names, tree.stages) if len(stage_names) else (),
             stage_years=years,
+            needs_rules=bool(needs_rules),
+            meant=(meant,) if isinstance(meant, str) else tuple(meant),
             end_year=checked_end(end_year, years),
         )
         if salvage is None:

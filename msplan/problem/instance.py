@@ -84,6 +84,8 @@ class Instance(FromArrays):
     stage_years: tuple[int, ...] = ()  # with these, the rate, the lead times and the lifetimes are in years
     end_year: int | None = None
     rules: OwnRules | None = None  # that `solve` was given; they hold on this very tree only
+    needs_rules: bool = False  # whether the plan from which it was advanced kept such rules
+    meant: tuple[str, ...] = ()  # the doubts about the data that the user has answered
 
     def __init__(self, *values: Any, cost: Floats | None = None, **named: Any) -> None:
         """Takes the fields, unchecked. A matrix `cost` may stand in for `routes`, in `dataclasses.replace` too.

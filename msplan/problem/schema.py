@@ -51,6 +51,7 @@ CORE = (
     Datum("duration", "periods", 1.0, feature="periods"),
     Datum("load", "products", 1.0, low=1e-9, feature="products"),
     Datum("availability", "facilities", 1.0, ("node", "period"), high=1.0),
+    Datum("usual_availability", "facilities", np.inf, ("node", "period"), high=1.0, feature="availability"),
     Datum("operating_cost", "facilities", 0.0, ("node", "period"), feature="operating costs"),
     Datum("price", "customers", 0.0, ("node", "period", "product"), feature="prices"),
     Datum("min_served", "customers", 0.0, ("period", "product"), high=1.0),
