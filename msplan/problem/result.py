@@ -37,6 +37,7 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
     WORK_LIMIT = "work_limit"
+    STALLED = "stalled"  # a solve without limits ended by itself
 
 
 class Step(NamedTuple):
@@ -199,6 +200,7 @@ class Result:
             Status.TIME_LIMIT: "stopped at the time limit",
             Status.WORK_LIMIT: "stopped at the work limit, which --work-limit raises",
             Status.INTERRUPTED: "stopped on request",
+            Status.STALLED: "the gap has stopped narrowing; --work-limit inf goes on",
         }[self.status]
         status = f"{self.status}: {ending}"
         if self.method == "evaluate":
