@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 from msplan.analysis.foresight import MeanDemandPlan
 from msplan.analysis.optima import NoPlan, Span, difference, earns, in_words, optimum, penalty_remark, rounding
 from msplan.analysis.paper_bounds import PaperBounds
-from msplan.io.atomic import replace_files
+from msplan.io.claim import write_files
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.settings import FORMAT, risk_settings
 from msplan.problem.result import Result
 from msplan.problem.words import PROFIT, Goal, for_terminal, goal_of, listing, money, priced
 from msplan.runtime.options import Unstated
 
+FILE = "value.json"
 CASES = {"i": "solve the multistage model", "ii": "the two-stage plan will do", "iii": "these bounds cannot say"}
 
 
@@ -119,8 +120,8 @@ class Value:
             lines.append(f"Percentages in brackets are of the two-stage plan's risk-adjusted {self._whole}.")
         return for_terminal(self.two_stage.instance, "\n".join(lines).rstrip())
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write value.json into the folder `path`, leaving its other files alone. An infinite figure is null."""
+    def write(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write value.json into the folder `path`, with null for an infinite figure. `force` is as for `solve`."""
         instance = self.two_stage.instance
         content: dict[str, Any] = {"format": FORMAT, "instance": instance.name, "fingerprint": fingerprint(instance)}
         broken = {"broken": self.mean_demand_breaks} if self.mean_demand_breaks else {}
@@ -143,7 +144,7 @@ class Value:
             "notes": self.notes,
         }
         text = json.dumps(content, indent=2) + "\n"
-        replace_files(path, {"value.json": lambda file: file.write_text(text, encoding="utf-8")})
+        write_files(path, {FILE: lambda file: file.write_text(text, encoding="utf-8")}, force=force)
 
     @property
     def _goal(self) -> Goal:

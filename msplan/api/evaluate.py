@@ -42,18 +42,20 @@ def evaluate(
     *,
     sites: "ArrayLike | pd.DataFrame | None" = None,
     revise: Sequence[int] = (),
-    then_adapt: bool = False,
+    then_adapt: bool = True,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     work_limit: float | None = None,
     threads: int | None = None,
     log: Callable[[str], object] | None = None,
+    rules: Callable[[Any], object] | None = None,
 ) -> Result:
     """The exact cost of a plan of your own, with every node served at least cost.
 
     The plan is a table of orders, as a file or a data frame. It has the columns facility and ordered, and perhaps stage
     or node, removed, opened and closed. What it leaves out is 0, and a row without a stage or a node is for today.
-    With `then_adapt`, only the stages that it names are fixed, and the others are planned within `gap` and the limits.
+    Only the stages that it names are fixed, and the others are planned within `gap` and the limits. With
+    `then_adapt=False`, nothing is ordered at those others.
 
     Or `units` gives all units in service: as an array (nodes, facilities) in the order of `instance.tree.nodes` and
     `instance.facilities`, or as a table with the columns node, facility and units. Of a `Result.capacity`, edit either
@@ -61,12 +63,17 @@ def evaluate(
     A site opens with its first order and never closes, unless `sites` says when it is open: an array (nodes, sites) of
     0 and 1 in the order of `instance.sites.names`, or a data frame with the columns node, site and open.
 
-    The lower bound is a quick one that holds for every plan of `model`; `solve` proves a sharper one.
-    Under MPI a rank may call this on its own, but with `then_adapt` every rank must.
+    The lower bound is a quick one that holds for every plan of `model`; `solve` proves a sharper one. `rules` is as for
+    `solve`. Under MPI every rank calls this, though one may do so alone if there are no rules and no stages to plan.
     """
     started, say = time.monotonic(), log or (lambda text: None)
     if not isinstance(instance, Instance):
         raise InputError(f"evaluate needs an Instance, not a {type(instance).__name__}; read_instance reads a folder.")
+    if rules is not None:
+        from msplan.api.rules import with_rules
+
+        with world().together():
+            instance = with_rules(world(), instance, rules)
     refuse_doubtful(instance)
     decisions, (source, given) = decision_map(instance.tree, model, revise), given_plan(instance, units, sites)
     for note in given.notes:
@@ -84,7 +91,7 @@ def evaluate(
     flows, _, short = transport.serve(np.arange(len(instance.tree)), schedule.units)
     for node in np.flatnonzero(short).tolist()[:1]:
         later = not given.stages[instance.tree.stage[node]] and node
-        hint = " Or let msplan plan the stages that the orders leave out, with --then-adapt." * bool(later)
+        hint = " Or let msplan plan the stages that the orders leave out, without --no-then-adapt." * bool(later)
         raise InfeasibleError(_explain(instance, transport, node, schedule.units[node]) + hint)
     plan = price_plan(instance, schedule, flows)
     result = Result(instance, model, "evaluate", Status.FEASIBLE, plan, -np.inf, 0.0, revise=decisions.revise)

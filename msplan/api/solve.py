@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from msplan.engines.approximation.scope import check_request as check_scope
 from msplan.engines.infeasibility.feasibility import check_feasible
 from msplan.engines.rounding.engine import begin
-from msplan.io.claim import claimed
 from msplan.io.result.checkpoint import Checkpoint
+from msplan.io.result.writer import claimed_for_result, result_inputs
 from msplan.io.tables.parquet import require_pyarrow
 from msplan.model.decisions import decision_map
 from msplan.model.share import Share
@@ -26,6 +26,7 @@ from msplan.problem.plan import Flows
 from msplan.problem.result import Result
 from msplan.problem.start import Start
 from msplan.problem.words import counted
+from msplan.runtime.claims import held_by_first
 from msplan.runtime.footprint import check_memory, fits
 from msplan.runtime.launcher import load_mpi
 from msplan.runtime.log import Log, labelled
@@ -66,6 +67,7 @@ def solve(
     start: "Result | TableLike | None" = None,
     rules: Callable[[Any], object] | None = None,
     parquet: bool = False,
+    force: bool = False,
 ) -> Result:
     """Find a plan, and prove that none is cheaper by more than the share `gap`.
 
@@ -80,6 +82,7 @@ def solve(
     open. The plan keeps them, and the bound holds for the plans that do.
     With `out`, the result is also written to that folder, with a checkpoint every `checkpoint_every` seconds on the
     way; `resume` continues from the one there, and `parquet` has the large tables written in that format.
+    A file there that msplan did not write, or that has been changed since, is replaced only with `force`.
     `log`, such as `print`, gets each line of the log.
 
     A limit or Ctrl-C ends the solve with the best plan so far. A unit of `work_limit` takes about a second. The same
@@ -88,8 +91,6 @@ def solve(
     """
     job = world()
     with job.together():
-        if isinstance(instance, Instance):
-            refuse_doubtful(instance)
         options = Options(
             gap, time_limit, threads, seed, solver, plain, bundles,
             cuts=cuts, binary=binary, iterations=iterations, resume=resume, checkpoint_every=checkpoint_every,
@@ -101,9 +102,13 @@ def solve(
             from msplan.api.rules import with_rules
 
             instance = with_rules(job, instance, rules)
+        if isinstance(instance, Instance):
+            refuse_doubtful(instance)
         if start is not None and isinstance(instance, Instance):
             options = replace(options, starts=[job.from_first(lambda: _start(start, instance))])
-        return solve_on(job, instance, model, method, options, out, Log(log if job.rank == 0 else None))
+        inputs = result_inputs(Path(start)) if isinstance(start, str | os.PathLike) else []
+        own_log = Log(log if job.rank == 0 else None)
+        return solve_on(job, instance, model, method, options, out, own_log, force=force, inputs=inputs)
 
 
 def _start(given: "Result | TableLike", instance: Instance) -> Start:
@@ -125,8 +130,11 @@ def solve_on(
     options: Options,
     out: Folder | None = None,
     log: Log | None = None,
+    *,
+    force: bool = False,
+    inputs: Sequence[Path] = (),
 ) -> Result:
-    """`solve` on the given processes."""
+    """`solve` on the given processes. The result replaces none of the `inputs`."""
     started = time.monotonic()
     asked, (method, ranks) = method, _choose(job, instance, model, method, options)
     steps = schedule.METHODS[method] if asked == method else schedule.HEDGED_AUTO
@@ -140,7 +148,15 @@ def solve_on(
 
     # The work is split by node, so a BLAS with threads of its own would only crowd the cores.
     with ExitStack() as stack:
-        saver, checkpoint = _open_folder(job, instance, model, options, out, stack)
+        saver = checkpoint = None
+        if out is not None:
+            claim = claimed_for_result(
+                out, instance, parquet=options.parquet, resume=options.resume, force=force, inputs=inputs
+            )
+            output = stack.enter_context(held_by_first(job, claim))
+            saver = Saver(Path(out), output, options.checkpoint_every, options.parquet)
+        if options.resume:
+            checkpoint = _checkpoint(job, saver, instance, model, options)
         log.introduce(instance)
         workers = stack.enter_context(job.workers(ranks, threads))
         share = Share.of_rank(instance, workers) if split and workers else Share.everything(instance)
@@ -211,18 +227,11 @@ def _follow(run: Run, steps: tuple[schedule.Step, ...], saver: Saver | None, che
     run.record(always=True)
 
 
-def _open_folder(
-    job: World, instance: Instance, model: str, options: Options, out: Folder | None, stack: ExitStack
-) -> tuple[Saver | None, Checkpoint | None]:
-    """The folder is this solve's alone until the `stack` closes."""
-    if out is None:
-        if options.resume:
-            raise InputError("resume needs `out`, the folder that holds the checkpoint.")
-        return None, None
-    job.from_first(lambda: stack.enter_context(claimed(Path(out))))
-    saver = Saver(Path(out), options.checkpoint_every, options.parquet)
+def _checkpoint(job: World, saver: Saver | None, instance: Instance, model: str, options: Options) -> Checkpoint | None:
+    if saver is None:
+        raise InputError("resume needs `out`, the folder that holds the checkpoint.")
     revise = decision_map(instance.tree, model, options.revise).revise
-    return saver, job.from_first(lambda: saver.find(instance, model, revise)) if options.resume else None
+    return job.from_first(lambda: saver.find(instance, model, revise))
 
 
 def _choose(job: World, instance: Instance, model: str, method: str, options: Options) -> tuple[str, int]:

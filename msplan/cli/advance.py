@@ -1,7 +1,6 @@
 """Write the instance one stage on, with the plan's first orders as existing units, to plan the next stage from."""
 
 import argparse
-import os
 import shlex
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING
 from msplan.cli.arguments import folder
 from msplan.cli.options import log_about
 from msplan.cli.output import say
-from msplan.problem.errors import InputError
+from msplan.cli.writing import add_force
 
 if TYPE_CHECKING:
     from msplan.problem.instance import Instance
@@ -31,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table of the demand that came, as in demand.csv: customer and demand",
     )
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
 
 
@@ -43,18 +43,22 @@ def run(args: argparse.Namespace) -> int:
 
 def _advance(args: argparse.Namespace) -> None:
     from msplan.analysis.rolling import advance
-    from msplan.io.instance.reader import ENDINGS, read_instance
-    from msplan.io.instance.writer import write_instance
+    from msplan.io.instance.destination import EVERY_TABLE, destination, instance_files
+    from msplan.io.instance.reader import read_instance
+    from msplan.io.instance.writer import put_instance
     from msplan.io.result.reader import read_result
     from msplan.problem.words import counted
+    from msplan.runtime.signals import stop_on_signals
 
-    if os.path.realpath(args.out) == os.path.realpath(args.instance):
-        raise InputError(f"writing to {args.out} would replace the instance that the plan belongs to. Choose another.")
-    if args.demand and os.path.realpath(args.demand) in (os.path.realpath(args.out / f"demand{e}") for e in ENDINGS):
-        raise InputError(f"writing to {args.out} would replace {args.demand}. Rename that file.")
-    result = read_result(args.plan, read_instance(args.instance))
-    old, new = result.instance, advance(result, args.to, demand=args.demand)
-    write_instance(new, args.out)
+    inputs = instance_files(args.instance)
+    if args.demand:
+        inputs.append(args.demand)
+    place = destination(args.out, parquet=False, force=args.force, inputs=inputs)
+    with place.claimed(EVERY_TABLE):
+        result = read_result(args.plan, read_instance(args.instance))
+        old, new = result.instance, advance(result, args.to, demand=args.demand)
+        with stop_on_signals():
+            put_instance(new, place)
     if args.quiet:
         return
     for line in (*_on_demand(old, new, bool(args.demand)), *_on_decisions(result, new), *new.notes):

@@ -26,14 +26,16 @@ def run(args: argparse.Namespace) -> int:
     from msplan.io.instance.reader import read_instance
     from msplan.model.decisions import decision_map
     from msplan.model.model import build_model
+    from msplan.problem.objections import refuse_doubtful
     from msplan.problem.words import for_terminal
     from msplan.runtime.log import describe
     from msplan.runtime.world import world
 
     first = world().rank == 0
-    instance = read_instance(args.instance)
+    instance = replace(read_instance(args.instance), needs_rules=False)  # rules belong to a solve
     if first:
         say("\n".join(describe(instance)))
+    refuse_doubtful(instance)
     model, verdict = build_model(instance, decision_map(instance.tree, "multistage")), "and its demand can be met."
     check_feasible(model)
     if len(model.service.links) or not model.design.is_cut.all():  # only a plan shows that rules do not conflict

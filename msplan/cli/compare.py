@@ -16,6 +16,7 @@ from msplan.cli.options import (
     share_or_percent,
 )
 from msplan.cli.output import say
+from msplan.cli.writing import add_force, guarded
 
 if TYPE_CHECKING:
     from msplan.analysis.compare import Comparison
@@ -41,17 +42,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gap", type=share_or_percent, default=1e-4, help="the relative gap to prove (default: 1e-4)")
     add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")
     add("--seed", type=seed, default=0, metavar="N", help="the methods' random seed (default: 0)")
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
 
 
 def run(args: argparse.Namespace) -> int:
     from msplan.analysis.compare import check_methods, compare_on
-    from msplan.io.atomic import check_writable
+    from msplan.io.claim import claimed
     from msplan.problem.words import goal_of
-    from msplan.report.comparison import write_comparison
+    from msplan.report.comparison import FILES, write_comparison
     from msplan.runtime.log import describe
     from msplan.runtime.options import Options
-    from msplan.runtime.signals import stop_on_signals
     from msplan.runtime.world import world
 
     job = world()
@@ -59,16 +60,15 @@ def run(args: argparse.Namespace) -> int:
     methods = " ".join(args.methods).replace(",", " ").split()
     check_methods(methods)
     instance = instance_from(args)
-    job.from_first(lambda: check_writable(args.out))
-    tell("\n".join([*describe(instance), ""]))
     options = Options(args.gap, args.time_limit, args.threads, args.seed, revise=args.revise, work_limit=math.inf)
-    with stop_on_signals():
+    with guarded(claimed(args.out, FILES, force=args.force)) as write:
+        tell("\n".join([*describe(instance), ""]))
         comparison = compare_on(job, instance, args.model, methods, options, tell)
         tell("\n".join(["", *_rows(comparison, goal_of(instance))]))
         revised = f" revised at {', '.join(map(str, args.revise))}" * bool(args.revise)
         title = f"{instance.name}: {args.model}{revised}, up to {args.time_limit:g} s for each method"
-        job.from_first(lambda: write_comparison(comparison, args.out, title, args.gap))
-    tell(f"\nWrote comparison.csv, gaps.csv and gaps.png to {args.out}")
+        write(lambda output: write_comparison(comparison, output, title, args.gap))
+        tell(f"\nWrote comparison.csv, gaps.csv and gaps.png to {args.out}")
     return INTERRUPTED if comparison.interrupted else 0
 
 

@@ -1,4 +1,4 @@
-"""Price a plan of your own exactly, and write it as a result folder. With --then-adapt, msplan plans the rest."""
+"""Price a plan of your own exactly, and write it as a result folder. msplan plans the stages that it leaves out."""
 
 import argparse
 from pathlib import Path
@@ -15,6 +15,7 @@ from msplan.cli.options import (
     under_rules,
 )
 from msplan.cli.output import say
+from msplan.cli.writing import add_force, guarded
 
 HELP = "price a plan of your own"
 
@@ -27,10 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="ORDERS",
         help="a table with the columns facility and ordered, and perhaps stage or node, removed, opened and closed; "
-        "what it leaves out is 0",
+        "at the stages that it names, what it leaves out is 0",
     )
     add("--out", type=folder, required=True, metavar="DIR", help="the result folder")
-    add("--then-adapt", action="store_true", help="fix only the stages that ORDERS names, and plan the others")
+    add(
+        "--then-adapt",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="plan the stages that ORDERS does not name (the default), or price the table as it stands",
+    )
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
     add_rules(parser)
     add_model(parser)
@@ -39,19 +46,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from msplan.api.evaluate import evaluate
-    from msplan.io.atomic import check_writable
-    from msplan.io.result.writer import write_result
+    from msplan.io.result.writer import claimed_for_result, write_result
     from msplan.problem.result import Status
     from msplan.runtime.world import world
 
     job, instance = world(), under_rules(args, instance_from(args))
-    job.from_first(lambda: check_writable(args.out))
     log = say if job.rank == 0 and not args.quiet else None
     options = limits_from(args)
-    result = evaluate(
-        instance, args.orders, args.model, revise=args.revise, then_adapt=args.then_adapt, log=log, **options
-    )
-    job.from_first(lambda: write_result(result, args.out))
-    if log:
-        log("\n" * args.then_adapt + f"{result.summary()}\n\nWrote the plan to {args.out}")
+    with guarded(claimed_for_result(args.out, instance, force=args.force, inputs=[args.orders])) as write:
+        result = evaluate(
+            instance, args.orders, args.model, revise=args.revise, then_adapt=args.then_adapt, log=log, **options
+        )
+        write(lambda output: write_result(result, output))
+        if log:
+            space = "\n" if result.fixed_stages else ""
+            log(f"{space}{result.summary()}\n\nWrote the plan to {args.out}")
     return INTERRUPTED if result.status is Status.INTERRUPTED else 0

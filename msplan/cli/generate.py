@@ -1,14 +1,16 @@
 """Write a random instance of one of the paper's two families, or a planner's network."""
 
 import argparse
-import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msplan.cli.arguments import folder, number
 from msplan.cli.options import count, seed
 from msplan.cli.output import say
-from msplan.problem.errors import InputError
+from msplan.cli.writing import add_force
+
+if TYPE_CHECKING:
+    from msplan.problem.instance import Instance
 
 HELP = "write a random instance"
 AMOUNT = number("a number, 0 or more", lambda value: value >= 0)
@@ -84,30 +86,32 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _generate(args: argparse.Namespace) -> None:
+    from msplan.io.instance.destination import EVERY_TABLE, destination
+    from msplan.io.instance.writer import put_instance
+    from msplan.runtime.log import describe
+    from msplan.runtime.signals import stop_on_signals
+
+    inputs = [table for name in ("sites", "cities") if (table := getattr(args, name, None))]
+    place = destination(args.out, args.parquet, force=args.force, inputs=inputs)
+    with place.claimed(EVERY_TABLE):
+        instance = _instance(args)
+        with stop_on_signals():
+            put_instance(instance, place)
+    if not args.quiet:
+        say("\n".join([*describe(instance), "", f"Wrote the instance to {args.out}"]))
+
+
+def _instance(args: argparse.Namespace) -> "Instance":
     from msplan.generate.ev import generate_ev
     from msplan.generate.grid import generate_grid
     from msplan.generate.network import generate_network
-    from msplan.io.atomic import check_writable
-    from msplan.io.instance.assemble import REQUIRED_TABLES, optional_tables
-    from msplan.io.instance.reader import table_file
-    from msplan.io.instance.writer import write_instance
-    from msplan.runtime.log import describe
 
-    check_writable(args.out)
-    optional = optional_tables(3 if any(getattr(args, name, False) for name in OPERATIONS) else 1)
-    for name in ("settings.toml", *(table_file(args.out, table).name for table in (*REQUIRED_TABLES, *optional))):
-        if os.path.lexists(args.out / name) and not args.force:
-            raise InputError(f"{args.out} already holds {name}. Choose another folder, or replace it with --force.")
     shared = {name: getattr(args, name) for name in SHARED}
     if args.family == "grid":
-        instance = generate_grid(**shared, independent=args.independent, mixed=args.mixed)
-    elif args.family == "ev":
-        instance = generate_ev(**shared, independent=args.independent, pattern=args.pattern, **network(args))
-    else:
-        instance = generate_network(**shared, **{name: getattr(args, name) for name in (*NETWORK, *OPERATIONS)})
-    write_instance(instance, args.out, parquet=args.parquet)
-    if not args.quiet:
-        say("\n".join([*describe(instance), "", f"Wrote the instance to {args.out}"]))
+        return generate_grid(**shared, independent=args.independent, mixed=args.mixed)
+    if args.family == "ev":
+        return generate_ev(**shared, independent=args.independent, pattern=args.pattern, **network(args))
+    return generate_network(**shared, **{name: getattr(args, name) for name in (*NETWORK, *OPERATIONS)})
 
 
 def _whole(text: str) -> int:
@@ -118,7 +122,7 @@ def _family(families: Any, name: str, about: str, stages: int, branches: int) ->
     parser = families.add_parser(name, help=about, description=f"Write an instance: {about}.", allow_abbrev=False)
     add = parser.add_argument
     add("--out", type=folder, required=True, metavar="DIR", help="the instance folder")
-    add("--force", action="store_true", help="replace an instance that is already there")
+    add_force(parser)
     add("--parquet", action="store_true", help="write the large tables as Parquet files")
     add("--quiet", action="store_true", help="print nothing but errors")
     add("--seed", type=seed, default=1, metavar="N", help="the random seed (default: 1)")

@@ -7,6 +7,7 @@ from typing import Any
 
 from msplan.cli.arguments import folder
 from msplan.cli.output import complain, say
+from msplan.cli.writing import add_force
 from msplan.problem.errors import InputError
 
 HELP = "write a plan as a page and a workbook"
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--what-if", type=folder, metavar="DIR", help="the folder of a cases.json (default: PLAN, if it holds one)")
     add("--reasons", type=folder, metavar="DIR", help="the folder of a reasons.json (default: PLAN, if it holds one)")
     add("--against", type=folder, metavar="DIR", help="a result folder to compare with, such as one of msplan evaluate")
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors and warnings")
 
 
@@ -38,18 +40,17 @@ def _report(args: argparse.Namespace) -> None:
     from msplan.report.cases import cases_from
     from msplan.report.reasons import reasons_from
     from msplan.report.saving import saving_from
-    from msplan.report.writer import report_paths, write_report
+    from msplan.report.writer import claimed_for_report, write_report
+    from msplan.runtime.signals import stop_on_signals
 
-    _, workbook = report_paths(args.out)
-    if workbook.resolve() == args.instance.resolve():
-        raise InputError(f"cannot write to {workbook}: it is the instance. Give --out another folder.")
     result = read_result(args.plan, read_instance(args.instance))
     value = args.value or _if_it_fits(args.plan / "value.json", lambda file: saving_from(file, result.instance))
     cases = args.what_if or _if_it_fits(args.plan / "cases.json", lambda file: cases_from(file, result))
     reasons = args.reasons or _if_it_fits(args.plan / "reasons.json", lambda file: reasons_from(file, result))
-    page, workbook = write_report(result, args.out, value=value, what_if=cases, against=args.against, reasons=reasons)
-    if not args.quiet:
-        say(f"Wrote {page} and {workbook}")
+    with claimed_for_report(args.out, args.force, [args.instance]) as output, stop_on_signals():
+        page, workbook = write_report(result, output, value=value, what_if=cases, against=args.against, reasons=reasons)
+        if not args.quiet:
+            say(f"Wrote {page} and {workbook}")
 
 
 def _if_it_fits(file: Path, read: Callable[[Path], Any]) -> Any:

@@ -17,11 +17,12 @@ from msplan.cli.options import (
     under_rules,
 )
 from msplan.cli.output import say
+from msplan.cli.writing import add_force
 
 HELP = "find a plan with a proven gap"
 KEYWORDS = (
     "seed", "solver", "plain", "bundles", "cuts", "binary", "iterations", "out", "resume", "checkpoint_every", "revise",
-    "start", "parquet",
+    "start", "parquet", "force",
 )  # fmt: skip
 
 
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint-every", type=seconds, default=30.0, metavar="S", help="seconds between checkpoints (default: 30)")
     add("--parquet", action="store_true", help="write the large tables as Parquet files, one for each rank")
     add_rules(parser)
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
     add_model(parser)
     add_instance(parser)

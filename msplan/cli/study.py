@@ -13,6 +13,7 @@ from msplan.cli.arguments import folder
 from msplan.cli.generate import add_network_arguments, network
 from msplan.cli.options import INTERRUPTED, count, seconds, seed, share_or_percent
 from msplan.cli.output import complain, say
+from msplan.cli.writing import add_force
 from msplan.problem.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=seed, metavar="N", help="the random seed (default: 1)")
     add("--gap", type=share_or_percent, help="the relative gap to prove (default: 1e-4)")
     add("--time-limit", type=seconds, metavar="S", help="seconds for each instance and method (default: 60)")
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors and what is missing")
     either = parser.add_mutually_exclusive_group().add_argument
     either("--part", type=_part, metavar="K/N", help="do only share K of N, counted from 1")
@@ -42,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     from msplan.runtime.signals import stop_on_signals
     from msplan.runtime.world import world
     from msplan.studies.catalogue import STUDIES
-    from msplan.studies.merge import merge
+    from msplan.studies.merge import check_tables, merge
     from msplan.studies.runner import is_complete, make_request, run_study
     from msplan.studies.store import Store
 
@@ -58,6 +60,8 @@ def run(args: argparse.Namespace) -> int:
     if args.out is None:
         raise InputError("the study needs a folder: give --out DIR.")
     store = Store(args.out)
+    inputs = [table for table in (args.sites, args.cities) if table]
+    job.from_first(lambda: check_tables(store, args.force, inputs))
     with stop_on_signals():
         if args.merge:
             stated = {"study": args.name, **given} | ({"network": request.network} if network(args) else {})
@@ -68,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         if args.part:
             tell(f"Part {args.part[0]} of {args.part[1]} is done. The last to finish writes the tables and charts.")
         if not args.part or job.from_first(lambda: is_complete(request, store)):
-            job.from_first(lambda: _show(merge(store), args, tell))
+            job.from_first(lambda: _show(merge(store, args.force), args, tell))
     return 0
 
 

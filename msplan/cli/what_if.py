@@ -5,6 +5,7 @@ from functools import partial
 
 from msplan.cli.arguments import folder
 from msplan.cli.options import INTERRUPTED, add_instance, add_limits, add_model, instance_from, limits_from, log_about
+from msplan.cli.writing import add_force, guarded
 from msplan.problem.errors import InputError
 
 HELP = "find out what other data would change"
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", type=folder, required=True, metavar="DIR", help="the folder for cases.csv, cases.json and cases.png")
     add("--plan", type=folder, metavar="PLAN", help="a result folder to take as the base, in place of a new solve")
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
     add_model(parser)
     add_limits(parser)
@@ -29,22 +31,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from msplan.analysis.whatif.solving import what_if
-    from msplan.io.atomic import check_writable
+    from msplan.io.claim import claimed
     from msplan.io.result.reader import read_result
     from msplan.report.case_charts import draw_cases
-    from msplan.runtime.world import world
 
-    job, instance = world(), instance_from(args)
-    job.from_first(lambda: check_writable(args.out))
+    instance = instance_from(args)
     if args.plan and (
         (args.risk_weight, args.confidence, args.revise) != (None, None, ()) or args.model != "multistage"
     ):
         raise InputError("--plan brings its own model and risk settings, so give no others.")
     log = log_about(args, instance)
     base = read_result(args.plan, instance) if args.plan else instance
-    found = what_if(base, args.cases, model=args.model, revise=args.revise, log=log, **limits_from(args))
-    job.from_first(
-        lambda: found.write(args.out, extra={"cases.png": partial(draw_cases, found.instance, found.answers)})
-    )
-    log(f"\n{found.summary()}\n\nWrote cases.csv, cases.json and cases.png to {args.out}")
+    with guarded(claimed(args.out, ["cases.csv", "cases.json", "cases.png"], force=args.force)) as write:
+        found = what_if(base, args.cases, model=args.model, revise=args.revise, log=log, **limits_from(args))
+        write(partial(found.write, extra={"cases.png": partial(draw_cases, found.instance, found.answers)}))
+        log(f"\n{found.summary()}\n\nWrote cases.csv, cases.json and cases.png to {args.out}")
     return INTERRUPTED if found.interrupted else 0

@@ -7,14 +7,15 @@ A rename replaces one name atomically, on NFS too. To replace several, each visi
 
 and one rename then points `current` at `new`. At every moment the visible names show one whole set. Finally they
 become plain files again; if the process is killed before that, the next write finishes the job.
+Only `claim.py` calls this, since it holds the folder's lock.
 """
 
 import errno
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
@@ -50,20 +51,20 @@ def replace_files(
 ) -> None:
     """Call each writer with a path to fill, then show the new files and drop those in `remove`, in one step.
 
-    Where the file system has no symbolic links, the finished files are renamed one by one, in the order given.
+    A name may lead one folder down. Where the file system has no symbolic links, the finished files are renamed one
+    by one, in the order given.
     If a file is locked, none changes; with `keep`, the error then names a folder that holds the new ones.
     """
     path = Path(folder)
     created = missing_folders(path)
     try:
         path.mkdir(parents=True, exist_ok=True)
-        with _locked(path):
-            _settle(path)
-            try:
-                _swap(path, writers, [name for name in remove if name not in writers], keep)
-            finally:
-                with suppress(OSError):  # the visible set is whole either way, and the next write tidies up
-                    _settle(path)
+        settle(path)
+        try:
+            _swap(path, writers, [name for name in dict.fromkeys(remove) if name not in writers], keep)
+        finally:
+            with suppress(OSError):  # the visible set is whole either way, and the next write tidies up
+                settle(path)
     except OSError as error:
         kind = DiskFullError if error.errno in (errno.ENOSPC, errno.EDQUOT) else MsplanError
         raise kind(f"cannot write to {path}: {error.strerror or error}.") from error
@@ -78,11 +79,15 @@ def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str], keep: 
     new, old = swap / "new", swap / "old"
     for made in (swap, new, old):
         made.mkdir()
+    names = [*(name for name in remove if os.path.lexists(folder / name)), *writers]
+    inner = {os.path.dirname(name) for name in names} - {""}
+    for made in (base / name for base in (new, old, folder) for name in inner):
+        made.mkdir(exist_ok=True)
     for name, write in writers.items():
         write(new / name)
         sync(new / name)
-    sync(new)
-    names = [*(name for name in remove if os.path.lexists(folder / name)), *writers]
+    for name in (*inner, ""):
+        sync(new / name)
     try:
         for name in names:
             if (folder / name).exists():
@@ -91,11 +96,12 @@ def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str], keep: 
     except OSError as error:
         if error.errno not in LOCKED:
             raise
-        files = (Path(file).name for file in (error.filename2, error.filename) if file)
-        cause = f"cannot replace {folder / next((name for name in files if name in names), '')}: {error.strerror}."
+        files = [Path(file) for file in (error.filename2, error.filename) if file]
+        locked = next((folder / name for name in names if folder / name in files), folder)
+        cause = f"cannot replace {locked}: {error.strerror}."
         if not keep:
             raise LockedError(cause) from error
-        kept = next(path for n in count(1) if not os.path.lexists(path := folder / f"new-{n}"))
+        kept = unused_folder(folder)
         os.rename(new, kept)
         raise LockedError(
             f"{cause} Another program, such as a spreadsheet, may have it open. "
@@ -103,13 +109,20 @@ def _swap(folder: Path, writers: Mapping[str, Writer], remove: list[str], keep: 
         ) from error
 
 
+def unused_folder(folder: Path) -> Path:
+    """A name within `folder` for new files that cannot take the place of the old."""
+    return next(path for n in count(1) if not os.path.lexists(path := folder / f"new-{n}"))
+
+
 def _switch(folder: Path, names: list[str]) -> None:
     swap = folder / SWAP
-    for made in (swap / "old", swap, folder):
+    inner = sorted({os.path.dirname(name) for name in names})
+    for made in (*(swap / "old" / name for name in inner), swap, folder):
         sync(made)
     for name in names:
         _point(folder / name, _through_current(name), swap)
-    sync(folder)
+    for name in inner:
+        sync(folder / name)
     _point(swap / "current", "new", swap)
     sync(swap)
 
@@ -131,18 +144,22 @@ def _rename_each(folder: Path, names: list[str]) -> None:
         undo.pop_all()
 
 
-def _settle(folder: Path) -> None:
+def settle(folder: Path) -> None:
     """Turn each link through `current` into the plain file that it shows, then remove the hidden folder."""
     if not os.path.lexists(folder / SWAP):
         return
-    for name in os.listdir(folder):
-        link = folder / name
-        if link.is_symlink() and os.readlink(link) == _through_current(name):
-            if link.exists():
-                os.replace(folder / _through_current(name), link)
-            else:
-                os.unlink(link)
-    sync(folder)
+    inner = [each.name for each in (folder / SWAP).glob("old/*") if each.is_dir() and (folder / each.name).is_dir()]
+    for part in (*inner, ""):
+        for name in (os.path.join(part, entry) for entry in os.listdir(folder / part)):
+            link = folder / name
+            if link.is_symlink() and os.readlink(link) == _through_current(name):
+                if link.exists():
+                    os.replace(folder / SWAP / "current" / name, link)
+                else:
+                    os.unlink(link)
+        sync(folder / part)
+        if part and not os.listdir(folder / part):
+            os.rmdir(folder / part)
     # NFS keeps a deleted file under another name while it is open, so free the name before deleting.
     os.rename(folder / SWAP, folder / f"{SWAP}-{os.urandom(6).hex()}")
     for spent in folder.glob(f"{SWAP}-*"):
@@ -150,7 +167,7 @@ def _settle(folder: Path) -> None:
 
 
 def _through_current(name: str) -> str:
-    return os.path.join(SWAP, "current", name)
+    return os.path.join(*[".."] * name.count("/"), SWAP, "current", name)
 
 
 def _point(link: Path, target: str, scratch: Path) -> None:
@@ -189,19 +206,6 @@ def sync(path: Path) -> None:
     except OSError as error:
         if error.errno not in UNSUPPORTED:
             raise
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Make writers to one folder take turns, where the file system can lock a folder."""
-    with ExitStack() as stack:
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
 
 
 def missing_folders(folder: Path) -> list[Path]:

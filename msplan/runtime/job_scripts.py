@@ -1,21 +1,19 @@
 """Copies of the job scripts and the launcher, for an installation without the repository."""
 
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
-from msplan.io.atomic import check_writable
-from msplan.problem.errors import InputError
+from msplan.io.claim import claimed
 
 
-def copy_scripts(folder: Path) -> list[Path]:
-    """Write the scripts into `folder`, unless that would overwrite one that has been edited."""
-    scripts = {folder / item.name: item.read_bytes() for item in files("msplan.runtime").joinpath("scripts").iterdir()}
-    check_writable(folder)
-    for path, content in scripts.items():
-        if path.exists() and (path.is_dir() or path.read_bytes() != content):
-            raise InputError(f"{path} exists and differs from msplan's. Move it away, or choose another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    for path, content in scripts.items():
-        path.write_bytes(content)
-        path.chmod(path.stat().st_mode | 0o111)
-    return sorted(scripts)
+def copy_scripts(folder: Path, force: bool = False) -> list[Path]:
+    scripts = {item.name: item.read_bytes() for item in files("msplan.runtime").joinpath("scripts").iterdir()}
+    with claimed(folder, scripts, force=force) as output:
+        output.write({name: partial(_write_script, content) for name, content in scripts.items()})
+    return [folder / name for name in sorted(scripts)]
+
+
+def _write_script(content: bytes, file: Path) -> None:
+    file.write_bytes(content)
+    file.chmod(file.stat().st_mode | 0o111)

@@ -1,19 +1,18 @@
 """Keep a solve's result folder up to date, and pick a solve up from it."""
 
-import shutil
-import tempfile
 import time
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from msplan.io.atomic import Writer, replace_files
+from msplan.io.atomic import Writer
+from msplan.io.claim import Output
 from msplan.io.result.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from msplan.io.result.shares import shared_tables
-from msplan.io.result.writer import CHECKPOINT, UNFINISHED, save_result, table_writers
+from msplan.io.result.writer import CHECKPOINT, UNFINISHED, files_of_result, result_writers, table_writers
 from msplan.model.stored_prices import restored_prices
-from msplan.problem.errors import DiskFullError, InputError, LockedError, MsplanError
+from msplan.problem.errors import DiskFullError, InputError, LockedError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, Status
@@ -32,8 +31,9 @@ class Saver:
     The first rank saves. While the model is split, every rank makes the same calls and writes its own rows.
     """
 
-    def __init__(self, folder: Path, every: float, parquet: bool = False) -> None:
-        self.folder, self.every, self.parquet = folder, every, parquet
+    def __init__(self, folder: Path, output: Output | None, every: float, parquet: bool = False) -> None:
+        """The first rank has the `output`."""
+        self.folder, self._output, self.every, self.parquet = folder, output, every, parquet
         self._beside = (folder / "summary.json").exists()
         self._flows = Flows.join([])
         self._due = 0.0
@@ -87,16 +87,12 @@ class Saver:
         self._due, run.progress.on_report = time.monotonic() + wait, partial(self._save_if_due, run)
 
     def finish(self, run: Run, result: Result) -> None:
-        """If the disk is full, the error names a temporary folder that holds the result, where one has room."""
         extra = {CHECKPOINT: _writer(run, result)}
-        try:
-            with self._tables(run, result) as tables:
-                if not run.workers.rank:
-                    save_result(result, self.folder, tables or table_writers(result, self.parquet), extra, keep=True)
-        except DiskFullError as error:
-            if spare := _save_in_temporary_folder(result, table_writers(result, self.parquet), extra):
-                raise DiskFullError(f"{error} Any earlier files are unchanged, and the result is in {spare}") from error
-            raise
+        with self._tables(run, result) as tables:
+            if self._output:
+                alone = result_writers(result, table_writers(result, self.parquet), extra)
+                writers = result_writers(result, tables, extra) if tables else alone
+                self._output.write(writers, files_of_result(self._output), spare=alone)
 
     def _tables(self, run: Run, result: Result) -> AbstractContextManager[dict[str, Writer] | None]:
         assert run.incumbent.plan
@@ -112,8 +108,8 @@ class Saver:
         try:
             if not share.workers.broadcast(self._beside):
                 self._save(run, result)
-            elif not run.workers.rank:
-                replace_files(self.folder, {UNFINISHED: _writer(run, result)}, keep=False)
+            elif self._output:
+                self._output.write_interim({UNFINISHED: _writer(run, result)})
         except (LockedError, DiskFullError) as error:
             self._beside |= isinstance(error, LockedError)
             run.log.event(f"This checkpoint is skipped: {error}")
@@ -124,22 +120,10 @@ class Saver:
         with self._tables(run, result) as tables:
             if tables is None:
                 result = replace(result, plan=replace(result.plan, flows=share.collected_flows(result.plan.flows)))
-            if not run.workers.rank:
+            if self._output:
                 tables = tables or table_writers(result, self.parquet)
-                save_result(result, self.folder, tables, {CHECKPOINT: _writer(run, result)}, keep=False)
-
-
-def _save_in_temporary_folder(result: Result, tables: dict[str, Writer], extra: dict[str, Writer]) -> str | None:
-    try:
-        folder = tempfile.mkdtemp(prefix="msplan-result-")
-    except OSError:
-        return None
-    try:
-        save_result(result, folder, tables, extra, keep=False)
-    except MsplanError:
-        shutil.rmtree(folder, ignore_errors=True)
-        return None
-    return folder
+                writers = result_writers(result, tables, {CHECKPOINT: _writer(run, result)})
+                self._output.write_interim(writers, files_of_result(self._output))
 
 
 def _writer(run: Run, result: Result) -> Writer:

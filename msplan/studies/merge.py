@@ -1,12 +1,14 @@
 """Write a study's tables and charts from the tasks that are stored."""
 
 from collections import Counter
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
-from msplan.io.atomic import Writer, replace_files
+from msplan.io.atomic import Writer
+from msplan.io.claim import Place, claimed
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.errors import InputError
 from msplan.problem.words import counted
@@ -25,7 +27,17 @@ class Merged(NamedTuple):
     missing: list[str]  # lines that say which tasks are not stored
 
 
-def merge(store: Store) -> Merged:
+def check_tables(store: Store, force: bool, inputs: Iterable[Place]) -> None:
+    """Raise InputError before the work if `merge` could not replace what is there.
+
+    Only the tables and charts need the lock. The parts of a study store their tasks side by side without it.
+    """
+    if store.keys():
+        with claimed(store.folder, force=force, inputs=inputs, shared=True) as output:
+            output.check(["instances.csv", "summary.csv", *(name for name in output.marks if name.endswith(".png"))])
+
+
+def merge(store: Store, force: bool = False) -> Merged:
     try:
         request = Request(**store.settings())
         study = study_named(request.study)
@@ -39,7 +51,8 @@ def merge(store: Store) -> Merged:
     report = study.report(rows)
     tables = {"instances.csv": rows, "summary.csv": report.summary}
     writers: dict[str, Writer] = {name: partial(write_frame, table) for name, table in tables.items()}
-    replace_files(store.folder, writers | report.charts)
+    with claimed(store.folder, force=force, shared=True) as output:
+        output.write(writers | report.charts)
     notes = []
     if late := int((rows.filter(like="status") == "time_limit").to_numpy().sum()):
         notes.append(f"{counted(late, 'solve')} stopped at the time limit; instances.csv has each gap.")

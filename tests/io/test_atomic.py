@@ -6,15 +6,18 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import pytest
 
 import msplan
 from msplan import InputError, MsplanError
 from msplan.io.atomic import check_writable, replace_files
+from msplan.io.claim import write_files
 
-OLD = {"a": "old a", "b": "old b", "stale": "old", "job.log": "log"}
-NEW = {"a": "new a", "b": "new b", "fresh": "new", "job.log": "log"}
+OLD = {"a": "old a", "b": "old b", "stale": "old", "in/c": "old c", "gone/d": "old d", "job.log": "log"}
+NEW = {"a": "new a", "b": "new b", "fresh": "new", "in/c": "new c", "new/e": "new e", "job.log": "log"}
 CALLS = ("mkdir", "fsync", "link", "symlink", "replace", "rename", "unlink", "rmdir")
 
 
@@ -23,16 +26,20 @@ class Killed(BaseException):
 
 
 def write_new(folder):
-    writers = {name: lambda path: path.write_text(NEW[path.name]) for name in ("a", "b", "fresh")}
-    replace_files(folder, writers, remove=["stale"])
+    writers = {name: partial(Path.write_text, data=text) for name, text in NEW.items() if name != "job.log"}
+    replace_files(folder, writers, remove=["stale", "gone/d"])
 
 
 def visible(folder):
-    return {path.name: path.read_text() for path in folder.iterdir() if path.is_file()}
+    found = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
+    return {name: path.read_text() for name, path in found.items() if not name.startswith((".msplan-", "new-"))}
 
 
 def is_tidy(folder):
-    return all(path.is_file() and not path.is_symlink() for path in folder.iterdir())
+    """Without links, hidden files or empty folders."""
+    return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_symlink()} == {
+        part for name in visible(folder) for part in (name, name.partition("/")[0])
+    }
 
 
 def refuse(*args, **kwargs):
@@ -68,6 +75,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # hundreds of writes need not reach the disk
     (tmp_path / "out").mkdir()
     for name, text in OLD.items():
+        (tmp_path / "out" / name).parent.mkdir(exist_ok=True)
         (tmp_path / "out" / name).write_text(text)
     return tmp_path / "out"
 
@@ -118,7 +126,7 @@ def test_kills_during_recovery_do_no_harm_either(folder):
         copy = shutil.copytree(folder, folder.with_name(str(first)))
         if not write_failing(copy, first, Killed(), True):
             break
-        for again in range(8):
+        for again in range(0, 12, 2):
             before = visible(copy)
             write_failing(copy, again, Killed(), True)
             assert visible(copy) == before
@@ -142,10 +150,14 @@ def test_without_symbolic_links(folder, monkeypatch):
     assert is_tidy(folder)
 
 
-def test_writers_to_one_folder_take_turns(folder):
+def test_writers_to_one_folder_take_turns(folder, monkeypatch):
+    def write(number):
+        write_files(folder, {f"{number}": partial(Path.write_text, data="new")})
+
+    monkeypatch.setattr("msplan.io.claim.PATIENCE", 600)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(write_new, [folder] * 20))
-    assert visible(folder) == NEW
+        list(pool.map(write, [*range(10)] * 2))  # the second round needs all of the first on record
+    assert visible(folder) == OLD | dict.fromkeys(map(str, range(10)), "new")
 
 
 def test_a_folder_in_the_way_stops_the_write(folder):

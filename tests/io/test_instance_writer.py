@@ -56,16 +56,16 @@ def test_an_instance_survives_the_round_trip_exactly(seed, tmp_path, monkeypatch
 
 
 def test_stages_are_written_only_where_data_vary(depots, charging):
-    write_instance(read_instance(charging), charging)
+    write_instance(read_instance(charging), charging, force=True)
     assert (charging / "costs.csv").read_text().startswith("facility,customer,cost\n")
-    write_instance(read_instance(depots), depots)
+    write_instance(read_instance(depots), depots, force=True)
     rows = [row.split(",")[:2] for row in (depots / "facilities.csv").read_text().splitlines()]
     assert rows[:5] == [["facility", "stage"], ["Kent", "1"], ["Kent", "2"], ["Kent", "3"], ["Everett", ""]]
 
 
 def test_names_that_would_merge_are_refused(depots):
     with pytest.raises(InputError, match="spaces"):
-        write_instance(replace(read_instance(depots), facilities=("a", "a ", "b")), depots)
+        write_instance(replace(read_instance(depots), facilities=("a", "a ", "b")), depots, force=True)
 
 
 def test_the_fingerprint_follows_the_model_data_only():

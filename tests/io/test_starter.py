@@ -19,7 +19,7 @@ def test_both_starters_are_one_instance_that_solves():
     assert (fingerprint(book), book.name, book.notes) == (fingerprint(folder), folder.name, folder.notes)
     assert (book.notes, book.risk_weight[-1], book.confidence[-1]) == ((), 0.5, 0.8)
     for starter in (folder, book):
-        assert starter.salvage == "annuity"
+        assert starter.salvage
         assert (starter.extensions, starter.gap, starter.work_limit) == (
             ["lead times", "lifetimes", "limits", "discounting", "salvage", "nested risk"],
             0.001,

@@ -1,11 +1,10 @@
 """A plan's reasons as tables, as words and as files."""
 
-import json
 import os
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
@@ -13,13 +12,15 @@ from msplan.analysis.explain.reasons import ADD, DROP, EASE, FILE, Agreement, Re
 from msplan.analysis.optima import penalty_remark
 from msplan.analysis.proven import RANGES, Difference, difference_in_words
 from msplan.analysis.stored import json_writer
-from msplan.io.atomic import Writer, replace_files
-from msplan.io.result.writer import files_of_result, write_result
+from msplan.io.atomic import Writer
+from msplan.io.claim import Output, Place, claimed
+from msplan.io.result.writer import FILES, result_writers, table_writers
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.result import Result
 from msplan.problem.words import PROFIT, aligned, counted, for_terminal, goal_of, listing
 
 COLUMNS = Reason._fields[:5]
+ALTERNATIVES = 3
 WORDS = {DROP: "Order nothing now at {}", ADD: "Order now at {}", EASE: "Ease {} by a tenth"}
 
 
@@ -86,23 +87,34 @@ class Explanation:
             lines += [f"Some of them order nothing now at {listing(unsure)}."] * bool(unsure)
         return lines + [f"It is proven that every plan {within} orders now at {listing(needed)}."] * bool(needed)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write reasons.csv, agreement.csv and reasons.json into the folder `path`, and each alternative's result."""
+    def write(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write reasons.csv, agreement.csv and reasons.json into the folder `path`, and each alternative's result.
+
+        They replace an earlier explanation in one step. `force` is as for `solve`.
+        """
+        if not isinstance(path, Output):
+            with claimed_for_explanation(path, force) as output:
+                return self.write(output)
+        writers: dict[str, Writer] = {}
         for one, result in zip(self.found.alternatives, self.alternatives, strict=True):
-            write_result(result, Path(path, one.folder))
-        writers: dict[str, Writer] = {
+            own = result_writers(result, table_writers(result, parquet=False), {})
+            writers |= {f"{one.folder}/{name}": writer for name, writer in own.items()}
+        writers |= {
             "reasons.csv": partial(write_frame, self.reasons[list(COLUMNS)]),
             "agreement.csv": partial(write_frame, self.agreement.astype({"proven": int})),
             FILE: json_writer(self.base, **self.found._asdict()),
         }
-        replace_files(path, writers)
-        for folder in set(Path(path).glob("alternative-[1-3]")) - {Path(path, one.folder) for one in self.found[1]}:
-            _remove_earlier(folder)
+        return path.write(writers, _of_alternatives())
 
 
-def _remove_earlier(folder: Path) -> None:
-    """An earlier explanation's alternative would pass for one of this. Any other files stay."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        if json.loads((folder / "summary.json").read_text(encoding="utf-8"))["method"] == "explain":
-            replace_files(folder, {}, files_of_result(folder))
-            folder.rmdir()
+@contextmanager
+def claimed_for_explanation(path: Place, force: bool, inputs: Iterable[Place] = ()) -> Iterator[Output]:
+    """The alternatives are on this folder's record, so another command's result under such a name is not replaced."""
+    names = ["reasons.csv", "agreement.csv", FILE, *_of_alternatives()]
+    with claimed(path, names, force=force, inputs=inputs) as output:
+        yield output
+
+
+def _of_alternatives() -> list[str]:
+    """An earlier explanation's alternative would pass for one of this, so all its files go."""
+    return [f"alternative-{k + 1}/{name}" for k in range(ALTERNATIVES) for name in FILES]

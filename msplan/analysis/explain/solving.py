@@ -8,7 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from msplan.analysis.commitments import changes_today
-from msplan.analysis.explain.explanation import Explanation, question_in_words
+from msplan.analysis.explain.explanation import ALTERNATIVES, Explanation, question_in_words
 from msplan.analysis.explain.questions import Question, by_site, questions
 from msplan.analysis.explain.reasons import DROP, EASE, Agreement, Alternative, Reason, Reasons
 from msplan.analysis.optima import NoPlan, Span, attempt, rounding
@@ -25,7 +25,6 @@ from msplan.runtime.options import DEFAULT_GAP, Options
 from msplan.runtime.world import ONE_PROCESS
 
 WORK = 24.0  # units that all questions share unless a limit is given: well under a minute on two cores
-ALTERNATIVES = 3
 DIFFERENT = 0.05  # the share of today's ordered capacity by which they must differ
 
 

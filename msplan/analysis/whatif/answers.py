@@ -14,7 +14,8 @@ from msplan.analysis.optima import NoPlan, Span, optimum, penalty_remark, roundi
 from msplan.analysis.outcomes import outcomes, tail_share
 from msplan.analysis.proven import RANGES, Difference, difference_in_words
 from msplan.analysis.stored import json_writer
-from msplan.io.atomic import Writer, replace_files
+from msplan.io.atomic import Writer
+from msplan.io.claim import write_files
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
@@ -164,10 +165,12 @@ class WhatIf:
             lines += ["", *aligned([("what caution costs", f"expected {goal.noun}", worst), *costs])]
         return for_terminal(self.instance, "\n".join(lines))
 
-    def write(self, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None) -> None:
-        """Write cases.csv and cases.json into the folder `path`; `extra` is as for `write_result`."""
+    def write(
+        self, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None, force: bool = False
+    ) -> None:
+        """Write cases.csv and cases.json into the folder `path`; `extra` and `force` are as for `write_result`."""
         writers: dict[str, Writer] = {
             "cases.csv": partial(write_frame, self.cases[list(COLUMNS)]),
             FILE: json_writer(self.results[BASE], cases=self.answers),
         }
-        replace_files(path, writers | dict(extra or {}))
+        write_files(path, writers | dict(extra or {}), force=force)

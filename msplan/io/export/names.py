@@ -40,7 +40,7 @@ def column_and_row_names(model: Model, program: Program, flows: FlowColumns) -> 
         word = RENAMED.get(kind, kind)
         if kind == "keep" and item >= design.facilities:
             word += f"_{COLUMN_KINDS[design.column_kind[item]]}"
-        if kind == "cover" and instance.format > 2:  # several periods or nodes can each add theirs
+        if kind == "cover":  # several periods or nodes can each add theirs
             item, covers[place] = covers[place], covers[place] + 1
         if kind in OF_RISK:
             return f"{word}({place})"

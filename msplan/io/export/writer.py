@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from msplan.io.atomic import replace_files
 from msplan.io.export.formats import lp_lines, mps_lines
 from msplan.io.export.names import column_and_row_names, identifiers
 from msplan.model.matrix import extensive_form
@@ -23,9 +22,6 @@ def write_model(model: Model, file: Path) -> None:
     matrix = build.finish(program.offset * money)
     matrix, name = replace(matrix, objective=matrix.objective * money), identifiers([model.instance.name or "model"])[0]
 
-    def write(path: Path) -> None:
-        with path.open("w", encoding="ascii", newline="") as text:
-            lines = FORMATS[file.suffix.lower()](name, matrix, *column_and_row_names(model, program, flows))
-            text.writelines(f"{line}\n" for line in lines)
-
-    replace_files(file.parent, {file.name: write})
+    with file.open("w", encoding="ascii", newline="") as text:
+        lines = FORMATS[file.suffix.lower()](name, matrix, *column_and_row_names(model, program, flows))
+        text.writelines(f"{line}\n" for line in lines)

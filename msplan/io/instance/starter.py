@@ -3,13 +3,14 @@
 import csv
 import io
 import json
-import os
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from msplan.io.atomic import check_writable
+from msplan.io.claim import claimed
+from msplan.io.instance.destination import EVERY_TABLE, files_of, sheet_marks, write_bytes
 from msplan.io.settings import NEWEST_FORMAT
-from msplan.problem.errors import InputError, MsplanError
+from msplan.problem.errors import InputError
 
 
 class Sheet(NamedTuple):
@@ -112,25 +113,17 @@ TABLES = {
 }
 
 
-def write_starter(path: Path) -> None:
-    """Write a workbook if `path` ends in .xlsx, and otherwise a folder. Nothing that exists is replaced."""
+def write_starter(path: Path, force: bool = False) -> None:
+    """Write a workbook if `path` ends in .xlsx, and otherwise a folder."""
     if path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv"):
         raise InputError(f"{path}: the starter is a folder or an .xlsx workbook, not a {path.suffix} file.")
-    files = {path: _workbook()} if path.suffix.lower() == ".xlsx" else {path / k: v for k, v in _texts().items()}
-    for file in filter(os.path.lexists, files):
-        raise InputError(f"{file} already exists, and is never replaced. Choose another name.")
-    folder, written = next(iter(files)).parent, []
-    check_writable(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for file, content in files.items():
-            with file.open("xb") as stream:
-                written.append(file)
-                stream.write(content)
-    except OSError as error:
-        for file in written:
-            file.unlink()
-        raise MsplanError(f"cannot write to {path}: {error.strerror or error}.") from error
+    if path.suffix.lower() == ".xlsx":
+        with claimed(path, [path.name], force=force, is_file=True) as output:
+            book = _workbook()
+            output.write({path.name: book.save}, parts=sheet_marks(path, {sheet.title: sheet for sheet in book}))
+        return
+    with claimed(path, files_of(EVERY_TABLE), force=force) as output:
+        output.write({name: partial(write_bytes, text) for name, text in _texts().items()}, files_of(EVERY_TABLE))
 
 
 def _texts() -> dict[str, bytes]:
@@ -142,7 +135,7 @@ def _texts() -> dict[str, bytes]:
     return {name: text.encode() for name, text in texts.items()}
 
 
-def _workbook() -> bytes:
+def _workbook() -> Any:
     from openpyxl import Workbook
     from openpyxl.styles import Font
 
@@ -164,6 +157,4 @@ def _workbook() -> bytes:
     for page in book:
         for letter in "ABCDEFGH":
             page.column_dimensions[letter].width = 20
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+    return book

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from msplan.io.instance.assemble import LATER_TABLES
-from msplan.io.instance.destination import Setting, destination
+from msplan.io.instance.destination import EVERY_TABLE, Folder, Setting, destination
 from msplan.io.instance.facilities import members
 from msplan.io.instance.rows import Rows
 from msplan.io.instance.rules import repeated_limit
 from msplan.io.instance.stages import Stages
-from msplan.io.settings import FORMAT, FORMAT_2, FORMAT_3, risk_settings
+from msplan.io.settings import FORMAT_2, FORMAT_3, NEWEST_FORMAT, risk_settings
 from msplan.io.tables.csv_writer import Columns
 from msplan.io.tables.headings import standard
 from msplan.problem.arrays import Bools, Floats, Ints, Names, ratio
@@ -25,13 +24,20 @@ from msplan.problem.schema import ITEMS, compact, data_of
 from msplan.problem.tree import Tree
 
 
-def write_instance(instance: Instance, path: str | os.PathLike[str], *, parquet: bool = False) -> None:
+def write_instance(
+    instance: Instance, path: str | os.PathLike[str], *, parquet: bool = False, force: bool = False
+) -> None:
     """Write a folder, or a workbook if `path` ends in .xlsx, that `read_instance` reads back.
 
-    It has the lowest format that holds the instance. An earlier instance's other tables are removed, but a table of
-    the user's own that format 3 would take for one of the instance's is an error. With `parquet`, the tree, the demand
-    and the costs are Parquet files.
+    It takes the place of all tables of an earlier instance there. Unless msplan wrote them and nobody has changed them,
+    that needs `force`. With `parquet`, the tree, the demand and the costs are Parquet files.
     """
+    place = destination(path, bool(parquet), force=force)
+    with place.claimed(EVERY_TABLE):
+        put_instance(instance, place)
+
+
+def put_instance(instance: Instance, place: Folder) -> None:
     instance.refuse_rules("an instance's files cannot hold")
     tree = instance.tree
     for names in (
@@ -57,19 +63,8 @@ def write_instance(instance: Instance, path: str | os.PathLike[str], *, parquet:
         tables["existing"] = _existing(instance)
     if instance.limits:
         tables["limits"] = _limits(instance)
-    settings, place = _settings(instance), destination(path, bool(parquet))
-    # Beside no instance such tables are the user's own, and an earlier format would not read them.
-    earlier = place.format()
-    stale = [
-        key for key, format in LATER_TABLES.items() if format <= max(settings["format"], earlier and max(earlier, 2))
-    ]
-    for key in stale if settings["format"] > 2 else ():
-        if LATER_TABLES[key] > earlier and place.holds(key):
-            raise InputError(
-                f"{place.path} has {place.name(key)}, which belongs to no instance there and would be lost. "
-                "Rename it, or write to another place."
-            )
-    place.write(tables, [Setting(*item) for item in settings.items()], remove=stale)
+    settings = [Setting(*item) for item in _settings(instance).items()]
+    place.write(tables, settings, remove=[key for key in EVERY_TABLE if key != "settings"])
 
 
 def tree_table(tree: Tree) -> Columns:
@@ -90,7 +85,7 @@ def demand_table(instance: Instance) -> Columns:
         for key, at in zip(names, np.indices(demand.shape[:3]), strict=True)
         if names[key]
     ]
-    if instance.operations and {"period", "product"} & set(map(standard, instance.customers)):
+    if {"period", "product"} & set(map(standard, instance.customers)):
         customer = Names(instance.customers, np.arange(demand.size) % demand.shape[3])
         keys = [(key, each._replace(positions=each.positions.repeat(demand.shape[3]))) for key, each in keys]
         return [*keys, ("customer", customer), ("demand", demand.ravel())]
@@ -109,10 +104,10 @@ def _without_periods(demand: Floats, factor: Floats) -> Floats | None:
 
 def _settings(instance: Instance) -> dict[str, Any]:
     defaults = FORMAT_2 | FORMAT_3
+    defaults |= {"salvage": instance.default_salvage, "risk_measure": instance.default_risk_measure}
     further = {key: getattr(instance, key) for key in defaults if getattr(instance, key) != defaults[key]}
-    risk = {key: value for key, value in risk_settings(instance).items() if key not in FORMAT_2}
-    version = max(instance.format, 2 if further else FORMAT)
-    return {"format": version, "name": instance.name, **risk, **further}
+    risk = {key: value for key, value in risk_settings(instance).items() if key not in defaults}
+    return {"format": NEWEST_FORMAT, "name": instance.name, **risk, **further}
 
 
 def _facilities(instance: Instance) -> Columns:
@@ -169,7 +164,8 @@ def _common_factor(instance: Instance) -> Floats | None:
 
 
 def _existing(instance: Instance) -> Columns:
-    facility, units, first, last, since, until = np.array(instance.existing, float).T  # None becomes nan, an empty cell
+    rows = np.array(instance.existing, float)  # None becomes nan, an empty cell
+    facility, units, first, last, since, until, due = rows.T
     stages = Stages(instance.tree.stages, instance.stage_names, instance.stage_years)
     first = np.where([row.is_dated for row in instance.existing], np.nan, first)
     return [
@@ -178,6 +174,7 @@ def _existing(instance: Instance) -> Columns:
         ("first_stage", stages.avoiding(first)),
         ("last_stage", stages.avoiding(last)),
         *_unless(np.nan, {"first_year": since, "last_year": until}),
+        *_unless(0.0, {"due": due}),
     ]
 
 
@@ -206,7 +203,10 @@ def _customers(instance: Instance) -> Columns:
                 rows.put_datum(datum, compact(stored), datum.default)
     for name, values in _coordinates(instance.customer_coordinates):
         rows.put(name, values, item=everybody)
-    return rows.table("customer", instance.customers, {})
+    labels = {"group": instance.customer_group} if instance.customer_group else {}
+    for name in labels:
+        rows.put(name, everybody, item=everybody)
+    return rows.table("customer", instance.customers, labels)
 
 
 def _costs(instance: Instance, routes: Routes, column: str, ends: tuple[str, ...]) -> Columns:

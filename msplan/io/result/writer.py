@@ -4,14 +4,16 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from msplan.io.atomic import Writer, replace_files
+from msplan.io.atomic import Writer
+from msplan.io.claim import Output, Place, claimed
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.result.rules import RULES, write_rules
 from msplan.io.result.tables import (
@@ -26,33 +28,83 @@ from msplan.io.result.tables import (
 from msplan.io.settings import risk_settings
 from msplan.io.tables.csv_writer import write_csv
 from msplan.io.tables.parquet import require_pyarrow, write_parquet
+from msplan.problem.instance import Instance
 from msplan.problem.result import Result, Step
 from msplan.version import __version__
 
 CHECKPOINT = "checkpoint.npz"
 UNFINISHED = "unfinished.npz"  # the checkpoint of a later solve, which has not replaced the result yet
-# How the tables begin that an earlier result may have left. Users keep tables of their own under such names.
+SUMMARY, PROGRESS = "summary.json", "progress.csv"
+TABLES = ("capacity", "sites", "flows", "supplies", "removals")
+FILES = (CHECKPOINT, UNFINISHED, RULES, PROGRESS, SUMMARY, *(f"{name}.csv" for name in TABLES))
+# How the tables of a result begin. Users keep tables of their own under such names.
 EARLIER = {
     "capacity.csv": "node,stage,facility,added,units",
     "flows.csv": "node,facility,customer,amount",
     "sites.csv": ",".join(SITE_COLUMNS) + "\n",
     "supplies.csv": ",".join(SUPPLY_COLUMNS) + "\n",
+    "removals.csv": "node,facility,ordered_in,last_stage,removed\n",
 }
 LIBRARIES = ("numpy", "scipy", "numba", "ot", "highspy", "pyomo", "mpisppy", "mpi4py")
 
 
 def write_result(
-    result: Result, path: str | os.PathLike[str], *, extra: Mapping[str, Writer] | None = None, parquet: bool = False
+    result: Result,
+    path: str | os.PathLike[str],
+    *,
+    extra: Mapping[str, Writer] | None = None,
+    parquet: bool = False,
+    force: bool = False,
 ) -> None:
     """Write the result folder. It replaces an earlier result whole or not at all, and other files stay.
 
     `extra` maps further file names to functions that write them, given a path; they are part of the same step.
     An earlier checkpoint belongs to the earlier result, so it goes unless `extra` brings a new one.
     With `parquet`, the large tables are Parquet files in place of CSV.
+    A file that msplan did not write, or that has been changed since, is replaced only with `force`.
     """
     if parquet:
         require_pyarrow()
-    save_result(result, path, table_writers(result, parquet), extra or {}, keep=True)
+    if isinstance(path, Output):
+        path.write(result_writers(result, table_writers(result, parquet), extra or {}), files_of_result(path))
+        return
+    with claimed_for_result(path, result.instance, parquet=parquet, force=force) as output:
+        output.check(extra or {})
+        write_result(result, output, extra=extra, parquet=parquet)
+
+
+@contextmanager
+def claimed_for_result(
+    path: Place,
+    instance: Instance,
+    *,
+    parquet: bool = False,
+    resume: bool = False,
+    force: bool = False,
+    inputs: Iterable[Place] = (),
+) -> Iterator[Output]:
+    """Claim a folder, and raise InputError unless a result of this instance may be written there."""
+    with claimed(path, force=force, inputs=inputs) as output:
+        if SUMMARY not in output.marks:
+            output.adopt(name for name in _unrecorded_result(output.folder) if name not in output.marks)
+        if resume:  # which reads them, and so knows better whose they are
+            output.adopt([CHECKPOINT, UNFINISHED])
+        output.check([*files_of_result(output), *_names(instance, parquet, output.folder)])
+        yield output
+
+
+def _names(instance: Instance, parquet: bool, folder: Path) -> list[str]:
+    """Of the files that a solve may write. Any part of a Parquet table that is there counts as one."""
+    optional = {"supplies": bool(instance.supply), "removals": instance.removes.any()}
+    tables = [name for name in TABLES if optional.get(name, True)]
+    if parquet:
+        files = [name for name in sorted(os.listdir(folder)) if PARQUET_FILE.fullmatch(name)]
+        files = [name for name in files if name.partition(".")[0] in tables]
+    else:
+        files = [f"{name}.csv" for name in tables]
+    if instance.rules:
+        files.append(RULES)
+    return [*files, PROGRESS, SUMMARY, CHECKPOINT, UNFINISHED]
 
 
 def table_writers(result: Result, parquet: bool) -> dict[str, Writer]:
@@ -63,24 +115,36 @@ def table_writers(result: Result, parquet: bool) -> dict[str, Writer]:
     return {parquet_name(name) if parquet else f"{name}.csv": partial(write, build) for name, build in tables}
 
 
-def save_result(
-    result: Result, path: str | os.PathLike[str], tables: Mapping[str, Writer], extra: Mapping[str, Writer], keep: bool
-) -> None:
-    """`keep` is as for `replace_files`."""
-    writers: dict[str, Writer] = {
+def result_writers(result: Result, tables: Mapping[str, Writer], extra: Mapping[str, Writer]) -> dict[str, Writer]:
+    return {
         **tables,
         **({RULES: partial(write_rules, result.instance.rules)} if result.instance.rules else {}),
-        "progress.csv": partial(_write_progress, result),
+        PROGRESS: partial(_write_progress, result),
         **extra,
-        "summary.json": partial(_write_summary, result, list(filter(PARQUET_FILE.fullmatch, tables))),
+        SUMMARY: partial(_write_summary, result, list(filter(PARQUET_FILE.fullmatch, tables))),
     }
-    replace_files(path, writers, files_of_result(Path(path)), keep)
 
 
-def files_of_result(folder: Path) -> list[str]:
-    """All that may belong to the result that is there."""
+def files_of_result(output: Output) -> list[str]:
+    """Those of the result that msplan wrote into the folder."""
+    return [name for name in output.marks if name in FILES or PARQUET_FILE.fullmatch(name)]
+
+
+def result_inputs(path: Path) -> list[Path]:
+    """All that a plan may be read from: the files of a result folder, or else the table at `path`."""
+    return [path / name for name in (*FILES, *parquet_files(path))] if path.is_dir() else [path]
+
+
+def _unrecorded_result(folder: Path) -> list[str]:
+    """The files of a result from before there were records, or of one that was copied without its record."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes()) if (folder / SUMMARY).is_file() else None
+    except (OSError, ValueError, RecursionError):
+        return []
+    if not (isinstance(summary, dict) and {"format", "model", "method", "objective"} <= set(summary)):
+        return []
     tables = [name for name, start in EARLIER.items() if _begins(folder / name, start)]
-    return [CHECKPOINT, UNFINISHED, RULES, *tables, *parquet_files(folder), "progress.csv", "summary.json"]
+    return [CHECKPOINT, UNFINISHED, RULES, *tables, *parquet_files(folder), PROGRESS, SUMMARY]
 
 
 def _begins(table: Path, start: str) -> bool:
