@@ -10,16 +10,16 @@ from msplan.forecast.outcome import QUANTILES, BackTest, Bands, Fit, within
 from msplan.forecast.periods import YEAR, stage_days
 from msplan.forecast.reduction import PATHS_PER_BRANCH, grow_tree
 from msplan.forecast.request import Request
-from msplan.forecast.spread import kept
+from msplan.forecast.spread import amount, kept, span
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.schema import LARGEST
+from msplan.problem.tree import Tree
 from msplan.runtime.memory import available_memory
 
 FRESH_PATHS = 1000
 MOST_PATHS, SAMPLE_VALUES = 20_000, 10_000_000
 LEAST_STAGES = 2  # of history: one change gives a trend, and a second its uncertainty
-ERRATIC = 0.5  # standard deviation of a stage's change in the logarithm
 
 
 def fit(history: History, request: Request) -> Fit:
@@ -31,14 +31,17 @@ def fit(history: History, request: Request) -> Fit:
     periods = fit_periods(history, cycle, lag, request.measure, request.missing) if cycle else None
     growth = _growth(history, levels, lag, request, request.stages)
     for_sample, for_tree, for_paths, for_test = np.random.default_rng(request.seed).spawn(4)
-    sample = growth.sample(count, for_sample)
-    tree, demand = grow_tree(growth, request.branching, sample, for_tree)
+    walk = growth.walk(count, for_sample)
+    sample = growth.paths(walk)
+    tree, demand = grow_tree(growth, request.branching, walk, sample, for_tree)
     paths = growth.sample(FRESH_PATHS, for_paths)
     if (beyond := np.maximum(demand.max(0), paths.max((0, 1))) > LARGEST).any():
         raise InputError(
             f"{history.source}: the demand of {listed(history.series, beyond)} grows beyond {LARGEST:g}. "
             "Use fewer --stages, --damping, a smaller --scale, or --since to leave out erratic early dates."
         )
+    quantiles = np.quantile(sample.sum(2), QUANTILES, axis=0)
+    _check_band(history, tree, demand, quantiles)
     notes = level_notes(history, levels, lag, request.measure, request.missing)
     return Fit(
         history,
@@ -47,10 +50,10 @@ def fit(history: History, request: Request) -> Fit:
         tree,
         demand,
         paths,
-        Bands(len(levels) - 1 + lag * np.arange(request.stages), np.quantile(sample.sum(2), QUANTILES, axis=0)),
+        Bands(len(levels) - 1 + lag * np.arange(request.stages), quantiles),
         tuple(kept(demand[at], tree.probability[at], sample[:, t]) for t, at in enumerate(tree.levels) if t),
         _back_test(history, levels, lag, request, count, for_test),
-        (*history.notes, *notes, *_cautions(history, growth, stages_seen(levels, lag), lag, request)),
+        (*history.notes, *notes, *_cautions(history, stages_seen(levels, lag), lag, request)),
         periods,
     )
 
@@ -67,7 +70,7 @@ def _totals(levels: Floats) -> Floats:
 def _growth(history: History, levels: Floats, lag: int, request: Request, stages: int) -> Growth:
     year = YEAR / history.calendar.days
     seasonal = _splits_years(request) and _shows_seasons(history, stages_seen(levels, lag), lag)
-    return fit_growth(levels, lag, stages, year if seasonal else None, request.damping)
+    return fit_growth(levels, lag, stages, year, seasonal, request.damping)
 
 
 def _splits_years(request: Request) -> bool:
@@ -83,7 +86,7 @@ def _shows_seasons(history: History, seen: float, lag: int) -> bool:
 def _sample_size(request: Request, customers: int) -> int:
     count = min(MOST_PATHS, max(FRESH_PATHS, SAMPLE_VALUES // (request.stages * customers)))
     crowd = max(count, PATHS_PER_BRANCH * max(request.branches))
-    needed = 8 * customers * (5 * count * request.stages + 10 * crowd + 6 * request.nodes)
+    needed = 8 * customers * (6 * count * request.stages + 10 * crowd + 6 * request.nodes)
     if needed > (available := available_memory()):
         raise InputError(
             f"a tree of {request.nodes:,} nodes for {customers:,} customers needs about {needed // 2**20:,} MiB of "
@@ -104,6 +107,19 @@ def _check_length(history: History, levels: Floats, lag: int, request: Request) 
         )
 
 
+def _check_band(history: History, tree: Tree, demand: Floats, quantiles: Floats) -> None:
+    """Where the band spans orders of magnitude, a few paths carry the mean out of it, and the tree with it."""
+    for stage, level in enumerate(tree.levels):
+        low, high = quantiles[[0, -1], stage]
+        mean = tree.probability[level] @ demand[level].sum(1)
+        if not within(mean, low, high):
+            raise InputError(
+                f"{history.source}: the history is too erratic to look so far ahead. At stage {stage + 1} the mean "
+                f"demand, {amount(mean)}, lies outside the 90% band, {span(low, high)}. Give --stages {stage}, a "
+                "longer --stage-length, or --since to leave out erratic early dates."
+            )
+
+
 def _back_test(
     history: History, levels: Floats, lag: int, request: Request, count: int, random: np.random.Generator
 ) -> BackTest | None:
@@ -119,19 +135,12 @@ def _back_test(
     return BackTest(periods, np.quantile(sample.sum(2), QUANTILES, axis=0), _totals(levels[:, begun]), inside.mean(1))
 
 
-def _cautions(history: History, growth: Growth, seen: float, lag: int, request: Request) -> list[str]:
-    erratic = (np.linalg.norm(growth.factor, axis=0) > ERRATIC) & (growth.root + growth.offset > 0)
+def _cautions(history: History, seen: float, lag: int, request: Request) -> list[str]:
     cases = [
-        (seen < 4, f"The history covers only {seen:.1f} stages, so the trend and its spread are rough."),
         (request.stages - 1 > seen, "The tree looks further ahead than the history looks back."),
         (
             _splits_years(request) and not _shows_seasons(history, seen, lag),
             "The history is too short to tell seasons from growth, so seasonal swings count as uncertainty.",
-        ),
-        (
-            erratic.any(),
-            f"Erratic growth gives a very wide spread and a high mean: {listed(history.series, erratic)}. "
-            "--since or --measure mean may calm it.",
         ),
     ]
     return [text for holds, text in cases if holds]

@@ -54,7 +54,7 @@ def level_notes(history: History, levels: Floats, lag: int, measure: str, missin
     gaps = ~seen & np.logical_or.accumulate(active) & np.logical_or.accumulate(seen[::-1])[::-1]
     cases = [
         (idle, "No demand at any date, so none in the tree"),
-        (np.argmax(active, 0) > np.argmax(active.any(1)), "Began late, so the others' growth stands in before that"),
+        (np.argmax(active, 0) > np.argmax(active.any(1)), "Began late, so less is known of its growth"),
     ]
     if missing == "gap":
         bridged = f"Gaps bridged by straight lines, {gaps.sum():,} in all (if no row means none, give --missing zero)"

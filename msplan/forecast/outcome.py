@@ -9,7 +9,7 @@ import numpy as np
 from msplan.forecast.cycles import Periods
 from msplan.forecast.growth import Growth
 from msplan.forecast.history import History
-from msplan.forecast.spread import Kept, amount, kept_table
+from msplan.forecast.spread import Kept, amount, kept_table, span
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.tree import Tree
 from msplan.problem.words import counted
@@ -53,15 +53,15 @@ class Fit:
 
     def summary(self) -> str:
         label, growth, last = self.history.calendar.label, self.growth, len(self.totals) - 1
-        rate = np.average(np.expm1(growth.damping * growth.trend), weights=growth.root + growth.offset) + 0.0
-        pace = "a stage" if growth.damping == 1 else "in the next stage after damping"
+        rate = round(growth.rate, 3) + 0.0
         dates = list(map(label, self.forecast.periods))
         stages = kept_table(self.tree, self.demand, dates, self.forecast.quantiles[[0, -1]], self.kept)
-        span = f"at {last + 1:,} dates" if self.periods else f"in {last + 1:,} periods"
+        length = f"at {last + 1:,} dates" if self.periods else f"in {last + 1:,} periods"
+        buying = buyers(self.history.customers, self.history.products)
         lines = [
-            f"History  {buyers(self.history.customers, self.history.products)} {span}, {label(0)} to {label(last)}",
+            f"History  {buying} {length}, {label(0)} to {label(last)}",
             f"Root     total demand {amount(growth.root.sum())} at {label(last)}",
-            f"Trend    {rate:+.1%} {pace}, from the equivalent of {growth.observations:.1f} independent stages",
+            f"Trend    {rate:+.1%} in the next stage, from the equivalent of {growth.observations:.1f} independent stages",
             f"Tree     {len(self.tree):,} nodes, {len(self.tree) - self.tree.parents:,} scenarios",
             *self._periods(),
         ]
@@ -85,7 +85,7 @@ class Fit:
             return ["No back-test: it needs three stages of history."]
         return [f"Back-test, fitted on the history up to {label(test.periods[0])}:"] + [
             f"  {label(period)}: the truth, {amount(test.truth[period])}, is "
-            f"{'inside' if test.inside[t] else 'OUTSIDE'} the 90% band, {_band(test, t)}; "
+            f"{'inside' if test.inside[t] else 'OUTSIDE'} the 90% band, {span(*test.quantiles[[0, -1], t])}; "
             f"{test.customers_inside[t]:.0%} of customers are inside their own"
             for t, period in enumerate(test.periods[1:], 1)
         ]
@@ -98,7 +98,3 @@ def buyers(customers: Sequence[str], products: Sequence[str]) -> str:
 def within(truth: Floats, low: Floats, high: Floats) -> np.ndarray:
     """Allows for rounding, since a history without noise gives a band without width."""
     return (truth >= low * (1 - 1e-9)) & (truth <= high * (1 + 1e-9))
-
-
-def _band(forecast: Bands, stage: int) -> str:
-    return f"{amount(forecast.quantiles[0, stage])} to {amount(forecast.quantiles[-1, stage])}"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msplan.forecast.growth import Growth
+from msplan.forecast.growth import Growth, Walkers
 from msplan.forecast.spread import widen
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.tree import Tree
@@ -14,30 +14,34 @@ ROUNDS = 12
 
 
 def grow_tree(
-    growth: Growth, branches: Sequence[int], sample: Floats, random: np.random.Generator
+    growth: Growth, branches: Sequence[int], walk: list[Walkers], sample: Floats, random: np.random.Generator
 ) -> tuple[Tree, Floats]:
-    """A tree and its demand, with the mean and spread of `sample`, which is (paths, stages, customers).
+    """A tree and its demand, with the mean and spread of `sample`, which is the `walk` as (paths, stages, customers).
 
-    Each node carries a crowd of paths one stage on and clusters them into its children. A child resamples its own
-    cluster, so a deep or unlikely node does not run out of paths.
+    Each node clusters its paths into its children. One that has too few copies them and draws their futures afresh, so
+    a deep or unlikely node does not run out of paths.
     """
     widths = np.cumprod([1, *branches])
     first = np.r_[0, np.cumsum(widths)]
     names, parent, chance = ["now"] * first[-1], np.full(first[-1], -1), np.ones(first[-1])
     demand = np.tile(growth.root, (first[-1], 1))
-    waiting = [(0, 0, growth.start(len(sample), random))] if branches else []
+    waiting: list[tuple[int, int, Ints | Walkers]] = [(0, 0, np.arange(len(sample)))] if branches else []
     while waiting:
-        node, stage, walkers = waiting.pop()
-        crowd = max(len(sample) // widths[stage], PATHS_PER_BRANCH * branches[stage])
-        walkers = walkers.take(np.resize(random.permutation(len(walkers.trend)), crowd))
-        walkers = growth.advance(walkers, stage, random)
-        points = growth.demand(walkers)
+        node, stage, crowd = waiting.pop()  # a crowd is rows of the sample, or paths of the node's own
+        least = PATHS_PER_BRANCH * branches[stage]
+        if isinstance(crowd, Walkers) or len(crowd) < least:
+            walkers = crowd if isinstance(crowd, Walkers) else walk[stage].take(crowd)
+            copies = np.resize(random.permutation(len(walkers.trend)), max(least, len(walkers.trend)))
+            crowd = growth.advance(walkers.take(copies), stage, random)
+            points = growth.demand(crowd, stage + 1)
+        else:
+            points = sample[crowd, stage + 1]
         for k, members in enumerate(cluster(points, branches[stage])):
             child = first[stage + 1] + (node - first[stage]) * branches[stage] + k
             names[child] = f"{names[node]}-{k + 1}" if node else f"b{k + 1}"
-            parent[child], chance[child], demand[child] = node, len(members) / crowd, points[members].mean(0)
+            parent[child], chance[child], demand[child] = node, len(members) / len(points), points[members].mean(0)
             if stage + 1 < len(branches):
-                waiting.append((child, stage + 1, walkers.take(members)))
+                waiting.append((child, stage + 1, crowd.take(members)))
     tree = Tree(tuple(names), parent, np.repeat(np.arange(len(widths)), widths), chance)
     for stage, level in enumerate(tree.levels[1:], 1):
         demand[level] = widen(demand[level], tree.probability[level], sample[:, stage])

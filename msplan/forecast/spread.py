@@ -10,6 +10,7 @@ from msplan.problem.tree import Tree
 from msplan.problem.words import aligned
 
 MOST_POWER = 2.0
+ROUNDS = 100  # of holding nodes inside the sample and restoring their mean
 TAIL = 0.05
 
 
@@ -26,19 +27,37 @@ def widen(nodes: Floats, chance: Floats, sample: Floats, weight: Floats | None =
     """Restore the spread that averaging within clusters lost; (nodes, customers) in and out.
 
     Demand is raised to a power, which keeps it positive and stretches the upper tail most, and scaled to each
-    customer's mean. The power stops where the total or the customers reach the sample's spread.
-    `weight` has the paths' probabilities, if they differ.
+    customer's mean. The power stops where the total or the customers reach the sample's spread, or where a
+    total would leave the sample's range. `weight` has the paths' probabilities, if they differ.
     """
     mean = sample.mean(0) if weight is None else weight @ sample
     wanted = _deviations(sample, _equal(sample) if weight is None else weight)
     relative = np.divide(nodes, nodes.max(0), out=np.ones_like(nodes), where=nodes.any(0))
+    least, most = sample.sum(1).min(), sample.sum(1).max()
     low, high = 1 / MOST_POWER, MOST_POWER
     for _ in range(20):
         power = (low + high) / 2
         raised = relative**power
         widened = raised * (mean / (chance @ raised))
-        low, high = (low, power) if (_deviations(widened, chance) > wanted).any() else (power, high)
-    return widened
+        outside = widened.sum(1).max() > most or widened.sum(1).min() < least
+        too_wide = (outside and power > 1) or (_deviations(widened, chance) > wanted).any()
+        low, high = (low, power) if too_wide else (power, high)
+    return _inside(widened, chance, mean, sample)
+
+
+def _inside(nodes: Floats, chance: Floats, mean: Floats, sample: Floats) -> Floats:
+    """No customer's demand, and no total, lies beyond the sample's. The other nodes make up the `mean`."""
+    lowest, highest, totals = sample.min(0), sample.max(0), sample.sum(1)
+    for _ in range(ROUNDS):
+        held = np.clip(nodes, lowest, highest)
+        apart = held.sum(1) - mean.sum()
+        allowed = np.clip(apart, totals.min() - mean.sum(), totals.max() - mean.sum())
+        beyond = abs(apart - allowed) > 1e-12 * mean.sum()
+        held[beyond] = mean + (held[beyond] - mean) * (allowed[beyond] / apart[beyond])[:, None]
+        if np.allclose(chance @ held, mean, rtol=1e-10, atol=0):
+            break
+        nodes = held + (mean - chance @ held)
+    return held
 
 
 def kept(nodes: Floats, chance: Floats, sample: Floats, weight: Floats | None = None) -> Kept:
@@ -53,17 +72,22 @@ def kept(nodes: Floats, chance: Floats, sample: Floats, weight: Floats | None = 
 def kept_table(tree: Tree, demand: Floats, names: Sequence[str], band: Floats, shares: Sequence[Kept]) -> list[str]:
     """A line for each later stage. `band` has the 5% and 95% quantiles of the paths' total demand; (2, stages)."""
     rows = [
-        ["", "", "mean total", "", "spread kept,", "spread kept,", "top 5%", "paths over"],
-        ["stage", "date" * any(names), "demand", "90% band", "total", "customers", "kept", "top node"],
+        ["", "", "mean total", "90% band", "range of", "spread kept,", "spread kept,", "top 5%", "paths over"],
+        ["stage", "date" * any(names), "demand", "of paths", "the nodes", "total", "customers", "kept", "top node"],
     ]
     for t, (level, share) in enumerate(zip(tree.levels[1:], shares, strict=True), 1):
-        mean, ends = tree.probability[level] @ demand[level].sum(1), " to ".join(map(amount, band[:, t]))
-        rows.append([str(t + 1), names[t], amount(mean), ends, *(f"{one:.0%}" for one in share)])
+        totals = demand[level].sum(1)
+        figures = [amount(tree.probability[level] @ totals), span(*band[:, t]), span(totals.min(), totals.max())]
+        rows.append([str(t + 1), names[t], *figures, *(f"{one:.0%}" for one in share)])
     return ["", *aligned(rows, left=(1,))] if shares else []
 
 
 def amount(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def span(low: float, high: float) -> str:
+    return f"{amount(low)} to {amount(high)}"
 
 
 def _equal(sample: Floats) -> Floats:
