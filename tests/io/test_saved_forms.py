@@ -93,7 +93,7 @@ def test_each_table_reads_the_same_however_it_is_saved(renamed, way):
         assert fingerprint(saved) == fingerprint(clean), name
     assert saved.facilities == ("Köln", "Everett", "#2")
     assert (saved.customer_coordinates == clean.customer_coordinates).all()
-    assert all("read as cp1252" in note for note in saved.notes)
+    assert all("is not UTF-8" in note for note in saved.notes)
     assert bool(saved.notes) == (way == "cp1252")
 
 
@@ -178,22 +178,43 @@ def test_a_range_can_settle_the_mark(read):
     assert read("lat;b\n47,381;1\n").numbers("lat", high=90)[0] == 47.381
 
 
+@pytest.mark.parametrize("rows_before", [0, 25_000])
 @pytest.mark.parametrize(
-    ("name", "page"),
+    ("towns", "page"),
     [
-        ("Köln", "cp1252"), ("Montréal", "cp1252"), ("Gießen", "cp1252"), ("Genève", "cp1252"),
-        ("São Paulo", "cp1252"), ("Łódź", "cp1250"), ("Plzeň", "cp1250"), ("Москва", "cp1251"), ("Αθήνα", "cp1253"),
-        ("İzmir", "cp1254"), ("Köln", "cp850"), ("Köln", "mac_roman"), ("東京", "cp932"), ("北京", "cp936"),
+        ("Köln,Düsseldorf,Gießen", "cp1252"), ("Montréal,Québec", "cp1252"), ("Genève,Zürich,Neuchâtel", "cp1252"),
+        ("São Paulo,Brasília", "cp1252"), ("Łódź,Kraków", "cp1250"), ("Plzeň,Přerov", "cp1250"), ("Москва", "cp1251"),
+        ("Αθήνα", "cp1253"), ("İzmir,Muğla", "cp1254"), ("Köln,München", "cp850"), ("Köln,München", "mac_roman"),
+        ("東京,さいたま", "cp932"), ("北京,上海,广州", "cp936"), ("서울,부산", "cp949"),
     ],
 )  # fmt: skip
-def test_a_code_page_is_right_or_asked_for(read, name, page):
-    content = f"town,size\n{name},1\n".encode(page)
-    assert read(content, encoding=page).cell("town", 0) == name
-    try:
-        outcome = read(content).cell("town", 0)
-    except InputError as error:
-        outcome = str(error)
-    assert outcome == name or (outcome.startswith("t.csv, row 2: ") and "encoding = " in outcome)
+def test_a_code_page_is_recognised_however_late_its_letters_come(read, towns, page, rows_before):
+    names = ["Everett"] * rows_before + towns.split(",")
+    table = read(as_text([["town", "size"], *([name, 1] for name in names)]).encode(page))
+    assert list(table.cells("town")) == names
+    assert table.notes[0].startswith("t.csv is not UTF-8. It was read as")
+
+
+@pytest.mark.parametrize(
+    ("saved_as", "stated", "name"),
+    [("cp1252", "cp1251", "Kцln"), ("utf-8", "cp1251", "Köln"), ("utf-16", "cp1251", "Köln")],
+)
+def test_a_stated_code_page_holds_for_all_but_unicode(read, saved_as, stated, name):
+    table = read("town,size\nKöln,1\n".encode(saved_as), encoding=stated)
+    assert (table.cell("town", 0), table.notes) == (name, [])
+
+
+@pytest.mark.parametrize("rows_before", [0, 25_000])
+@pytest.mark.parametrize("name", ["+ZeVnLIqe-", "~{<:Ky2;S{#NpJ)l6HK!#~}", "<meta charset=koi8-r>é", "Genève"])
+def test_valid_utf_8_is_never_taken_for_anything_else(read, name, rows_before):
+    table = read("town,size\n" + "Everett,1\n" * rows_before + f"{name},1\n")
+    assert (table.cell("town", rows_before), table.notes) == (name, [])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_file_of_two_encodings_is_refused_at_its_row(read, encoding):
+    with pytest.raises(InputError, match="row 3: the text is only partly UTF-8"):
+        read("town,size\nKöln,1\n".encode(encoding) + b"K\xf6ln,2\n")
 
 
 def test_settings_say_what_files_leave_open(depots, edit):
@@ -201,8 +222,6 @@ def test_settings_say_what_files_leave_open(depots, edit):
         path.write_bytes(path.read_text().replace("Kent", "Genève").encode("cp1252"))
     demand = depots / "demand.csv"
     demand.write_text(demand.read_text().replace(",", ";").replace("180", "1.800"))
-    with pytest.raises(InputError, match=r'facilities.csv, row 2: .*"Genève" \(cp1252\) or "Genčve"'):
-        read_instance(depots)
     edit(depots / "settings.toml", "name", 'encoding = "cp1252"\nname')
     with pytest.raises(InputError, match=r'demand.csv, row 2: the demand of "Seattle" is "1.800"'):
         read_instance(depots)
@@ -218,8 +237,9 @@ def test_a_bad_setting_for_reading_is_named(depots, edit, line):
         read_instance(depots)
 
 
-def test_plain_files_load_no_workbook_library(depots):
-    code = "import sys, msplan; msplan.read_instance(sys.argv[1]); print({'openpyxl', 'xlrd'} & set(sys.modules))"
+def test_plain_files_load_no_library_for_other_forms(depots):
+    libraries = {"chardet", "openpyxl", "pyarrow", "xlrd"}
+    code = f"import sys, msplan; msplan.read_instance(sys.argv[1]); print({libraries} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code, depots], text=True).strip() == "set()"
 
 

@@ -1,25 +1,28 @@
 """Open a file within the limits on size, and decode its text."""
 
-import codecs
 import io
 import os
+import re
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, TextIO, TypeVar
 
 from msplan.io import limits
+from msplan.io.wording import quoted
 from msplan.problem.errors import InputError
 
 T = TypeVar("T")
-MARKED = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# What spreadsheets save. Among all of chardet's encodings, rare ones win too often on a table's few words.
+UNICODE = ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
+WINDOWS = ("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874")
+EAST_ASIAN = ("cp932", "cp949", "gb18030", "big5hkscs")
+DOS_AND_MAC = ("cp850", "cp852", "cp866", "mac_roman")
+BETWEEN_WORDS = re.compile(rb"[\x00-\x2f:;]")  # bytes that are part of no letter in any of these code pages
+SAMPLED_LINES = 30_000
+REMEDY = 'Save it as UTF-8, or name its code page in the settings of an instance, as in encoding = "cp1252".'
 
 
 @contextmanager
@@ -47,24 +50,17 @@ def decode(file: BinaryIO, source: str, read: Callable[[TextIO], T], encoding: s
     if encoding is not None and not is_encoding(encoding):
         raise InputError(f'the encoding {encoding!r} is unknown. Give a name such as "cp1252".')
     _refuse_excess(file, source)
-    declared = _unicode_form(file.read(4096))
-    if declared is None:
-        try:
-            return _read(file, "utf-8", read), []
-        except UnicodeDecodeError:
-            file.seek(0)
-    chosen, notes = declared or encoding, []
-    if chosen is None:
-        from msplan.io.tables.code_pages import code_page
-
-        chosen, note = code_page(file.read(), source)
-        notes.append(note)
+    if b"\0" not in file.read(4096):  # UTF-16 can be valid UTF-8, but then it is full of NUL characters
+        with suppress(UnicodeDecodeError):
+            return _read(file, "utf-8-sig", read), []
+    file.seek(0)
+    data = file.read()
+    chosen, notes = _encoding_of(data, source, encoding)
     try:
         return _read(file, chosen, read), notes
     except UnicodeError:
-        file.seek(0)
-        place = f"{source}, row {_undecodable_row(file.read(), chosen)}"
-        raise InputError(f"{place}: the text is not valid {chosen.removesuffix('-sig')}. Save it as UTF-8.") from None
+        place = f"{source}, row {_undecodable_row(data, chosen)}"
+        raise InputError(f"{place}: the text is not valid {chosen}. {REMEDY}") from None
 
 
 def is_encoding(name: object) -> bool:
@@ -83,15 +79,35 @@ def _read(file: BinaryIO, encoding: str, read: Callable[[TextIO], T]) -> T:
         text.detach()
 
 
-def _unicode_form(start: bytes) -> str | None:
-    """From a byte order mark, or from the zero byte that UTF-16 puts beside each digit and separator."""
-    for mark, encoding in MARKED:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > max(len(start) // 20, 4 * min(even, odd), 1):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def _encoding_of(data: bytes, source: str, stated: str | None) -> tuple[str, list[str]]:
+    """Of text that is not UTF-8, and notes.
+
+    chardet scores only the first 16 KB of what it is given, which in a table may be all digits. So it gets the words.
+    """
+    import chardet
+
+    words = _foreign_words(data)
+    sample = data if b"\0" in data else b" ".join(words)
+    candidates = UNICODE + WINDOWS + EAST_ASIAN + DOS_AND_MAC
+    found = chardet.detect(sample, include_encodings=candidates, compat_names=False, no_match_encoding=None)["encoding"]
+    if found in UNICODE:
+        return found, []
+    if stated:
+        return stated, []
+    if found is None or b"\0" in data:
+        raise InputError(f"{source}: this is not plain text in any usual encoding. {REMEDY}")
+    if 2 * sum("\ufffd" in word.decode(errors="replace") for word in words) <= len(words):
+        # A file that was joined from two encodings would spell one name in two ways.
+        raise InputError(f"{source}, row {_undecodable_row(data, 'utf-8')}: the text is only partly UTF-8. {REMEDY}")
+    word = quoted(words[0].decode(found, "replace"))
+    return found, [f"{source} is not UTF-8. It was read as {found}, in which it has {word}."]
+
+
+def _foreign_words(data: bytes) -> list[bytes]:
+    """The distinct words that are not ASCII."""
+    lines = dict.fromkeys(line for line in data.splitlines() if not line.isascii())
+    words = BETWEEN_WORDS.split(b" ".join(islice(lines, SAMPLED_LINES)))
+    return [word for word in dict.fromkeys(words) if not word.isascii()]
 
 
 def _refuse_excess(file: BinaryIO, source: str) -> None:
