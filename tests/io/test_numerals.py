@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from msplan.io.tables.numerals import bare_numbers
+from msplan.io.tables.numerals import bare_numbers, readings
 
 
 def test_the_quick_reading_agrees_with_float_to_the_last_bit():
@@ -17,3 +17,30 @@ def test_the_quick_reading_agrees_with_float_to_the_last_bit():
 @pytest.mark.parametrize("text", ["1,5;2", "1;;2", "1;", "007", "1.;2", "true", "1.2.3", "9" * 400, "\ud800"])
 def test_the_quick_reading_leaves_anything_else_alone(text):
     assert len(bare_numbers(text, ";")) == 0
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "(2500.5)",
+        "(2,500.50)",
+        "($2,500.50)",
+        " $  (2,500.50) ",
+        "(2.500,50 €)",
+        "(2 500,5) €",
+        "2.500,50-",
+        "\u20132500.5",
+    ],
+)
+def test_an_accountant_writes_a_negative_number_in_several_ways(cell):
+    assert np.nanmax(readings(cell)) == np.nanmin(readings(cell)) == -2500.5
+
+
+@pytest.mark.parametrize("cell", [" $ -   ", "- €"])
+def test_a_dash_beside_a_currency_is_no_money(cell):
+    assert readings(cell) == (0, 0)
+
+
+@pytest.mark.parametrize("cell", ["12 (3)", "(D)", "(-5)", "-(5)", "()", "($)", "(5", "-", "2030-", "2030\u201331"])
+def test_other_brackets_and_dashes_make_no_number(cell):
+    assert np.isnan(readings(cell)).all()

@@ -44,8 +44,8 @@ class Decimals:
         blocks = (block for k in self.table.data_columns() for block in self.table.blocks[k])
         return self.plain and not any("," in block and DIGIT_COMMA_DIGIT.search(block) for block in blocks)
 
-    def read(self, column: int, label: str, high: float) -> Floats:
-        """The column's values, with nan for a cell that is no number."""
+    def read(self, column: int, label: str, high: float, whole: bool = False) -> Floats:
+        """The column's values, with nan for a cell that is no number. They should be `whole`, and at most `high`."""
         table = self.table
         found = Readings(table.raw(column), len(table))
         if len(signs := {sign for block in table.blocks[column] for sign in CURRENCY.findall(block)}) > 1:
@@ -66,6 +66,9 @@ class Decimals:
         has_commas = any("," in block for block in table.blocks[column])
         if mark := self._from_elsewhere(self.plain and not has_commas):
             return found.values[mark]
+        in_wholes = [mark for mark in MARKS if not (found.values[mark][found.ambiguous] % 1).any()]
+        if whole and len(in_wholes) == 1:
+            return found.values[in_wholes[0]]
         row = int(found.ambiguous.argmax())
         text = table.cell(column, row)
         small, large = sorted((found.values[mark][row] for mark in MARKS), key=abs)

@@ -1,4 +1,4 @@
-"""Numbers as people write them: with either decimal mark, thousands separators, a currency, a percent or a slash."""
+"""Numbers as written: with either decimal mark, grouped digits, a currency, a percent, a slash or brackets."""
 
 import math
 import re
@@ -18,11 +18,14 @@ CURRENCY = re.compile("[$€£¥₹]")
 DIGIT_COMMA_DIGIT = re.compile(r",(?<=\d,)\d")  # the comma comes first, which makes the search fast
 MONTH = re.compile(r"(19|20)\d\d\.\d\d?|\d\d?\.(19|20)\d\d")
 
-_SPELLINGS = str.maketrans("\u2212\u2019\u00a0\u2009\u202f", "-'   ")
+_SPELLINGS = str.maketrans("\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   ")
 _FRACTION = re.compile(
     r"(?:([0-9]{1,15}) +)?([0-9]{1,15}) ?[/\u2044] ?(?!(?:19|20)\d\d$)([1-9][0-9]{0,14})"
 )  # no month of a year
-_MONEY = rf"([-+]?){CURRENCY.pattern} ?(.+)|(.+?) ?{CURRENCY.pattern}"
+_MONEY = rf"([-+]?){CURRENCY.pattern} *(.+)|(.*?[^ ]) *{CURRENCY.pattern}"
+# Accountants put a negative number in brackets, or its sign last. A sign after a whole number may mean "and later".
+_BRACKETS = re.compile(r"([^()]*)\(([^()+-]+)\)([^()]*)")
+_SIGN_LAST = re.compile(r"(\d[\d.,' ]*\d)-")
 
 
 def readings(cell: str) -> tuple[float, float]:
@@ -36,9 +39,30 @@ def readings(cell: str) -> tuple[float, float]:
     if fraction := _FRACTION.fullmatch(text):
         whole, above, below = map(int, fraction.groups("0"))
         return (whole + above / below,) * 2
+    if "(" in text:
+        text = _without_brackets(text)
     if CURRENCY.search(text) and (money := re.fullmatch(_MONEY, text)):
         text = "".join(money.groups(""))
+        if text == "-":  # how an accounting format shows no money
+            return 0.0, 0.0
+    if text.endswith("-") and _SIGN_LAST.fullmatch(text) and not text[:-1].isdecimal():
+        text = f"-{text[:-1]}"
     return _value(_pattern(".").fullmatch(text)), _value(_pattern(",").fullmatch(text))
+
+
+def _without_brackets(text: str) -> str:
+    """With a minus sign in their place. Only a currency or a percent sign may stand outside them."""
+    if match := _BRACKETS.fullmatch(text):
+        before, inside, after = map(str.strip, match.groups())
+        outside = before + after
+        if re.search(r"\d", inside) and (outside in ("", "%") or CURRENCY.fullmatch(outside)):
+            return f"-{before}{inside}{after}"
+    return text
+
+
+def whole_readings(cell: str) -> set[int]:
+    """The whole numbers that a cell may mean: one for 2,035, and two for 2,000."""
+    return {int(value) for value in readings(cell) if value.is_integer()}
 
 
 def plain_number(text: str) -> float:
