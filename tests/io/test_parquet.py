@@ -2,10 +2,15 @@
 
 import json
 import shutil
+import subprocess
+import sys
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from jobs import patched, run
 from operations import random_operations
@@ -17,6 +22,7 @@ from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.instance.reader import read_together
 from msplan.io.tables import parquet
+from msplan.io.tables.text import given_table, read_table
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 
@@ -66,8 +72,6 @@ def test_any_table_that_pandas_converts_reads_as_its_csv_file(example, tmp_path)
 
 
 def test_each_rank_reads_only_its_groups_of_rows(monkeypatch, tmp_path):
-    import pyarrow.parquet as pq
-
     monkeypatch.setattr(parquet, "GROUP_CELLS", 50)
     msplan.write_instance(instance := msplan.generate_grid(stages=5), tmp_path, parquet=True)
     read, asked = pq.ParquetFile.read_row_groups, []
@@ -133,6 +137,117 @@ def test_a_history_may_be_parquet(tmp_path):
         msplan.fit(tmp_path / f"history.{ending}", date="date", stages=3, branches=2) for ending in ("parquet", "csv")
     )
     assert np.array_equal(one.demand, other.demand)
+
+
+def columns(table):
+    return {heading: list(table.cells(k)) for k, heading in enumerate(table.header)}
+
+
+LIMITS = pd.DataFrame({"stage": [1, 2, 3], "where": ["a", "b", "c"], "max": [5, 7, 6]})
+INDEXED = {
+    "evenly spaced": LIMITS.drop(columns="stage").set_axis(pd.RangeIndex(1, 4, name="stage")),
+    "by stage": LIMITS.set_index("stage"),
+    "by a column that is no key": LIMITS.set_index("where"),
+    "by two columns": LIMITS.set_index(["max", "where"]),
+    "by a number that stays a column": LIMITS.set_index("stage", drop=False),
+    "by a name that stays a column": LIMITS.set_index("where", drop=False),
+    "by row": LIMITS.set_axis([7, 3, 5]),
+}
+
+
+@pytest.mark.parametrize("index", INDEXED)
+def test_a_named_index_is_a_column_of_a_frame_and_of_its_file(index, tmp_path):
+    INDEXED[index].to_parquet(tmp_path / "t.parquet")
+    for given in (INDEXED[index], tmp_path / "t.parquet"):
+        table = given_table(given, "limits", ["limit", "node"])
+        assert columns(table) == LIMITS.astype(str).to_dict("list")
+        assert len(table.header) == 3
+
+
+def test_limits_that_are_indexed_by_stage_keep_their_stages(folder):
+    limits = pd.DataFrame({"limit": "cap", "of": "units", "max": [9, 20, 30]}, pd.RangeIndex(1, 4, name="stage"))
+    limits.to_csv(folder / "limits.csv")
+    meant = msplan.read_instance(folder).limits
+    (folder / "limits.csv").unlink()
+    limits.to_parquet(folder / "limits.parquet")
+    assert msplan.read_instance(folder).limits == meant
+    assert [limit.stage for limit in meant] == [1, 2, 3]
+
+
+def test_an_index_that_no_longer_fits_the_rows_is_refused(tmp_path):
+    pq.write_table(pa.Table.from_pandas(INDEXED["evenly spaced"]).slice(1), tmp_path / "t.parquet")
+    with pytest.raises(msplan.InputError, match=r'^t.parquet: pandas did not store the index "stage"'):
+        read_table(tmp_path / "t.parquet")
+
+
+@pytest.mark.parametrize("encoding", ["DELTA_LENGTH_BYTE_ARRAY", "DELTA_BYTE_ARRAY"])
+def test_the_encodings_of_version_2_are_read(encoding, folder):
+    """DuckDB writes names in the first, and Spark in the second."""
+    meant, demand = fingerprint(msplan.read_instance(folder)), pq.read_table(folder / "demand.parquet")
+    encodings = dict.fromkeys(demand.column_names, "BYTE_STREAM_SPLIT") | {"node": encoding}
+    pq.write_table(demand, folder / "demand.parquet", use_dictionary=False, column_encoding=encodings)
+    assert fingerprint(msplan.read_instance(folder)) == meant
+
+
+@pytest.mark.parametrize("partitions", [[], ["node"]])
+def test_a_table_may_be_a_folder_of_parts(partitions, folder):
+    path = folder / "demand.parquet"
+    meant, demand = fingerprint(msplan.read_instance(folder)), pq.read_table(path)
+    path.unlink()
+    pq.write_to_dataset(demand, path, partitions, max_rows_per_file=2, row_group_size=2)
+    (path / "_SUCCESS").touch()
+    (path / ".part-0.parquet.crc").write_text("crc")
+    assert fingerprint(msplan.read_instance(folder)) == meant
+
+
+def test_parts_keep_their_order_and_partitions_their_spelling(tmp_path):
+    files = ["town=007/part-2", "town=007/part-10", "town=__HIVE_DEFAULT_PARTITION__/part-0", "town=a%2Fb/part-0"]
+    for k, file in enumerate(tmp_path / "t.parquet" / name for name in files):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        pq.write_table(pa.table({"size": [k or 0.5]}), file)
+    assert columns(read_table(tmp_path / "t.parquet")) == {
+        "town": ["007", "007", "", "a/b"],
+        "size": ["0.5", "1", "2", "3"],
+    }
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [("_delta_log/0", "a Delta table"), ("_temporary/0", "has not finished"), ("part-1", "different columns")],
+)
+def test_a_folder_whose_files_are_not_one_table_is_refused(other, cause, tmp_path):
+    path = tmp_path / "t.parquet"
+    (path / other).parent.mkdir(parents=True)
+    pq.write_table(pa.table({"a": [1]}), path / "part-0")
+    pq.write_table(pa.table({"b": [1]}), path / other)
+    with pytest.raises(msplan.InputError, match=f"^t.parquet: .*{cause}"):
+        read_table(path)
+
+
+def test_a_period_is_its_text_whether_or_not_pandas_is_loaded(tmp_path):
+    frame = pd.DataFrame({unit: pd.PeriodIndex(["2030-04", None], freq=unit) for unit in "YQM"})
+    frame.set_index("Y").to_parquet(path := tmp_path / "t.parquet")
+    meant = {"Y": ["2030", ""], "Q": ["2030Q2", ""], "M": ["2030-04", ""]}
+    assert columns(read_table(path)) == meant
+    code = f"from msplan.io.tables.text import *; print(*map(read_table({str(path)!r}).cell, range(3), [0] * 3))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["2030", "2030Q2", "2030-04"]
+
+
+def test_a_duration_is_no_number_and_a_geometry_no_damage(tmp_path):
+    frame = pd.DataFrame({"lead": pd.to_timedelta([730], "D"), "shape": [b"\x01\x00\xff"], "size": ["2,5"]})
+    frame.to_parquet(tmp_path / "t.parquet")
+    table = read_table(tmp_path / "t.parquet")
+    assert table.numbers("size").tolist() == [2.5]
+    with pytest.raises(msplan.InputError, match='lead is "730 days'):
+        table.numbers("lead")
+
+
+def test_a_stored_number_owes_nothing_to_the_decimal_mark(tmp_path):
+    frame = pd.DataFrame({"a": [1.234, None], "b": [Decimal("1.234"), None], "text": ["2,5", "1,5"]})
+    frame.to_parquet(tmp_path / "t.parquet")
+    for given in (frame, tmp_path / "t.parquet"):
+        table = given_table(given, "t", (), decimal=",")
+        assert [table.numbers(name, 0)[0] for name in "ab"] == [1.234, 1.234]
 
 
 @pytest.mark.parametrize(

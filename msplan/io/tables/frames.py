@@ -1,11 +1,13 @@
 """A data frame as a table, which is then read as a file would be."""
 
 from collections.abc import Collection, Iterator, Sequence
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from msplan.io.tables.headings import meaning, standard
+from msplan.io.tables.numerals import EXACT
 from msplan.io.tables.table import Table
 from msplan.problem.errors import InputError
 
@@ -16,15 +18,15 @@ BLOCK_ROWS = 1000
 
 
 def frame_table(source: str, frame: "pd.DataFrame", keys: Collection[str]) -> Table:
-    """An index that is named as one of the `keys` counts as a column, and so does one of names where no key is."""
+    """An index with a name counts as a column. One without a name does if it holds names and no column is a key."""
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{source} must be a pandas DataFrame, not {type(frame).__name__}.")
     wanted = set(map(standard, keys))
-    if named := [key for key in frame.index.names if standard(str(key)) in wanted and key not in frame.columns]:
-        frame = frame.reset_index(named)
-    elif frame.index.nlevels == 1 and not (
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(named, allow_duplicates=True)
+    elif frame.index.names == [None] and not (
         pd.api.types.is_numeric_dtype(frame.index) or any(meaning(str(heading), wanted) for heading in frame.columns)
     ):
         frame = frame.reset_index(names="", allow_duplicates=True)
@@ -40,4 +42,6 @@ def _rows(frame: "pd.DataFrame") -> Iterator[Sequence[str]]:
 
 
 def _text(value: object) -> str:
-    return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
+    if isinstance(value, float | np.floating | Decimal):
+        return EXACT + str(value).removesuffix(".0")
+    return str(value)

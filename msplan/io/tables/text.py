@@ -31,18 +31,18 @@ def read_table(
     workers: Workers = SERIAL,
     remarks: bool = False,
 ) -> Table:
-    """The table in a text file, a Parquet file or a workbook. A path such as `book.xlsx#Sites` names a sheet.
+    """The table in a text file, a workbook, or a Parquet file or folder. `book.xlsx#Sites` names a sheet.
 
     `expected` headings help to find the header, the separator and the sheet; none of them has to be there.
     `decimal` ("." or ",") and `encoding` settle what the file itself leaves open. The `workers` share a Parquet file.
     `remarks` says that the caller looks for sentences below the table.
     """
     path, sheet = _split_sheet(Path(path))
-    with open_bytes(path) as file:
-        if path.suffix.lower() == ".parquet":
-            from msplan.io.tables.typed import read_parquet
+    if path.suffix.lower() == ".parquet":
+        from msplan.io.tables.typed import read_parquet
 
-            return read_parquet(file, path.name, workers, decimal)
+        return read_parquet(path, workers, decimal)
+    with open_bytes(path) as file:
         if is_workbook(file):
             from msplan.io.tables.workbook import Workbook
 
