@@ -1,6 +1,7 @@
 """The user's own rules in Pyomo. As a script it holds random ones of the given seeds against a roomier model."""
 
 import math
+import runpy
 import sys
 from dataclasses import replace
 from functools import partial
@@ -29,6 +30,7 @@ from msplan.runtime.world import ONE_PROCESS
 from msplan.search import schedule
 
 DEPOTS = Path(__file__).parents[2] / "scenarios" / "depots"
+SLIPS = str(Path(__file__).parents[1] / "cases" / "defaults" / "rules.py")
 CAP = """
 import pyomo.environ as pyo
 
@@ -233,7 +235,27 @@ def test_fixed_and_bounded_variables_are_rules(depots):
         ("m.goal = pyo.Objective(expr=m.units[0, 0])", '"goal" is a new Objective'),
         ("m.c = pyo.Constraint(expr=m.units[0, 0] * float('nan') <= 3)", "not a number"),
         ("m.c = pyo.Constraint(expr=m.units[3, 0] <= 3)", r"line 3 of .*own.py: KeyError: .*\(3, 0\)"),
-        ("return m.units[0, 0] <= 3", "add no constraint"),
+        ("m.units[0, 0] <= 3", "add no constraint"),
+        ("return m.units[0, 0] <= 3", "returns a constraint"),
+        ("copy = m.clone(); copy.units[0, 0].setub(3); return copy", "returns a constraint or a model"),
+        ("m.c = m.units[0, 0] <= 3", '"c" holds a constraint, but is no pyo.Constraint'),
+        ("m.c = [pyo.Constraint(expr=m.units[0, 0] <= 3)]", '"c" holds a constraint'),
+        ("import pyomo.kernel as k; m.c = k.constraint(m.units[0, 0] <= 3)", '"c" holds a constraint'),
+        ("m.c = pyo.Constraint(expr=m.units[0, 0] <= 3); m.c = m.units[0, 1] <= 3", '"c" is set twice'),
+        ("m.c = pyo.Constraint([0]); m.c[0] = m.units[0, 0] <= 3; m.c[0] = m.units[0, 1] <= 3", "set twice"),
+        ("m.c = pyo.ConstraintList(); m.c.add(m.units[0, 0] <= 3); m.c = pyo.ConstraintList()", "assigned twice"),
+        ("m.b = pyo.Block(); m.b.c = pyo.Constraint(); m.b.c = pyo.Constraint()", '"c" is assigned twice'),
+        ("m.b = pyo.Block(); m.b = pyo.Block()", '"b" is assigned twice'),
+        ("m.open = pyo.Constraint(expr=m.units[0, 0] <= 3)", '"open" is assigned twice'),
+        ("m.ordered[0, 0] = 3", r"ordered\[0,0\] is given a value, which binds nothing"),
+        ("m.ordered[0, 0].fix()", "fixed without a value"),
+        ("m.s = pyo.Set(initialize=[0, 3, 4]); m.ordered[0, 0].domain = m.s", "not a plain range"),
+        ("m.ordered[0, 0].domain = pyo.RangeSet(0.5, 3.5, 1)", "not a plain range"),
+        ("m.ordered[0, 0].domain = pyo.RangeSet(0, 1, 0) | pyo.RangeSet(5, 9, 0)", "not a plain range"),
+        ("m.s = pyo.SOSConstraint(var=m.ordered, sos=1)", '"s" is a new SOSConstraint'),
+        ("m.sosno = pyo.Suffix(direction=pyo.Suffix.EXPORT)", "special ordered sets"),
+        ("m.b = pyo.Block(); m.b.x = pyo.Var()", '"b.x" is a new Var'),
+        ("import pyomo.gdp as gdp; m.d = gdp.Disjunct()", '"d" is a new Disjunct'),
         ("1 / 0", 'scenario of node "slow-steady", at line 3 of .*own.py: ZeroDivisionError'),
         ("raise SystemExit(0)", "SystemExit"),
         ("m.c = (", "own.py cannot be run.*SyntaxError"),
@@ -245,6 +267,54 @@ def test_anything_else_is_refused_with_the_reason(line, message, tmp_path, capsy
     with pytest.raises(ValueError, match=message):
         raise ValueError(capsys.readouterr().err)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("one_name_in_a_loop", '"cap" is assigned twice'), ("orders_in_pairs", "not a plain range of whole numbers")],
+)
+def test_a_rule_that_would_be_replaced_or_cut_is_refused(name, message, depots, tmp_path, capsys):
+    for quiet in ([], ["--quiet"]):
+        assert main(["solve", str(DEPOTS), "--out", str(tmp_path / "out"), "--rules", f"{SLIPS}:{name}", *quiet]) == 2
+        assert message in capsys.readouterr().err
+    with pytest.raises(msplan.InputError, match=message):
+        msplan.solve(depots, rules=runpy.run_path(SLIPS)[name])
+
+
+def test_what_a_rule_plainly_says_is_kept(depots):
+    def rule(m):
+        m.part = pyo.Block()
+        m.part.cap = pyo.Constraint(range(3), rule=lambda _, i: m.units[0, i] <= 7)
+        m.part.cap[1].deactivate()
+        del m.part.cap[2]
+        m.draft = pyo.Constraint(expr=m.units[1, 0] <= 1)
+        del m.draft
+        m.draft = pyo.Constraint(expr=m.units[1, 0] <= 9)
+        m.ordered[0, 0].domain = pyo.Binary
+        m.ordered[0, 1].domain = pyo.RangeSet(2, 5)
+        m.ordered[0, 2].setub(1)
+        m.ordered[0, 2].setub(4)
+        return m.draft
+
+    rules = with_rules(ONE_PROCESS, depots, rule).rules
+    assert {(rules.names[name], least) for name, least in zip(rules.name, rules.least, strict=True)} == {
+        ("part.cap[0]", -7),
+        ("draft", -9),
+        ("ordered[0,0]", 0),
+        ("ordered[0,0]", -1),
+        ("ordered[0,1]", 2),
+        ("ordered[0,1]", -5),
+        ("ordered[0,2]", -4),
+    }
+
+
+def test_a_rule_that_declares_a_scenario_infeasible_is_not_skipped(depots):
+    def rule(m):
+        m.units[0, 0].setub(99)
+        m.never = pyo.Constraint(rule=lambda _: pyo.Constraint.Infeasible)
+
+    with pytest.raises(msplan.MsplanError, match="never"):
+        msplan.solve(depots, rules=rule)
 
 
 def test_the_flag_names_a_missing_file_or_function(tmp_path, capsys):

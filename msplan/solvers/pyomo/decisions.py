@@ -3,10 +3,10 @@
 import logging
 import math
 import traceback
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn import generate_standard_repn
@@ -17,6 +17,7 @@ from msplan.problem.own_rules import OPEN, QUANTITIES
 from msplan.problem.schedule import arriving_units
 from msplan.problem.schema import LARGEST
 from msplan.problem.words import listing
+from msplan.solvers.pyomo.slips import nothing_replaced, refuse_unattached, refuse_unstated
 
 Rule = Callable[[Any], object]
 ALLOWED = "Rules are linear constraints on units, ordered, added, retired, removed and open."
@@ -51,10 +52,10 @@ def _added_rows(model: Any, rule: Rule, variables: dict[str, Any]) -> list[Row]:
     own = {id(variables[name]): kind for kind, name in enumerate(QUANTITIES)}
     try:
         with LoggingIntercept(module="pyomo", level=logging.WARNING):
-            rule(model)
-            for component in model.component_objects(active=True):
-                if component.ctype not in HARMLESS and id(component) not in own:
-                    raise InputError(f'"{component.name}" is a new {component.ctype.__name__}. {ALLOWED}')
+            with nothing_replaced(model):
+                returned = rule(model)
+            refuse_unattached(model, returned)
+            _refuse_other_components(model, own)
             return [row for name, body, *ends in _relations(model, variables) for row in _rows(name, body, ends, own)]
     except MsplanError as error:
         raise InputError(f"the rules are refused {where}: {error}") from None
@@ -63,6 +64,14 @@ def _added_rows(model: Any, rule: Rule, variables: dict[str, Any]) -> list[Row]:
             cause = f"{error.name} rests on the flows, which msplan chooses at least cost. {ALLOWED}"
             raise InputError(f"the rules are refused: {cause} For a rule on flows, use a limit on served.") from None
         raise failure(f"the rules failed {where}", error, rule) from error
+
+
+def _refuse_other_components(model: Any, own: dict[int, int]) -> None:
+    for component in model.component_objects(active=True):
+        if component.ctype not in HARMLESS and id(component) not in own:
+            raise InputError(f'"{component.name}" is a new {component.ctype.__name__}. {ALLOWED}')
+        if component.ctype is pyo.Suffix and component.local_name == "sosno":
+            raise InputError(f'"{component.name}" declares special ordered sets. {ALLOWED}')
 
 
 def failure(lead: str, error: BaseException, source: object) -> InputError:
@@ -84,29 +93,48 @@ def _decisions(instance: Instance, path: Sequence[int], variables: dict[str, Any
             )
         model.add_component(name, variables[name])
     model.instance, model.path = instance, list(path)
-    model.added, model.retired = (_Turnover(model, leaving) for leaving in (False, True))
+    model.added = _Turnover(model, _added)
+    model.retired = _Turnover(model, _retired)
     return model
 
 
 class _Turnover:
-    """The units that enter service, or whose life ends, as an expression for each stage and facility."""
+    """An expression for each stage and facility, which is made only when a rule asks for it."""
 
-    def __init__(self, model: Any, leaving: bool) -> None:
-        self._instance, self._ordered, self._leaving = model.instance, model.ordered, leaving
+    def __init__(self, model: Any, expression: Callable[[Any, int, int], Any]) -> None:
+        self._model, self._expression = weakref.proxy(model), expression
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
-        return iter(self._ordered)
+        return iter(self._model.ordered)
 
     def __getitem__(self, index: tuple[Any, Any]) -> Any:
-        instance, (t, i), orders = self._instance, index, self._ordered[index]  # which refuses a wrong index
-        if isinstance(t, slice) or isinstance(i, slice):
+        orders = self._model.ordered[index]  # which refuses a wrong index
+        if any(isinstance(part, slice) for part in index):
             return [self[order.index()] for order in orders]
-        arrived, expired = (np.r_[table[:, i], -1].tolist() for table in (instance.arrived, instance.expired))
-        owned, placed = arriving_units(instance)[t, i], range(max(arrived[t - 1], expired[t]) + 1, arrived[t] + 1)
-        if self._leaving:
-            owned -= instance.owned_units[t, i] - instance.owned_units[max(t - 1, 0), i]
-            placed = range(expired[t - 1] + 1, min(expired[t], arrived[t - 1]) + 1)
-        return sum((self._ordered[stage, i] for stage in placed), 0 * self._ordered[t, i]) + float(owned)
+        return self._expression(self._model, *index) + 0 * orders  # a constraint needs a variable
+
+
+def _added(model: Any, t: int, i: int) -> Any:
+    """The units that enter service."""
+    arrived, expired = _last_orders(model.instance, i)
+    placed = range(max(arrived[t - 1], expired[t]) + 1, arrived[t] + 1)
+    return sum(model.ordered[stage, i] for stage in placed) + float(arriving_units(model.instance)[t, i])
+
+
+def _retired(model: Any, t: int, i: int) -> Any:
+    """The units whose life ends. One that was removed before is not among them."""
+    instance = model.instance
+    if t and instance.removes[i]:
+        return model.units[t - 1, i] + _added(model, t, i) - model.removed[t, i] - model.units[t, i]
+    arrived, expired = _last_orders(instance, i)
+    placed = range(expired[t - 1] + 1, min(expired[t], arrived[t - 1]) + 1)
+    growth = instance.owned_units[t, i] - instance.owned_units[max(t - 1, 0), i]
+    return sum(model.ordered[stage, i] for stage in placed) + float(arriving_units(instance)[t, i] - growth)
+
+
+def _last_orders(instance: Instance, i: int) -> tuple[list[int], list[int]]:
+    """By each stage, the last one whose orders have arrived, and have expired. The -1 at the end is for t - 1 = -1."""
+    return [*instance.arrived[:, i].tolist(), -1], [*instance.expired[:, i].tolist(), -1]
 
 
 def _relations(model: Any, variables: dict[str, Any]) -> Iterator[tuple[str, Any, float | None, float | None]]:
@@ -115,6 +143,7 @@ def _relations(model: Any, variables: dict[str, Any]) -> Iterator[tuple[str, Any
     for name in QUANTITIES:
         count = len(fixed)
         for variable in variables[name].values():
+            refuse_unstated(variable)
             if variable.fixed:
                 fixed.append((variable.name, variable, variable.value, variable.value))
                 variable.unfix()  # or it would count as a number in the constraints
