@@ -6,9 +6,10 @@ from typing import Any
 
 from msplan.io.atomic import Writer
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.settings import FORMAT, risk_settings
+from msplan.io.settings import risk_settings
 from msplan.problem.actions import first_decisions
 from msplan.problem.result import Result
+from msplan.version import FORMAT
 
 
 def json_writer(base: Result, **tables: Sequence[Any]) -> Writer:

@@ -12,10 +12,11 @@ from msplan.analysis.optima import NoPlan, Span, difference, earns, in_words, op
 from msplan.analysis.paper_bounds import PaperBounds
 from msplan.io.claim import write_files
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.settings import FORMAT, risk_settings
+from msplan.io.settings import risk_settings
 from msplan.problem.result import Result
 from msplan.problem.words import PROFIT, Goal, for_terminal, goal_of, listing, money, priced
 from msplan.runtime.options import Unstated
+from msplan.version import FORMAT
 
 FILE = "value.json"
 CASES = {"i": "solve the multistage model", "ii": "the two-stage plan will do", "iii": "these bounds cannot say"}

@@ -9,35 +9,39 @@ from typing import Any, TypeVar
 
 from msplan.io import limits
 from msplan.io.tables.decoding import decode, is_encoding, open_bytes
-from msplan.io.tables.numerals import MARKS
-from msplan.io.wording import nearest, needs_format, suggestion
+from msplan.io.tables.headings import standard
+from msplan.io.tables.numerals import MARKS, readings
+from msplan.io.wording import if_your_own, nearest, quoted, suggestion
 from msplan.problem import arguments
 from msplan.problem.calendar import checked_end, checked_years
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.objections import checked_meant
 from msplan.problem.rules import RISK_MEASURES
 from msplan.problem.schema import LARGEST
+from msplan.version import FORMAT
 
-FORMAT = 1  # which is written wherever it is enough
-NEWEST_FORMAT = 3
 RISK_KEYS = ("risk_weight", "confidence")
-REQUIRED = ("format", *RISK_KEYS)
 TEXT_KEYS = ("name", "decimal", "encoding")
 DISTANCE_RATES = {"cost_per_mile": 1.0, "cost_per_km": 1.609344}  # with a mile in the unit of each
-KEYS = (*REQUIRED, *TEXT_KEYS, *DISTANCE_RATES)
 WORDS = ("currency", "unit", "demand_unit")
-FORMAT_2 = {  # its further keys, with their defaults
+FIELDS = {  # the keys that an instance holds as they are, with their defaults
     "discount_rate": 0.0,
-    "salvage": False,
-    "risk_measure": "stagewise",
     "gap": None,
     "time_limit": None,
     "work_limit": None,
     **dict.fromkeys(WORDS, ""),
     "stage_names": (),
+    "stage_years": (),
+    "end_year": None,
+    "meant": (),
+    "needs_rules": False,
 }
-FORMAT_3 = {"stage_years": (), "end_year": None}
-LISTS = ("stage_names", "stage_years")
+CHOSEN_BY_DATA = ("salvage", "risk_measure")
+KEYS = ("format", *RISK_KEYS, *TEXT_KEYS, *DISTANCE_RATES, *FIELDS, *CHOSEN_BY_DATA, "ignore")
+LISTS = ("stage_names", "stage_years", "meant", "ignore")
+SWITCHES = ("salvage", "needs_rules")
+REMARK_KEYS = ("author", "comment", "date", "description", "note", "notes", "source", "title", "version")
 LARGEST_SETTING = {"discount_rate": 10.0, "gap": 1.0, "time_limit": LARGEST, "work_limit": LARGEST}
 Value = TypeVar("Value")
 
@@ -49,55 +53,68 @@ class Settings:
     source: str
     values: Mapping[str, Any]
     rows: Mapping[str, int] = field(default_factory=dict)
-    reading_notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # from reading the file
+    faults: Mapping[str, str] = field(default_factory=dict)  # why a key of a workbook has no value
 
     def error(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.source}{f', row {self.rows[key]}' if key in self.rows else ''}: {cause}")
 
     @property
-    def notes(self) -> list[str]:
-        return [
-            *self.reading_notes,
-            *(f'{self.source}: the key "{key}" is {self._unused(key)}' for key in self._unknown),
-        ]
-
-    def _unused(self, key: str) -> str:
-        if key in FORMAT_3 or (key == "salvage" and self.values[key] == "annuity"):
-            return f"ignored. {needs_format(3)} it."
-        if key in FORMAT_2:
-            exception = ", except where a table gives a stage by name" * (key == "stage_names")
-            return f"ignored{exception}. {needs_format(2)} it."
-        return f"ignored.{suggestion(key, self._keys)}"
-
-    @property
     def version(self) -> int:
-        """The format, once it is checked."""
-        return int(self.values["format"])
+        """The format, once it is checked. It changes no meaning."""
+        return int(self.values.get("format", FORMAT))
 
-    @property
-    def _keys(self) -> tuple[str, ...]:
-        return known_keys(self.values.get("format"))
+    def ignores(self, *names: str) -> bool:
+        """Whether the user has claimed a file, a sheet, a column or a key as their own, under any of its `names`."""
+        return any(standard(own) == standard(name) for own in self._words("ignore") for name in names)
+
+    def meant(self) -> tuple[str, ...]:
+        return self._checked("meant", checked_meant, self._words("meant"))
+
+    def _words(self, key: str) -> list[str]:
+        words = self.values.get(key, [])
+        if isinstance(words, str):
+            return [words]
+        if not (isinstance(words, list) and all(isinstance(word, str) for word in words)):
+            raise self.error(key, f"{key} is {words!r}; it must be a list of words in quotes.")
+        return words
 
     @property
     def _unknown(self) -> list[str]:
-        return [key for key in self.values if key not in self._keys]
+        return [key for key in self.values if key not in KEYS]
+
+    def objections(self) -> list[str]:
+        """To unknown keys. Only a few, such as author, are plainly the user's own."""
+        return [
+            str(self.error(key, f"the key {quoted(key)} is unknown.{self._hint(key)} {if_your_own(key)}"))
+            for key in self._unknown
+            if standard(key) not in REMARK_KEYS and not self.ignores(key)
+        ]
+
+    def _hint(self, key: str) -> str:
+        if isinstance(self.values[key], dict):
+            return " Settings stand at the top of the file, and not in a section."
+        return suggestion(key, KEYS)
 
     def required(self, key: str) -> Any:
         if key not in self.values:
             match = nearest(key, self._unknown)
-            example = {"format": FORMAT, "risk_weight": 0.5, "confidence": 0.95}.get(key)
+            example = {"risk_weight": 0.5, "confidence": 0.95}.get(key)
             hint = f' Is "{match}" meant to be it?' if match else f" Add a line such as: {key} = {example}"
             raise self.error(match or key, f'the key "{key}" is missing.{hint}')
         return self.values[key]
 
     def check_format(self) -> None:
-        given = self.required("format")
-        if _is_number(given) and given > NEWEST_FORMAT:
-            raise self.error(
-                "format", f"format {given} is newer than format {NEWEST_FORMAT}, read here. Upgrade msplan."
-            )
-        if not _is_number(given) or given not in range(FORMAT, NEWEST_FORMAT + 1):
-            raise self.error("format", f"format is {given!r}; it must be 1, 2 or 3.")
+        given = self.values.get("format", FORMAT)
+        if _is_number(given) and given > FORMAT:
+            raise self.error("format", f"format {given} is newer than format {FORMAT}, read here. Upgrade msplan.")
+        if not _is_number(given) or given not in range(1, FORMAT + 1):
+            raise self.error("format", f"format is {given!r}; it must be {FORMAT}, or be left out.")
+
+    def check_cells(self, *keys: str) -> None:
+        for key in keys:
+            if key in self.faults:
+                raise self.error(key, self.faults[key])
 
     def name(self, default: str) -> str:
         name = self.values.get("name", "")
@@ -139,15 +156,17 @@ class Settings:
         return replace(self.apply_risk(instance), risk_measure=self._risk_measure())
 
     def planners_settings(self, stages: int) -> dict[str, Any]:
-        """Those of formats 2 and 3 that are given, as arguments for `Instance.from_arrays`."""
-        given = {key: self.values[key] for key in FORMAT_2 | FORMAT_3 if key in self.values and key in self._keys}
+        """Those that are given, as arguments for `Instance.from_arrays`."""
+        given = {key: self.values[key] for key in (*FIELDS, *CHOSEN_BY_DATA) if key in self.values}
         for key, value in given.items():
             if key in LARGEST_SETTING:
                 self._checked(key, arguments.setting, key, value, LARGEST_SETTING[key])
             elif key in WORDS and not isinstance(value, str):
                 raise self.error(key, f"{key} is {value!r}; it must be text in quotes.")
-            elif key == "salvage":
-                self._check_salvage(value)
+            elif key in SWITCHES:
+                self._check_switch(key, value)
+            elif key == "meant":
+                given[key] = self.meant()
             elif key == "risk_measure":
                 self._risk_measure()
             elif key == "stage_names":
@@ -159,25 +178,16 @@ class Settings:
         return given
 
     def stage_names(self, stages: int) -> tuple[str, ...]:
-        """Tables may use them in every format. Format 1 passes over a list that does not fit."""
         key, value = "stage_names", self.values.get("stage_names", [])
-        try:
-            if not isinstance(value, list) or any(isinstance(name, list | dict) for name in value):
-                raise self.error(key, f'stage_names is {value!r}; it must be a list, such as ["2030", "2031"].')
-            if value and len(value) != stages:
-                raise self.error(key, f"stage_names lists {len(value)}, but the tree ends at stage {stages}.")
-            return self._checked(key, arguments.names, "stage", value, len(value))
-        except InputError:
-            if key in self._keys:
-                raise
-            return ()
+        if not isinstance(value, list) or any(isinstance(name, list | dict) for name in value):
+            raise self.error(key, f'stage_names is {value!r}; it must be a list, such as ["2030", "2031"].')
+        if value and len(value) != stages:
+            raise self.error(key, f"stage_names lists {len(value)}, but the tree ends at stage {stages}.")
+        return self._checked(key, arguments.names, "stage", value, len(value))
 
-    def _check_salvage(self, value: object) -> None:
-        if value == "annuity" and self.version < 3:
-            raise self.error("salvage", 'salvage = "annuity" needs format = 3.')
-        if value != "annuity" and not isinstance(value, bool):
-            choices = '"annuity", or else ' * (self.version > 2) + "true or false, without quotes"
-            raise self.error("salvage", f"salvage is {value!r}; it must be {choices}.")
+    def _check_switch(self, key: str, value: object) -> None:
+        if not isinstance(value, bool) and (key, value) != ("salvage", "annuity"):
+            raise self.error(key, f"{key} is {value!r}; it must be true or false, without quotes.")
 
     def _risk_measure(self) -> str:
         measure = self.values.get("risk_measure", RISK_MEASURES[0])
@@ -193,10 +203,6 @@ class Settings:
             raise self.error(key, str(error)) from None
         except OverflowError:
             raise self.error(key, f"{key} is too large.") from None
-
-
-def known_keys(version: object) -> tuple[str, ...]:
-    return (*KEYS, *FORMAT_2, *FORMAT_3) if version == 3 else (*KEYS, *FORMAT_2) if version == 2 else KEYS
 
 
 def read_settings(path: Path) -> Settings:
@@ -216,6 +222,27 @@ def read_settings(path: Path) -> Settings:
     settings = Settings(path.name, values, rows, tuple(notes))
     settings.check_format()
     return settings
+
+
+def file_settings(instance: Instance) -> dict[str, Any]:
+    """All that an instance's settings must hold, so that it reads back the same."""
+    risk = risk_settings(instance)
+    settings = {"format": FORMAT, "name": instance.name} | {key: risk[key] for key in RISK_KEYS}
+    if instance.nested or instance.risk_measure != instance.default_risk_measure:
+        settings["risk_measure"] = instance.risk_measure
+    if instance.salvage or instance.default_salvage:
+        settings["salvage"] = instance.salvage
+    settings |= {key: getattr(instance, key) for key, default in FIELDS.items() if getattr(instance, key) != default}
+    if _bear_other_numbers(instance):
+        settings["meant"] = tuple(dict.fromkeys([*instance.meant, "stage_numbers"]))  # msplan writes numbers
+    return settings
+
+
+def _bear_other_numbers(instance: Instance) -> bool:
+    """Whether a stage's name or year is the number of another stage."""
+    labels = [*enumerate(instance.stage_names, 1), *enumerate(instance.stage_years, 1)]
+    numbers = range(1, instance.tree.stages + 1)
+    return any(value in numbers and value != t for t, label in labels for value in readings(str(label)))
 
 
 def risk_settings(instance: Instance) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Help with names that are nearly right."""
 
+import json
 from collections.abc import Iterable
 
 from msplan.problem.terminal import shown
@@ -7,8 +8,9 @@ from msplan.problem.terminal import shown
 WIDE_GAP = 0.2  # a wider one was probably meant as a percentage
 
 
-def needs_format(version: int) -> str:
-    return f"The setting format = {version} would use"
+def if_your_own(name: str) -> str:
+    """How to say that a file, a sheet, a column or a key is none of msplan's."""
+    return f"If it is your own, have it left out with the setting ignore = [{json.dumps(name, ensure_ascii=False)}]."
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

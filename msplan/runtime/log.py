@@ -26,10 +26,6 @@ from msplan.problem.words import (
 SILENCE = 5.0  # seconds
 FREE_ROWS = 12  # later rows are spaced out
 MOST_NAMES = 6
-STAGEWISE_NOTE = (
-    "With build costs, stagewise risk can favour building early where demand is low. "
-    'Nested risk cannot: set risk_measure = "nested", with format = 2.'
-)
 
 
 def describe(instance: Instance) -> list[str]:
@@ -57,7 +53,6 @@ def describe(instance: Instance) -> list[str]:
         "limits": counted(len(instance.limits), "limit"),
         "sites": counted(len(instance.sites.names), "site"),
         "discounting": f"discounting at {discount_in_words(instance)}",
-        "salvage": "salvage" + " as an annuity" * (instance.salvage == "annuity"),
     }
     detailed |= {"own rules": f"own rules ({listing(instance.rules.titles, MOST_NAMES)})"} if instance.rules else {}
     detailed |= {name: f"{name} in years" for name in ("lead times", "lifetimes") if instance.stage_years}
@@ -66,8 +61,6 @@ def describe(instance: Instance) -> list[str]:
     features |= {
         detailed.get(name, name): True for name in instance.extensions if name not in (*named, "calendar years")
     }
-    stagewise = build_costs and instance.risk_weight.any() and not instance.nested
-    notes = [*instance.notes, *[STAGEWISE_NOTE] * bool(stagewise)]
     shape = [counted(tree.stages, "stage"), counted(len(tree), "node"), counted(len(tree) - tree.parents, "scenario")]
     rows = {
         "Instance": instance.name,
@@ -79,7 +72,7 @@ def describe(instance: Instance) -> list[str]:
         "With": ", ".join(name for name, used in features.items() if used),
         "Risk": risk_words(instance),
     }
-    lines = [labelled(*row) for row in (*rows.items(), *(("Note", note) for note in notes)) if row[1]]
+    lines = [labelled(*row) for row in (*rows.items(), *(("Note", note) for note in instance.notes)) if row[1]]
     return for_terminal(instance, "\n".join(lines)).split("\n")
 
 

@@ -1,9 +1,12 @@
 """Columns that several tables share: stages, values that may not vary, and coordinates."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
+from msplan.io.wording import quoted
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import InputError
 
@@ -31,6 +34,19 @@ def constant(
         cause = f"{column} is {values[row]:.12g}, but {earlier} gives {out[item[row]]:.12g}"
         raise table.error(row, f"{cause}; {rule or 'it cannot vary by stage'}.")
     return out
+
+
+def labels(table: Table, column: str, item: Ints, defaults: Sequence[str], rule: str) -> list[str]:
+    """A name for each item, on which all of its rows that give one must agree, as `rule` tells the user."""
+    found = list(defaults)
+    first_row: dict[int, int] = {}
+    for row, (i, label) in enumerate(zip(item.tolist(), table.cells(column), strict=True)):
+        if label and first_row.setdefault(i, row) == row:
+            found[i] = label
+        elif label and label != found[i]:
+            earlier = f"row {table.row_numbers[first_row[i]]} gives {quoted(found[i])}"
+            raise table.error(row, f"{column} is {quoted(label)}, but {earlier}; {rule}.")
+    return found
 
 
 def coordinates(table: Table, item: Ints, count: int) -> Floats:

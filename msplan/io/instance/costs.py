@@ -1,6 +1,6 @@
 """The costs table, as arguments for `Instance.from_arrays`."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -48,25 +48,39 @@ def as_list(table: Table, places: Collection[str], keys: Sequence[str]) -> Table
 
 
 def parse_costs(
-    table: Table, axes: Axes, members: Mapping[str, list[int]], customers: Sequence[str], homes: tuple[str, str]
+    table: Table,
+    axes: Axes,
+    members: Mapping[str, list[int]],
+    customers: Sequence[str],
+    homes: tuple[str, str],
+    by_order: bool,
 ) -> dict[str, Any]:
-    optional, later = axes.columns("costs", {"stage": 1, "product": 3})
-    table.expect(("facility", "customer", "cost"), optional, later=later)
-    return dict(zip(("routes", "cost"), parse_routes(table, axes, members, "customer", customers, homes), strict=True))
+    table.expect(("facility", "customer", "cost"), ("stage", "product"))
+    routes, cost = parse_routes(table, axes, members, "customer", customers, homes, by_order)
+    return {"routes": routes, "cost": cost}
 
 
 def parse_routes(
-    table: Table, axes: Axes, members: Mapping[str, list[int]], column: str, ends: Sequence[str], homes: tuple[str, str]
+    table: Table,
+    axes: Axes,
+    members: Mapping[str, list[int]],
+    column: str,
+    ends: Sequence[str],
+    homes: tuple[str, str],
+    by_order: bool,
+    by_distance: Callable[[Ints, Ints], Floats] | None = None,
 ) -> tuple[Ints, Floats]:
     """The routes (facility, end) that the table lists, and their costs (stages, routes) with inf where no row holds.
 
     `members` has the facilities that each name stands for. With products, a route is (facility, end, product).
+    Of two rows for a route, the one that names fewer facilities holds, or `by_order` the later one.
+    `by_distance` prices the pairs (facility, end) of rows without a cost.
     """
     stages, products = axes.tree.stages, axes.size("product")
     named, end = table.lookup("facility", list(members), homes[0]), table.lookup(column, ends, homes[1])
-    keys = axes.keys(table, "stage", *["product"] * (axes.version > 2))
+    keys = axes.keys(table, "stage", "product")
     axes.refuse_repeats(table, named * len(ends) + end, keys, "facility", column)
-    stage, product = keys["stage"] + 1, keys.get("product", np.full(len(table), -1))
+    stage, product = keys["stage"] + 1, keys["product"]
 
     sizes = np.array([len(held) for held in members.values()])
     limits.ROWS.check(int(sizes[named].sum()), f"{table.source}, with a row for each facility of its sites")
@@ -77,11 +91,15 @@ def parse_routes(
     limits.ROUTES.check(
         stages * products * len(pairs), f"{table.source}, with {len(pairs):,} routes in {stages:,} stages"
     )
+    price = table.numbers("cost", np.nan if by_distance else None)[row]
+    if by_distance and (unpriced := np.isnan(price)).any():
+        price[unpriced] = by_distance(facility[unpriced], end[row[unpriced]])
     if len(members) > len(set(chain(*members.values()))) or sizes.max() > 1:
         when = (product[row] + 1) * (stages + 1) + stage[row]
-        holds = _last_of_each(table, when * len(pairs) + route, row, sizes[named])
-        row, route = row[holds], route[holds]
-    price, cost = table.numbers("cost")[row], np.full((products, stages, len(pairs)), np.inf)
+        breadth = -row if by_order else sizes[named[row]]
+        holds = _narrowest_of_each(table, when * len(pairs) + route, row, breadth, price)
+        row, route, price = row[holds], route[holds], price[holds]
+    cost = np.full((products, stages, len(pairs)), np.inf)
     for q, layer in enumerate(cost):
         for chosen in (product[row] < 0, product[row] == q):
             by_stage(np.where(chosen, price, np.nan), stage[row], route, layer)
@@ -91,14 +109,18 @@ def parse_routes(
     return np.c_[np.tile(listed, (products, 1)), np.repeat(np.arange(products), len(pairs))], np.hstack(list(cost))
 
 
-def _last_of_each(table: Table, keys: Ints, row: Ints, breadth: Ints) -> Ints:
-    """Of a site's row and a facility's for the same route and stage, the later holds. A note warns of a surprise."""
-    order = np.argsort(keys, kind="stable")
-    replaced = np.flatnonzero(np.diff(keys[order]) == 0)
-    earlier, later = row[order[replaced]], row[order[replaced + 1]]
-    for k in np.flatnonzero(breadth[earlier] < breadth[later])[:1]:
-        first, second = (
-            f"row {table.row_numbers[r]} for {quoted(table.cell('facility', r))}" for r in (earlier[k], later[k])
+def _narrowest_of_each(table: Table, keys: Ints, row: Ints, breadth: Ints, price: Floats) -> Ints:
+    """Of the entries with one key, the position of the least broad. Two such that differ in price are objected to."""
+    order = np.lexsort((-row, breadth, keys))
+    is_first = np.diff(keys[order], prepend=-1) != 0
+    holder = order[is_first][is_first.cumsum() - 1]
+    tied = (breadth[order] == breadth[holder]) & (price[order] != price[holder])
+    for k in np.flatnonzero(tied)[:1]:
+        later, earlier = row[holder[k]], row[order[k]]
+        table.object_to(
+            later,
+            f"this row for {quoted(table.cell('facility', later))} and row {table.row_numbers[earlier]} for "
+            f"{quoted(table.cell('facility', earlier))} give one route two costs, and name equally many facilities. "
+            "Remove one, or give each facility that they share a row of its own.",
         )
-        table.notes.append(f"{table.source}: {second} replaces {first}. Put an exception below the row that it amends.")
-    return np.delete(order, replaced)
+    return order[is_first]

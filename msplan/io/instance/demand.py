@@ -13,6 +13,7 @@ from msplan.io.tables.table import Table
 from msplan.io.wording import quoted, suggestion
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import TreeError
+from msplan.problem.objections import if_meant
 from msplan.problem.tree import Tree, build_tree
 
 NO_VALUE = ("na", "nan", "n/a", "null", "none", "<na>")
@@ -64,9 +65,8 @@ def parse_demand(table: Table, axes: Axes, known: set[str]) -> tuple[list[str], 
     long = "customer" in table and table.header[table.position("customer")] not in known
     further = [key for key in ("period", "product") if key in table and table.header[table.position(key)] not in known]
     if long:
-        optional, later = axes.columns("demand", {"period": 3, "product": 3})
-        table.expect(("node", "customer", "demand"), optional, later=later)
-    node, keys = table.lookup("node", nodes, home), axes.keys(table, *further * (axes.version > 2))
+        table.expect(("node", "customer", "demand"), ("period", "product"))
+    node, keys = table.lookup("node", nodes, home), axes.keys(table, *further)
     if not long:
         axes.refuse_repeats(table, node, keys, "node")
     for n in np.flatnonzero(np.bincount(node, minlength=len(nodes)) == 0)[:1]:
@@ -96,18 +96,28 @@ def parse_demand(table: Table, axes: Axes, known: set[str]) -> tuple[list[str], 
     return customers, demand
 
 
-def expanded(table: Table, axes: Axes, customers: Sequence[str], given: Floats, factor: Floats) -> Floats:
+def object_to_gaps(table: Table, axes: Axes, customers: Sequence[str], given: Floats) -> None:
+    """A missing row may be 0, the same as before, or forgotten. Only a product that a customer never takes is clear."""
+    gaps = _gaps(given)
+    gaps &= ~gaps.all((0, 1))
+    if not gaps.any():
+        return
+    node, period, product, client = map(int, np.unravel_index(gaps.argmax(), gaps.shape))
+    where = f"node {quoted(axes.names['node'][node])}"
+    if given.shape[1] > 1:
+        where += f" in the period {quoted(axes.names['period'][period])}"
+    if axes.names["product"]:
+        where += f" for the product {quoted(axes.names['product'][product])}"
+    more = f", and {gaps.sum() - 1:,} more are missing" if gaps.sum() > 1 else ""
+    table.objections.append(
+        f"{table.source}: {quoted(customers[client])} has no row at {where}{more}. Add the row, and write 0 if there "
+        f"is no demand. {if_meant('missing_demand', 'every missing row stands for 0')}"
+    )
+
+
+def expanded(axes: Axes, given: Floats, factor: Floats) -> Floats:
     """The demand as an instance holds it. What has no row is 0."""
-    if (gaps := _gaps(given)).any():
-        node, period, product, client = map(int, np.unravel_index(gaps.argmax(), gaps.shape))
-        more = f", as for {gaps.sum() - 1:,} more" if gaps.sum() > 1 else ""
-        where = f'node "{axes.names["node"][node]}"'
-        where += f' in the period "{axes.names["period"][period]}"' if given.shape[1] > 1 else ""
-        where += f' for the product "{axes.names["product"][product]}"' if axes.names["product"] else ""
-        table.notes.append(
-            f'{table.source}: "{customers[client]}" has no row at {where}; its demand is taken as 0{more}.'
-        )
-        given[:, 0] = np.nan_to_num(given[:, 0])
+    np.nan_to_num(given[:, 0], copy=False)
     if not (axes.names["period"] or axes.names["product"]):
         return given[:, 0, 0]
     general = given[:, :1] * factor

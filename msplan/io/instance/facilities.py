@@ -2,41 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
 from msplan.io import limits
-from msplan.io.instance.columns import COORDINATES, by_stage, constant, coordinates
-from msplan.io.instance.varying import PRECEDENCE, Axes, filled, given
+from msplan.io.instance.columns import COORDINATES, by_stage, constant, coordinates, labels
+from msplan.io.instance.varying import Axes, filled, given, optional_data
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
-from msplan.io.wording import needs_format, quoted
-from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.problem import schema
+from msplan.problem.arrays import Floats, Ints
 from msplan.problem.schema import LARGEST, Datum, data_of
 from msplan.problem.tree import Tree
 
 REQUIRED = ("facility", "maintenance_cost", "unit_capacity")
-OTHERS = {
-    "stage": 1,
-    **dict.fromkeys(COORDINATES, 1),
-    "node": 2,
-    "site": 2,
-    "group": 2,
-    "period": 3,
-}  # with their formats
+KEYS = ("period", "node", "stage")
+LABELS = ("site", "group")
 ONLY_ONE = "a facility has only one"
 
 
-def parse_facilities(table: Table, axes: Axes, own: Sequence[str] = ()) -> dict[str, Any]:
-    """`own` are the columns of the user's own that limits name."""
-    optional, later = axes.columns("facilities", OTHERS)
-    if axes.version == 1:
-        _drop_node_rows(table)
+def parse_facilities(table: Table, axes: Axes, own: Sequence[str], reserve: bool) -> dict[str, Any]:
+    """`own` are the columns of the user's own that limits name, and `reserve` says whether any limit is one."""
     headings = {name: standard(name) for name in own if standard(name) in map(standard, table.header)}
-    table.expect(REQUIRED, list(dict.fromkeys([*optional, *headings.values()])), text=("group",), later=later)
-    if axes.version > 1:
-        axes.stages.check_units(table, ("lead_time", "lifetime"), ("maintenance_cost", "fixed_cost"))
+    optional = [*KEYS, *LABELS, *optional_data("facilities"), *COORDINATES, *headings.values()]
+    table.expect(REQUIRED, list(dict.fromkeys(optional)), text=("group",))
     names, tree = table.distinct("facility"), axes.tree
     if not names:
         raise table.error(None, "there are no facilities below the header.")
@@ -44,14 +33,14 @@ def parse_facilities(table: Table, axes: Axes, own: Sequence[str] = ()) -> dict[
     size = f"{table.source}, with {count:,} facilities in {tree.stages:,} stages"
     limits.FACILITIES.check(tree.stages * count, size)
     facility = table.lookup("facility", names, table.source)
-    keys = axes.keys(table, *(key for key in PRECEDENCE if key in optional))
+    keys = axes.keys(table, *KEYS)
     axes.refuse_repeats(table, facility, keys, "facility")
 
     data: dict[str, Any] = {"facilities": names, "by_node": {}}
     for column, defaults in (("site", names), ("group", [""] * count)):
-        data[column] = _labels(table, column, facility, defaults) if axes.version > 1 else defaults
+        data[column] = labels(table, column, facility, defaults, ONLY_ONE)
     sites, site = np.unique(np.array(data["site"], object), return_inverse=True)
-    for datum in data_of("facilities", axes.version):
+    for datum in data_of("facilities"):
         if "stage" in datum.varies:
             data[datum.name] = _by_stage(table, datum, tree, names, facility, keys, data["by_node"])
         elif datum.varies:
@@ -63,10 +52,10 @@ def parse_facilities(table: Table, axes: Axes, own: Sequence[str] = ()) -> dict[
             )
             data[datum.name] = shared[site]
         else:
-            rule = ONLY_ONE * (datum.format > 1)
-            data[datum.name] = constant(
-                table, datum.name, given(table, datum, keys), facility, count, datum.default, rule
-            )
+            values = given(table, datum, keys)
+            data[datum.name] = constant(table, datum.name, values, facility, count, datum.default, ONLY_ONE)
+    if reserve:
+        data["usual_availability"] = _usual_availability(table, facility, keys, axes, data["usual_availability"])
     data["columns"] = {
         name: constant(table, name, table.numbers(heading, np.nan, low=-LARGEST), facility, count, np.nan, ONLY_ONE)
         for name, heading in headings.items()
@@ -89,6 +78,15 @@ def members(facilities: Sequence[str], site: Sequence[str], group: Sequence[str]
             held.setdefault(label, []).append(i)
     held.pop("", None)
     return {name: [i] for i, name in enumerate(facilities)} | held
+
+
+def _usual_availability(table: Table, facility: Ints, keys: Mapping[str, Ints], axes: Axes, stated: Floats) -> Floats:
+    """A reserve leaves aside the rows of availability for single nodes, unless the `stated` figures say otherwise."""
+    datum, at_one_node = schema.data()["availability"], keys["node"] >= 0
+    if np.isnan(given(table, datum, keys)[at_one_node]).all():
+        return stated
+    usual = filled(table, datum, facility, keys, axes, np.full(stated.shape[-1], datum.default), at_one_node)
+    return np.where(np.isfinite(stated), stated, usual)
 
 
 def _by_stage(
@@ -115,37 +113,3 @@ def _by_stage(
             f'facility "{names[i]}" has no row for stage {t + 1}. Add one, or a row with {general}.',
         )
     return staged
-
-
-def _labels(table: Table, column: str, facility: Ints, defaults: Sequence[str]) -> list[str]:
-    """A name for each facility, on which all of its rows that give one must agree."""
-    labels, given = list(defaults), dict[int, int]()
-    for row, (i, label) in enumerate(zip(facility.tolist(), table.cells(column), strict=True)):
-        if label and given.setdefault(i, row) == row:
-            labels[i] = label
-        elif label and label != labels[i]:
-            earlier = f"row {table.row_numbers[given[i]]} gives {quoted(labels[i])}"
-            raise table.error(row, f"{column} is {quoted(label)}, but {earlier}; {ONLY_ONE}.")
-    spellings: dict[str, str] = {}
-    for i, row in given.items():
-        first = spellings.setdefault("".join(filter(str.isalnum, normalize("NFKC", labels[i]).casefold())), labels[i])
-        if first != labels[i]:
-            cause = f"{quoted(labels[i])} is another {column} than {quoted(first)}. Spell them alike if they are one"
-            table.notes.append(f"{table.source}, row {table.row_numbers[row]}: {cause}.")
-            break
-    return labels
-
-
-def _drop_node_rows(table: Table) -> None:
-    """Format 1 ignores the column "node". Only where rows would then clash are those with a node left out."""
-    if "node" not in table or "facility" not in table:
-        return
-    names = list(table.cells("facility"))
-    if len(set(zip(names, table.cells("stage"), strict=True))) == len(table):
-        return
-    plain = [not cell.strip() for cell in table.raw(table.position("node"))]
-    described = {name for name, flag in zip(names, plain, strict=True) if flag}
-    keep: Bools = np.array(plain) | [name not in described for name in names]
-    if not keep.all():
-        table.notes.append(f"{table.source}: the rows for single nodes are ignored. {needs_format(2)} them.")
-        table.keep_rows(keep)

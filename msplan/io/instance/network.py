@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from msplan.io.instance.columns import COORDINATES, coordinates
-from msplan.io.instance.varying import PRECEDENCE, Axes, filled
+from msplan.io.instance.columns import COORDINATES, coordinates, labels
+from msplan.io.instance.varying import PRECEDENCE, Axes, filled, optional_data
 from msplan.io.tables.table import Table
 from msplan.problem.arrays import Floats
 from msplan.problem.schema import data_of
@@ -18,24 +18,22 @@ def parse_customers(
     table: Table, axes: Axes, names: Sequence[str], home: str, defaults: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The table need not list all of `names`, which come from the table `home`. `defaults` go before the schema's."""
-    optional, later = axes.columns("customers", dict.fromkeys(COORDINATES, 1) | dict.fromkeys(PRECEDENCE, 3))
-    table.expect(("customer",), optional, later=later)
-    client, keys = (
-        table.lookup("customer", names, home),
-        axes.keys(table, *(key for key in PRECEDENCE if key in optional)),
-    )
+    table.expect(("customer",), [*PRECEDENCE, "group", *optional_data("customers"), *COORDINATES], text=("group",))
+    client = table.lookup("customer", names, home)
+    keys = axes.keys(table, *PRECEDENCE)
     axes.refuse_repeats(table, client, keys, "customer")
     data = {
         datum.name: filled(
             table, datum, client, keys, axes, np.ones(len(names)) * defaults.get(datum.name, datum.default)
         )
-        for datum in data_of("customers", axes.version)
+        for datum in data_of("customers")
     }
     if not axes.names["period"] and (data.get("demand_factor", np.ones(1)) != 1).any():
         raise table.error(
             None, "demand_factor shapes demand over the periods, but there is no table of periods (periods.csv)."
         )
-    return data | {"customer_coordinates": coordinates(table, client, len(names))}
+    groups = labels(table, "group", client, [""] * len(names), "a customer has only one")
+    return data | {"customer_group": groups, "customer_coordinates": coordinates(table, client, len(names))}
 
 
 def require_coordinates(table: Table, column: str, names: Sequence[str], points: Floats, rate: str) -> None:

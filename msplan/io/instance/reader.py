@@ -1,28 +1,22 @@
 """Read an instance from a folder or a workbook."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from msplan.io.instance.assemble import (
-    HEADINGS,
-    OPTIONAL_TABLES,
-    REQUIRED_TABLES,
-    assemble,
-    optional_tables,
-    stray_hint,
-)
-from msplan.io.settings import read_settings
+from msplan.io.instance.assemble import HEADINGS, OPTIONAL_TABLES, REQUIRED_TABLES, Given
+from msplan.io.instance.former import read_any_format
+from msplan.io.instance.strays import TABLE_ENDINGS, first_rows, stray_objection
+from msplan.io.settings import Settings, read_settings
 from msplan.io.tables.decoding import open_bytes
-from msplan.io.tables.text import WORKBOOK_SUFFIXES, is_workbook, read_table
-from msplan.io.wording import suggestion
+from msplan.io.tables.text import WORKBOOK_SUFFIXES, read_table
+from msplan.io.wording import quoted
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.workers import SERIAL, Workers
 
 ENDINGS = (".csv", ".parquet")
-# msplan writes these, perhaps beside an instance.
-OWN_TABLES = ("capacity", "flows", "supplies", "progress", "sites", "paths", "cases", "outcomes", "simulation")
 
 
 def read_instance(path: str | os.PathLike[str]) -> Instance:
@@ -38,19 +32,28 @@ def read_together(folder: Path, workers: Workers) -> Instance:
     if "summary.json" in present and "settings.toml" not in present:
         raise InputError(f"{folder} holds a result, not an instance. Give the instance first, and then its result.")
     settings = read_settings(folder / "settings.toml")
-    optional = optional_tables(settings.version)
-    keys = [*REQUIRED_TABLES, *(key for key in optional if os.path.lexists(table_file(folder, key)))]
+    return read_any_format(settings, partial(_load, folder, workers), partial(_load, folder.absolute(), SERIAL))
+
+
+def _load(folder: Path, workers: Workers, settings: Settings) -> Given:
     options: dict[str, Any] = {"decimal": settings.decimal(), "encoding": settings.encoding(), "workers": workers}
-    tables = {key: read_table(table_file(folder, key), HEADINGS[key], **options) for key in keys}
-    doubled = [key for key in keys if {key + ending for ending in ENDINGS} <= set(present)]
-    notes = [f"{key}.parquet is ignored, because {key}.csv is there too." for key in doubled]
-    for ending in ENDINGS:
-        used = {key + ending for key in (*keys, *OWN_TABLES)}
-        absent = [key + ending for key in OPTIONAL_TABLES if key not in tables]
-        for name in (name for name in present if name.lower().endswith(ending) and name not in used):
-            hint = stray_hint(name[: -len(ending)], keys, settings.version, ending) or suggestion(name, absent)
-            notes += [f"{name} is ignored.{hint}"] * bool(hint)
-    return assemble(tables, settings, folder.resolve().name, notes)
+    tables, objections = {}, []
+    for key in (*REQUIRED_TABLES, *OPTIONAL_TABLES):
+        files = [folder / f"{key}{ending}" for ending in ENDINGS]
+        found = [file for file in files if os.path.lexists(file) and not settings.ignores(key, file.name)]
+        if found or key in REQUIRED_TABLES:
+            tables[key] = read_table((found or files)[0], HEADINGS[key], **options)
+        if len(found) > 1:
+            objections.append(
+                f"{key}.csv and {key}.parquet are both there. Remove the one that is out of date, or have it left out "
+                f"with a setting such as ignore = [{quoted(key + '.parquet')}]."
+            )
+    read = {key + ending for key in tables for ending in ENDINGS}
+    for name in list_folder(folder, "an instance"):
+        path = folder / name
+        if path.suffix.lower() in TABLE_ENDINGS and name not in read and not settings.ignores(name, path.stem):
+            objections.append(stray_objection(name, name, first_rows(path), tables, ".csv"))
+    return Given(tables, settings, folder.resolve().name, tuple(filter(None, objections)))
 
 
 def table_file(folder: Path, key: str) -> Path:
@@ -73,10 +76,7 @@ def own_paths(path: Path) -> Path | None:
 def _read_workbook(path: Path) -> Instance:
     from msplan.io.instance.workbook import read_workbook_instance
 
-    with open_bytes(path) as file:
-        if not is_workbook(file):
-            raise InputError(f"{path.name}: this is not an Excel workbook, despite its name. Save it as .xlsx.")
-        return read_workbook_instance(file, path)
+    return read_workbook_instance(path)
 
 
 def list_folder(folder: Path, kind: str) -> list[str]:

@@ -9,19 +9,18 @@ from msplan.io.instance.misplaced import SPAN
 from msplan.io.instance.varying import Axes
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
-from msplan.io.wording import needs_format, quoted, suggestion
+from msplan.io.wording import quoted, suggestion
 from msplan.problem.calendar import Calendar
-from msplan.problem.rules import LIMITED, ON_UNITS, Existing, Limit
+from msplan.problem.rules import LIMITED, Existing, Limit
 from msplan.problem.schema import LARGEST
 
-EXISTING_COLUMNS = {"first_stage": 2, "last_stage": 2, "first_year": 3, "last_year": 3}  # optional, with their formats
-LIMIT_COLUMNS = {"where": 2, "stage": 2, "min": 2, "max": 2, "times": 3, "since": 3}
+EXISTING_COLUMNS = ("first_stage", "last_stage", "first_year", "last_year", "due")  # the optional ones
+LIMIT_COLUMNS = ("where", "stage", "min", "max", "times", "since")
 
 
 def parse_existing(table: Table, axes: Axes, data: Mapping[str, Any], home: str) -> list[Existing]:
     """`data` comes from the settings, and from the facilities table, which is `home`. A facility's rows add up."""
-    optional, later = axes.columns("existing", EXISTING_COLUMNS)
-    table.expect(("facility", "units"), optional, later=later)
+    table.expect(("facility", "units"), EXISTING_COLUMNS)
     names, sites = data["facilities"], set(data["site"]).difference(data["facilities"])
     for row, name in enumerate(table.cells("facility")):
         if name in sites:
@@ -30,7 +29,8 @@ def parse_existing(table: Table, axes: Axes, data: Mapping[str, Any], home: str)
     facility, units = table.lookup("facility", names, home), table.numbers("units", whole=True)
     calendar = Calendar.of(axes.tree.stages, axes.stages.years, None, 0.0)
     owned, idle = np.tile(data["initial_units"], (axes.tree.stages, 1)), []
-    rows = list(map(Existing, facility.tolist(), units.tolist(), *_spans(table, axes)))
+    due = table.numbers("due", 0.0)
+    rows = list(map(Existing, facility.tolist(), units.tolist(), *_spans(table, axes), due.tolist()))
     for row, each in enumerate(rows):
         if cause := _span_fault(each, bool(axes.stages.years)):
             raise table.error(row, cause)
@@ -44,7 +44,7 @@ def parse_existing(table: Table, axes: Axes, data: Mapping[str, Any], home: str)
                 f"above its max_units {data['max_units'][i]:g} in {home}.",
             )
     for row in idle[:1]:
-        cause = "no stage starts within their years" if rows[row].is_dated else f"the tree ends at stage {len(owned)}"
+        cause = "their years cover no stage" if rows[row].is_dated else f"the tree ends at stage {len(owned)}"
         table.notes.append(f"{table.source}, row {table.row_numbers[row]}: these units never serve, because {cause}.")
     return rows
 
@@ -53,11 +53,10 @@ def _spans(table: Table, axes: Axes) -> list[list[Any]]:
     """Each row's first and last stage, and its first and last year, as `Existing` holds them."""
     stages, years = [], []
     for end, default in (("first", 1), ("last", None)):
-        dated = f"For any other year, use the column {end}_year{', with stage_years' * (not axes.stages.years)}"
-        dated += " and format = 3" * (axes.version < 3) + "."
+        dated = f"For any other year, use the column {end}_year{', with stage_years' * (not axes.stages.years)}."
         given = axes.stages.of_rows(table, f"{end}_stage", "Give a range in first_stage and last_stage.", dated)
         stages.append([t or default for t in given.tolist()])
-        year = table.numbers(f"{end}_year", -1, whole=True) if axes.version > 2 else np.full(len(table), -1)
+        year = table.numbers(f"{end}_year", -1, whole=True)
         years.append([int(each) if each >= 0 else None for each in year.tolist()])
     return stages + years
 
@@ -73,41 +72,37 @@ def _span_fault(row: Existing, dated: bool) -> str:
     return ""
 
 
-def parse_limits(table: Table, axes: Axes, places: Sequence[str], columns: Collection[str], home: str) -> list[Limit]:
-    """`places` are the facilities, sites and groups of the table `home`, which has the user's own `columns`.
+def parse_limits(table: Table, axes: Axes, places: Sequence[str], data: Mapping[str, Any], home: str) -> list[Limit]:
+    """`places` are the facilities, sites and groups of the table `home`. `data` comes from it and from the customers.
 
     Every row holds; none overrides another.
     """
     for row in np.flatnonzero(list(map(bool, table.cells("node"))))[:1]:
         raise table.error(row, "a limit cannot be for one node. It holds at every node of its stage, so give a stage.")
-    for key in ("period", "product") * (axes.version > 2):
+    for key in ("period", "product"):
         for row in np.flatnonzero(list(map(bool, table.cells(key))))[:1]:
             raise table.error(row, f"a limit cannot be for one {key}. It counts all of them together.")
-    optional, later = axes.columns("limits", LIMIT_COLUMNS)
-    table.expect(("limit", "of"), optional, text=("limit", "of", "where", "times"), later=later)
+    table.expect(("limit", "of"), LIMIT_COLUMNS, text=("limit", "of", "where", "times"))
     table.distinct("limit")
-    table.lookup("where", places, f"{home} as a facility, a site or a group", empty=-1)
     several = f"{SPAN} For the same limit at each of them, give each its own row."
     stage, since = (
-        [t or None for t in axes.stages.of_rows(table, key, several).tolist()]
-        if key in optional
-        else [None] * len(table)
-        for key in ("stage", "since")
+        [t or None for t in axes.stages.of_rows(table, key, several).tolist()] for key in ("stage", "since")
     )
-    times = list(table.cells("times")) if "times" in optional else [""] * len(table)
-    least = -LARGEST if axes.version > 2 else 0.0
-    low, high = table.numbers("min", -np.inf, low=least).tolist(), table.numbers("max", np.inf, low=least).tolist()
+    low = table.numbers("min", -np.inf, low=-LARGEST).tolist()
+    high = table.numbers("max", np.inf, low=-LARGEST).tolist()
     kinds = map(standard, table.cells("of"))
-    rows = list(map(Limit, table.cells("limit"), kinds, table.cells("where"), stage, low, high, times, since))
+    rows = list(
+        map(Limit, table.cells("limit"), kinds, table.cells("where"), stage, low, high, table.cells("times"), since)
+    )
+    groups = set(data.get("customer_group", ())) - {""}
     for row, limit in enumerate(rows):
-        if cause := _fault(limit, LIMITED if axes.version > 2 else ON_UNITS) or limit.fault():
+        if cause := _fault(limit) or limit.fault() or _where_fault(limit, places, groups, home):
             raise table.error(row, cause)
-        if limit.times and limit.times not in columns:
+        if limit.times and limit.times not in data["columns"]:
             raise table.error(row, f"times is {quoted(limit.times)}, but {home} has no such column. Add it there.")
     if repeat := repeated_limit(rows):
         row, earlier, side = repeat
         raise table.duplicate(row, earlier, f"the {side} of limit {quoted(rows[row].name)}")
-    _note_exceptions(table, rows)
     return rows
 
 
@@ -124,23 +119,27 @@ def repeated_limit(rows: Sequence[Limit]) -> tuple[int, int, str] | None:
     return None
 
 
-def _fault(limit: Limit, kinds: Sequence[str]) -> str:
-    if limit.of not in kinds:
-        hint = f" {needs_format(3)} it." if limit.of in LIMITED else suggestion(limit.of, kinds)
-        choices = f"{', '.join(kinds[:-1])} or {kinds[-1]}"
-        return f"of is {quoted(limit.of) if limit.of else 'empty'}; it must be {choices}.{hint}"
+def _fault(limit: Limit) -> str:
+    if limit.of not in LIMITED:
+        choices = f"{', '.join(LIMITED[:-1])} or {LIMITED[-1]}"
+        return (
+            f"of is {quoted(limit.of) if limit.of else 'empty'}; it must be {choices}.{suggestion(limit.of, LIMITED)}"
+        )
     if limit.min > limit.max:
         return f"min is {limit.min:.12g}, above the max of {limit.max:.12g}."
     return "there is neither a min nor a max; give one or both." if (limit.min, limit.max) == (-np.inf, np.inf) else ""
 
 
-def _note_exceptions(table: Table, rows: Sequence[Limit]) -> None:
-    """In the other tables a row for one stage overrides the row for all, so a user may expect it here."""
-    general = {(*limit[:3], limit.times, limit.since): limit for limit in rows if limit.stage is None}
-    for number, limit in zip(table.row_numbers, rows, strict=True):
-        wide = general.get((*limit[:3], limit.times, limit.since)) if limit.stage else None
-        if wide and (wide.max < limit.max < np.inf or -np.inf < limit.min < wide.min):
-            table.notes.append(
-                f"{table.source}, row {number}: the tighter row of {quoted(limit.name)} for every stage holds at stage "
-                f"{limit.stage} too. To loosen one stage, give each stage its own row."
-            )
+def _where_fault(limit: Limit, places: Sequence[str], customer_groups: Collection[str], home: str) -> str:
+    where = f"where {quoted(limit.where)}"
+    if limit.of == "served_share":
+        if not limit.where or limit.where in customer_groups:
+            return ""
+        hint = suggestion(limit.where, sorted(customer_groups)) or " Give the customers a group in customers.csv."
+        return f"{where} is no group of customers, which is all that a served_share may name.{hint}"
+    if not limit.where or limit.where in places:
+        return ""
+    hint = suggestion(limit.where, places)
+    if limit.where in customer_groups:
+        hint = " Only customers have that group. Give it to the facilities that count, too."
+    return f"{where} is not in {home} as a facility, a site or a group.{hint}"

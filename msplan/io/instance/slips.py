@@ -1,4 +1,4 @@
-"""Notes on coordinates that are valid, but probably swapped or short of a minus."""
+"""Coordinates that are valid, but probably swapped or short of a minus."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -29,10 +29,10 @@ class Places(NamedTuple):
     points: Floats
 
 
-def coordinate_notes(*tables: Places) -> Iterator[str]:
+def coordinate_slips(*tables: Places) -> Iterator[str]:
     """A place is doubted if it lies far from the main group and one slip would put it among them.
 
-    So a network that spans the world gets no note, nor does an outpost that no slip explains.
+    So a network that spans the world is not doubted, nor is an outpost that no slip explains.
     """
     points = np.vstack([each.points for each in tables])
     owner = np.repeat(np.arange(len(tables)), [len(each.points) for each in tables])
@@ -51,7 +51,7 @@ def coordinate_notes(*tables: Places) -> Iterator[str]:
     for t, places in enumerate(tables):
         for k in np.unique(slip[(owner == t) & (slip >= 0)]).tolist():
             where = "far from the other places" if inhabited.any() else "near a pole"
-            yield _note(places, slip[owner == t] == k, f"{where}, and {list(SLIPS)[k]}")
+            yield _slip(places, slip[owner == t] == k, f"{where}, and {list(SLIPS)[k]}")
 
 
 def _main_group(points: Floats, eligible: Bools, weight: Floats) -> Bools:
@@ -84,7 +84,7 @@ def _some(positions: np.ndarray) -> np.ndarray:
     return positions[:: 1 + len(positions) // SAMPLE]
 
 
-def _note(places: Places, doubted: Bools, cause: str) -> str:
+def _slip(places: Places, doubted: Bools, cause: str) -> str:
     names = [places.names[k] for k in np.flatnonzero(doubted).tolist()]
     cells = zip(places.table.cells(places.column), places.table.row_numbers.tolist(), strict=True)
     row = dict(reversed(list(cells)))

@@ -1,24 +1,22 @@
 """The stages as tables give them: by number, by name or by year."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from msplan.io.tables.headings import split_unit
-from msplan.io.tables.numerals import readings
+from msplan.io.tables.numerals import readings, whole_readings
 from msplan.io.tables.table import DATE, Table, respelt
 from msplan.io.wording import quoted, suggestion
-from msplan.problem.arrays import Ints
+from msplan.problem.arrays import Floats, Ints
+from msplan.problem.calendar import Calendar
+from msplan.problem.doubts import YEARS
+from msplan.problem.objections import if_meant
 from msplan.problem.schema import LARGEST
 from msplan.problem.words import listing
 
-YEARS = range(1900, 2200)  # the numbers that look like years
-YEARLY, STAGED = re.compile(r"year|annu|\byrs?\b|\bp\.?a\b|(?:^|/ ?)[ay]$"), re.compile("stage")
-SHORTER = re.compile(r"quarter|month|week|day|daily|hour|\b(?:qtr|mo|wk)s?\b")
-STAGE_YEARS = "the year in which each stage starts as stage_years, with format = 3"
 DATED_NAME = re.compile(r"(?<!\d)((?:19|20|21)\d\d)(?:-(0[1-9]|1[0-2])-(\d\d))?(?!\d)")
 
 
@@ -29,6 +27,8 @@ class Stages:
     count: int
     names: tuple[str, ...] = ()
     years: tuple[int, ...] = ()
+    meant: tuple[str, ...] = ()  # the instance's
+    end_year: int | None = None
 
     def of_rows(
         self, table: Table, column: str = "stage", several: str = "Give each stage its own row.", beyond: str = ""
@@ -49,11 +49,14 @@ class Stages:
             stage = table.numbers(column, 0, low=1, whole=True).astype(np.int64)
         for row in np.flatnonzero((stage > self.count) & (np.isin(stage, YEARS) if beyond else True))[:1]:
             raise table.error(row, f"{column} is {stage[row]}, {self._too_late(int(stage[row]))} {beyond}".rstrip())
-        for cell in [cell for cell in cells if self._labels.get(respelt(cell), meant[cell]) != meant[cell]][:1]:
-            table.notes.append(
-                f"{table.source}, row {table.row_numbers[_row(table, column, cell)]}: {column} {cell} is read as a "
-                f"number, and not as the name of stage {self._labels[respelt(cell)]}."
-            )
+        if "stage_numbers" not in self.meant:
+            for cell in [cell for cell in cells if self._labels.get(respelt(cell), meant[cell]) != meant[cell]][:1]:
+                named = self._labels[respelt(cell)]
+                table.object_to(
+                    _row(table, column, cell),
+                    f"{column} {cell} may be the number of a stage, or the name of stage {named}. "
+                    f'Give the stages names such as "year {cell}". {if_meant("stage_numbers", "it is the number")}',
+                )
         return stage
 
     def avoiding(self, numbers: np.ndarray) -> np.ndarray:
@@ -63,34 +66,10 @@ class Stages:
             numbers = numbers + wrong
         return numbers
 
-    def check_units(self, table: Table, durations: Sequence[str], rates: Sequence[str]) -> None:
-        """Refuse a heading in years whose figures would count stages of another length, and the other way round.
-
-        Money by the year gets only a note, because each stage may stand for one typical year. With `years`, a heading
-        in parts of a year is refused too.
-        """
-        lengths = self._lengths()
-        alike = self.count == 1 or (len(lengths) and (abs(lengths - 1) < 0.1).all())
-        for name in (name for name in (*durations, *rates) if name in table):
-            heading = table.header[table.position(name)]
-            unit, subject = split_unit(heading)[1], f"the column {quoted(heading)}"
-            if self.years and SHORTER.search(unit) and table.numbers(name, 0).any():
-                cause = f"{subject} goes by a part of the year, but with stage_years {name} goes by the year."
-                raise table.error(None, f'{cause} Convert the figures, and head them "{name}".')
-            if alike or not (STAGED if self.years else YEARLY).search(unit) or not table.numbers(name, 0).any():
-                continue
-            if self.years:
-                raise table.error(None, f"{subject} goes by the stage, but with stage_years {name} goes by the year.")
-            stages = f"the stages {listing(list(map(quoted, self.names)), 4)} are not one year apart"
-            cause = f"{subject} goes by the year, but {name} goes by the stage, and {stages}. Give {STAGE_YEARS}"
-            if len(lengths) and name in durations:
-                raise table.error(None, f'{cause}, or convert the figures to stages and head them "{name}".')
-            if len(lengths):
-                table.notes.append(f"{table.source}: {cause}.")
-            elif name in durations:
-                table.notes.append(
-                    f"{table.source}: {subject} takes a stage for a year. If it is not, give {STAGE_YEARS}."
-                )
+    def names_all(self, cells: Iterable[str]) -> bool:
+        """Whether some cells are filled, and each of those is a stage's name or year."""
+        filled = set(cells) - {""}
+        return bool(filled) and all(map(self._named, filled))
 
     @cached_property
     def _labels(self) -> dict[str, int]:
@@ -104,14 +83,22 @@ class Stages:
         return any(0 < number <= self.count and number != t for number, t in numbers)
 
     def _named(self, cell: str) -> int:
-        return 0 if self._clash and _is_whole(cell) else self._labels.get(respelt(cell), 0)
+        if self._clash and _is_whole(cell):
+            return 0
+        label, wholes = respelt(cell), whole_readings(cell)
+        if label not in self._labels and len(wholes) == 1:  # a year with a separator of thousands
+            label = str(wholes.pop())
+        return self._labels.get(label, 0)
 
-    def _lengths(self) -> np.ndarray:
-        """The years from each stage to the next, if the stages' years or names tell."""
+    def lengths(self) -> Floats:
+        """Each stage's length in years, if the stages' years or names tell, and otherwise nothing."""
+        if self.years:
+            return np.diff(Calendar.of(self.count, self.years, self.end_year, 0.0).years)
         dates = [DATED_NAME.search(name) for name in self.names]
-        if self.years or not all(dates):
-            return np.diff(self.years)
-        return np.diff([np.array(date.groups("1"), int) @ (1, 1 / 12, 1 / 365) for date in dates if date])
+        if len(dates) < 2 or not all(dates):
+            return np.zeros(0)
+        steps = np.diff([np.array(date.groups("1"), int) @ (1, 1 / 12, 1 / 365) for date in dates if date])
+        return np.r_[steps, steps[-1]]
 
     def _no_stage(self, cell: str, several: str) -> str:
         labels = [label for label in self._labels if self._named(label)]

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from msplan.io.claim import claimed
 from msplan.io.instance.destination import EVERY_TABLE, files_of, sheet_marks, write_bytes
-from msplan.io.settings import NEWEST_FORMAT
 from msplan.problem.errors import InputError
+from msplan.version import FORMAT
 
 
 class Sheet(NamedTuple):
@@ -19,7 +19,7 @@ class Sheet(NamedTuple):
 
 
 SETTINGS = (
-    ("format", NEWEST_FORMAT, "The version of this layout. Leave it as it is."),
+    ("format", FORMAT, "The version of this layout. Leave it as it is."),
     ("name", "My first plan", "Shown in the log and the result."),
     ("risk_weight", 0.5, "The weight on the worst outcomes: 0 plans for the expected cost and 1 for the worst alone."),
     ("confidence", 0.8, "Which outcomes are the worst: 0.8 means the dearest 20% at each branching."),

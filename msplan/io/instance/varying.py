@@ -10,7 +10,7 @@ from msplan.io import limits
 from msplan.io.instance.stages import Stages
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted
-from msplan.problem.arrays import Floats, Ints
+from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.schema import Datum, data_of
 from msplan.problem.tree import Tree
 
@@ -18,9 +18,8 @@ PRECEDENCE = ("period", "product", "node", "stage")  # a row that names an earli
 
 
 class Axes(NamedTuple):
-    """What rows may name, in an instance of the format `version`."""
+    """What rows may name."""
 
-    version: int
     tree: Tree
     stages: Stages
     names: Mapping[str, Sequence[str]]  # of the nodes, the periods and the products
@@ -28,12 +27,6 @@ class Axes(NamedTuple):
 
     def size(self, key: str) -> int:
         return self.tree.stages if key == "stage" else len(self.names[key]) or 1
-
-    def columns(self, table: str, keys: Mapping[str, int]) -> tuple[list[str], dict[str, int]]:
-        """A table's optional columns in this format, and those of later ones. `keys` has each one's format."""
-        formats = {**keys, **{datum.name: datum.format for datum in data_of(table) if not np.isnan(datum.default)}}
-        later = {name: format for name, format in formats.items() if format > self.version}
-        return [name for name in formats if name not in later], later
 
     def keys(self, table: Table, *columns: str) -> dict[str, Ints]:
         """Each row's position along these axes, and -1 where it holds for all."""
@@ -62,6 +55,11 @@ class Axes(NamedTuple):
         return table.lookup(key, self.names[key], self.homes[key], empty=-1)
 
 
+def optional_data(table: str) -> list[str]:
+    """The columns of the schema that a table may leave out."""
+    return [datum.name for datum in data_of(table) if not np.isnan(datum.default)]
+
+
 def given(table: Table, datum: Datum, keys: Mapping[str, Ints]) -> Floats:
     """A datum's column, with nan for an empty cell. No row may give it along an axis on which it cannot vary."""
     values = table.numbers(datum.name, np.nan, low=datum.low, high=datum.high, whole=datum.whole)
@@ -72,9 +70,20 @@ def given(table: Table, datum: Datum, keys: Mapping[str, Ints]) -> Floats:
     return values
 
 
-def filled(table: Table, datum: Datum, item: Ints, keys: Mapping[str, Ints], axes: Axes, default: Floats) -> Floats:
-    """The datum's array, with length 1 on each axis that no row names. `default` broadcasts to it, with all items."""
-    values = given(table, datum, keys)
+def filled(
+    table: Table,
+    datum: Datum,
+    item: Ints,
+    keys: Mapping[str, Ints],
+    axes: Axes,
+    default: Floats,
+    left_aside: Bools | bool = False,
+) -> Floats:
+    """The datum's array, with length 1 on each axis that no row names. `default` broadcasts to it, with all items.
+
+    `left_aside` marks rows that do not count.
+    """
+    values = np.where(left_aside, np.nan, given(table, datum, keys))
     rows = np.flatnonzero(~np.isnan(values))
     named = {key for key, position in keys.items() if (position[rows] >= 0).any()}
     named |= {"node"} if "stage" in named else set()

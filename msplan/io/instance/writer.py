@@ -12,7 +12,7 @@ from msplan.io.instance.facilities import members
 from msplan.io.instance.rows import Rows
 from msplan.io.instance.rules import repeated_limit
 from msplan.io.instance.stages import Stages
-from msplan.io.settings import FORMAT_2, FORMAT_3, NEWEST_FORMAT, risk_settings
+from msplan.io.settings import file_settings
 from msplan.io.tables.csv_writer import Columns
 from msplan.io.tables.headings import standard
 from msplan.problem.arrays import Bools, Floats, Ints, Names, ratio
@@ -63,7 +63,7 @@ def put_instance(instance: Instance, place: Folder) -> None:
         tables["existing"] = _existing(instance)
     if instance.limits:
         tables["limits"] = _limits(instance)
-    settings = [Setting(*item) for item in _settings(instance).items()]
+    settings = [Setting(*item) for item in file_settings(instance).items()]
     place.write(tables, settings, remove=[key for key in EVERY_TABLE if key != "settings"])
 
 
@@ -100,14 +100,6 @@ def _without_periods(demand: Floats, factor: Floats) -> Floats | None:
     for guess in guesses:  # the last that fits stands
         np.copyto(base, guess, where=(guess * factor == demand).all(1, keepdims=True))
     return None if np.isnan(base).any() else base
-
-
-def _settings(instance: Instance) -> dict[str, Any]:
-    defaults = FORMAT_2 | FORMAT_3
-    defaults |= {"salvage": instance.default_salvage, "risk_measure": instance.default_risk_measure}
-    further = {key: getattr(instance, key) for key in defaults if getattr(instance, key) != defaults[key]}
-    risk = {key: value for key, value in risk_settings(instance).items() if key not in defaults}
-    return {"format": NEWEST_FORMAT, "name": instance.name, **risk, **further}
 
 
 def _facilities(instance: Instance) -> Columns:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msplan.io.instance.fingerprint import fingerprint, has_fingerprint
-from msplan.io.settings import NEWEST_FORMAT
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows, Plan, plan_from_costs
 from msplan.problem.result import Result, Step
 from msplan.problem.schedule import Schedule, schedule_from_units
+from msplan.version import FORMAT
 
 IMPLIED: dict[str, Any] = {"revise": [], "risk_measure": "stagewise", "rules": None}  # by a header that lacks them
 
@@ -60,7 +60,7 @@ def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence
             if archive.zip.testzip():  # reading an array checks its sum only if it gets to the last byte
                 raise ValueError(path)
             header = json.loads(archive["header"].item())
-            if header["format"] > NEWEST_FORMAT:
+            if header["format"] > FORMAT:
                 raise InputError(f"{path} has format {header['format']}, from a newer msplan. Upgrade msplan.")
             _same_problem(path, IMPLIED | header, instance, _problem(instance, model, revise), remedy)
 

@@ -15,7 +15,7 @@ from msplan.io.result.checkpoint import read_hints
 from msplan.io.result.rules import RULES, read_rules
 from msplan.io.result.tables import SITE_COLUMNS, stored_table
 from msplan.io.result.writer import CHECKPOINT
-from msplan.io.settings import FORMAT, RISK_KEYS, Settings
+from msplan.io.settings import RISK_KEYS, Settings
 from msplan.io.tables.table import Table
 from msplan.io.tables.text import read_json, read_table
 from msplan.model.decisions import Decisions, decision_map
@@ -50,7 +50,7 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
     fields = {key: _field(summary, key, kind) for key, kind in FIELDS.items()}
     fields |= {key: _field(summary, key, kind) for key, kind in NEWER_FIELDS.items() if key in summary.values}
     capacity = stored_table(folder, "capacity")
-    if summary.version > FORMAT or instance.extensions:
+    if summary.version > 1 or instance.extensions:
         decisions = _decisions(summary, instance, fields["model"])
         schedule, fields["revise"] = _schedule(folder, capacity, instance), decisions.revise
         if fault := schedule_fault(instance, schedule, decisions.first_node[decisions.of_node]):

@@ -1,24 +1,33 @@
 """Match a table's headings to the columns that its reader expects."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
-from msplan.io.tables.headings import MONEY, is_index, meaning, nearly, split_unit, standard, unit_fault
-from msplan.io.wording import quoted, suggestion
+from msplan.io.tables.headings import (
+    MONEY,
+    currencies,
+    is_index,
+    is_weighty,
+    meaning,
+    nearly,
+    split_unit,
+    standard,
+    unit_fault,
+)
+from msplan.io.wording import quoted
 from msplan.problem.errors import InputError
-from msplan.problem.words import listing
 
 REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
-ELSEWHERE = dict.fromkeys(
-    ("min_units", "minimum_units", "min_unit"),
-    "A least number of units is a row of limits.csv in format 2, with of = units, the facility as where, and a min.",
-)
+FIGURE = re.compile(r"\W*\d")
+SAMPLED_CELLS = 1000
 Refusal = Callable[[str], InputError]
 
 
 class Match(NamedTuple):
     names: dict[int, str]  # the expected name at each position that has one
-    unknown: list[str]  # the other headings, but for remarks and row labels
+    unknown: list[int]  # the other positions, but for remarks and row labels
     notes: list[str]
 
 
@@ -42,45 +51,25 @@ def match_headings(
             raise refusal(f'the column {quoted(header[k])} {fault}, under the heading "{loose[k]}".')
         if unit != "%" and not MONEY.fullmatch(unit):
             notes.append(f"the column {quoted(header[k])} is read as {loose[k]}, with its numbers as they stand.")
-    signs = {"usd": "$", "eur": "€", "gbp": "£", "jpy": "¥", "inr": "₹", "cad": "$", "aud": "$", "cny": "¥"}
-    if len(used := {signs.get(sign, sign) for unit in units.values() for sign in MONEY.findall(unit)}) > 1:
+    if len(used := {sign for unit in units.values() for sign in currencies(unit)}) > 1:
         raise refusal(f"the headings mix the currencies {' and '.join(sorted(used))}. Use one.")
     names |= loose
     if 0 in header and is_index(header[0]) and required and required[0] not in names.values():
         names[0] = required[0]
-    others = (heading for k, heading in header.items() if k not in names and (k or not is_index(heading)))
-    return Match(names, [heading for heading in others if standard(heading) not in REMARK_COLUMNS], notes)
+    others = [k for k, heading in header.items() if k not in names and (k or not is_index(heading))]
+    return Match(names, [k for k in others if standard(header[k]) not in REMARK_COLUMNS], notes)
 
 
-def on_ignoring(
-    unknown: Sequence[str],
-    known: Sequence[str],
-    absent: Sequence[str],
-    advice: Mapping[str, str],
-    refusal: Refusal | None,
-) -> list[str]:
-    """Notes on unknown columns, one for all that get the same advice."""
-    alike: dict[str, list[str]] = {}
-    for heading in unknown:
-        alike.setdefault(_advice(heading, known, absent, advice, refusal), []).append(quoted(heading))
-    return [
-        f"the column{'s' * (len(names) > 1)} {listing(names, 5)} {'are' if len(names) > 1 else 'is'} ignored.{hint}"
-        for hint, names in alike.items()
-    ]
-
-
-def _advice(
-    heading: str, known: Sequence[str], absent: Sequence[str], advice: Mapping[str, str], refusal: Refusal | None
-) -> str:
-    """With a `refusal`, a heading that nearly matches a cost or a limit is an error."""
-    if "max_units" in known and (hint := ELSEWHERE.get(split_unit(heading)[0], "")):
-        pass
-    elif name := meaning(heading, advice):
-        return f" {advice[name]}"
-    elif name := nearly(heading, absent):
-        hint = f'Did you mean "{name}"?'
-    else:
-        return suggestion(heading, known)
-    if refusal:
-        raise refusal(f'the column {quoted(heading)} is unknown. {hint} To have it ignored, head it "notes".')
-    return f" {hint}"
+def doubt_about(heading: str, cells: Iterable[str], absent: Sequence[str], advice: Mapping[str, str]) -> str:
+    """Why an unknown column may be meant for the plan, or nothing if it is plainly the user's own."""
+    filled = list(islice(filter(str.strip, cells), SAMPLED_CELLS))
+    if not filled:
+        return ""
+    if name := meaning(heading, advice):
+        return advice[name]
+    has_figures = any(map(FIGURE.match, filled))
+    if name := nearly(heading, absent, has_figures):
+        return f'Did you mean "{name}"?'
+    if has_figures and is_weighty(heading):
+        return "It seems to hold a cost or a limit, which the plan would not heed."
+    return ""

@@ -26,8 +26,8 @@ COSTS_AND_LIMITS = {
     "shortage_cost": ("shortage", "shortfall", "penalty", "unmet", "unserved"),
     "max_units": ("max", "maximum"),
     "initial_units": ("initial", "existing", "current"),
-    "lead_time": ("lead",),
-    "lifetime": ("life", "lifespan"),
+    "lead_time": ("lead", "delay", "delivery"),
+    "lifetime": ("life", "lifespan", "useful", "service", "expected", "years"),
     "operating_cost": ("operating", "operation", "variable", "opex", "fuel", "handling"),
     "price": ("revenue", "margin", "selling", "sales", "tariff"),
     "min_served": ("service", "level", "served", "promise"),
@@ -38,9 +38,16 @@ COSTS_AND_LIMITS = {
     "max": ("max", "maximum", "upper", "cap"),
     "min": ("min", "minimum", "lower"),
 }
+WEIGHTY_WORDS = {  # with one of these, a heading speaks of money or of a limit
+    *("cost", "costs", "price", "prices", "fee", "fees", "rent", "lease", "tax", "toll", "charge", "tariff"),
+    *("capex", "opex", "budget", "subsidy", "grant", "penalty", "revenue", "discount", "salvage", "resale"),
+    *("max", "maximum", "min", "minimum", "limit", "cap", "capacity", "units", "lifetime", "availability"),
+}
+LOOKALIKES = ("state", "suite")  # ordinary headings that are one letter from stage and site
 GENERIC_WORDS = {"cost", "costs", "price", "unit", "units", "per", "time", "limit", "bound"}
 CODES = ("usd", "eur", "gbp", "chf", "jpy", "cad", "aud", "inr", "cny", "sek", "nok", "dkk", "pln")
 MONEY = re.compile(rf"[$€£¥₹]|(?<![a-z])(?:{'|'.join(CODES)})(?![a-z])")
+SIGNS = {"usd": "$", "eur": "€", "gbp": "£", "jpy": "¥", "inr": "₹", "cad": "$", "aud": "$", "cny": "¥"}
 UNIT = re.compile(  # in brackets, or else a sign or a code at the end
     r"(.+?)[ _,/]*(?:[(\[](.*)[)\]]|(?:(?<=[ _])in[ _])?"
     rf"((?:(?<=[ _])[km])?[$€£¥₹%].*|(?<=[ _/,])[km]?(?:{'|'.join(CODES)})))"
@@ -63,6 +70,11 @@ def split_unit(heading: str) -> tuple[str, str]:
     return (standard(match[1]), match[2] or match[3] or "") if match else (standard(heading), "")
 
 
+def currencies(unit: str) -> set[str]:
+    """Those that a unit names, each by its sign if it has one."""
+    return {SIGNS.get(name, name) for name in MONEY.findall(unit)}
+
+
 def meaning(heading: str, known: Collection[str]) -> str | None:
     """The one of the `known` standard names that a heading stands for."""
     if (bare := standard(heading)) in known or (bare := split_unit(heading)[0]) in known:
@@ -80,14 +92,30 @@ def unit_fault(name: str, unit: str) -> str:
     return ""
 
 
-def nearly(heading: str, absent: Collection[str]) -> str | None:
-    """The cost or limit, among the `absent` columns, that a heading was probably meant to be."""
+def nearly(heading: str, absent: Collection[str], has_figures: bool) -> str | None:
+    """The one of the `absent` columns that a heading was probably meant to be. A cost or a limit needs figures."""
     bare = split_unit(heading)[0]
-    telling = set(re.split(r"[\W_]+", bare)) - GENERIC_WORDS - {""}
-    for name in (name for name in COSTS_AND_LIMITS if name in absent):
-        if (telling and telling <= set(COSTS_AND_LIMITS[name])) or SequenceMatcher(None, bare, name).ratio() >= 0.8:
+    if bare in LOOKALIKES:
+        return None
+    stem = re.sub(r"_(?:name|id|no|number)$", "", bare)
+    telling = _words(bare) - GENERIC_WORDS
+    for name in absent:
+        if name in COSTS_AND_LIMITS and not has_figures:
+            continue
+        if SequenceMatcher(None, stem, name).ratio() >= 0.8:
+            return name
+        if telling and telling <= set(COSTS_AND_LIMITS.get(name, ())):
             return name
     return None
+
+
+def is_weighty(heading: str) -> bool:
+    """Whether a heading speaks of money or of a limit."""
+    return bool(_words(heading) & WEIGHTY_WORDS or MONEY.search(heading.casefold()))
+
+
+def _words(heading: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", heading.casefold()))
 
 
 def is_index(heading: str) -> bool:

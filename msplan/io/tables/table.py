@@ -1,7 +1,7 @@
 """A table of text cells that knows where each one came from. All tabular input is parsed here."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, compress, islice, repeat
@@ -11,14 +11,15 @@ import numpy as np
 
 from msplan.io import limits
 from msplan.io.tables.decimals import Decimals
-from msplan.io.tables.expectation import match_headings, on_ignoring
+from msplan.io.tables.expectation import REMARK_COLUMNS, doubt_about, match_headings
 from msplan.io.tables.formulas import unguarded
 from msplan.io.tables.headings import is_index, meaning, split_unit, standard
 from msplan.io.tables.numerals import bare_numbers, plain_number
-from msplan.io.wording import nearest, needs_format, quoted, suggestion
+from msplan.io.wording import if_your_own, nearest, quoted, suggestion
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.schema import LARGEST
+from msplan.problem.words import listing
 
 Column = str | int  # a column's standard name, or its position
 Faults = dict[int, dict[int, str]]  # why a cell of a workbook has no value, by column position and row number
@@ -26,6 +27,7 @@ BLOCK_CELLS = 50_000
 SEPARATOR = "\0"
 NAME_COLUMNS = ("node", "parent", "facility", "customer", "path", "name", "site", "city", "date")
 DATE = re.compile(r"\d{4}-\d\d-\d\d")
+PERCENT = ("%", "percent")
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs"}
 
 
@@ -50,9 +52,10 @@ class Table:
         self._faults = {} if faults is None else faults
         self._ignored: set[int] = set()
         self._headings: np.ndarray | None = None
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # on what cannot change the answer
+        self.objections: list[str] = []  # to what can be read, but may mean something else
         self.above: Sequence[str] = ()  # the row before the header, which may hold its upper half
-        self.strict = False  # whether an unknown column that nearly matches a cost or a limit is an error
+        self.role = ""  # which of an instance's tables it is, if any
         self.advice: dict[str, str] = {}  # for columns that users expect, but that the table's reader does not use
         filled = (row for row in rows if any(map(str.strip, row[1])))
         self.header_row, header = next(filled, (0, ()))
@@ -87,6 +90,23 @@ class Table:
         column = "" if row is None or self._headings is None else f", column {quoted(self._headings[row])}"
         return InputError(f"{self.source}, {f'row {number}' if number else 'header'}{column}: {cause}")
 
+    def object_to(self, row: int | None, cause: str) -> None:
+        """Record a doubt that lets the reading go on, but stands in the way of solving."""
+        self.objections.append(str(self.error(row, cause)))
+
+    def refuse_objections(self) -> None:
+        """For a table that is used at once."""
+        if self.objections:
+            raise InputError("\n".join(self.objections))
+
+    def leave_out(self, position: int) -> None:
+        """From now on the column counts as remarks."""
+        self.read_as(position, REMARK_COLUMNS[0])
+
+    def read_as(self, position: int, name: str) -> None:
+        """From now on the column goes by a standard name."""
+        self.rename([*self.header[:position], name, *self.header[position + 1 :]])
+
     def rename(self, header: list[str]) -> None:
         self.header, self._keys = header, list(map(standard, header))
 
@@ -105,27 +125,35 @@ class Table:
             unused = set(self.row_numbers[rows].tolist())
             self._faults[k] = {number: cause for number, cause in self._faults[k].items() if number not in unused}
 
-    def expect(
-        self, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = (),
-        later: Mapping[str, int] | None = None,
-    ) -> None:  # fmt: skip
-        """Insist on the required columns, and note those that will be ignored.
+    def expect(self, required: Sequence[str], optional: Sequence[str] = (), text: Sequence[str] = ()) -> None:
+        """Insist on the required columns. Object to unknown ones that may be meant for the plan, and note the others.
 
-        The `text` columns say nothing about the decimal mark, and the `later` ones belong to the format beside each.
+        The `text` columns say nothing about the decimal mark.
         """
-        known, refusal = (*required, *optional), partial(self.error, None)
+        known = (*required, *optional)
         header = {k: self.header[k] for k in self.columns()}
-        names, unknown, notes = match_headings(header, required, optional, refusal)
+        names, unknown, notes = match_headings(header, required, optional, partial(self.error, None))
         self._keys = [names.get(k, key) for k, key in enumerate(self._keys)]
         self._ignored = {k for k in header if k not in names or names[k] in text}
         for name in required:
             if name not in self:
-                raise self._missing(name, unknown)
+                raise self._missing(name, [header[k] for k in unknown])
         absent = [name for name in known if name not in self]
-        self.advice |= {name: f"{needs_format(format)} it." for name, format in (later or {}).items()}
         self.advice = {name: advice for name, advice in self.advice.items() if name not in known}
-        notes += on_ignoring(unknown, known, absent, self.advice, refusal if self.strict else None)
+        harmless = []
+        for k in unknown:
+            if doubt := doubt_about(header[k], self.raw(k), absent, self.advice):
+                self.object_to(None, f"the column {quoted(header[k])} is unknown. {doubt} {self._if_own(header[k])}")
+            else:
+                harmless.append(quoted(header[k]))
+        if len(harmless) == 1:
+            notes.append(f"the column {harmless[0]} is ignored.")
+        elif harmless:
+            notes.append(f"the columns {listing(harmless, 5)} are ignored.")
         self.notes += [f"{self.source}: {note}" for note in notes]
+
+    def _if_own(self, heading: str) -> str:
+        return if_your_own(f"{self.role}.{heading}") if self.role else 'If it is your own, head it "notes".'
 
     def recognise(self, *names: str) -> None:
         """Let synonyms stand for those of `names` that are absent, where the other headings are the user's own."""
@@ -144,7 +172,9 @@ class Table:
             self.source, [(self.header_row, header)], plain=self._decimals.plain, decimal=self._decimals.stated
         )
         table.blocks, table.row_numbers, table._headings, table.notes = blocks, row_numbers, headings, self.notes
+        table.role = self.role
         table.advice = self.advice
+        table.objections = self.objections
         return table
 
     def columns(self) -> list[int]:
@@ -161,6 +191,16 @@ class Table:
         if column not in self:
             raise self._missing(column, self.header)
         return self._keys.index(column)
+
+    def heading(self, column: Column) -> str:
+        """As the user wrote it."""
+        return self.header[self.position(column)]
+
+    def unit(self, column: Column) -> str:
+        """The one in the column's heading, in lower case; nothing for an absent column."""
+        if isinstance(column, str) and column not in self:
+            return ""
+        return split_unit(self.heading(column))[1]
 
     def cells(self, column: Column) -> Iterator[str]:
         """A column's text without surrounding spaces; an absent column is all empty."""
@@ -197,6 +237,8 @@ class Table:
         for row in np.flatnonzero(found == -2)[:1]:
             name = self.cell(column, row)
             cause = f"{quoted(name)} is not in {home}.{suggestion(name, names)}" if name else "is empty."
+            if not name.isascii():
+                cause += " If the tables are not UTF-8, name their code page with the setting encoding."
             raise self.error(row, f"{column} {cause}")
         return found
 
@@ -230,8 +272,8 @@ class Table:
         label: str = "",
     ) -> Floats:
         """A column of finite numbers from `low` to `high`. Empty cells take `default`, and are faults without one."""
-        values, empty = self._parse(column, label or str(column), high)
-        if column == "probability" and split_unit(self.header[self.position(column)])[1] in ("%", "percent"):
+        values, empty = self._parse(column, label or str(column), high, whole)
+        if column == "probability" and self.unit(column) in PERCENT:
             values /= [1 if cell.endswith("%") else 100 for cell in self.cells(column)]
         if default is None:
             empty[:] = False
@@ -243,7 +285,7 @@ class Table:
             raise self.error(row, f"{label or column} {cause}")
         return values if default is None else np.where(empty, default, values)
 
-    def _parse(self, column: Column, label: str, high: float) -> tuple[Floats, Bools]:
+    def _parse(self, column: Column, label: str, high: float, whole: bool = False) -> tuple[Floats, Bools]:
         """The values, with nan for what is no number, and which cells are empty."""
         if self._decimals.points_only:
             if (isinstance(column, int) or column in self) and not self._faults:
@@ -257,7 +299,7 @@ class Table:
             values = np.fromiter(map(plain_number, self.cells(column)), float, len(self))
             if (np.isnan(values) == empty).all():
                 return values, empty
-        return self._decimals.read(self.position(column), label, high), empty
+        return self._decimals.read(self.position(column), label, high, whole), empty
 
     def _check_text(self, cells: Sequence[str], joined: str, numbers: Iterable[int]) -> None:
         if joined.count(SEPARATOR) >= len(cells):
