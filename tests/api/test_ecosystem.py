@@ -1,7 +1,9 @@
 """The model under stock mpi-sppy, the budget example, and the price of a user's own units."""
 
 import re
+import runpy
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -95,7 +97,7 @@ def test_a_binding_budget_is_met_at_the_least_cost(depots, best, tmp_path):
     optimum = float(exact.stdout.split()[-1])
     assert (spending(best["multistage"]).groupby("stage").max() > budget).any()
 
-    done = run(*mpiexec(2), *EXAMPLE, "--budget", *budget, "--iterations", 10, cwd=tmp_path)
+    done = run(*mpiexec(2), *EXAMPLE, "--budget", *budget, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     result = msplan.read_result(tmp_path / "plan", depots)
     assert_feasible(result)
@@ -113,10 +115,20 @@ def test_the_budget_counts_orders_and_sites_at_each_nodes_prices(tmp_path):
         by_node={"build_cost": [[10], [10], [20], [10], [10]]},
     )  # fmt: skip
     msplan.write_instance(instance, tmp_path / "in")
-    done = run(*EXAMPLE[:2], "in", "--out", "plan", "--budget", 27, 23, 100, "--iterations", 3, cwd=tmp_path)
+    done = run(*EXAMPLE[:2], "in", "--out", "plan", "--budget", 27, 23, 100, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     # 27 opens the site and buys one unit. 23 then keeps both, and buys two more, or one where they cost double.
     assert msplan.read_result(tmp_path / "plan", instance).capacity.ordered.tolist() == [1, 2, 1, 0, 0]
+
+
+def test_the_budget_counts_every_year_of_a_long_stage():
+    instance = msplan.Instance.from_arrays(
+        parent=[-1], probability=[1], demand=[[100]], cost=[[0]], maintenance_cost=1, unit_capacity=10, build_cost=10,
+        shortage_cost=9, stage_years=[2030], end_year=2034,
+    )  # fmt: skip
+    rules = runpy.run_path(str(SCENARIOS / "budget.py"))["rules"]
+    # A unit takes 10 to build and 5 to keep.
+    assert msplan.solve(instance, rules=partial(rules, budget=[59])).capacity.ordered.tolist() == [3]
 
 
 def test_the_driver_and_the_budget_take_operations_and_speak_of_profit(tmp_path):
@@ -129,7 +141,7 @@ def test_the_driver_and_the_budget_take_operations_and_speak_of_profit(tmp_path)
     assert float(re.search(r"EF objective: (\S+)", done.stdout)[1]) == pytest.approx(optimum, rel=1e-4)
 
     budget = [1e6] * instance.tree.stages
-    done = run(*EXAMPLE[:2], "in", "--out", "plan", "--budget", *budget, "--iterations", 3, cwd=tmp_path)
+    done = run(*EXAMPLE[:2], "in", "--out", "plan", "--budget", *budget, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Risk-adjusted profit" in done.stdout
     assert msplan.read_result(tmp_path / "plan", instance).objective == pytest.approx(optimum, rel=1e-4)
