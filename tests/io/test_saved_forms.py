@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -167,6 +168,21 @@ def test_the_decimal_mark_follows_the_evidence(read, text, keywords, value):
 def test_a_doubtful_number_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text).numbers("a")
+
+
+def test_two_columns_in_different_currencies_are_refused(read):
+    table = read("a,b\n$1,2 €\n")
+    assert table.numbers("a")[0] == 1
+    with pytest.raises(InputError, match=r"with b, the table mixes the currencies \$ and €"):
+        table.numbers("b")
+
+
+def test_a_sheet_is_not_chosen_for_having_one_more_column(tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        pd.DataFrame({"facility": ["a"], "ordered": [1]}).to_excel(book, sheet_name="Final", index=False)
+        pd.DataFrame({"facility": ["a"], "ordered": [9], "stage": [1]}).to_excel(book, sheet_name="Draft", index=False)
+    with pytest.raises(InputError, match='any of the sheets "Draft", "Final"'):
+        read_table(tmp_path / "t.xlsx", ("facility", "ordered", "stage"))
 
 
 def test_a_stated_mark_does_not_overrule_the_file(read):

@@ -37,6 +37,7 @@ class Decimals:
             raise InputError(f'decimal is {stated!r}; it must be "." or ",".')
         self.table: Cells = weakref.proxy(table)  # a cycle would keep a large table in memory during the solve
         self.plain, self.stated = plain, stated
+        self._currencies: set[str] = set()  # of the columns read so far
 
     @cached_property
     def points_only(self) -> bool:
@@ -48,8 +49,10 @@ class Decimals:
         """The column's values, with nan for a cell that is no number. They should be `whole`, and at most `high`."""
         table = self.table
         found = Readings(table.raw(column), len(table))
-        if len(signs := {sign for block in table.blocks[column] for sign in CURRENCY.findall(block)}) > 1:
-            raise table.error(None, f"{label} mixes the currencies {' and '.join(sorted(signs))}. Use one.")
+        self._currencies.update(sign for block in table.blocks[column] for sign in CURRENCY.findall(block))
+        if len(self._currencies) > 1:
+            signs = " and ".join(sorted(self._currencies))
+            raise table.error(None, f"with {label}, the table mixes the currencies {signs}. Use one.")
         if len(found.proof) > 1:
             first, second = sorted(found.proof.values())
             raise table.error(

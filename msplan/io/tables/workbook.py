@@ -44,7 +44,7 @@ class Workbook:
         raise InputError(f"{self.source}: the sheet {quoted(name)} is missing.{hint}")
 
     def choose(self, name: str | None, expected: Collection[str]) -> str:
-        """The sheet that is named, or else the one visible sheet with the most of the expected headings."""
+        """The sheet that is named, or else the only visible one with several of the expected headings, or with any."""
         if name is not None:
             return self.require(name)
         visible = [sheet for sheet in self.sheets if self._book.visible[sheet]]
@@ -53,7 +53,8 @@ class Workbook:
         with self._reading():
             heads = {sheet: [row for _, row in islice(self._rows(sheet, {}), SEARCHED_ROWS)] for sheet in visible}
         known = {sheet: find_header(head, expected).known for sheet, head in heads.items() if head}
-        best = [sheet for sheet in known if known[sheet] == max(known.values())]
+        best = [sheet for sheet in known if known[sheet] >= min(max(known.values()), 2)]
+        best.sort(key=lambda sheet: -known[sheet])
         if not best:
             raise InputError(f"{self.source}: the workbook is empty.")
         if len(best) > 1:
