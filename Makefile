@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 NEWEST := .venv/newest
+LOWEST := .venv/lowest
+LOWEST_TESTS ?= tests/io tests/api tests/solvers tests/report tests/cli
 DEPRECATIONS := -W error::DeprecationWarning -W error::PendingDeprecationWarning -W error::FutureWarning
 
-.PHONY: demo bench test test-slow test-newest lint format
+.PHONY: demo bench test test-slow test-newest test-lowest lint format
 
 demo: .venv/.run
 	$(BIN)/mpiexec -n 2 $(BIN)/msplan solve scenarios/us-charging --bundles 6 --out plan
@@ -23,6 +25,14 @@ test-newest:
 	$(or $(NEWEST_PYTHON),$(PYTHON)) -m venv --clear $(NEWEST)
 	$(NEWEST)/bin/pip install -q -e '.[mpich,dev]'
 	$(NEWEST)/bin/pytest -n 2 -m "not slow" $(DEPRECATIONS)
+
+# pip cannot ask for the lowest versions, so uv installs them.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install -q uv
+	$(LOWEST)/bin/uv pip install -q --python $(LOWEST)/bin/python --resolution lowest-direct -e '.[mpich,dev]'
+	$(LOWEST)/bin/msplan doctor --compile
+	$(LOWEST)/bin/pytest -n 2 -m "not slow" $(LOWEST_TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
