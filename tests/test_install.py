@@ -32,5 +32,5 @@ def test_an_installed_copy_solves_and_reports_the_starter(source, tmp_path):
     assert python("-c", "import msplan; print(msplan.__file__)").startswith(str(tmp_path / "site"))
     for command in ("init mine", "solve mine --out plan", "report mine plan --out plan"):
         python("-m", "msplan", *command.split())
-    assert "format = 3" in (tmp_path / "mine/settings.toml").read_text()
+    assert "risk_weight" in (tmp_path / "mine/settings.toml").read_text()
     assert "<svg" in (tmp_path / "plan/report.html").read_text(encoding="utf-8")
