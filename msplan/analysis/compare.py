@@ -14,6 +14,7 @@ from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
 from msplan.problem.errors import InputError, SolverError
 from msplan.problem.instance import Instance
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.result import Result
 from msplan.runtime.agreement import anywhere
 from msplan.runtime.log import BriefLog, Log
@@ -55,6 +56,7 @@ def compare_on(
 ) -> Comparison:
     """Run the methods one after another. Every rank calls this."""
     check_methods(methods)
+    refuse_doubtful(instance)
     check_feasible(build_model(instance, decision_map(instance.tree, model, options.revise)))
     options = replace(options, threads=options.threads or job.cores)
     outcomes: dict[str, Result | str] = {}

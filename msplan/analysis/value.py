@@ -25,6 +25,7 @@ from msplan.analysis.verdict import Revision, Value
 from msplan.engines.approximation.scope import beyond_the_paper
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.result import Result
 from msplan.problem.words import gap_in_words, goal_of
 from msplan.runtime.log import BriefLog
@@ -59,6 +60,8 @@ def value_of_multistage(
     """
     job = world()
     with job.together():
+        if isinstance(instance, Instance):
+            refuse_doubtful(instance)
         return value_on(
             job, instance, gap=gap, time_limit=time_limit, work_limit=work_limit, threads=threads, delta1=delta1,
             delta2=delta2, bounds_only=bounds_only, revisions=revisions, extras=not bounds_only, log=log,

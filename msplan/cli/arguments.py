@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -10,17 +9,14 @@ from typing import Any, NoReturn
 from msplan.problem.errors import InputError
 
 
-class Doubt(UserWarning):
-    """About an argument that is valid, but seldom meant. The command prints it as a note."""
-
-
 class _Store(argparse.Action):
-    """The last value counts, since scripts rely on that to override their defaults."""
+    """Scripts override a number or a choice by giving it again. Two files or lists may be meant to add up."""
 
     def __call__(self, _: argparse.ArgumentParser, args: argparse.Namespace, value: Any, option: Any = None) -> None:
         given = vars(args).setdefault("given_options", set())
-        if option and self.dest in given and value != getattr(args, self.dest):
-            warnings.warn(f"{option} is given more than once, and only the last counts.", Doubt, stacklevel=1)
+        overrides = isinstance(value, int | float) or self.choices or self.dest in ("out", "method", "solver")
+        if option and self.dest in given and value != getattr(args, self.dest) and not overrides:
+            raise argparse.ArgumentError(self, "it is given twice, but only one can count. Give it once")
         given.add(self.dest)
         setattr(args, self.dest, value)
 

@@ -2,19 +2,11 @@
 
 import argparse
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import (
-    INTERRUPTED,
-    add_instance,
-    add_model,
-    count,
-    instance_from,
-    seconds,
-    seed,
-    share_or_percent,
-)
+from msplan.cli.options import INTERRUPTED, add_instance, add_limits, add_model, instance_from, limits_from, seed
 from msplan.cli.output import say
 from msplan.cli.writing import add_force, guarded
 
@@ -23,6 +15,7 @@ if TYPE_CHECKING:
     from msplan.problem.words import Goal
 
 HELP = "run methods side by side"
+SECONDS = 60.0  # for each method, unless the instance has a time limit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,9 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: direct,ef,approx,sddip)",
     )
     add_model(parser)
-    add("--time-limit", type=seconds, default=60.0, metavar="S", help="seconds for each method (default: 60)")
-    add("--gap", type=share_or_percent, default=1e-4, help="the relative gap to prove (default: 1e-4)")
-    add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")
+    add_limits(parser, default_time=f"the instance's, or else {SECONDS:g}")
     add("--seed", type=seed, default=0, metavar="N", help="the methods' random seed (default: 0)")
     add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
@@ -60,14 +51,17 @@ def run(args: argparse.Namespace) -> int:
     methods = " ".join(args.methods).replace(",", " ").split()
     check_methods(methods)
     instance = instance_from(args)
-    options = Options(args.gap, args.time_limit, args.threads, args.seed, revise=args.revise, work_limit=math.inf)
+    options = Options(**limits_from(args), seed=args.seed, revise=args.revise).for_instance(instance)
+    if options.time_limit is None:
+        options = replace(options, time_limit=SECONDS)
     with guarded(claimed(args.out, FILES, force=args.force)) as write:
         tell("\n".join([*describe(instance), ""]))
         comparison = compare_on(job, instance, args.model, methods, options, tell)
         tell("\n".join(["", *_rows(comparison, goal_of(instance))]))
-        revised = f" revised at {', '.join(map(str, args.revise))}" * bool(args.revise)
-        title = f"{instance.name}: {args.model}{revised}, up to {args.time_limit:g} s for each method"
-        write(lambda output: write_comparison(comparison, output, title, args.gap))
+        revised = f" revised at {', '.join(map(str, args.revise))}" if args.revise else ""
+        limit = f", up to {options.time_limit:g} s for each method" if options.time_limit != math.inf else ""
+        title = f"{instance.name}: {args.model}{revised}{limit}"
+        write(lambda output: write_comparison(comparison, output, title, options.gap))
         tell(f"\nWrote comparison.csv, gaps.csv and gaps.png to {args.out}")
     return INTERRUPTED if comparison.interrupted else 0
 

@@ -4,7 +4,6 @@ import gc
 import os
 import sys
 import time
-import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import NoReturn
@@ -29,7 +28,7 @@ from msplan.cli import (
     value,
     what_if,
 )
-from msplan.cli.arguments import Doubt, Parser
+from msplan.cli.arguments import Parser
 from msplan.cli.output import complain, pin_streams, signs_of_life
 from msplan.problem import errors
 from msplan.problem.errors import MsplanError
@@ -77,10 +76,7 @@ def build_parser() -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        with warnings.catch_warnings(record=True, action="always", category=Doubt) as doubts:
-            args = build_parser().parse_args(argv)
-        for note in dict.fromkeys(str(doubt.message) for doubt in doubts if not launched()[2]):
-            complain(f"Note: {note}")
+        args = build_parser().parse_args(argv)
         with nullcontext() if getattr(args, "quiet", False) or launched()[2] else signs_of_life():
             return args.run(args)
     except (Exception, KeyboardInterrupt) as error:

@@ -2,11 +2,10 @@
 
 import argparse
 import math
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from msplan.cli.arguments import Doubt, folder, number
+from msplan.cli.arguments import folder, number
 from msplan.cli.output import say
 from msplan.io.wording import WIDE_GAP
 
@@ -20,12 +19,18 @@ def _or_inf(kind: str) -> Callable[[str], float]:
     return lambda text: math.inf if text.strip().lower() == "inf" else finite(text)
 
 
-def _share_or_percent(text: str) -> float:
-    if text.endswith("%"):
-        return float(text[:-1]) / 100
-    if WIDE_GAP < float(text) <= 1:
-        warnings.warn(f"{text} is taken as a share, which is {float(text):.0%}. For {text}%, write {text}%.", Doubt, 1)
-    return float(text)
+def _share_or_percent(widest: float) -> Callable[[str], float]:
+    """A bare number above `widest` is as likely a percentage as a share."""
+
+    def parse(text: str) -> float:
+        if text.endswith("%"):
+            return float(text[:-1]) / 100
+        if widest < float(text) <= 100:
+            other = f", or {100 * float(text):g}% if you mean that" if float(text) <= 1 else ""
+            raise argparse.ArgumentTypeError(f"as a share, {text} is {float(text):.0%}. Write {text}%{other}")
+        return float(text)
+
+    return number("a share from 0 to 1, such as 1e-4 or 0.01%", lambda value: 0 <= value <= 1, parse)
 
 
 INTERRUPTED = 75
@@ -33,9 +38,8 @@ work = _or_inf("a number of units of work")
 time_limit = _or_inf("a number of seconds")
 count = number("a whole number, 1 or more", lambda value: value >= 1, int)
 share = number("a share from 0 to 1", lambda value: 0 <= value <= 1)
-share_or_percent = number(
-    "a share from 0 to 1, such as 1e-4 or 0.01%", lambda value: 0 <= value <= 1, _share_or_percent
-)
+share_or_percent = _share_or_percent(WIDE_GAP)
+threshold = _share_or_percent(0.99)
 seconds = number("a number of seconds, 0 or more", lambda value: value >= 0)
 seed = number("a whole number from 0 to 2147483647", lambda value: 0 <= value < 2**31, int)
 
@@ -102,7 +106,11 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_limits(parser: argparse.ArgumentParser, default_work: str = "the instance's, if any") -> None:
+def add_limits(
+    parser: argparse.ArgumentParser,
+    default_work: str = "the instance's, if any",
+    default_time: str = "the instance's, if any",
+) -> None:
     add = parser.add_argument_group("limits").add_argument
     add(
         "--gap",
@@ -120,7 +128,7 @@ def add_limits(parser: argparse.ArgumentParser, default_work: str = "the instanc
         "--time-limit",
         type=time_limit,
         metavar="S",
-        help="stop with the best answer after about S seconds (default: the instance's, if any; inf lifts it)",
+        help=f"stop with the best answer after about S seconds (default: {default_time}; inf lifts it)",
     )
     add("--threads", type=count, metavar="N", help="threads for each process (default: its share of the cores)")
 

@@ -43,14 +43,15 @@ def _report(args: argparse.Namespace) -> None:
     from msplan.report.writer import claimed_for_report, write_report
     from msplan.runtime.signals import stop_on_signals
 
-    result = read_result(args.plan, read_instance(args.instance))
-    value = args.value or _if_it_fits(args.plan / "value.json", lambda file: saving_from(file, result.instance))
-    cases = args.what_if or _if_it_fits(args.plan / "cases.json", lambda file: cases_from(file, result))
-    reasons = args.reasons or _if_it_fits(args.plan / "reasons.json", lambda file: reasons_from(file, result))
-    with claimed_for_report(args.out, args.force, [args.instance]) as output, stop_on_signals():
-        page, workbook = write_report(result, output, value=value, what_if=cases, against=args.against, reasons=reasons)
-        if not args.quiet:
-            say(f"Wrote {page} and {workbook}")
+    with claimed_for_report(args.out, args.force, [args.instance]) as output:
+        result = read_result(args.plan, read_instance(args.instance))
+        value = args.value or _if_it_fits(args.plan / "value.json", lambda file: saving_from(file, result.instance))
+        cases = args.what_if or _if_it_fits(args.plan / "cases.json", lambda file: cases_from(file, result))
+        reasons = args.reasons or _if_it_fits(args.plan / "reasons.json", lambda file: reasons_from(file, result))
+        with stop_on_signals():
+            page, book = write_report(result, output, value=value, what_if=cases, against=args.against, reasons=reasons)
+            if not args.quiet:
+                say(f"Wrote {page} and {book}")
 
 
 def _if_it_fits(file: Path, read: Callable[[Path], Any]) -> Any:

@@ -3,7 +3,7 @@
 import argparse
 
 from msplan.cli.arguments import folder
-from msplan.cli.options import INTERRUPTED, add_instance, add_limits, instance_from, limits_from, share
+from msplan.cli.options import INTERRUPTED, add_instance, add_limits, instance_from, limits_from, threshold
 from msplan.cli.output import say
 from msplan.cli.writing import add_force, guarded
 
@@ -13,8 +13,8 @@ HELP = "find out whether the multistage model is worth it"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=folder, required=True, metavar="DIR", help="the folder for value.json")
-    add("--delta1", type=share, metavar="D", help="your threshold: a saving above this share is worth it")
-    add("--delta2", type=share, metavar="D", help="for the paper's guideline: two stages will do below this share")
+    add("--delta1", type=threshold, metavar="D", help="your threshold: a saving above this share is worth it")
+    add("--delta2", type=threshold, metavar="D", help="for the paper's guideline: two stages will do below this share")
     add("--bounds-only", action="store_true", help="skip the multistage solve")
     add("--revisions", action="store_true", help="also find what one revision at each stage would capture")
     add_force(parser)

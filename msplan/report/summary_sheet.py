@@ -74,7 +74,7 @@ def _planners_rows(result: Result, money: str) -> list[tuple[str, Any, str]]:
         ("Revisions", words.revisions(result), TEXT),
         ("Calendar", words.sentence(calendar_in_words(instance)), TEXT),
         (f"Discount rate for a {'year' if instance.stage_years else 'stage'}", instance.discount_rate, SHARE),
-        ("Salvage", "As an annuity" * (instance.salvage == "annuity"), TEXT),
+        ("Salvage", "As an annuity" if instance.salvage else "", TEXT),
         ("Currency", instance.currency, TEXT),
         ("Unit", instance.unit, TEXT),
         ("Unit of demand", instance.demand_unit, TEXT),

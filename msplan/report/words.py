@@ -110,8 +110,8 @@ def stage_heading(instance: Instance, stage: int) -> str:
 
 
 def after_salvage(instance: Instance) -> str:
-    """For the label of a stage's cost or profit. Programs find those of format 2 by their released labels."""
-    return ", after salvage" * bool(instance.salvage and instance.format > 2)
+    """For the label of a stage's cost or profit."""
+    return ", after salvage" if instance.salvage else ""
 
 
 def limited(instance: Instance, limit: Limit) -> str:

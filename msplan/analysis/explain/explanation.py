@@ -8,7 +8,7 @@ from functools import partial
 
 import pandas as pd
 
-from msplan.analysis.explain.reasons import ADD, DROP, EASE, FILE, Agreement, Reason, Reasons
+from msplan.analysis.explain.reasons import ADD, DROP, EASE, FILE, Agreement, Reason, Reasons, is_count
 from msplan.analysis.optima import penalty_remark
 from msplan.analysis.proven import RANGES, Difference, difference_in_words
 from msplan.analysis.stored import json_writer
@@ -16,6 +16,7 @@ from msplan.io.atomic import Writer
 from msplan.io.claim import Output, Place, claimed
 from msplan.io.result.writer import FILES, result_writers, table_writers
 from msplan.io.tables.csv_writer import write_frame
+from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.problem.words import PROFIT, aligned, counted, for_terminal, goal_of, listing
 
@@ -24,8 +25,11 @@ ALTERNATIVES = 3
 WORDS = {DROP: "Order nothing now at {}", ADD: "Order now at {}", EASE: "Ease {} by a tenth"}
 
 
-def question_in_words(question: str, subject: str) -> str:
-    return WORDS[question].format(subject)
+def question_in_words(instance: Instance, question: str, subject: str) -> str:
+    words = WORDS[question].format(subject)
+    if question == EASE and any(is_count(limit) for limit in instance.limits if limit.name == subject):
+        return f"{words}, or at least by one"
+    return words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +62,9 @@ class Explanation:
         def shown(difference: Difference) -> str:
             return difference_in_words(instance, difference.shown(goal))
 
-        rows = [(question_in_words(one.question, one.subject), shown(one.proven)) for one in self.found.reasons]
+        rows = [
+            (question_in_words(instance, one.question, one.subject), shown(one.proven)) for one in self.found.reasons
+        ]
         lines = aligned([("question", f"change of the best risk-adjusted {goal.noun}"), *rows]) * bool(rows)
         lines = lines or ["There is nothing to ask: no site can order now, and no limit binds."]
         if any(" to " in figure or figure.startswith("at ") for _, figure in rows):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.analysis.binding import binding
-from msplan.analysis.explain.reasons import ADD, DROP, EASE
+from msplan.analysis.explain.reasons import ADD, DROP, EASE, is_count
 from msplan.analysis.pins import pinned_at
 from msplan.model.model import build_service
 from msplan.problem.arrays import Floats, ratio, sum_by
@@ -61,8 +61,9 @@ def by_site(instance: Instance, values: Floats) -> Floats:
 
 
 def _eased(limit: Limit) -> Limit:
-    most = limit.max + EASING * abs(limit.max)
-    least = limit.min - EASING * abs(limit.min)
+    step = 1.0 if is_count(limit) else 0.0
+    most = limit.max + max(EASING * abs(limit.max), step)
+    least = limit.min - max(EASING * abs(limit.min), step)
     return limit._replace(
         min=max(least, limit.least) if np.isfinite(least) else least,
         max=min(most, 1.0) if limit.of == "served_share" and np.isfinite(most) else most,

@@ -3,9 +3,15 @@
 from typing import NamedTuple
 
 from msplan.analysis.proven import Difference
+from msplan.problem.rules import ON_SITES, Limit
 
 FILE = "reasons.json"
 DROP, ADD, EASE = "drop", "add", "ease"
+
+
+def is_count(limit: Limit) -> bool:
+    """Whether it counts whole units or sites, so that easing it by less than one would change nothing."""
+    return limit.of in ("ordered", "units", *ON_SITES) and not limit.times
 
 
 class Reason(NamedTuple):

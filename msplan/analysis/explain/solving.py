@@ -16,6 +16,7 @@ from msplan.analysis.proven import Difference, difference_in_words
 from msplan.analysis.sharing import sharing
 from msplan.io.result.start import start_from
 from msplan.problem.errors import InputError
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.result import Result, Status, Step, relative_gap
 from msplan.problem.schedule import removed_units, schedule_from_orders
 from msplan.problem.start import Start
@@ -52,6 +53,7 @@ def explain(
             raise InputError(f"near is {near!r}; it must be a share from 0 to 1.")
         if not (isinstance(most, Integral) and most >= 1):
             raise InputError(f"most is {most!r}; it must be a whole number of at least 1.")
+        refuse_doubtful(plan.instance)
         (asked, left_out), instance = team.job.from_first(lambda: questions(plan, most)), plan.instance
         if work_limit is None and time_limit is None:
             work_limit = WORK / max(len(asked), 4)
@@ -59,7 +61,7 @@ def explain(
         (base, best), goal = team.base(plan, plan.model, options), goal_of(instance)
 
         def solved(question: Question, options: Options) -> Result | NoPlan:
-            own, words = question.instance(instance), question_in_words(question.kind, question.subject)
+            own, words = question.instance(instance), question_in_words(instance, question.kind, question.subject)
             progress = BriefLog(lambda text: team.say(f"  {words}, {text.strip()}"), goal)
             options = replace(options, starts=_starts(best, question))
             outcome = attempt(ONE_PROCESS, own, base.model, "auto", options, progress)

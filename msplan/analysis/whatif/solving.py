@@ -14,11 +14,14 @@ from msplan.analysis.whatif.titles import title
 from msplan.analysis.whatif.today import TODAY
 from msplan.io.result.start import start_from
 from msplan.io.tables.headings import standard
+from msplan.io.wording import quoted
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.result import Result
 from msplan.problem.schedule import capacity_cost
 from msplan.problem.start import Start
+from msplan.problem.undefined import undefined_parts
 from msplan.problem.words import goal_of
 from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Options
@@ -50,9 +53,11 @@ def what_if(
             raise InputError(f"what_if needs an Instance or a Result, not a {type(base).__name__}.")
         instance = base.instance if isinstance(base, Result) else base
         instance.refuse_rules("what-if cannot keep")
+        refuse_doubtful(instance)
         edits = parse_cases([cases] if isinstance(cases, str) else list(cases))
-        for each in edits.values():  # so that a fault shows before any solve
-            edited(instance, each)
+        for name, each in edits.items():  # so that a fault shows before any solve
+            for cause in undefined_parts(edited(instance, each)):
+                raise InputError(f"in the case {quoted(name)}, {cause}")
         options = Options(gap, time_limit, threads, revise=revise, work_limit=work_limit)
         (plan, best), goal = team.base(base, model, options), goal_of(instance)
 
