@@ -15,7 +15,7 @@ from msplan.engines.approximation.scope import check_request as check_scope
 from msplan.engines.infeasibility.feasibility import check_feasible
 from msplan.engines.rounding.engine import begin
 from msplan.io.result.checkpoint import Checkpoint
-from msplan.io.result.writer import claimed_for_result, result_inputs
+from msplan.io.result.writer import SUMMARY, claimed_for_result, result_inputs
 from msplan.io.tables.parquet import require_pyarrow
 from msplan.model.decisions import decision_map
 from msplan.model.share import Share
@@ -116,10 +116,17 @@ def _start(given: "Result | TableLike", instance: Instance) -> Start:
     from msplan.io.result.start import start_from
 
     path = Path(given) if isinstance(given, str | os.PathLike) else None
-    if isinstance(given, Result) or (path and (path.is_dir() or not (path.exists() or path.suffix))):
+    if isinstance(given, Result) or (path and _names_a_result(path)):
         return start_from(given, instance)
     orders = given_plan(instance, given, None)[1]
     return Start(orders.schedule, words="; ".join(["from the given orders", *orders.notes]))
+
+
+def _names_a_result(path: Path) -> bool:
+    """A Parquet table may be a folder too."""
+    if path.is_dir():
+        return path.suffix != ".parquet" or (path / SUMMARY).exists()
+    return not (path.exists() or path.suffix)
 
 
 def solve_on(

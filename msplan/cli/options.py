@@ -3,11 +3,11 @@
 import argparse
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from msplan.cli.arguments import folder, number
 from msplan.cli.output import say
-from msplan.io.wording import WIDE_GAP
 
 if TYPE_CHECKING:
     from msplan.problem.instance import Instance
@@ -19,18 +19,20 @@ def _or_inf(kind: str) -> Callable[[str], float]:
     return lambda text: math.inf if text.strip().lower() == "inf" else finite(text)
 
 
-def _share_or_percent(widest: float) -> Callable[[str], float]:
+def _share_or_percent(text: str, widest: float) -> float:
     """A bare number above `widest` is as likely a percentage as a share."""
+    if text.endswith("%"):
+        return float(text[:-1]) / 100
+    if widest < float(text) <= 100:
+        other = f", or {100 * float(text):g}% if you mean that" if float(text) <= 1 else ""
+        raise argparse.ArgumentTypeError(f"as a share, {text} is {float(text):.0%}. Write {text}%{other}")
+    return float(text)
 
-    def parse(text: str) -> float:
-        if text.endswith("%"):
-            return float(text[:-1]) / 100
-        if widest < float(text) <= 100:
-            other = f", or {100 * float(text):g}% if you mean that" if float(text) <= 1 else ""
-            raise argparse.ArgumentTypeError(f"as a share, {text} is {float(text):.0%}. Write {text}%{other}")
-        return float(text)
 
-    return number("a share from 0 to 1, such as 1e-4 or 0.01%", lambda value: 0 <= value <= 1, parse)
+def _gap(text: str) -> float:
+    from msplan.problem.doubts import WIDE_GAP
+
+    return _share_or_percent(text, WIDE_GAP)
 
 
 INTERRUPTED = 75
@@ -38,8 +40,10 @@ work = _or_inf("a number of units of work")
 time_limit = _or_inf("a number of seconds")
 count = number("a whole number, 1 or more", lambda value: value >= 1, int)
 share = number("a share from 0 to 1", lambda value: 0 <= value <= 1)
-share_or_percent = _share_or_percent(WIDE_GAP)
-threshold = _share_or_percent(0.99)
+share_or_percent = number("a share from 0 to 1, such as 1e-4 or 0.01%", lambda value: 0 <= value <= 1, _gap)
+threshold = number(
+    "a share from 0 to 1, such as 0.1 or 10%", lambda value: 0 <= value <= 1, partial(_share_or_percent, widest=0.99)
+)
 seconds = number("a number of seconds, 0 or more", lambda value: value >= 0)
 seed = number("a whole number from 0 to 2147483647", lambda value: 0 <= value < 2**31, int)
 

@@ -48,12 +48,12 @@ def test_version():
 
 
 @pytest.mark.usefixtures("solve")
-def test_check_describes_and_shows_notes(capsys):
-    rename("longitude", "longitud")
-    assert main(["check", "depots"]) == 0
-    out = capsys.readouterr().out
+def test_check_describes_and_refuses_what_a_solve_would(capsys):
+    rename("max_units", "max_unit")
+    assert main(["check", "depots"]) == 2
+    out, err = capsys.readouterr()
     assert "3 facilities" in out
-    assert 'Did you mean "longitude"?' in out
+    assert 'Did you mean "max_units"?' in err
 
 
 def test_solve_writes_a_plan_and_says_what_to_build(solve, capsys):

@@ -96,6 +96,12 @@ def test_no_analysis_answers_for_a_doubtful_instance(words, town, monkeypatch, c
     assert "a column is misspelt." in capsys.readouterr().err
 
 
+def test_writing_an_instance_does_not_lose_its_objections(town):
+    with pytest.raises(InputError, match="misspelt"):
+        msplan.write_instance(replace(town, objections=("a column is misspelt.",)), "out")
+    assert not Path("out").exists()
+
+
 def test_a_case_that_a_solve_would_refuse_is_refused(town):
     with pytest.raises(InputError, match=r'in the case "lead_time=1", .* Add a stage that starts in 2031'):
         msplan.what_if(replace(town, stage_years=(2030, 2040, 2050)), "lead_time=1")

@@ -125,7 +125,7 @@ def test_a_launcher_of_another_library_is_refused_once(variables, message, solve
 
 
 def test_a_batch_script_without_a_launcher_is_one_process(solve):
-    assert run(*MSPLAN, *solve[:4], "--gap", 0.5, SLURM_NTASKS="8").returncode == 0
+    assert run(*MSPLAN, *solve[:4], "--gap", "50%", SLURM_NTASKS="8").returncode == 0
 
 
 def test_many_solves_do_not_use_up_communicators():

@@ -118,7 +118,7 @@ def test_a_damaged_task_is_done_again(calls, tmp_path):
     ("words", "message"),
     [
         ([*STUDY, "--seed", "2"], "seed 1, not 2"),
-        ([*STUDY, "--merge", "--gap", "0.5"], "gap 0.0001, not 0.5"),
+        ([*STUDY, "--merge", "--gap", "50%"], "gap 0.0001, not 0.5"),
         (["study", "sigma", "--out", "out"], 'study "tightness", not "sigma"'),
         (["study", "sigma", "--out", "."], "but no study"),
         (["study", "sigma", "--out", "elsewhere", "--merge"], "holds no study"),

@@ -8,7 +8,7 @@ from msplan.analysis.optima import NoPlan, Span, attempt, figure_in_words, in_wo
 from msplan.analysis.proven import difference_in_words
 from msplan.analysis.sharing import sharing
 from msplan.analysis.whatif.answers import BASE, Answer, WhatIf, answer, decided_today
-from msplan.analysis.whatif.cases import parse_cases
+from msplan.analysis.whatif.cases import Edit, parse_cases
 from msplan.analysis.whatif.edits import edited
 from msplan.analysis.whatif.titles import title
 from msplan.analysis.whatif.today import TODAY
@@ -21,7 +21,6 @@ from msplan.problem.objections import refuse_doubtful
 from msplan.problem.result import Result
 from msplan.problem.schedule import capacity_cost
 from msplan.problem.start import Start
-from msplan.problem.undefined import undefined_parts
 from msplan.problem.words import goal_of
 from msplan.runtime.log import BriefLog
 from msplan.runtime.options import DEFAULT_GAP, Options
@@ -56,8 +55,7 @@ def what_if(
         refuse_doubtful(instance)
         edits = parse_cases([cases] if isinstance(cases, str) else list(cases))
         for name, each in edits.items():  # so that a fault shows before any solve
-            for cause in undefined_parts(edited(instance, each)):
-                raise InputError(f"in the case {quoted(name)}, {cause}")
+            _check_case(instance, name, each)
         options = Options(gap, time_limit, threads, revise=revise, work_limit=work_limit)
         (plan, best), goal = team.base(base, model, options), goal_of(instance)
 
@@ -80,6 +78,14 @@ def what_if(
             )
         rows = first, *(row for _, row in found)
         return WhatIf(rows, results, team.interrupted())
+
+
+def _check_case(instance: Instance, name: str, edits: Sequence[Edit]) -> None:
+    case = edited(instance, edits)
+    try:
+        refuse_doubtful(case)
+    except InputError as error:
+        raise InputError(f"in the case {quoted(name)}, {error}") from None
 
 
 def _case(

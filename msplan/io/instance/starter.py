@@ -25,7 +25,7 @@ SETTINGS = (
     ("confidence", 0.8, "Which outcomes are the worst: 0.8 means the dearest 20% at each branching."),
     ("risk_measure", "nested", "nested judges an outcome by all the cost to come, and stagewise by one stage's."),
     ("discount_rate", 0.05, "Each stage's costs count 1/1.05 as much as those of the stage before. 0 turns this off."),
-    ("salvage", "annuity", "An order pays only for the part of its lifetime that lies inside the horizon."),
+    ("salvage", True, "An order pays only for the part of its lifetime that lies inside the horizon."),
     ("gap", 0.001, "A solve ends once no plan can be cheaper by more than this share: 0.001 is 0.1%."),
     ("work_limit", 60, "Or it ends after this much work, with the best plan so far. A unit takes about a second."),
 )

@@ -39,6 +39,8 @@ def write_instance(
 
 def put_instance(instance: Instance, place: Folder) -> None:
     instance.refuse_rules("an instance's files cannot hold")
+    if instance.objections:  # the new files would show no trace of them
+        raise InputError("\n".join(instance.objections))
     tree = instance.tree
     for names in (
         tree.nodes,
