@@ -54,7 +54,10 @@ class Simulation:
     remarks: tuple[str, ...] = ()  # on how to read the summary
 
     def summary(self) -> str:
-        lines = [f"On {counted(self.outcomes['path'].nunique(), 'path')}, with 95% confidence intervals:"]
+        paths = counted(self.outcomes["path"].nunique(), "path")
+        if self.outcomes["probability"].nunique() > 1:
+            paths += ", each by its probability"
+        lines = [f"On {paths}, with 95% confidence intervals:"]
         word = self.goal.noun
         labels = {
             "mean_cost": f"mean {word}",
@@ -112,8 +115,9 @@ def simulate(
     log: Callable[[str], object] | None = None,
 ) -> Simulation:
     """Run each of `plans`, by name, on the same paths: a count to sample, a file or a data frame, or an array
-    (paths, stages, customers). With `first`, only so many of them count. Costs are discounted, and less any
-    revenue. With products, the array is (paths, stages, products, customers), or has these two axes flattened.
+    (paths, stages, customers). A table's paths count by their probabilities. With `first`, only so many count.
+    Costs are discounted, and less any revenue.
+    With products, the array is (paths, stages, products, customers), or has these two axes flattened.
 
     Under the `policy` "follow", a path takes the decisions of the nearest branch. Under "replan" it is
     planned again at each stage, to `gap` or to the limits; unless one is given, they are 2 units of work and no time
@@ -133,7 +137,8 @@ def simulate(
     instance = next(iter(named.values())).instance
     if first is not None and not (isinstance(first, int | np.integer) and first > 0):
         raise InputError(f"first is {first!r}; it must be a whole number, 1 or more.")
-    demand = _paths(instance, paths, seed)[:first]
+    demand, weight = _paths(instance, paths, seed)
+    demand, weight = demand[:first], weight[:first] / weight[:first].sum()
     nodes, runs = nearest_branches(instance, demand, seed), {}
     with threadpool_limits(1), closing(Threads(options.threads or ONE_PROCESS.cores)) as workers:
         for (name, result), rule in product(named.items(), policies):
@@ -146,30 +151,38 @@ def simulate(
     least = -np.inf if earns(instance) else 0
     for name, (run, broken) in runs.items():
         measures = {
-            "mean_cost": mean_interval(run["cost"], least),
-            "tail_cost": tail_interval(run["cost"], tail, least),
-            "mean_unmet": mean_interval(run["unmet"], least=0),
-            "mean_unpriced": mean_interval(run["unpriced"], least=0),
-            "share_short": share_interval(run["unmet"] > 0),
+            "mean_cost": mean_interval(run["cost"], least, weight),
+            "tail_cost": tail_interval(run["cost"], tail, least, weight),
+            "mean_unmet": mean_interval(run["unmet"], 0, weight),
+            "mean_unpriced": mean_interval(run["unpriced"], 0, weight),
+            "share_short": share_interval(run["unmet"] > 0, weight),
         }
-        outcomes.append(pd.DataFrame({"plan": name, "path": np.arange(len(demand)) + 1, **run}))
+        outcomes.append(pd.DataFrame({"plan": name, "path": np.arange(len(demand)) + 1, **run, "probability": weight}))
         if broken:
-            rules = sorted((rule for rule in broken if broken[rule].any()), key=lambda rule: -broken[rule].sum())
+            rules = sorted((rule for rule in broken if broken[rule].any()), key=lambda rule: -weight @ broken[rule])
             outcomes[-1]["broken"] = ["; ".join(rule for rule in rules if broken[rule][k]) for k in range(len(demand))]
-            measures["share_broken"] = share_interval(np.logical_or.reduce(list(broken.values())))
-            measures |= {BREAKS + rule: share_interval(broken[rule]) for rule in rules}
+            measures["share_broken"] = share_interval(np.logical_or.reduce(list(broken.values())), weight)
+            measures |= {BREAKS + rule: share_interval(broken[rule], weight) for rule in rules}
         if run is not reference:  # on the same paths, so the differences are far surer than the means
-            measures |= {f"extra_{key}": mean_interval(run[key] - reference[key]) for key in ("cost", "unmet")}
+            for key in ("cost", "unmet"):
+                measures[f"extra_{key}"] = mean_interval(run[key] - reference[key], weight=weight)
         rows += [(name, measure, *interval) for measure, interval in measures.items()]
     statistics = pd.DataFrame(rows, columns=["plan", "measure", "estimate", "low", "high"])
     remarks = tuple(penalty_remark([instance])) * (goal_of(instance) is PROFIT)
     return Simulation(pd.concat(outcomes, ignore_index=True), statistics, tail, goal_of(instance), remarks)
 
 
-def _paths(instance: Instance, paths: "int | TableLike | ArrayLike", seed: int) -> Floats:
-    shape = instance.tree.stages, instance.needs[0, 0].size
+def _paths(instance: Instance, paths: "int | TableLike | ArrayLike", seed: int) -> tuple[Floats, Floats]:
+    """Their demand and their weights."""
     if isinstance(paths, str | os.PathLike | pd.DataFrame):
-        return parse_paths(given_table(paths, "paths", HEADINGS), instance).demand
+        given = parse_paths(given_table(paths, "paths", HEADINGS), instance)
+        return given.demand, given.weight
+    demand = _equally_likely(instance, paths, seed)
+    return demand, np.ones(len(demand))
+
+
+def _equally_likely(instance: Instance, paths: "int | TableLike | ArrayLike", seed: int) -> Floats:
+    shape = instance.tree.stages, instance.needs[0, 0].size
     if isinstance(paths, int | np.integer):
         if not 0 < int(paths) * shape[0] * (40 * shape[1] + 200) < available_memory():
             raise InputError(f"cannot sample {paths:,} paths: there must be at least one, and memory for them all.")

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--since", metavar="DATE", help="the first date to use, like 2020, 2020-06 or 2020-06-30")
     add("--until", metavar="DATE", help="the last date to use")
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/2024, if the column leaves it open")
-    add("--missing", choices=("gap", "zero"), default="gap", help="what a date without a row means (default: gap)")
+    add("--missing", choices=("gap", "zero"), help="what a missing figure means; needed if there are any")
 
     add = parser.add_argument_group("the tree").add_argument
     add("--stages", type=count, required=True, metavar="T", help="how many stages; the first is the last observation")
@@ -41,8 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--measure",
         choices=("last", "sum", "mean", "peak"),
-        default="last",
-        help="a stage's demand: its last reading (the default), or the sum, mean or peak of its readings",
+        help="a stage's demand, if it holds several readings: the last of them, or their sum, mean or peak",
     )
     add(
         "--periods",

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 
 from msplan.cli.arguments import folder
 from msplan.cli.options import count
-from msplan.cli.output import complain, say
+from msplan.cli.output import say
 from msplan.problem.errors import InputError
 
 if TYPE_CHECKING:
     from msplan.forecast.product import Forecast
 
-READING = ("product", "exclude", "drop_totals", "decimal", "encoding")
+READING = ("product", "exclude", "drop_totals", "meant", "decimal", "encoding")
 
 
 def add_common(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +37,14 @@ def add_common(parser: argparse.ArgumentParser) -> None:
     )
     add("--product", metavar="COL", help="the heading of the products, to forecast each one's demand")
     add("--exclude", action="append", default=[], metavar="NAME", help="leave out this customer, such as a total")
-    add("--drop-totals", action="store_true", help="leave out the rows that sum others, which a note names")
+    add("--drop-totals", action="store_true", help="leave out all rows that seem to sum others")
+    add(
+        "--meant",
+        action="append",
+        default=[],
+        metavar="WORD",
+        help="take a doubtful table as it stands; the error names the word, such as totals, twins or repeats",
+    )
     add("--decimal", choices=(".", ","), metavar="MARK", help='the decimal mark, "." or ",", if 1.234 could be either')
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250, if the file leaves it open")
     add("--quiet", action="store_true", help="print nothing but errors")
@@ -53,7 +60,7 @@ def make_and_write(args: argparse.Namespace, source: Path, kind: str, make: Call
 
     last = {name.strip(): value for name, value in args.fill}
     for name in dict.fromkeys(name.strip() for name, value in args.fill if value != last[name.strip()]):
-        complain(f"Note: --fill gives {name} more than once, and only the last counts.")
+        raise InputError(f"--fill gives {name} more than once, with different values.")
     place, fill = destination(args.out), checked_fill(last)
     own = [key for key in ("tree", "demand", "paths") if _same(source, args.out / place.name(key))]
     if own and own != [kind]:

@@ -77,7 +77,7 @@ def read_dates(
             raise error(wanted[other], f"{heading} is {quoted(texts[other])}, which {cause}.")
     notes = []
     if flagged := [texts[k] for k in wanted if not _span(texts[k], best, fiscal)]:
-        notes.append(f"Dates are read without their flags: {examples(flagged)}. If one is incomplete, give --until.")
+        notes.append(f"Dates are read without their flags: {examples(flagged)}.")
     for k in [k for k in wanted if fiscal and TWO_YEARS.fullmatch(_plain(texts[k]))][-1:]:
         notes.append(f"A fiscal year such as {quoted(texts[k])} counts as the year in which it starts.")
     return Dates(start[labels.positions], months[labels.positions], notes)

@@ -42,7 +42,7 @@ def fit(history: History, request: Request) -> Fit:
         )
     quantiles = np.quantile(sample.sum(2), QUANTILES, axis=0)
     _check_band(history, tree, demand, quantiles)
-    notes = level_notes(history, levels, lag, request.measure, request.missing)
+    notes = level_notes(history, lag, request.missing)
     return Fit(
         history,
         _totals(levels),

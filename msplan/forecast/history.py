@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msplan.forecast.dates import Dates, parse_date, read_dates
-from msplan.forecast.doubts import excluded, find_totals, twin_notes
+from msplan.forecast.doubts import Doubt
 from msplan.forecast.figures import Figures
-from msplan.forecast.marks import examples
+from msplan.forecast.marks import examples, is_partial
+from msplan.forecast.names import excluded, find_totals, twins
 from msplan.forecast.periods import Calendar, find_calendar, one_length
 from msplan.forecast.readings import Readings, combine, gather
+from msplan.forecast.rows import added_rows, date_parts, incomplete_dates
 from msplan.forecast.shapes import Entries, Labels, Selection, entries_of
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted
@@ -31,6 +33,7 @@ class History:
     readings: Floats | None = None  # how many stand behind each demand, if there are ever several
     products: tuple[str, ...] = ()
     timed: Readings | None = None  # those readings
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -50,7 +53,7 @@ def parse_history(given: Table, selection: Selection, measure: str, missing: str
         names, places = entries.named(labels)
         for entry in np.flatnonzero(places == names.index(""))[:1] if "" in names else ():
             raise table.error(entries.row[entry], f"{labels.heading} is empty. Fill it in, or use --where.")
-    keep, totals = _without_totals(entries, customer, dates.start, values, selection.drop_totals)
+    keep, totals, doubts = _without_totals(entries, customer, dates.start, values, selection.drop_totals)
     entries, values, months = entries.where(keep), values[keep], dates.months[keep]
     calendar, period = find_calendar(dates.start[keep])
     if measure == "sum" and calendar.unit == "month" and months.min() > calendar.step:
@@ -61,22 +64,24 @@ def parse_history(given: Table, selection: Selection, measure: str, missing: str
     shape = (int(period.max()) + 1, len(customers) * (len(products) or 1))
     _check_size(table.source, shape, " and products" * bool(products))
     cell = period * shape[1] + product * len(customers) + buyer
-    readings, summed = combine(cell, entries.time, values, measure)
+    readings = combine(cell, entries.time, values, measure)
     demand = gather(readings.cell, readings.value, shape[0] * shape[1], measure).reshape(shape)
     counts = np.bincount(readings.cell, minlength=demand.size).reshape(shape).astype(float)
     timed = counts.max() > 1
-    notes = [*table.notes, *dates.notes, *gaps, *flags, *totals, *twin_notes(customers)]
+    added, about_rows = added_rows(entries, cell, measure)
+    notes = [*table.notes, *dates.notes, *gaps, *flags, *totals, *added]
     if timed and measure != "sum":
         notes.append(f"A day has several readings, and {measure} is of readings. To add them up, give --measure sum.")
-    if summed:
-        advice = " If they are readings at different times, put the times beside the dates." * (measure == "peak")
-        same = f"{'time' if timed else 'date'}{', product' * bool(products)} and customer"
-        notes.append(f"Rows of the same {same} are added up.{advice}")
-    if not timed:
-        notes += _short_ending(calendar, np.bincount(cell, months, demand.size).reshape(shape), summed)
     if len(selection.date) > 1 and measure != "last":
         notes += _short_year(calendar, shape[0] - 1)
     history = History(table.source, calendar, customers, demand, tuple(notes), products=products)
+    doubts += [*twins(customers), *twins(products), *date_parts(entries), *about_rows]
+    doubts += _partial_labels(entries)
+    repeated = any(doubt.word == "repeats" for doubt in about_rows)  # then the number of rows says nothing
+    if missing != "zero" and not repeated and (measure == "sum" or not timed):
+        covered = np.bincount(cell, months, demand.size).reshape(shape)
+        doubts += incomplete_dates(calendar, covered, history.series, ends_only=bool(timed))
+    history = replace(history, doubts=tuple(doubts))
     return replace(history, readings=counts, timed=readings) if timed else history
 
 
@@ -134,9 +139,10 @@ def _dated(entries: Entries, customer: Names, selection: Selection, measure: str
 
 def _without_totals(
     entries: Entries, customer: Labels, dates: np.ndarray, values: Floats, drop: bool
-) -> tuple[Bools, list[str]]:
+) -> tuple[Bools, list[str], list[Doubt]]:
     """Totals may hide among the customers, the products, and any other names that tell added rows apart."""
-    table, keep, notes = entries.table, np.ones(len(dates), bool), []
+    table, keep = entries.table, np.ones(len(dates), bool)
+    notes, doubts = [], []
     parts = [*entries.customer * (len(entries.customer) > 1), *filter(None, [entries.product])]
     cell = periods = _ranks(dates)
     for key in (_ranks(entries.time), *(entries.named(each).positions for each in (customer, *parts))):
@@ -156,9 +162,11 @@ def _without_totals(
         )
         demand = np.where(rows > 0, sums, np.nan).reshape(shape)
         found = find_totals([names[k] for k in used], demand, drop, labels.heading * (labels is not customer))
+        keep &= ~np.isin(places, used[found.dropped])
         counted[counted] = ~found.found[series]
         notes += found.notes
-    return counted if drop else keep, notes
+        doubts += found.doubts
+    return keep, notes, doubts
 
 
 def _ranks(values: np.ndarray) -> Ints:
@@ -181,17 +189,15 @@ def _check_size(source: str, shape: tuple[int, int], beside: str) -> None:
         )
 
 
-def _short_ending(calendar: Calendar, covered: np.ndarray, summed: bool) -> list[str]:
-    """`covered` adds up the lengths of the rows behind each figure; (periods, series)."""
-    recent = covered[-4:, (covered[-4:] > 0).all(0)].sum(1)
-    if len(recent) < 3 or recent[-1] >= 0.95 * recent[:-1].min():
-        return []
-    cause = "has fewer rows than those before" if summed else "is shorter than those before"
-    advice = " If a column divides the dates, as into quarters, name it in a second --date." * summed
+def _partial_labels(entries: Entries) -> list[Doubt]:
+    labels = entries.named(entries.date)
+    used = [labels.names[k] for k in np.unique(labels.positions).tolist()]
     return [
-        f"The last date, {calendar.label(len(covered) - 1)}, {cause}, so it may be incomplete: it has "
-        f"{recent[-1] / recent[-2]:.0%} of the one before. Leave it out with --until.{advice}"
-    ]
+        Doubt(
+            f"the date {quoted(label)} is marked as incomplete. Leave it out with --until.", "incomplete", "it is whole"
+        )
+        for label in filter(is_partial, used)
+    ][-1:]
 
 
 def _short_year(calendar: Calendar, last: int) -> list[str]:

@@ -46,9 +46,9 @@ def stage_levels(demand: Floats, lag: int, measure: str, missing: str, readings:
     return np.maximum(np.vstack([whole[:-1], part[-1:]]), 0) * (lag if measure == "sum" else 1)
 
 
-def level_notes(history: History, levels: Floats, lag: int, measure: str, missing: str) -> list[str]:
-    """What was filled in or assumed, and signs that the last period is a poor root."""
-    seen, last = ~np.isnan(history.demand), history.calendar.label(len(levels) - 1)
+def level_notes(history: History, lag: int, missing: str) -> list[str]:
+    """What was filled in or assumed."""
+    seen, last = ~np.isnan(history.demand), history.calendar.label(len(history.demand) - 1)
     active = history.demand > 0
     idle, silent = active.sum(0) == 0, np.argmax(seen[::-1], 0)
     gaps = ~seen & np.logical_or.accumulate(active) & np.logical_or.accumulate(seen[::-1])[::-1]
@@ -57,21 +57,13 @@ def level_notes(history: History, levels: Floats, lag: int, measure: str, missin
         (np.argmax(active, 0) > np.argmax(active.any(1)), "Began late, so less is known of its growth"),
     ]
     if missing == "gap":
-        bridged = f"Gaps bridged by straight lines, {gaps.sum():,} in all (if no row means none, give --missing zero)"
+        bridged = f"Gaps bridged by straight lines, {gaps.sum():,} in all"
         cases += [
             (gaps.any(0), bridged),
             (~idle & (silent > 0) & (silent <= lag), f"No row for {last}, so the latest value stands in"),
             (~idle & (silent > lag), "No row for over a stage, so taken to have left"),
         ]
-    notes = [f"{text}: {listed(history.series, which)}." for which, text in cases if which.any()]
-    totals = np.nansum(levels, 1)
-    recent = totals[-1 - max(1, round(365.25 / history.calendar.days)) :]
-    if measure == "last" and totals[-1] < 0.85 * recent.max():
-        notes.append(
-            f"The root, {last}, is {1 - totals[-1] / recent.max():.0%} below the past year's peak. If that period is "
-            "incomplete, leave it out with --until; if demand is seasonal, consider --measure peak or sum."
-        )
-    return notes
+    return [f"{text}: {listed(history.series, which)}." for which, text in cases if which.any()]
 
 
 def listed(customers: tuple[str, ...], which: Bools) -> str:

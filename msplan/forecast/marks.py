@@ -20,6 +20,16 @@ FLAGS = re.compile(  # the letters are Eurostat's, and mean provisional, estimat
     r"|(?<=\d) [bcdefinprsuz]{1,3}|(?<=\d) ?[perPERF])*",
     re.ASCII,
 )
+PARTIAL = re.compile(
+    r"[(\[].*\b(ytd|mtd|part(ial)?|incomplete|to date|so far|months?|q[1-3]|h1"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov)[a-z]*)\b",
+    re.IGNORECASE,
+)
+
+
+def is_partial(label: str) -> bool:
+    """Whether a date's flag says that it covers only a part, as in "2024 (YTD)" or "2024 (Jan-Sep)"."""
+    return bool(PARTIAL.search(label))
 
 
 def is_gap(text: str) -> bool:

@@ -57,11 +57,12 @@ class Fit:
         dates = list(map(label, self.forecast.periods))
         stages = kept_table(self.tree, self.demand, dates, self.forecast.quantiles[[0, -1]], self.kept)
         length = f"at {last + 1:,} dates" if self.periods else f"in {last + 1:,} periods"
+        seen = f"{growth.observations:.1f}"
         buying = buyers(self.history.customers, self.history.products)
         lines = [
             f"History  {buying} {length}, {label(0)} to {label(last)}",
             f"Root     total demand {amount(growth.root.sum())} at {label(last)}",
-            f"Trend    {rate:+.1%} in the next stage, from the equivalent of {growth.observations:.1f} independent stages",
+            f"Trend    {rate:+.1%} in the next stage, from the equivalent of {seen} independent stages",
             f"Tree     {len(self.tree):,} nodes, {len(self.tree) - self.tree.parents:,} scenarios",
             *self._periods(),
         ]

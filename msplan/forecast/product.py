@@ -42,6 +42,8 @@ class Forecast:
     fitted: Fit | None = None
     products: tuple[str, ...] = ()
     stage_years: tuple[int, ...] = ()  # of paths that were given by year
+    path_probability: Floats | None = None  # if the paths are not equally likely
+    meant: tuple[str, ...] = ()  # the doubts that the user has answered
 
     def __post_init__(self) -> None:
         for name in (name for name in self.customers if self.products and standard(name) == "product"):
@@ -70,7 +72,7 @@ class Forecast:
 
     @property
     def paths(self) -> "pd.DataFrame":
-        """The columns path and stage, any product, and one for each customer, as `simulate` takes them."""
+        """The columns path and stage, any product and probability, and one for each customer, for `simulate`."""
         return _frame(self._tables()["paths"])
 
     @property
@@ -91,6 +93,10 @@ class Forecast:
         count, stages, _ = self.path_demand.shape
         nodes = self._by_product({"node": self.scenarios.nodes}, self.node_demand)
         paths = self._by_product({"path": np.arange(count) + 1, "stage": np.arange(stages) + 1}, self.path_demand)
+        if self.path_probability is not None:
+            rows = stages * (len(self.products) or 1)  # of each path
+            path, stage, *others = paths
+            paths = [path, stage, ("probability", self.path_probability.repeat(rows)), *others]
         return {"tree": tree_table(self.scenarios), "demand": nodes, "paths": paths}
 
     def _by_product(self, axes: Mapping[str, Any], demand: Floats) -> Columns:

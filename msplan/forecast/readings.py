@@ -53,8 +53,8 @@ def row_times(table: Table, date: int, time: int | None) -> Floats:
     return np.nan_to_num([known[cell] for cell in cells])
 
 
-def combine(cell: Ints, time: Floats, values: Floats, measure: str) -> tuple[Readings, bool]:
-    """Rows of the same cell and time add up to one reading. Also says whether there were any such rows."""
+def combine(cell: Ints, time: Floats, values: Floats, measure: str) -> Readings:
+    """Rows of the same cell and time add up to one reading."""
     order = np.lexsort((time, cell))
     first = np.flatnonzero(np.r_[True, (np.diff(cell[order]) != 0) | (np.diff(time[order]) != 0)])
     reading, rows = np.add.reduceat(values[order], first), np.diff(np.r_[first, len(order)])
@@ -64,7 +64,7 @@ def combine(cell: Ints, time: Floats, values: Floats, measure: str) -> tuple[Rea
     twice = (rows == 2 * usual) & (time < SMALL_HOURS) & (count[cell] > 12)  # an hour recurs when clocks go back
     if measure != "sum":
         reading[twice] /= 2
-    return Readings(cell, time, reading), bool((rows > 1 + twice).any())
+    return Readings(cell, time, reading)
 
 
 def gather(cell: Ints, reading: Floats, size: int, measure: str) -> Floats:

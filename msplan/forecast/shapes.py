@@ -10,7 +10,7 @@ from msplan.forecast.layout import column, tidied
 from msplan.forecast.readings import hours, row_times, time_column
 from msplan.io import limits
 from msplan.io.tables.headings import is_index
-from msplan.io.tables.reshape import content_columns, holds_numbers
+from msplan.io.tables.reshape import holds_numbers
 from msplan.io.tables.sheets import UNSAVED
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted, suggestion
@@ -104,10 +104,12 @@ def entries_of(given: Table, selection: Selection) -> Entries:
     if len(set(named := [*when, *who, *amount, *kind])) < len(named):
         options = ["--date", "--customer", "--demand", *["--product"] * bool(kind)]
         raise InputError(f"{listing(options)} must name different columns.")
-    rows = _unrepeated(table, _select(table, selection.where), selection.drop_repeats)
+    rows = _select(table, selection.where)
+    if selection.drop_repeats:
+        rows = _unrepeated(table, rows)
     table.excuse(~np.isin(np.arange(len(table)), rows))
     fixed = {column(table, heading) for heading, _ in selection.where}
-    others = [k for k in content_columns(table) if k not in named and k not in fixed]
+    others = [k for k in _own_columns(table) if k not in named and k not in fixed]
     time = time_column(table, [*when[1:], *others]) if when else None
     when, others = ([k for k in columns if k != time] for columns in (when, others))
     if not when:
@@ -200,25 +202,23 @@ def _select(table: Table, where: Sequence[tuple[str, str]]) -> Ints:
     return np.flatnonzero(keep)
 
 
-def _unrepeated(table: Table, rows: Ints, drop: bool) -> Ints:
-    """Note the rows that repeat an earlier one in every cell, and with `drop` leave them out."""
-    columns = [k for k in table.columns() if k or not is_index(table.header[0]) or not _counts_rows(table)]
+def _unrepeated(table: Table, rows: Ints) -> Ints:
+    """Without those that repeat an earlier one in every cell."""
     seen: dict[tuple[str, ...], int] = {}
-    lines = zip(*(map(str.strip, table.raw(k)) for k in columns), strict=True)
+    lines = zip(*(map(str.strip, table.raw(k)) for k in _own_columns(table)), strict=True)
     first = np.array([seen.setdefault(line, row) for row, line in enumerate(lines)])
-    if not len(again := rows[first[rows] != rows]):
-        return rows
-    repeats, originals = (_spans(np.unique(table.row_numbers[each])) for each in (again, first[again]))
-    fate = "left out" if drop else "added to the demand. If they were pasted twice, give --drop-repeats"
-    table.notes.append(f"Repeated rows: {repeats}, the same as {originals}. They are {fate}.")
-    return rows[first[rows] == rows] if drop else rows
+    if len(again := rows[first[rows] != rows]):
+        table.notes.append(f"Repeated rows are left out: {spans(np.unique(table.row_numbers[again]))}.")
+    return rows[first[rows] == rows]
 
 
-def _counts_rows(table: Table) -> bool:
-    labels = set(table.cells(0))
-    return all(map(str.isdecimal, labels)) and bool(labels & {"0", "1"})
+def _own_columns(table: Table) -> list[int]:
+    """Without a first one that numbers the rows, even if it starts anew where tables were joined."""
+    labels = set(table.cells(0)) if is_index(table.header[0]) else set()
+    counts_rows = all(map(str.isdecimal, labels)) and labels & {"0", "1"}
+    return [k for k in table.columns() if k or not counts_rows]
 
 
-def _spans(numbers: Ints) -> str:
+def spans(numbers: Ints) -> str:
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
     return listing([f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs], 5)

@@ -1,6 +1,7 @@
 """A forecast from a history of demand, or from the user's own paths."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from msplan.forecast import fitting
 from msplan.forecast.cycles import parse_cycle
 from msplan.forecast.dates import ORDERS
-from msplan.forecast.doubts import excluded, find_totals, twin_notes
+from msplan.forecast.doubts import Doubt, checked_meant, refuse
 from msplan.forecast.history import parse_history
+from msplan.forecast.names import excluded, find_totals, twins
 from msplan.forecast.outcome import Fit, buyers
 from msplan.forecast.product import Forecast
+from msplan.forecast.readiness import open_questions
 from msplan.forecast.reduction import gather_paths
 from msplan.forecast.request import Request, branching
 from msplan.forecast.shapes import Selection
-from msplan.forecast.spread import amount, kept, kept_table
+from msplan.forecast.spread import amount, kept, kept_table, quantiles
 from msplan.forecast.years import named_years
 from msplan.io import paths as path_tables
 from msplan.io.tables.text import TableLike, given_table
@@ -23,6 +26,8 @@ from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import InputError
 from msplan.problem.tree import Tree
 from msplan.problem.words import counted
+
+MOST_ALONE = 0.1  # of a tree's probability may rest on single paths before the last stage
 
 
 def fit(
@@ -39,8 +44,8 @@ def fit(
     exclude: str | Sequence[str] = (),
     drop_repeats: bool = False,
     stage_length: str = "year",
-    measure: str = "last",
-    missing: str = "gap",
+    measure: str | None = None,
+    missing: str | None = None,
     scale: float = 1.0,
     damping: float = 1.0,
     seed: int = 0,
@@ -50,6 +55,7 @@ def fit(
     product: str | None = None,
     periods: str | None = None,
     drop_totals: bool = False,
+    meant: str | Sequence[str] = (),
 ) -> Forecast:
     """Fit growth to a history, which is a file or a data frame, and reduce its paths to a tree.
 
@@ -58,8 +64,11 @@ def fit(
     `product` is a heading too, and `periods` divides a stage by "month", "4 hours" or the like.
     `where` maps a heading to the value, or the values, of the rows to keep. The rest are the options of `msplan fit`.
     """
-    cycle = None if periods is None else parse_cycle(str(periods), stage_length, measure)
-    request = Request(stages, _listed(branches), stage_length, measure, missing, scale, damping, seed, cycle)
+    answered = checked_meant(_listed(meant))
+    measured = "last" if measure is None else measure  # the history is refused below if either choice matters
+    filled = "gap" if missing is None else missing
+    cycle = None if periods is None else parse_cycle(str(periods), stage_length, measured)
+    request = Request(stages, _listed(branches), stage_length, measured, filled, scale, damping, seed, cycle)
     if date_order not in (None, *ORDERS):
         raise InputError(f"date_order is {date_order!r}; it must be one of {', '.join(ORDERS)}.")
     conditions = [(heading, str(value)) for heading, values in (where or {}).items() for value in _listed(values)]
@@ -69,10 +78,20 @@ def fit(
         when, who, demand, conditions, first, last, date_order, _listed(exclude), drop_repeats, product, drop_totals
     )
     table = given_table(history, "history", selection.headings, decimal, encoding, remarks=True)
-    found = fitting.fit(parse_history(table, selection, measure, missing), request)
-    customers, products = found.history.customers, found.history.products
+    parsed = parse_history(table, selection, measured, filled)
+    lag = parsed.calendar.periods_in(stage_length)
+    refuse(parsed.source, open_questions(parsed, lag, measure, missing), answered)
+    found = fitting.fit(parsed, request)
     return Forecast(
-        customers, _stage_names(found), found.tree, found.demand, found.paths, found.summary(), found, products
+        parsed.customers,
+        _stage_names(found),
+        found.tree,
+        found.demand,
+        found.paths,
+        found.summary(),
+        found,
+        parsed.products,
+        meant=answered,
     )
 
 
@@ -85,58 +104,67 @@ def tree_from_paths(
     encoding: str | None = None,
     product: str | None = None,
     drop_totals: bool = False,
+    meant: str | Sequence[str] = (),
 ) -> Forecast:
     """Gather forecast paths, from a file or a data frame, into a tree with up to `branches` children at each node.
 
     `product` is the heading of the products, if that is not "product".
     """
+    answered = checked_meant(_listed(meant))
     table = given_table(paths, "paths", path_tables.HEADINGS, decimal, encoding)
     names, sample, weight, stage_names, products = path_tables.parse_paths(table, product=product)
     left_out = excluded(names, _listed(exclude), table.source)
     used = [j for j, name in enumerate(names) if name not in left_out]
-    totals = find_totals([names[j] for j in used], sample.reshape(-1, len(names))[:, used], drop_totals)
-    used = [j for j, total in zip(used, totals.found, strict=True) if not (total and drop_totals)]
-    customers, sample = [names[j] for j in used], sample.reshape(*sample.shape[:2], -1, len(names))[..., used]
+    sample = sample.reshape(*sample.shape[:2], -1, len(names))[..., used]  # (paths, stages, products, customers)
+    customers = [names[j] for j in used]
+    of_customers = find_totals(customers, sample.reshape(-1, len(customers)), drop_totals)
+    sample, customers = sample[..., ~of_customers.dropped], list(compress(customers, ~of_customers.dropped))
+    notes, doubts = [*table.notes, *of_customers.notes], [*of_customers.doubts, *twins(customers), *twins(products)]
+    if products:
+        of_products = find_totals(products, sample.sum(3).reshape(-1, len(products)), drop_totals, "the products")
+        sample, products = sample[:, :, ~of_products.dropped], tuple(compress(products, ~of_products.dropped))
+        notes += of_products.notes
+        doubts += of_products.doubts
     sample = sample.reshape(*sample.shape[:2], -1)
     tree, demand, members = gather_paths(sample, weight, branching(_listed(branches), sample.shape[1]))
     shares = [kept(demand[at], tree.probability[at], sample[:, t], weight) for t, at in enumerate(tree.levels) if t]
-    notes = [*table.notes, *totals.notes, *twin_notes(customers)]
-    notes += _cautions(tree, members, sample, weight)
+    refuse(table.source, [*doubts, *_different_starts(sample), *_foresight(tree, members, sample)], answered)
     if (np.diff(years := named_years(stage_names)) != 1).any():
         notes.append("With these years as stage_years, demand, running costs, lead times and lifetimes go by the year.")
+    band = quantiles(sample.sum(2), (0.05, 0.95), weight)
     lines = [
         f"Paths    {len(sample):,} for {buyers(customers, products)}, in {counted(tree.stages, 'stage')}",
         f"Root     total demand {amount(demand[0].sum())}",
         f"Tree     {counted(len(tree), 'node')}, {counted(len(tree) - tree.parents, 'scenario')}",
-        *kept_table(tree, demand, stage_names or [""] * tree.stages, _band(sample.sum(2), weight), shares),
+        *kept_table(tree, demand, stage_names or [""] * tree.stages, band, shares),
         *[""] * bool(notes),
         *(f"Note: {note}" for note in notes),
     ]
-    return Forecast(customers, stage_names, tree, demand, sample, "\n".join(lines), None, products, years)
+    chance = weight if np.ptp(weight) else None
+    text = "\n".join(lines)
+    return Forecast(customers, stage_names, tree, demand, sample, text, None, products, years, chance, answered)
 
 
-def _band(totals: Floats, weight: Floats) -> Floats:
-    """The 5% and 95% quantiles at each stage; (2, stages)."""
-    order = np.argsort(totals, axis=0)
-    reached = weight[order].cumsum(0)
-    places = np.array([(reached < share - 1e-12).sum(0) for share in (0.05, 0.95)])
-    return np.take_along_axis(np.take_along_axis(totals, order, 0), places, 0)
+def _different_starts(sample: Floats) -> list[Doubt]:
+    if np.allclose(sample[:, 0], sample[0, 0], rtol=1e-9, atol=0):
+        return []
+    cause = "the paths differ at their first stage, which is today. Begin each with today's demand."
+    return [Doubt(cause, "start", "today's demand is their mean")]
 
 
-def _cautions(tree: Tree, members: Ints, sample: Floats, weight: Floats) -> list[str]:
-    notes = []
-    if (sample[:, 0] != sample[0, 0]).any():
-        notes.append("The paths differ at the first stage, which is today, so the root is their mean.")
-    for t, level in enumerate(tree.levels[1:-1], 2):
-        if (alone := tree.probability[level] @ (members[level] == 1)) > 0.1:
-            notes.append(
-                f"From stage {t}, {alone:.0%} of the tree follows single paths, where a plan knows the future. "
-                "Give more paths, or fewer --branches at the early stages."
+def _foresight(tree: Tree, members: Ints, sample: Floats) -> list[Doubt]:
+    """A tree that holds every path as it is has the shape that the user gave it, and a solve judges that."""
+    histories = [len(np.unique(sample[:, 1 : stage + 1], axis=0)) for stage in range(1, tree.stages)]
+    if histories == np.bincount(tree.stage)[1:].tolist():
+        return []
+    for stage, level in enumerate(tree.levels[1:-1], 2):
+        if (alone := tree.probability[level] @ (members[level] == 1)) > MOST_ALONE:
+            cause = (
+                f"from stage {stage}, {alone:.0%} of the tree would follow single paths, where a plan knows the "
+                "future. Give more paths, or fewer --branches at the early stages."
             )
-            break
-    if np.ptp(weight):
-        notes.append("The tree follows the paths' probabilities, but simulate takes paths to be equally likely.")
-    return notes
+            return [Doubt(cause, "foresight", "the future will be known by then")]
+    return []
 
 
 def _stage_names(found: Fit) -> tuple[str, ...]:

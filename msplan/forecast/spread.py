@@ -82,6 +82,14 @@ def kept_table(tree: Tree, demand: Floats, names: Sequence[str], band: Floats, s
     return ["", *aligned(rows, left=(1,))] if shares else []
 
 
+def quantiles(totals: Floats, shares: Sequence[float], weight: Floats | None) -> Floats:
+    """Of (paths, stages), at each stage; (shares, stages)."""
+    order = np.argsort(totals, axis=0)
+    reached = (_equal(totals) if weight is None else weight)[order].cumsum(0)
+    places = np.array([(reached < share - 1e-12).sum(0) for share in shares])
+    return np.take_along_axis(np.take_along_axis(totals, order, 0), places, 0)
+
+
 def amount(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 

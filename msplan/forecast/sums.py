@@ -50,7 +50,9 @@ class Sums:
             return 0
         total, lacking = self.figures[:, members].sum(1) / layers, self.lacking[:, members].any(1)
         close = self._close(np.array([j]), total[:, None], lacking[:, None], np.array([len(members)]))[:, 0]
-        return layers * bool(close.any() and (layers == 1 or self._is_telling(j, members, close, 10, layers)))
+        if not close.any() or self._in_proportion(members, close):
+            return 0
+        return layers if layers == 1 or self._is_telling(j, members, close, 10, layers) else 0
 
     def _add_runs(self, found: Bools, spare: Bools) -> None:
         """Totals that stand just before or just after their members, the innermost first."""
@@ -135,6 +137,12 @@ class Sums:
             close & (count > 1) & (close.sum(0) >= np.maximum(LEAST_DATES, seen / 3)) & (excused.sum(0) >= 0.9 * seen)
         )
 
+    def _in_proportion(self, members: Ints, dates: Bools) -> bool:
+        """Such series add up at every date if they do at one, so they prove nothing."""
+        figures = self.figures[dates][:, members]
+        proportional = np.outer(figures.sum(1), figures.sum(0)) / figures.sum()
+        return np.allclose(figures, proportional, rtol=1e-5, atol=self.usual_step)
+
     def _is_telling(self, j: int, members: Ints, dates: Bools, tries: int, layers: int = 1) -> bool:
         """Whether unrelated series would seldom fit so well in so many `tries`.
 
@@ -153,9 +161,9 @@ class Sums:
         along = np.linalg.svd(shapes, full_matrices=False)[0].T @ shapes
         spread = 1.5 * np.median(abs(along), 1) * np.linalg.norm(parts.sum(0))
         in_shape = -np.log(np.maximum(2.5 * spread / width, 1)).sum()
+        if in_shape > -1 or self._in_proportion(members, dates):
+            return False
         in_size = width * np.sqrt(len(figures)) * len(members) / sizes[j]
-        if in_shape > -1:  # they grow alike, perhaps from round figures, which often add up
-            in_size = max(in_size, (_steps(figures[:, [j, *members]].T) / figures[:, j]).max())
         return math.log(tries) + in_shape + math.log(min(in_size, 1)) < math.log(CHANCE)
 
 

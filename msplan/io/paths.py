@@ -21,6 +21,7 @@ from msplan.problem.levels import levels
 
 HEADINGS = ("path", "stage")
 WEIGHTS = ("probability", "weight")
+ROUNDED = 0.02  # the share by which rounded probabilities may miss their sum
 
 
 class Paths(NamedTuple):
@@ -47,10 +48,10 @@ def parse_paths(table: Table, instance: Instance | None = None, product: str | N
     if len(names) * max(stages - 1, 1) > len(table):
         short = int(np.bincount(path).argmin())
         raise table.error(int(np.argmax(path == short)), f"path {quoted(names[short])} lacks some of {stages} stages.")
-    weight, weighted = np.ones(len(names)), [name for name in WEIGHTS if name in table and not instance]
-    for name in weighted[:1]:
-        keys.insert(0, table.position(name))
-        weight = constant(table, name, table.numbers(name, low=1e-300), path, len(names), 1.0, "a path has only one")
+    weight = np.ones(len(names))
+    for heading in [name for name in WEIGHTS if name in table and table.header[table.position(name)] not in known][:1]:
+        keys.append(table.position(heading))
+        weight = _weights(table, heading, path, len(names))
 
     if long := "customer" in table and not (known and known <= set(table.header)):
         table.recognise("customer", "demand")
@@ -81,6 +82,17 @@ def parse_paths(table: Table, instance: Instance | None = None, product: str | N
         what = f'"{customers[j]}"' + (f' of the product "{products[q]}"' if products else "")
         raise InputError(f'{table.source}: path "{names[p]}" has no demand for {what} at stage {label}.')
     return Paths(customers, demand.reshape(len(names), stages, -1), weight / weight.sum(), stage_names, products)
+
+
+def _weights(table: Table, heading: str, path: Ints, count: int) -> Floats:
+    """Probabilities that do not sum to 1, or to 100, are a sign that a path is missing."""
+    weight = constant(table, heading, table.numbers(heading, low=1e-300), path, count, 1.0, "a path has only one")
+    if heading == "probability" and not np.isclose(weight.sum(), [1, 100], rtol=ROUNDED).any():
+        raise InputError(
+            f"{table.source}: the probabilities of the paths sum to {weight.sum():.6g}, not 1. If they only say how "
+            'likely each is beside the others, head the column "weight".'
+        )
+    return weight
 
 
 def _product_column(table: Table, instance: Instance | None, heading: str | None, row: Ints, long: bool) -> int | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from msplan.forecast.outcome import QUANTILES, Bands, Fit
 from msplan.forecast.product import Forecast
+from msplan.forecast.spread import quantiles
 from msplan.problem.arrays import Floats
 from msplan.problem.terminal import visible
 from msplan.problem.tree import Tree
@@ -20,7 +21,7 @@ def draw_fan(forecast: Forecast, path: Path) -> None:
         return _draw_fit(forecast.fitted, path)
     stages = np.arange(forecast.scenarios.stages) + 1
     with figure(path, "Total demand of the paths and the tree; likelier branches are heavier") as (axes,):
-        _bands(axes, stages, np.quantile(forecast.path_demand.sum(2), QUANTILES, axis=0))
+        _bands(axes, stages, quantiles(forecast.path_demand.sum(2), QUANTILES, forecast.path_probability))
         _tree(axes, forecast.scenarios, forecast.node_demand.sum(1), stages)
         axes.set_xticks(stages, list(map(visible, forecast.stage_names)) or stages)
         axes.set(xlabel="stage", ylim=(0, None))
@@ -59,8 +60,8 @@ def _fan(axes: Any, fit: Fit, totals: Floats, forecast: Bands) -> None:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
 
 
-def _bands(axes: Any, dates: np.ndarray, quantiles: Floats) -> None:
-    lowest, low, median, high, highest = quantiles
+def _bands(axes: Any, dates: np.ndarray, levels: Floats) -> None:
+    lowest, low, median, high, highest = levels
     axes.fill_between(dates, lowest, highest, color=COLOURS[0], alpha=0.15, lw=0, label="90% of paths")
     axes.fill_between(dates, low, high, color=COLOURS[0], alpha=0.3, lw=0, label="50% of paths")
     axes.plot(dates, median, "--", color=COLOURS[0], lw=1.2, label="median")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import msplan
-from msplan.forecast.doubts import find_totals
+from msplan.forecast.names import find_totals
 
 
 @pytest.fixture(autouse=True)
