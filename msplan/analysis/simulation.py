@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -18,7 +19,7 @@ from msplan.analysis.replanning import Course, follow, replan
 from msplan.analysis.shapes import spread
 from msplan.analysis.transplant import transplanted
 from msplan.analysis.trial import try_units
-from msplan.io.atomic import replace_files
+from msplan.io.claim import write_files
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.io.paths import HEADINGS, parse_paths
 from msplan.io.tables.csv_writer import write_frame
@@ -36,6 +37,7 @@ from msplan.runtime.threads import Threads
 from msplan.runtime.world import ONE_PROCESS
 from msplan.workers import Workers
 
+FILES = ("simulation.csv", "outcomes.csv")
 POLICIES = ("follow", "replan")
 REPLAN_GAP, REPLAN_SECONDS, REPLAN_WORK = 1e-3, Unstated(2.0), 2.0  # of each solve
 GROUP = 500  # paths served at a time, over the number of periods
@@ -92,12 +94,11 @@ class Simulation:
             lines += ["", f"Breaking a rule is not charged for, so weigh it beside the {word}."]
         return printable("\n".join(lines))
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write simulation.csv and outcomes.csv into the folder `path`."""
-        replace_files(path, {
-            "outcomes.csv": lambda file: write_frame(self.outcomes, file),
-            "simulation.csv": lambda file: write_frame(self.statistics, file),
-        })  # fmt: skip
+    def write(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write simulation.csv and outcomes.csv into the folder `path`. With `force` they replace anybody's files."""
+        frames = (self.statistics, self.outcomes)
+        writers = {name: partial(write_frame, frame) for name, frame in zip(FILES, frames, strict=True)}
+        write_files(path, writers, force=force)
 
 
 def simulate(

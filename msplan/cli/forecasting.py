@@ -1,10 +1,9 @@
 """What `fit` and `tree` share: their options for the output, and writing it."""
 
 import argparse
-import os
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,10 +11,12 @@ from typing import TYPE_CHECKING
 from msplan.cli.arguments import folder
 from msplan.cli.options import count
 from msplan.cli.output import say
+from msplan.cli.writing import add_force
 from msplan.problem.errors import InputError
 
 if TYPE_CHECKING:
     from msplan.forecast.product import Forecast
+    from msplan.io.instance.destination import Folder
 
 READING = ("product", "exclude", "drop_totals", "meant", "decimal", "encoding")
 
@@ -47,45 +48,52 @@ def add_common(parser: argparse.ArgumentParser) -> None:
     )
     add("--decimal", choices=(".", ","), metavar="MARK", help='the decimal mark, "." or ",", if 1.234 could be either')
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250, if the file leaves it open")
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
 
 
 def make_and_write(args: argparse.Namespace, source: Path, kind: str, make: Callable[[], "Forecast"]) -> None:
     """`source` is the file that is read, and `kind` what it holds."""
-    from msplan.forecast.product import write_forecast
+    from msplan.forecast.product import TABLES, write_forecast
     from msplan.forecast.template import checked_fill
+    from msplan.io.claim import same_file
     from msplan.io.instance.destination import destination
-    from msplan.problem.words import listing
     from msplan.report.fan_chart import draw_fan
+    from msplan.runtime.signals import stop_on_signals
 
-    last = {name.strip(): value for name, value in args.fill}
-    for name in dict.fromkeys(name.strip() for name, value in args.fill if value != last[name.strip()]):
-        raise InputError(f"--fill gives {name} more than once, with different values.")
-    place, fill = destination(args.out), checked_fill(last)
-    own = [key for key in ("tree", "demand", "paths") if _same(source, args.out / place.name(key))]
-    if own and own != [kind]:
-        raise InputError(f"writing to {args.out} would replace the {kind}, {source.name}. Rename it.")
-    if _same(Path(str(source).partition("#")[0]), args.out) and any(map(place.holds, ("tree", "demand", "paths"))):
-        raise InputError(f"writing to {args.out} might replace the {kind}, which it holds. Choose another name.")
-    try:
-        forecast = make()
-    except InputError as error:
-        if setting := re.search(r'\b(decimal|encoding) = "', str(error)):
-            raise InputError(f"{error} Here, that setting is the option --{setting[1]}.") from None
-        raise
-    written, amended, raised, notes = write_forecast(
-        forecast, place, fill, {"fan.png": partial(draw_fan, forecast)}, own
-    )
-    if args.quiet:
-        return
-    names = [f"the sheets {listing(written)}"] if args.out.is_file() else list(map(place.name, written))
-    say(f"{forecast.summary()}\n\nWrote {listing([*names, place.beside('fan.png')])} to {args.out}")
+    fill = checked_fill(_once_each(args.fill))
+    place = destination(args.out, force=args.force, inputs=[source])
+    spare = ["paths"] if kind == "paths" and same_file(source, args.out / place.name("paths")) else []
+    with place.claimed([key for key in TABLES if key not in spare], extra=["fan.png"]):
+        try:
+            forecast = make()
+        except InputError as error:
+            if setting := re.search(r'\b(decimal|encoding) = "', str(error)):
+                raise InputError(f"{error} Here, that setting is the option --{setting[1]}.") from None
+            raise
+        with stop_on_signals():
+            written, amended = write_forecast(forecast, place, fill, {"fan.png": partial(draw_fan, forecast)}, spare)
+            if not args.quiet:
+                _report(forecast, place, written, amended, fill)
+
+
+def _once_each(pairs: Sequence[tuple[str, str]]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for name, value in pairs:
+        if values.setdefault(name.strip(), value) != value:
+            raise InputError(f"--fill gives {name.strip()} more than once, with different values.")
+    return values
+
+
+def _report(
+    forecast: "Forecast", place: "Folder", written: list[str], amended: list[str], fill: Collection[str]
+) -> None:
+    from msplan.problem.words import listing
+
+    names = [f"the sheets {listing(written)}"] if place.IS_FILE else list(map(place.name, written))
+    say(f"{forecast.summary()}\n\nWrote {listing([*names, place.beside('fan.png')])} to {place.path}")
     if amended:
         say(f"Updated {listing(list(map(place.name, amended)))}, where your other rows and columns stay.")
-    for note in notes:
-        say(f"Note: {note}")
-    if raised:
-        say(f"Raised the format in {place.name('settings')} to 3, which periods and products need.")
     if "facilities" in written and not {"maintenance_cost", "unit_capacity"} <= set(fill):
         say(
             f"Fill in {place.name('facilities')}, which has a facility at each customer. Each needs a "
@@ -96,7 +104,7 @@ def make_and_write(args: argparse.Namespace, source: Path, kind: str, make: Call
             f"Add {place.name('costs')}, with facility, customer and cost. Or set cost_per_km or cost_per_mile, and "
             "give the facilities and the customers a latitude and a longitude."
         )
-    say(f"Next: msplan check {shlex.quote(str(args.out))}")
+    say(f"Next: msplan check {shlex.quote(str(place.path))}")
 
 
 def pair(text: str) -> tuple[str, str]:
@@ -104,10 +112,6 @@ def pair(text: str) -> tuple[str, str]:
     if not equals or not name.strip():
         raise argparse.ArgumentTypeError(f'"{text}" is not a name, an equals sign and a value')
     return name, value
-
-
-def _same(one: Path, other: Path) -> bool:
-    return os.path.realpath(one) == os.path.realpath(other)
 
 
 def _counts(text: str) -> list[int]:

@@ -5,6 +5,7 @@ import argparse
 from msplan.cli.arguments import folder, number
 from msplan.cli.options import count, log_about, seed, share_or_percent, time_limit, work
 from msplan.cli.output import say
+from msplan.cli.writing import add_force
 
 HELP = "try plans on unseen demand"
 SAMPLES = 1000
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tail", type=worst, default=0.05, metavar="SHARE", help="the worst share of paths to average (default: 0.05)")
     add("--seed", type=seed, default=0, metavar="N", help="the random seed (default: 0)")
     add("--threads", type=count, metavar="N", help="threads (default: all cores)")
+    add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
 
 
@@ -46,23 +48,22 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _simulate(args: argparse.Namespace) -> None:
-    from msplan.analysis.simulation import simulate
-    from msplan.io.atomic import check_writable
+    from msplan.analysis.simulation import FILES, simulate
+    from msplan.io.claim import claimed
     from msplan.io.instance.reader import own_paths, read_instance
     from msplan.io.result.reader import read_result
+    from msplan.runtime.signals import stop_on_signals
 
-    check_writable(args.out)
     instance, own = read_instance(args.instance), own_paths(args.instance)
     plans = {str(plan): read_result(plan, instance) for plan in args.plans}
     file = args.paths or (own if args.samples is None else None)
     names = ("tail", "seed", "threads", "first", "policy", "gap", "time_limit", "work_limit")
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-    simulation = simulate(plans, file or args.samples or SAMPLES, log=None if args.quiet else say, **options)
-    simulation.write(args.out)
-    if not args.quiet:
-        source = (
-            f"The paths are those of {file}." if file else f"The paths are sampled around the tree, seed {args.seed}."
-        )
-        log_about(args, instance)(
-            f"{source}\n{simulation.summary()}\n\nWrote simulation.csv and outcomes.csv to {args.out}"
-        )
+    source = f"The paths are those of {file}." if file else f"The paths are sampled around the tree, seed {args.seed}."
+    with claimed(args.out, FILES, force=args.force, inputs=[file] if file else []) as output:
+        simulation = simulate(plans, file or args.samples or SAMPLES, log=None if args.quiet else say, **options)
+        with stop_on_signals():
+            simulation.write(output)
+            if not args.quiet:
+                wrote = f"Wrote simulation.csv and outcomes.csv to {args.out}"
+                log_about(args, instance)(f"{source}\n{simulation.summary()}\n\n{wrote}")

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from msplan.forecast.cycles import Periods
+from msplan.forecast.doubts import Doubt
 from msplan.io.instance.amendment import Amendment, amendment
 from msplan.io.instance.destination import Folder
 from msplan.io.tables.csv_writer import Columns
@@ -18,7 +19,7 @@ ALIKE = 0.02  # durations that are merely rounded, or of a history with another 
 
 def amendments(place: Folder, tables: Mapping[str, Columns]) -> dict[str, Amendment]:
     """For each of the `tables` of products, periods and customers that `place` holds. Some may change nothing."""
-    if "products" not in tables and place.format() > 2 and place.holds("products") and len(place.table("products")) > 1:
+    if "products" not in tables and place.holds("products") and len(place.table("products")) > 1:
         raise InputError(
             f"{place.path} has {place.name('products')}, so a demand without products would count once for each. "
             "Give --product, or write to another place."
@@ -42,7 +43,7 @@ def amendments(place: Folder, tables: Mapping[str, Columns]) -> dict[str, Amendm
     return changes
 
 
-def duration_notes(place: Folder, periods: Periods, today: Floats) -> list[str]:
+def duration_doubts(place: Folder, periods: Periods, today: Floats) -> list[Doubt]:
     """On a table of the same periods that `place` keeps. `today` has the root's demand of each series."""
     table, own = place.table("periods"), np.zeros(len(periods.names))
     table.recognise("period", "duration")
@@ -51,8 +52,9 @@ def duration_notes(place: Folder, periods: Periods, today: Floats) -> list[str]:
         return []
     k, rates = int(abs(own - periods.duration).argmax()), periods.factor @ today
     scale = own @ rates / (periods.duration @ rates) if rates.any() else own.sum()
-    return [
-        f"{place.name('periods')} keeps its own durations, such as {own[k]:,.6g} for {quoted(periods.names[k])} where "
+    cause = (
+        f"{place.name('periods')} has its own durations, such as {own[k]:,.6g} for {quoted(periods.names[k])} where "
         f"the history gives {periods.duration[k]:.6g}. With them, a stage's demand and the money for serving it count "
         f"{scale:,.4g} times as much as was fitted. To get the history's durations, remove that table and fit again."
-    ]
+    )
+    return [Doubt(cause, "durations", "yours are right")]

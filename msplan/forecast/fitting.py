@@ -55,6 +55,7 @@ def fit(history: History, request: Request) -> Fit:
         _back_test(history, levels, lag, request, count, for_test),
         (*history.notes, *notes, *_cautions(history, stages_seen(levels, lag), lag, request)),
         periods,
+        request.measure,
     )
 
 

@@ -49,7 +49,8 @@ class Fit:
     kept: tuple[Kept, ...]  # for the stages after the first
     back_test: BackTest | None
     notes: tuple[str, ...]
-    periods: Periods | None = None
+    periods: Periods | None
+    measure: str
 
     def summary(self) -> str:
         label, growth, last = self.history.calendar.label, self.growth, len(self.totals) - 1

@@ -1,18 +1,18 @@
 """What `fit` and `tree_from_paths` return."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from msplan.forecast.additions import amendments, duration_notes
+from msplan.forecast.additions import amendments, duration_doubts
 from msplan.forecast.cycles import Periods
+from msplan.forecast.doubts import refuse
 from msplan.forecast.outcome import Fit
 from msplan.forecast.template import checked_fill, template_settings, template_tables
-from msplan.forecast.years import named_years, year_notes
+from msplan.forecast.years import named_years, year_doubts
 from msplan.io.atomic import Writer
 from msplan.io.instance.destination import Folder, Setting, destination
 from msplan.io.instance.writer import tree_table
@@ -26,6 +26,7 @@ from msplan.problem.tree import Tree
 if TYPE_CHECKING:
     import pandas as pd
 
+TABLES = ("tree", "demand", "paths")  # which every forecast replaces
 RENEWED = "rewritten with the tree, while this comment stands"
 
 
@@ -80,14 +81,17 @@ class Forecast:
         """Any products, periods and customers' demand_factor, as keywords for `instance_from_frames`."""
         return {key: _frame(columns) for key, columns in self._operations().items()}
 
-    def write(self, path: str | os.PathLike[str], fill: Mapping[str, Any] | None = None) -> None:
+    def write(
+        self, path: str | os.PathLike[str], fill: Mapping[str, Any] | None = None, *, force: bool = False
+    ) -> None:
         """Write the tables to a folder or an .xlsx workbook, with settings and facilities where it has none.
 
         `fill` gives the template's values, as in {"maintenance_cost": 100, "unit_capacity": 50, "budget": 1e6}.
-        Where the durations or the years that are there already do not fit the forecast, a warning says so.
+        Only with `force` are tables replaced that msplan did not write, or that have been changed since.
         """
-        for note in write_forecast(self, destination(path), fill or {}, {}).notes:
-            warnings.warn(note, stacklevel=2)
+        place = destination(path, force=force)
+        with place.claimed(TABLES):
+            write_forecast(self, place, fill or {}, {})
 
     def _tables(self) -> dict[str, Columns]:
         count, stages, _ = self.path_demand.shape
@@ -123,8 +127,6 @@ class Written(NamedTuple):
 
     whole: list[str]
     amended: list[str]
-    raised: bool  # whether the settings were raised to format 3
-    notes: list[str]
 
 
 def write_forecast(
@@ -133,27 +135,42 @@ def write_forecast(
     """The tables in `spare` are left as they are."""
     fill, operations = checked_fill(fill), forecast._operations()
     template = template_tables(forecast.customers, forecast._busiest(), fill)
-    for key in filter(place.holds, [*template, "settings"] if fill else ()):
-        raise InputError(f"{place.path} has {place.name(key)} already, which --fill never replaces. Edit it instead.")
+    if fill:
+        _check_unfilled(place, list(template))
     changes = amendments(place, operations)
+    names = Setting("stage_names", list(forecast.stage_names), RENEWED)
+    years = Setting("stage_years", list(named_years(forecast.stage_names)), RENEWED)
+    summed = forecast.fitted is not None and forecast.fitted.measure == "sum"
+    doubts = year_doubts(place, years, by_year=bool(forecast.stage_years), by_stage=summed)
+    if forecast.periods and "periods" in changes:
+        doubts += duration_doubts(place, forecast.periods, forecast.node_demand[0])
+    refuse(place.path, doubts, forecast.meant)
+
     tables = {key: columns for key, columns in forecast._tables().items() if key not in spare}
     tables |= {} if place.holds("facilities") else template
     for key in (key for key in operations if key not in changes):
         tables[key] = _stacked(tables[key], operations[key]) if key in tables else operations[key]
     for key in (amended := [key for key in changes if changes[key].cells]):
         place.amend(key, changes[key])
-    kept_periods = forecast.periods if "periods" in changes else None
-    notes = duration_notes(place, kept_periods, forecast.node_demand[0]) if kept_periods else []
-    if raised := bool(operations) and 0 < place.format() < 3:
-        place.raise_format(3)
-    names, years = Setting("stage_names", list(forecast.stage_names), RENEWED), named_years(forecast.stage_names)
-    dated = [Setting("stage_years", list(years), RENEWED)] * bool(years)
-    settings = template_settings(fill, 3 if operations or forecast.stage_years else 2)
-    settings += [names] * bool(names.value) + dated * bool(forecast.stage_years)
-    settings = [] if place.holds("settings") else settings
-    place.write(tables, settings, [names, *dated], extra=extra)
-    notes += year_notes(place, forecast.stage_names, forecast.stage_years)
-    return Written([*tables, *["settings"] * bool(settings)], amended, raised, notes)
+    settings = [] if place.holds("settings") else _new_settings(forecast, fill, names, years)
+    place.write(tables, settings, [names, years] if years.value else [names], extra=extra)
+    return Written([*tables, "settings"] if settings else list(tables), amended)
+
+
+def _check_unfilled(place: Folder, tables: Sequence[str]) -> None:
+    for key in filter(place.holds, [*tables, "settings"]):
+        raise InputError(f"{place.path} has {place.name(key)} already, which --fill never replaces. Edit it instead.")
+
+
+def _new_settings(forecast: Forecast, fill: Mapping[str, Any], names: Setting, years: Setting) -> list[Setting]:
+    settings = template_settings(fill)
+    if forecast.stage_names:
+        settings.append(names)
+    if forecast.stage_years:
+        settings.append(years)
+    if "foresight" in forecast.meant:
+        settings.append(Setting("meant", ["foresight"], "a plan may know the future where paths no longer branch"))
+    return settings
 
 
 def _keys(axes: Mapping[str, Any]) -> list[tuple[str, Names | np.ndarray]]:

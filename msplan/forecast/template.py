@@ -15,20 +15,17 @@ from msplan.io.wording import suggestion
 from msplan.problem.arrays import Floats, Names
 from msplan.problem.errors import InputError
 from msplan.problem.schema import Datum, data, data_of
+from msplan.version import FORMAT
 
 FACILITIES = ("maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "lead_time", "lifetime")
 AMOUNTS = ("route_cost", "budget")  # what --fill takes besides the WORDS and the data of facilities and customers
 MOST_ROUTES = 4_000_000
 SETTINGS = (
+    Setting("format", FORMAT),
     Setting("risk_weight", 0.5, "the weight on the worst outcomes at each branching; 0 minimises expected cost"),
     Setting("confidence", 0.95, "makes those the worst 5%"),
-    Setting(
-        "risk_measure", "nested", 'judges an outcome by all the cost to come; "stagewise" judges it by one stage\'s'
-    ),
     Setting("gap", 0.001, "a solve ends once no plan can be cheaper by more than this share"),
-    Setting("work_limit", 60, "or after this much work, with the best plan so far; a unit takes about a second"),
 )
-SALVAGE = Setting("salvage", "annuity", "an order pays only for the part of its lifetime that lies inside the horizon")
 
 
 def checked_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,11 +50,8 @@ def checked_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
     return checked
 
 
-def template_settings(fill: Mapping[str, Any], least_format: int) -> list[Setting]:
-    """In the lowest format that holds them and these values."""
-    salvage = [SALVAGE] * ("lifetime" in fill)
-    format = max([3 if salvage else 2, least_format, *(data()[key].format for key in fill if key in data())])
-    return [Setting("format", format), *SETTINGS, *salvage, *(Setting(key, fill[key]) for key in WORDS if key in fill)]
+def template_settings(fill: Mapping[str, Any]) -> list[Setting]:
+    return [*SETTINGS, *(Setting(key, fill[key]) for key in WORDS if key in fill)]
 
 
 def _columns(table: str) -> list[str]:

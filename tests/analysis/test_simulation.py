@@ -5,9 +5,10 @@ import pandas as pd
 import planner
 import pytest
 from samples import MODELS, grid_instance, random_instance
+from scipy import stats
 
 import msplan
-from msplan.analysis.intervals import mean_interval, tail_interval
+from msplan.analysis.intervals import mean_interval, share_interval, tail_interval
 from msplan.analysis.paths import sample_paths
 from msplan.cli.main import main
 
@@ -88,6 +89,47 @@ def test_intervals_cover_the_truth_about_as_often_as_they_say():
         assert 0.91 <= np.mean([low <= truth <= high for _, low, high in intervals]) <= 0.98
 
 
+def test_weighted_intervals_cover_the_truth_too():
+    """The samples are of a wider distribution, and their weights make up for that."""
+    samples = np.random.default_rng(0).normal(10, 1.5, (400, 1000))
+    weights = stats.norm.pdf(samples, 10, 1) / stats.norm.pdf(samples, 10, 1.5)
+    pairs = list(zip(samples, weights / weights.sum(1, keepdims=True), strict=True))
+    for intervals, truth in (
+        ([mean_interval(sample, weight=weight) for sample, weight in pairs], 10),
+        ([tail_interval(sample, 0.05, weight=weight) for sample, weight in pairs], 12.0627),
+        ([share_interval(sample > 10, weight) for sample, weight in pairs], 0.5),
+    ):
+        assert 0.91 <= np.mean([low <= truth <= high for _, low, high in intervals]) <= 0.98
+    wilson = stats.binomtest(3, 20).proportion_ci(method="wilson")
+    assert share_interval(np.arange(20) < 3) == pytest.approx((0.15, *wilson))
+
+
+@pytest.mark.parametrize("quiet", [[], ["--quiet"]])
+def test_paths_count_by_their_probabilities(quiet, request, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("msplan.report.fan_chart.draw_fan", lambda forecast, path: path.touch())
+    given = request.config.rootpath / "tests/cases/defaults/weighted-paths/paths.csv"
+    fill = ["--fill", "unit_capacity=10", "maintenance_cost=10", "build_cost=100"]
+    assert main(["tree", str(given), "--out", "in", "--branches", "2", *fill, *quiet]) == 0
+    result = msplan.solve(msplan.read_instance("in"), out="plan")
+    assert main(["simulate", "in", "plan", "--out", "trial", *quiet]) == 0
+    in_python = msplan.simulate(result, msplan.tree_from_paths(given, 2).paths, tail=0.2)
+    assert pd.read_csv("trial/simulation.csv").estimate[:2].tolist() == pytest.approx([219, 1110])
+    assert in_python.statistics.estimate[:2].tolist() == pytest.approx([219, 615])
+    assert in_python.outcomes.probability.tolist() == pytest.approx([0.9, 0.1])
+    assert msplan.simulate(result, given, first=1).statistics.estimate[0] == pytest.approx(120)
+
+
+def test_shares_and_differences_count_by_probability(plans):
+    paths = pd.DataFrame({"path": ["a", "b"], "stage": 2, "weight": [3, 1], "town": [50, 200]})
+    estimate = msplan.simulate(plans, paths).statistics.set_index(["plan", "measure"])["estimate"]
+    assert estimate["multistage", "share_short"] == pytest.approx(0.25)
+    assert estimate["multistage", "mean_unmet"] == pytest.approx(12.5)
+    assert estimate["two-stage", "extra_cost"] == pytest.approx(0.75 * 2000)
+    with pytest.raises(msplan.InputError, match="sum to 4, not 1"):
+        msplan.simulate(plans, paths.rename(columns={"weight": "probability"}))
+
+
 @pytest.fixture
 def command(plans, tmp_path):
     msplan.write_instance(TOWN, tmp_path / "in")
@@ -123,3 +165,14 @@ def test_a_bad_table_of_paths_is_explained(text, message, command, tmp_path, cap
     (tmp_path / "paths.csv").write_text(text)
     assert main([*command, "--paths", str(tmp_path / "paths.csv")]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_command_replaces_only_its_own_files(command, tmp_path, capsys):
+    words = [*command, "--samples", "3"]
+    assert main(words) == main(words) == 0
+    (tmp_path / "out/outcomes.csv").write_text("path,stage,town\na,2,70\n")
+    assert main(words) == 2
+    assert "has been changed" in capsys.readouterr().err
+    assert main([*command, "--paths", str(tmp_path / "out/outcomes.csv"), "--force"]) == 2
+    assert "is an input" in capsys.readouterr().err
+    assert main([*words, "--force"]) == 0

@@ -5,7 +5,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from msplan import read_instance
 from msplan.cli.main import main
+from msplan.io.claim import claimed
 
 MONTHS = pd.date_range("2020-01-01", periods=40, freq="MS")
 WORDS = ["fit", "history.csv", "--date", "when", "--customer", "who", "--demand", "sold", "--stages", "2"]
@@ -27,11 +29,11 @@ def rows(form="%Y-%m-%d", dates=MONTHS):
 
 def fit(lines, *more, out="out"):
     Path("history.csv").write_text("\n".join(["When,Who,Sold,Kind", *lines]), encoding="utf-8")
-    return main([*WORDS, "--branches", "3", "--out", out, *more])
+    return main([*WORDS, "--branches", "3", "--measure", "last", "--out", out, *more])
 
 
 def files(folder):
-    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    return {path.name: path.read_bytes() for path in Path(folder).glob("[!.]*")}
 
 
 def root(folder="out"):
@@ -79,18 +81,24 @@ def test_day_and_month_are_never_guessed(capsys):
 
 
 @pytest.mark.usefixtures("no_chart")
-def test_the_settings_written_ask_for_nested_risk_a_gap_and_a_work_limit():
-    assert fit(rows()) == 0
+def test_the_settings_written_leave_the_defaults_alone():
+    assert fit(rows(), "--fill", "maintenance_cost=1", "unit_capacity=9", "build_cost=5", "lifetime=4") == 0
     settings = tomllib.loads(Path("out/settings.toml").read_text())
-    assert [settings[key] for key in ("format", "risk_measure", "gap", "work_limit")] == [2, "nested", 0.001, 60]
+    assert settings.pop("format") == 4
+    assert set(settings) == {"risk_weight", "confidence", "gap", "stage_names"}
+    instance = read_instance("out")
+    assert (instance.risk_measure, instance.salvage) == ("nested", True)
 
 
 @pytest.mark.usefixtures("no_chart")
-def test_other_files_and_settings_are_left_alone():
+def test_other_files_and_settings_are_left_alone(capsys):
     Path("out").mkdir()
     for name in ("settings.toml", "facilities.csv", "tree.csv"):
         Path("out", name).write_text("mine")
-    assert fit(rows()) == 0
+    assert fit(rows()) == 2
+    assert "--force" in capsys.readouterr().err
+    assert set(files("out").values()) == {b"mine"}
+    assert fit(rows(), "--force") == 0
     assert {name for name, data in files("out").items() if data == b"mine"} == {"settings.toml", "facilities.csv"}
 
 
@@ -104,17 +112,21 @@ def test_an_ambiguous_number_needs_the_decimal_option(capsys):
 
 
 @pytest.mark.usefixtures("no_chart")
-def test_totals_and_names_that_look_alike_get_a_note(capsys):
-    assert fit([*rows(), "2023-04-01,n.a.,1,x", "2023-04-01,Total,9,x"]) == 0
-    out = capsys.readouterr().out
-    assert '"NA" and "n.a." count as two customers' in out
-    assert 'count all the same: "Total"' in out
+def test_a_changed_table_and_a_locked_folder_stop_the_command(capsys, monkeypatch):
+    assert fit(rows()) == fit(rows(), "--seed", "1") == 0
+    monkeypatch.setattr("msplan.io.claim.PATIENCE", 0)
+    with claimed("out"):
+        assert fit(rows()) == 2
+    assert "another msplan command" in capsys.readouterr().err
+    Path("out/demand.csv").write_text("mine")
+    assert fit(rows()) == 2
+    assert "has been changed" in capsys.readouterr().err
 
 
 def test_the_history_is_not_overwritten(capsys):
     Path("demand.csv").write_text("mine")
-    assert main(["fit", "demand.csv", *WORDS[2:], "--branches", "2", "--out", "."]) == 2
-    assert "would replace the history" in capsys.readouterr().err
+    assert main(["fit", "demand.csv", *WORDS[2:], "--branches", "2", "--out", ".", "--force"]) == 2
+    assert "is an input of this command" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -140,7 +152,7 @@ def test_bad_input_names_its_cause_and_writes_nothing(row, more, message, capsys
 @pytest.mark.slow
 def test_washington_goes_from_history_to_report(reference, check_plan):
     history = str(reference / "sources/washington_ev_history.csv")
-    columns = ["--date", "Date", "--customer", "County", "--demand", "Electric Vehicle (EV) Total"]
+    columns = ["--measure", "last", "--date", "Date", "--customer", "County", "--demand", "Electric Vehicle (EV) Total"]
     assert (
         main(["fit", history, "--out", "wa", *columns, "--where", "State=WA", "--stages", "3", "--branches", "2"]) == 0
     )

@@ -60,14 +60,18 @@ def test_one_series():
 @pytest.mark.parametrize("digits", [0, -1, -2])
 def test_a_total_is_found_whatever_its_name_and_rounding(digits):
     table = WIDE.assign(Realm=WIDE.sum(axis=1).round(digits))
-    assert '"Realm" is the sum of the others' in fit(table, date="Year").summary()
+    with pytest.raises(msplan.InputError, match='"Realm" may sum others'):
+        fit(table, date="Year")
+    assert root(fit(table, date="Year", drop_totals=True)) == ROOT
+    assert "Realm" in root(fit(table, date="Year", meant="totals"))
     assert root(fit(table, date="Year", exclude="Realm")) == ROOT
-    assert "sum of the others" not in fit(WIDE, date="Year").summary()
+    assert root(fit(table.rename(columns={"Realm": "Total"}), date="Year")) == ROOT
 
 
 def test_rows_pasted_twice():
     table = pd.concat([LONG, LONG.tail(3)])
-    assert "Repeated rows: 25 to 27, the same as 22 to 24" in fit(table, **COLUMNS).summary()
+    with pytest.raises(msplan.InputError, match="25 to 27, as in 22 to 24"):
+        fit(table, **COLUMNS)
     assert root(fit(table, **COLUMNS, drop_repeats=True)) == ROOT
 
 
@@ -81,7 +85,12 @@ def test_a_stage_is_measured_on_its_readings(measure, apart):
         table = table.assign(Hour=table.At.dt.hour + 1, At=table.At.dt.date)
     week = load["2023-01-30":]
     expected = {"peak": week.max(), "mean": week.mean(), "last": week.iloc[-1], "sum": week.sum()}[measure]
-    forecast = fit(table.sample(frac=1, random_state=0), date="At", demand="MW", measure=measure, stage_length="week")
+    options = {"date": "At", "demand": "MW", "measure": measure, "stage_length": "week"}
+    if measure == "sum":
+        with pytest.raises(msplan.InputError, match="2023-02-05 seems incomplete"):
+            fit(table, **options)
+        options["meant"] = "incomplete"
+    forecast = fit(table.sample(frac=1, random_state=0), **options)
     assert root(forecast) == {"MW": pytest.approx(expected)}
 
 

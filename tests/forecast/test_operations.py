@@ -1,6 +1,6 @@
 """Products and periods from a history, and writing them beside a user's tables."""
 
-import warnings
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -96,7 +96,7 @@ def test_a_bad_request_names_its_cause(options, cause):
         msplan.fit(rows.assign(hour=rows.when.dt.hour), **OPTIONS | {"measure": "sum", "demand": "kWh"} | options)
 
 
-def test_fill_takes_the_data_of_operations_and_only_those_raise_the_format(forecast, tmp_path):
+def test_fill_takes_the_data_of_operations(forecast, tmp_path):
     fill = {"maintenance_cost": 1, "unit_capacity": 10, "initial_units": "enough", "shortage_cost": 0}
     forecast.write(tmp_path / "full", fill | {"price": 4, "operating_cost": 1})
     instance = msplan.read_instance(tmp_path / "full")
@@ -105,9 +105,6 @@ def test_fill_takes_the_data_of_operations_and_only_those_raise_the_format(forec
     assert (instance.operating_cost == 1).all()
     assert instance.demand_factor[:, 0, 0].tolist() == [0.5, 1.5]
     plain = msplan.tree_from_paths(pd.DataFrame({"path": 1, "stage": [1, 2], "A": 5}), 1)
-    for more, format in (({"fixed_cost": 1}, 2), ({"price": 1}, 3), ({"removal_cost": -1, "build_cost": 2}, 3)):
-        plain.write(folder := tmp_path / min(more), fill | more)
-        assert (folder / "settings.toml").read_text().startswith(f"format = {format}\n")
     with pytest.raises(msplan.InputError, match="from 0 to 1"):
         plain.write(tmp_path / "bad", {"min_served": 95})
     with pytest.raises(msplan.InputError, match="once for each"):
@@ -125,8 +122,7 @@ def test_a_folder_keeps_its_own_rows_columns_and_spelling(forecast, tmp_path):
     for name, text in own.items():
         (tmp_path / name).write_bytes(text.encode("cp1252"))
     forecast.write(tmp_path)
-    with warnings.catch_warnings(action="error"):
-        forecast.write(tmp_path)
+    forecast.write(tmp_path)
     first = (tmp_path / "customers.csv").read_bytes()
     assert first.decode("utf-8-sig").splitlines()[:4] == [
         "Our towns",
@@ -134,10 +130,11 @@ def test_a_folder_keeps_its_own_rows_columns_and_spelling(forecast, tmp_path):
         "A;2,5;très grand;;;",
         "A;;;fast;h00-12;0,500000",
     ]
-    assert (tmp_path / "settings.toml").read_text() == own["settings.toml"].replace("= 1", "= 3")
+    assert (tmp_path / "settings.toml").read_text() == own["settings.toml"]
     (tmp_path / "periods.csv").write_text("period,duration\nh00-12,12\nh12-24,12\n")
-    with pytest.warns(UserWarning, match=r'12 for "h00-12" where the history gives 0\.5\..* count 24 times as much'):
+    with pytest.raises(msplan.InputError, match=r'12 for "h00-12" where the history gives 0\.5\..* count 24 times'):
         forecast.write(tmp_path)
+    replace(forecast, meant=("durations",)).write(tmp_path)
     assert (tmp_path / "customers.csv").read_bytes() == first
     instance = msplan.read_instance(tmp_path)
     assert (instance.products, instance.load.tolist()) == (("slow", "fast"), [0.5, 1])

@@ -32,7 +32,7 @@ def test_paths_that_share_a_history_share_its_nodes():
 def test_every_stage_keeps_its_mean_and_most_of_its_spread(weighted):
     paths = walks()
     weight = np.random.default_rng(2).uniform(1, 3, len(paths)) ** weighted
-    forecast = msplan.tree_from_paths(table(paths).assign(probability=weight.repeat(4)), [4, 3, 2])
+    forecast = msplan.tree_from_paths(table(paths).assign(weight=weight.repeat(4)), [4, 3, 2])
     tree, demand = forecast.scenarios, forecast.node_demand
     assert len(tree) == 1 + 4 + 12 + 24
     for t, level in enumerate(tree.levels[1:], 1):
@@ -40,15 +40,15 @@ def test_every_stage_keeps_its_mean_and_most_of_its_spread(weighted):
         spread = np.cov(demand[level].sum(1), aweights=tree.probability[level], ddof=0)
         assert spread == pytest.approx(np.cov(paths[:, t].sum(1), aweights=weight, ddof=0), rel=0.1)
     assert "spread kept" in forecast.summary()
-    assert "knows the future" not in forecast.summary()
 
 
-def test_too_few_paths_get_a_note_and_the_long_form_is_the_same():
+def test_too_few_paths_are_refused_and_the_long_form_is_the_same():
     wide = table(walks(6))
-    forecast = msplan.tree_from_paths(wide, 4)
-    assert "knows the future" in forecast.summary()
+    with pytest.raises(msplan.InputError, match="knows the future"):
+        msplan.tree_from_paths(wide, 4)
+    forecast = msplan.tree_from_paths(wide, 4, meant="foresight")
     long = wide.melt(["Path", "STAGE"], var_name="Customer", value_name="Demand")
-    assert msplan.tree_from_paths(long, 4).demand.equals(forecast.demand)
+    assert msplan.tree_from_paths(long, 4, meant="foresight").demand.equals(forecast.demand)
 
 
 def test_the_command_writes_an_instance_on_which_the_same_table_can_be_simulated(tmp_path, monkeypatch):
@@ -72,7 +72,7 @@ def test_paths_by_year_give_the_stage_years_and_a_later_tree_renews_them(out, tm
     fill = {"maintenance_cost": 1, "unit_capacity": 50, "lifetime": 12}
     msplan.tree_from_paths(by_year(2025, 2026, 2030, 2040), 1).write(tmp_path / out, fill)
     instance = msplan.read_instance(tmp_path / out)
-    assert (instance.stage_years, instance.salvage, instance.notes) == ((2025, 2026, 2030, 2040), "annuity", ())
+    assert (instance.stage_years, instance.salvage, instance.notes) == ((2025, 2026, 2030, 2040), True, ())
     msplan.tree_from_paths(by_year(2026, 2030, 2040, column="stage"), 1).write(tmp_path / out)
     instance = msplan.read_instance(tmp_path / out)
     assert (instance.stage_years, instance.stage_names) == ((2026, 2030, 2040), ("2026", "2030", "2040"))
@@ -83,11 +83,22 @@ def test_paths_by_year_give_the_stage_years_and_a_later_tree_renews_them(out, tm
 def test_settings_that_are_there_keep_their_meaning(tmp_path):
     msplan.tree_from_paths(table(walks(6)), 1).write(tmp_path, {"maintenance_cost": 1, "unit_capacity": 50})
     forecast, settings = msplan.tree_from_paths(by_year(2025, 2030), 1), tmp_path / "settings.toml"
-    with pytest.warns(UserWarning, match=r"set format = 3 and stage_years = \[2025, 2030\]"):
+    before = (tmp_path / "tree.csv").read_bytes()
+    with pytest.raises(msplan.InputError, match=r"set stage_years = \[2025, 2030\]"):
         forecast.write(tmp_path)
-    assert (msplan.read_instance(tmp_path).format, "salvage" in settings.read_text()) == (2, False)
-    settings.write_text(settings.read_text().replace("format = 2", "format = 3\nstage_years = [2025, 2035]"))
-    with pytest.warns(UserWarning, match=r"stage_years in settings.toml is \[2025, 2035\]"):
+    assert (tmp_path / "tree.csv").read_bytes() == before
+    msplan.tree_from_paths(by_year(2025, 2030), 1, meant="stages").write(tmp_path)
+    assert msplan.read_instance(tmp_path).stage_years == ()
+    settings.write_text(settings.read_text() + "stage_years = [2025, 2035]\n")
+    with pytest.raises(msplan.InputError, match=r"stage_years in settings.toml is \[2025, 2035\]"):
+        forecast.write(tmp_path)
+
+
+def test_a_sum_over_long_stages_is_not_counted_in_every_year(tmp_path):
+    msplan.tree_from_paths(by_year(2025, 2030), 1).write(tmp_path)
+    history = pd.DataFrame({"year": range(2010, 2020), "A": range(10, 20)})
+    forecast = msplan.fit(history, date="year", stages=2, branches=1, stage_length="2 years", measure="sum")
+    with pytest.raises(msplan.InputError, match="counts in every year"):
         forecast.write(tmp_path)
 
 

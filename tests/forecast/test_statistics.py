@@ -46,10 +46,9 @@ def noted(found, words):
 @pytest.mark.parametrize(
     ("name", "options", "total", "note"),
     [
-        ("nested-totals", "--customer Area", 3766, '"Kingdom", "Mainland", "North", "South" and "Islands" are sums'),
         ("nested-totals", "--customer Area --drop-totals", 1010, "Left out as totals"),
         ("year-and-quarter", "--date Year --date Quarter --customer Area --measure sum", 2034, "2024 is incomplete"),
-        ("year-and-quarter", "--date Year --customer Area --measure sum", 1577, "has fewer rows"),
+        ("year-and-quarter", "--date Year --customer Area --measure sum --until 2023", 1650, 'differ in "Quarter"'),
         ("markers", "--customer Area", 273, '"33 p"'),
         ("fiscal-years", "--date Year", 160, "fiscal year"),
         ("early-fiscal-years", "--date Year", 160, "fiscal year"),
@@ -113,7 +112,8 @@ def test_years_among_shorter_periods():
     assert noted(mixed, "Totals over longer periods are left out")
     latest = history(["When,Sold", *(f"{year},6" for year in YEARS), "2012 Q1,1", "2012 Q2,2"], date="When")
     assert (last(latest), noted(latest, '"2012 Q1" and "2012 Q2"')) == ({"Sold": 6}, True)
-    assert noted(history(["Area,2020,2021,2022,Jan-Sep 2023", "Ashby,8,9,9,7"], customer="Area"), "75% of the one")
+    (doubt,) = history(["Area,2020,2021,2022,Jan-Sep 2023", "Ashby,8,9,9,7"], customer="Area").doubts
+    assert "75% of the rows or months" in doubt.text
 
 
 def test_marks_and_flags():

@@ -94,7 +94,7 @@ def test_only_a_name_gives_it_away():
     assert found(table.drop(columns="World")) == set(groups)
     assert found(table[["World", "a1", "a2"]]) == {"World"}
     hidden = table.rename(columns={"Euro area": "Our club"})
-    assert "more of them are sums" in find_totals(list(hidden), hidden.to_numpy(), True).notes[-1]
+    assert "more of them are sums" in find_totals(list(hidden), hidden.to_numpy(), True).doubts[0].text
     names = ["Europe", "Asia", "European Union", "Rest of world", "All Saints", "Total Care", "All others"]
     assert not found(countries.iloc[:, :7].set_axis(names, axis=1))
 
@@ -113,11 +113,13 @@ def test_totals_among_products_and_other_columns():
     rows = pd.concat(rows.assign(Fuel=fuel, Cars=rows.Cars * share) for fuel, share in shares.items())
     options = {"date": "Year", "customer": "Area", "demand": "Cars", "stages": 2, "branches": 2}
     for more in ({}, {"product": "Fuel"}):
-        assert 'In Fuel, "All fuels" is the sum of the others' in msplan.fit(rows, **options, **more).summary()
+        assert 'totals in Fuel: "All fuels"' in msplan.fit(rows, **options, **more, meant="totals").summary()
         assert msplan.fit(rows, **options, **more, drop_totals=True).node_demand[0].sum() == 5 * table["T"].iloc[-1]
 
 
 def test_totals_among_paths():
     table = nested((2, 2), 12, np.random.default_rng(0))
     paths = table.assign(path=np.arange(12) // 2, stage=np.arange(12) % 2 + 1)
-    assert set(msplan.tree_from_paths(paths, 2, drop_totals=True).customers) == set(table) - totals(table)
+    assert set(msplan.tree_from_paths(paths, 2, drop_totals=True, meant="start").customers) == set(table) - totals(
+        table
+    )

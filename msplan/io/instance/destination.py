@@ -2,11 +2,10 @@
 
 import json
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
 
 EVERY_TABLE = ("settings", *HEADINGS)
 LARGE_TABLES = ("tree", "demand", "costs")
-FORMAT_LINE = re.compile(rb"""^((?:\xef\xbb\xbf)?[ \t]*["']?format["']?[ \t]*=[ \t]*)\d""", re.MULTILINE)
 
 
 class Setting(NamedTuple):
@@ -83,15 +81,6 @@ class Folder:
     def holds(self, table: str) -> bool:
         return os.path.lexists(self.path / self.name(table))
 
-    def format(self) -> int:
-        """Of the instance that is there: 0 if there is none, and 1 if its settings cannot be read."""
-        if not self.holds("settings"):
-            return 0
-        try:
-            return self._settings().version
-        except InputError:
-            return 1
-
     def setting(self, key: str) -> Any:
         """As it is given, or None."""
         try:
@@ -111,19 +100,17 @@ class Folder:
         return self._settings().encoding() if self.holds("settings") else None
 
     def amend(self, key: str, change: Amendment) -> None:
-        """This and `raise_format` take effect with the next `write`."""
+        """It takes effect with the next `write`."""
         if not self.name(key).endswith(".csv"):
             raise InputError(
                 f"{self.path}: msplan would have to add to {self.name(key)}. Save that table as {key}.csv."
             )
         self._edited[self.name(key)] = amended_text(self.path / self.name(key), change, self._encoding())
 
-    def raise_format(self, format: int) -> None:
-        self._settings()  # which names any fault in them
-        text, found = FORMAT_LINE.subn(rb"\g<1>%d" % format, (self.path / "settings.toml").read_bytes(), 1)
-        if not found:
-            raise InputError(f"{self.path}: set format = {format} in settings.toml, and run this again.")
-        self._edited["settings.toml"] = text
+    def renews(self, setting: Setting) -> bool:
+        """Whether `write` would change this setting, if it were among the `renewed`."""
+        file = self.path / "settings.toml"
+        return file.is_file() and bool(_renewed(file, file.read_bytes(), [setting]))
 
     def beside(self, name: str) -> str:
         return name
@@ -207,12 +194,9 @@ class Book(Folder):
     def amend(self, key: str, change: Amendment) -> None:
         self._book.put_cells(key, change.cells)
 
-    def raise_format(self, format: int) -> None:
-        self._settings()  # which names any fault in them
-        for row in self._book.find("settings").iter_rows():
-            filled = [cell for cell in row if cell.value is not None and str(cell.value).strip()]
-            if len(filled) > 1 and standard(str(filled[0].value)) == "format":
-                filled[1].value = format
+    def renews(self, setting: Setting) -> bool:
+        firsts = [cell.value for cell in self._book.find("settings")["A"]] if self.holds("settings") else []
+        return (setting.comment, setting.key) in pairwise(firsts) and self.setting(setting.key) != setting.value
 
     def beside(self, name: str) -> str:
         return f"{self.path.stem}-{name}"
