@@ -60,7 +60,8 @@ def find_totals(names: Sequence[str], demand: Floats, drop: bool, heading: str =
     dropped = found if drop else found & summing & adds_up
 
     place, doubts = f" in {heading}" if heading else "", []
-    option, listed = "--where" if heading else "--exclude", list(map(quoted, names))
+    option = "--where" if heading else "--exclude"
+    listed = list(map(quoted, names))
     if (doubtful := found & ~dropped).any():
         cause = (
             f"{some_of(listed, doubtful, len(names))}{place} may sum others, and would make the demand "

@@ -39,7 +39,8 @@ def grow_tree(
         for k, members in enumerate(cluster(points, branches[stage])):
             child = first[stage + 1] + (node - first[stage]) * branches[stage] + k
             names[child] = f"{names[node]}-{k + 1}" if node else f"b{k + 1}"
-            parent[child], chance[child], demand[child] = node, len(members) / len(points), points[members].mean(0)
+            parent[child], chance[child] = node, len(members) / len(points)
+            demand[child] = points[members].mean(0)
             if stage + 1 < len(branches):
                 waiting.append((child, stage + 1, crowd.take(members)))
     tree = Tree(tuple(names), parent, np.repeat(np.arange(len(widths)), widths), chance)

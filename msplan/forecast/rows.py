@@ -88,7 +88,8 @@ def incomplete_dates(calendar: Calendar, covered: np.ndarray, series: Sequence[s
     if count < 3:
         return []
     dates = np.arange(count)
-    one, other = covered[np.r_[1, dates[:-2], count - 3]], covered[np.r_[2, dates[2:], count - 2]]
+    one = covered[np.r_[1, dates[:-2], count - 3]]
+    other = covered[np.r_[2, dates[2:], count - 2]]
     short = (covered > 0) & (one == other) & (covered < SHORT * one)
     if ends_only:
         short[1:-1] = False

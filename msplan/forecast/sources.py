@@ -118,11 +118,13 @@ def tree_from_paths(
     sample = sample.reshape(*sample.shape[:2], -1, len(names))[..., used]  # (paths, stages, products, customers)
     customers = [names[j] for j in used]
     of_customers = find_totals(customers, sample.reshape(-1, len(customers)), drop_totals)
-    sample, customers = sample[..., ~of_customers.dropped], list(compress(customers, ~of_customers.dropped))
+    sample = sample[..., ~of_customers.dropped]
+    customers = list(compress(customers, ~of_customers.dropped))
     notes, doubts = [*table.notes, *of_customers.notes], [*of_customers.doubts, *twins(customers), *twins(products)]
     if products:
         of_products = find_totals(products, sample.sum(3).reshape(-1, len(products)), drop_totals, "the products")
-        sample, products = sample[:, :, ~of_products.dropped], tuple(compress(products, ~of_products.dropped))
+        sample = sample[:, :, ~of_products.dropped]
+        products = tuple(compress(products, ~of_products.dropped))
         notes += of_products.notes
         doubts += of_products.doubts
     sample = sample.reshape(*sample.shape[:2], -1)

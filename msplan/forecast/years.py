@@ -21,7 +21,8 @@ def year_doubts(place: Folder, renewed: Setting, by_year: bool, by_stage: bool) 
 
     Its demand may be that of one year, or the total of a whole stage.
     """
-    stated, settings, years = place.setting("stage_years"), place.name("settings"), renewed.value
+    stated = place.setting("stage_years")
+    settings, years = place.name("settings"), renewed.value
     long_stages = bool((np.diff(years) != 1).any())
     if stated and years and stated != years and not place.renews(renewed):
         cause = (
