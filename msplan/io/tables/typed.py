@@ -60,7 +60,7 @@ class TypedTable(Table):
         if typed is None and self.blocks is self._spelt:
             return np.full(len(self), np.nan), np.ones(len(self), bool)
         if typed is None or typed.null_count or str(typed.type) not in ("double", "int64", "int32"):
-            return super()._parse(column, label, high)
+            return super()._parse(column, label, high, whole)
         values = np.concatenate([np.zeros(0), *map(_values, typed.chunks)])
         return values, np.isnan(values)
 

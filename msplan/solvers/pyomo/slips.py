@@ -36,8 +36,8 @@ def nothing_replaced(model: Any) -> Iterator[None]:
     def state(constraint: Any, expr: object) -> None:
         if id(constraint) in stated and constraint.model() is model:
             raise InputError(f'"{constraint.name}" is set twice, and the second would replace the first. {OWN_NAMES}')
+        plain_state(constraint, expr)  # which calls itself for a tuple
         stated[id(constraint)] = constraint
-        plain_state(constraint, expr)
 
     with _turn:
         plain_assign, plain_state = BlockData.__setattr__, ConstraintData.set_value
