@@ -65,7 +65,7 @@ def main() -> None:
     out = HERE / "us-charging"
     out.mkdir(exist_ok=True)
     risk = f"risk_weight = {instance.risk_weight[-1]}\nconfidence = {instance.confidence[-1]}\n"
-    settings = f'format = 1\nname = "us-charging"\n{risk}cost_per_mile = {COST_PER_MILE}\n'
+    settings = f'name = "us-charging"\n{risk}cost_per_mile = {COST_PER_MILE}\n'
     (out / "settings.toml").write_text(settings.replace("e-0", "e-"), encoding="utf-8")
     write(
         out / "facilities.csv",
