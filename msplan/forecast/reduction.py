@@ -36,17 +36,27 @@ def grow_tree(
             points = growth.demand(crowd, stage + 1)
         else:
             points = sample[crowd, stage + 1]
-        for k, members in enumerate(cluster(points, branches[stage])):
+        for k, members in enumerate(_distinct(points, cluster(points, branches[stage]))):
             child = first[stage + 1] + (node - first[stage]) * branches[stage] + k
             names[child] = f"{names[node]}-{k + 1}" if node else f"b{k + 1}"
             parent[child], chance[child] = node, len(members) / len(points)
             demand[child] = points[members].mean(0)
             if stage + 1 < len(branches):
                 waiting.append((child, stage + 1, crowd.take(members)))
-    tree = Tree(tuple(names), parent, np.repeat(np.arange(len(widths)), widths), chance)
+    used = np.r_[0, np.flatnonzero(parent >= 0)]
+    parent = np.r_[-1, np.searchsorted(used, parent[used[1:]])]
+    stages = np.repeat(np.arange(len(widths)), widths)
+    tree = Tree(tuple(names[node] for node in used), parent, stages[used], chance[used])
+    demand = demand[used]
     for stage, level in enumerate(tree.levels[1:], 1):
         demand[level] = widen(demand[level], tree.probability[level], sample[:, stage])
     return tree, demand
+
+
+def _distinct(points: Floats, clusters: list[Ints]) -> list[Ints]:
+    """Clusters without any demand are joined. Otherwise a plan could tell them apart by their futures."""
+    idle = [members for members in clusters if not points[members].any()]
+    return [np.concatenate(idle), *clusters[len(idle) :]] if idle else clusters
 
 
 def gather_paths(paths: Floats, weight: Floats, branches: Sequence[int]) -> tuple[Tree, Floats, Ints]:

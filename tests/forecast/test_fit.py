@@ -104,6 +104,13 @@ def test_the_back_test_does_not_see_what_it_holds_out():
     assert second.inside[1:] == [False, False]
 
 
+def test_no_two_children_are_without_demand():
+    one = fitted(np.repeat([5.0, 9, 4, 7, 6, 0], 12)[:, None], 4, (10, 5, 3))
+    idle = one.tree.parent[1:][one.demand[1:, 0] == 0]
+    assert len(set(idle)) == len(idle) > 0
+    assert np.bincount(one.tree.parent[1:], one.tree.conditional[1:]) == pytest.approx(1)
+
+
 def test_a_newcomer_grows_like_the_others():
     demand = walk(2, 60)
     demand[:55, 1] = np.nan

@@ -69,7 +69,7 @@ def by_year(*years, column="Year"):
 
 @pytest.mark.parametrize("out", ["plan", "plan.xlsx"])
 def test_paths_by_year_give_the_stage_years_and_a_later_tree_renews_them(out, tmp_path):
-    fill = {"maintenance_cost": 1, "unit_capacity": 50, "lifetime": 12}
+    fill = {"maintenance_cost": 1, "unit_capacity": 50, "build_cost": 9, "lifetime": 12}
     msplan.tree_from_paths(by_year(2025, 2026, 2030, 2040), 1).write(tmp_path / out, fill)
     instance = msplan.read_instance(tmp_path / out)
     assert (instance.stage_years, instance.salvage, instance.notes) == ((2025, 2026, 2030, 2040), True, ())
