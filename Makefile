@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NEWEST := .venv/newest
 LOWEST := .venv/lowest
-LOWEST_TESTS ?= tests/io tests/api tests/solvers tests/report tests/cli
+LOWEST_TESTS ?= tests/io tests/api tests/solvers tests/model tests/forecast tests/report tests/cli
 DEPRECATIONS := -W error::DeprecationWarning -W error::PendingDeprecationWarning -W error::FutureWarning
 
 .PHONY: demo bench test test-slow test-newest test-lowest lint format

@@ -14,7 +14,7 @@ RULES = "msplan-rules.npz"
 def write_rules(rules: OwnRules, path: Path) -> None:
     arrays = {name: getattr(rules, name) for name in (*BY_ROW, *BY_TERM)}
     with path.open("wb") as file:
-        np.savez(file, allow_pickle=False, header=json.dumps([rules.names, rules.sites, rules.alike]), **arrays)
+        np.savez(file, header=json.dumps([rules.names, rules.sites, rules.alike]), **arrays)
 
 
 def read_rules(path: Path, digest: object) -> OwnRules:
