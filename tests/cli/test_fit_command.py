@@ -136,7 +136,7 @@ def test_the_history_is_not_overwritten(capsys):
         ("13/01/2020,NA,1,x\n01/13/2020,NA,1,x", [], 'row 83: When is "01/13/2020", which does not fit the order'),
         ("2020-01-01,,1,x", [], "row 82: Who is empty"),
         ("2020-01-01,NA,-1,x", [], "row 82: Sold is -1"),
-        ("", ["--demand", "solt"], 'Did you mean "Sold"?'),
+        ("", ["--product", "solt"], 'Did you mean "Sold"?'),
         ("", ["--where", "Kind=X"], 'no row has Kind = "X". Did you mean "x"?'),
         ("", ["--where", "Kind"], "is not COL=VALUE"),
         ("", ["--since", "2030"], "the rows run from 2020-01-01 to 2023-04-01"),
