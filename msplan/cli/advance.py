@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _advance(args: argparse.Namespace) -> None:
     from msplan.analysis.rolling import advance
-    from msplan.io.instance.destination import EVERY_TABLE, destination, instance_files
+    from msplan.io.instance.destination import WITH_PATHS, destination, instance_files
     from msplan.io.instance.reader import read_instance
     from msplan.io.instance.writer import put_instance
     from msplan.io.result.reader import read_result
@@ -54,11 +54,11 @@ def _advance(args: argparse.Namespace) -> None:
     if args.demand:
         inputs.append(args.demand)
     place = destination(args.out, parquet=False, force=args.force, inputs=inputs)
-    with place.claimed(EVERY_TABLE):
+    with place.claimed(WITH_PATHS):
         result = read_result(args.plan, read_instance(args.instance))
         old, new = result.instance, advance(result, args.to, demand=args.demand)
         with stop_on_signals():
-            put_instance(new, place)
+            put_instance(new, place, WITH_PATHS)
     if args.quiet:
         return
     for line in (*_on_demand(old, new, bool(args.demand)), *_on_decisions(result, new), *new.notes):

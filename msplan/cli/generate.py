@@ -86,17 +86,17 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _generate(args: argparse.Namespace) -> None:
-    from msplan.io.instance.destination import EVERY_TABLE, destination
+    from msplan.io.instance.destination import WITH_PATHS, destination
     from msplan.io.instance.writer import put_instance
     from msplan.runtime.log import describe
     from msplan.runtime.signals import stop_on_signals
 
     inputs = [table for name in ("sites", "cities") if (table := getattr(args, name, None))]
     place = destination(args.out, args.parquet, force=args.force, inputs=inputs)
-    with place.claimed(EVERY_TABLE):
+    with place.claimed(WITH_PATHS):
         instance = _instance(args)
         with stop_on_signals():
-            put_instance(instance, place)
+            put_instance(instance, place, WITH_PATHS)
     if not args.quiet:
         say("\n".join([*describe(instance), "", f"Wrote the instance to {args.out}"]))
 

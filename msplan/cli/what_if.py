@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from msplan.analysis.whatif.answers import CHART, FILE
     from msplan.analysis.whatif.solving import what_if
     from msplan.io.claim import claimed
     from msplan.io.result.reader import read_result
@@ -42,8 +43,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--plan brings its own model and risk settings, so give no others.")
     log = log_about(args, instance)
     base = read_result(args.plan, instance) if args.plan else instance
-    with guarded(claimed(args.out, ["cases.csv", "cases.json", "cases.png"], force=args.force)) as write:
+    with guarded(claimed(args.out, ["cases.csv", FILE, CHART], force=args.force)) as write:
         found = what_if(base, args.cases, model=args.model, revise=args.revise, log=log, **limits_from(args))
-        write(partial(found.write, extra={"cases.png": partial(draw_cases, found.instance, found.answers)}))
+        write(partial(found.write, extra={CHART: partial(draw_cases, found.instance, found.answers)}))
         log(f"\n{found.summary()}\n\nWrote cases.csv, cases.json and cases.png to {args.out}")
     return INTERRUPTED if found.interrupted else 0

@@ -47,7 +47,9 @@ def orders_of(result):
 def test_the_rows_that_are_not_0_give_the_plan_back(seed):
     instance, options, best = solved(seed)
     rows = orders_of(best)
-    own = msplan.evaluate(instance, rows[rows.iloc[:, 3:].any(axis=1)].drop(columns="stage"), **options)
+    own = msplan.evaluate(
+        instance, rows[rows.iloc[:, 3:].any(axis=1)].drop(columns="stage"), then_adapt=False, **options
+    )
     assert own.objective == pytest.approx(best.objective, abs=1e-6)
 
 
@@ -60,7 +62,7 @@ def test_the_independent_checker_agrees(seed, check_plan, tmp_path):
         options["model"],
         *[f"--revise={','.join(map(str, options.get('revise', ())))}"] * bool(options.get("revise")),
     ]
-    for stages, more in ((9, []), (1, ["--then-adapt"])):
+    for stages, more in ((9, ["--no-then-adapt"]), (1, [])):
         orders_of(other).query(f"stage <= {stages}").to_csv(tmp_path / "orders.csv", index=False)
         assert (
             main(["evaluate", f"{tmp_path}/in", f"{tmp_path}/orders.csv", "--out", f"{tmp_path}/out", *words, *more])
@@ -85,7 +87,7 @@ def test_adapting_keeps_the_named_stages_and_plans_the_rest_as_limits_would(seed
         for name, count in zip(names, counts, strict=False)
     ]
     pinned = msplan.solve(replace(instance, limits=(*instance.limits, *pins)), gap=0, threads=1, **options)
-    own = msplan.evaluate(instance, rows, then_adapt=True, gap=0, threads=1, **options)
+    own = msplan.evaluate(instance, rows, gap=0, threads=1, **options)
     held = np.isin(instance.tree.stage + 1, stages)
     assert (own.plan.schedule.ordered == plan.ordered)[held].all()
     assert (removed_units(instance, own.plan.schedule) == removed_units(instance, plan))[held].all()
@@ -96,12 +98,12 @@ def test_adapting_keeps_the_named_stages_and_plans_the_rest_as_limits_would(seed
     assert own.lower_bound <= msplan.solve(instance, gap=0, threads=1, **options).objective + 1e-6
 
     monkeypatch.setattr(schedule, "SMALL", 0)  # the compiled engines
-    rough = msplan.evaluate(instance, rows, then_adapt=True, work_limit=0.3, threads=1, **options)
+    rough = msplan.evaluate(instance, rows, work_limit=0.3, threads=1, **options)
     assert (rough.plan.schedule.ordered == plan.ordered)[held].all()
     assert rough.details["adapted_bound"] - 1e-5 <= own.objective <= rough.objective + 1e-5
     by_site = schedule.RESCUE, schedule.Step((schedule.OPENING,)), schedule.Step((schedule.CLIMB,))
     monkeypatch.setitem(schedule.METHODS, "auto", by_site)
-    rough = msplan.evaluate(instance, rows, then_adapt=True, work_limit=0.3, threads=1, **options)
+    rough = msplan.evaluate(instance, rows, work_limit=0.3, threads=1, **options)
     assert rough.details["adapted_bound"] - 1e-5 <= own.objective <= rough.objective + 1e-5
 
 
@@ -109,9 +111,7 @@ def test_adapting_keeps_the_named_stages_and_plans_the_rest_as_limits_would(seed
 def test_a_stage_that_is_not_named_is_planned_even_before_one_that_is(stages):
     depots = msplan.read_instance(TOWN.with_name("depots"))
     depots = replace(depots, shortage_cost=np.full(4, 90.0))
-    own = msplan.evaluate(
-        depots, pd.DataFrame({"facility": "Everett", "ordered": 1, "stage": stages}), then_adapt=True, gap=0
-    )
+    own = msplan.evaluate(depots, pd.DataFrame({"facility": "Everett", "ordered": 1, "stage": stages}), gap=0)
     pins = [
         Limit(name, "ordered", name, t, count, count)
         for t in stages
@@ -125,14 +125,14 @@ def test_a_stage_that_is_not_named_is_planned_even_before_one_that_is(stages):
 def test_a_row_for_a_node_overrides_its_stage_and_is_kept_while_adapting():
     town = msplan.read_instance(TOWN)
     rows = pd.DataFrame({"facility": "Station slow", "ordered": [0, 1, 2], "stage": ["2027", "2028", ""]})
-    own = msplan.evaluate(town, rows.assign(node=["", "", town.tree.nodes[2]]), then_adapt=True, gap=0.01)
+    own = msplan.evaluate(town, rows.assign(node=["", "", town.tree.nodes[2]]), gap=0.01)
     early = own.capacity.query("stage <= 2 and ordered > 0")
     assert early[["node", "ordered"]].to_numpy().tolist() == [[town.tree.nodes[1], 1], [town.tree.nodes[2], 2]]
     assert own.capacity.query("stage > 2").ordered.any()
     assert "priced: as given in 2027 and 2028" in own.summary()
 
 
-@pytest.mark.parametrize("adapt", [[], ["--then-adapt"]])
+@pytest.mark.parametrize("adapt", [[], ["--no-then-adapt"]])
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -18,7 +18,8 @@ from msplan import InputError
 from msplan.cli.main import main
 from msplan.io import atomic, claim, record
 from msplan.io.claim import claimed, write_files
-from msplan.io.instance.destination import Setting, destination
+from msplan.io.instance.destination import EVERY_TABLE, Setting, destination
+from msplan.io.instance.writer import put_instance
 
 ROOT = Path(__file__).resolve().parents[2]
 QUICK = "--quiet --gap 1% --threads 1"
@@ -34,6 +35,9 @@ COMMANDS = {
     "what-if": (f"what-if town demand*2 --plan plan --out out {QUICK}", "cases.csv"),
     "value": (f"value town --out out {QUICK}", "value.json"),
     "advance": ("advance town plan --to s2 --out out --quiet", "facilities.csv"),
+    "fit": ("fit history.csv --date year --demand demand --stages 2 --branches 2 --out out --quiet", "tree.csv"),
+    "tree": ("tree futures.csv --branches 2 --out out --quiet", "demand.csv"),
+    "simulate": ("simulate town plan --samples 3 --threads 1 --out out --quiet", "outcomes.csv"),
     "compare": (f"compare town --methods ef --out out {QUICK}", "gaps.csv"),
     "export": ("export town --out out/a.lp", "a.lp"),
     "scripts": ("scripts --out out", "solve.sbatch"),
@@ -48,6 +52,8 @@ def town(tmp_path, monkeypatch):
     monkeypatch.setattr(claim, "PATIENCE", 0)
     monkeypatch.setattr(claim, "SHARED_PATIENCE", 0)
     shutil.copytree(ROOT / "tests/cases/defaults/plan-for-today", "town")
+    Path("history.csv").write_text("year,demand\n2020,100\n2021,112\n2022,118\n2023,131\n2024,139\n2025,155\n")
+    Path("futures.csv").write_text("path,stage,Town\n1,1,10\n1,2,20\n2,1,10\n2,2,30\n")
     msplan.solve(instance := msplan.read_instance("town"), out="plan")
     return instance
 
@@ -213,6 +219,13 @@ def test_advance_leaves_another_instances_limits(capsys):
     assert list(contents("other")) == ["limits.csv"]
 
 
+def test_nothing_of_an_earlier_output_passes_for_part_of_a_new_one(town):
+    write_files("out", {"paths.csv": text("of another tree"), "cases.png": text("of other cases")})
+    assert command("advance town plan --to s2 --out out") == 0
+    msplan.what_if(town, "demand*2").write("out")
+    assert not {"paths.csv", "cases.png"} & set(contents("out"))
+
+
 def test_a_result_from_before_the_record_is_msplans_own():
     shutil.copytree(ROOT / "tests/released/2/result", "old")
     Path("old/supplies.csv").write_text("mine")
@@ -291,6 +304,28 @@ def test_of_a_workbook_only_the_sheets_that_are_replaced_must_be_msplans_own(tow
         msplan.write_instance(town, "a.xlsx")
     msplan.write_instance(town, "a.xlsx", force=True)
     assert openpyxl.load_workbook("a.xlsx")["notes"]["B2"].value == 7
+
+
+def test_a_sheet_that_is_changed_during_the_work_stays_and_so_does_the_answer(town):
+    msplan.write_instance(town, "a.xlsx")
+    place = destination("a.xlsx")
+    with place.claimed(EVERY_TABLE):
+        book = openpyxl.load_workbook("a.xlsx")
+        book["demand"]["B2"] = 7
+        book.save("a.xlsx")
+        with pytest.raises(InputError, match=r"demand has been changed.* are in a-new-1\.xlsx"):
+            put_instance(town, place, EVERY_TABLE)
+    assert [msplan.read_instance(name).demand[0, 0] for name in ("a.xlsx", "a-new-1.xlsx")] == [7, 10]
+
+
+def test_a_study_keeps_a_changed_table(capsys):
+    words = "study sigma --instances 1 --part 1/100 --out out --quiet"
+    merge = words.replace("--part 1/100", "--merge")
+    assert command(words) == command(merge) == command(merge) == 0
+    Path("out/summary.csv").write_text("mine")
+    assert command(words) == command(merge) == 2
+    assert "summary.csv has been changed" in capsys.readouterr().err
+    assert command(f"{merge} --force") == 0
 
 
 @pytest.mark.parametrize("start", [b"", b"\xef\xbb\xbf", b"# Z\xfcrich\r\n"])

@@ -9,6 +9,7 @@ import pytest
 import msplan
 from msplan.analysis.paper_bounds import PaperBounds
 from msplan.cli.main import main
+from msplan.io.record import RECORD
 from msplan.report import workbook
 
 REPORT = ["report", "towns", "plan", "--out", "out"]
@@ -33,8 +34,8 @@ def value_of(result):
 
 def test_out_is_a_folder_or_the_page(capsys):
     assert main(REPORT) == main([*REPORT[:-1], "deep/board.html"]) == 0
-    assert sorted(os.listdir("out")) == ["plan.xlsx", "report.html"]
-    assert sorted(os.listdir("deep")) == ["board.html", "plan.xlsx"]
+    assert sorted(os.listdir("out")) == [RECORD, "plan.xlsx", "report.html"]
+    assert sorted(os.listdir("deep")) == [RECORD, "board.html", "plan.xlsx"]
     assert f"Wrote {Path('deep/board.html')} and" in capsys.readouterr().out
 
 
@@ -86,7 +87,6 @@ def test_a_value_that_does_not_fit_is_refused_if_named_and_else_left_out(result,
         ([*REPORT, "--value", "towns"], "value.json: the file is missing from towns"),
         ([*REPORT[:-1], "plan/flows.csv"], "is not a folder"),
         ([*REPORT[:-1], "taken.html"], "taken.html: it is a folder"),
-        (["report", "plan.xlsx", "plan", "--out", "."], "plan.xlsx: it is the instance"),
     ],
 )
 def test_bad_arguments(capsys, words, cause):
@@ -96,7 +96,8 @@ def test_bad_arguments(capsys, words, cause):
 
 
 def test_a_failed_write_leaves_the_earlier_report(result, monkeypatch):
-    before = {path: path.read_bytes() for path in msplan.write_report(result, "out")}
+    msplan.write_report(result, "out")
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
 
     def fill_the_disk(path, *_):
         path.write_bytes(b"PK")

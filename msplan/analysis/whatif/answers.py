@@ -15,14 +15,14 @@ from msplan.analysis.outcomes import outcomes, tail_share
 from msplan.analysis.proven import RANGES, Difference, difference_in_words
 from msplan.analysis.stored import json_writer
 from msplan.io.atomic import Writer
-from msplan.io.claim import write_files
+from msplan.io.claim import Output, claimed
 from msplan.io.tables.csv_writer import write_frame
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.problem.rules import ON_SITES
 from msplan.problem.words import PROFIT, aligned, exact_money, for_terminal, goal_of, listing
 
-FILE = "cases.json"
+FILE, CHART = "cases.json", "cases.png"
 COLUMNS = ("case", "objective", "lower_bound", "expected_cost", "ordered_now", "regret", "difference", "low", "high")
 BASE = "base"
 
@@ -173,4 +173,7 @@ class WhatIf:
             "cases.csv": partial(write_frame, self.cases[list(COLUMNS)]),
             FILE: json_writer(self.results[BASE], cases=self.answers),
         }
-        write_files(path, writers | dict(extra or {}), force=force)
+        writers |= dict(extra or {})
+        with claimed(path, () if isinstance(path, Output) else writers, force=force) as output:
+            earlier_chart = {CHART} & set(output.marks)  # which would pass for that of these cases
+            output.write(writers, earlier_chart)

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from msplan.io.tables.book_writer import BookWriter
 
 EVERY_TABLE = ("settings", *HEADINGS)
+WITH_PATHS = (*EVERY_TABLE, "paths")  # for new data, on which `simulate` must not run an earlier instance's paths
 LARGE_TABLES = ("tree", "demand", "costs")
 
 
@@ -211,7 +212,7 @@ class Book(Folder):
     ) -> None:
         replaced = [*tables, "settings"] if settings else list(tables)
         with self.claimed(()) as output:
-            self._check(output, [*replaced, *remove])
+            obstacle = self._obstacle(output, [*replaced, *remove])
             if settings:
                 self._book.put_rows("settings", [row for setting in settings for row in _rows(setting)])
             for setting in () if settings else renewed:
@@ -222,14 +223,21 @@ class Book(Folder):
                 self._book.put_columns(key, columns)
             beside = {self.beside(name): writer for name, writer in (extra or {}).items()}
             copies = (self.path.with_stem(f"{self.path.stem}-new-{n}") for n in count(1))
-            target = next(copy for copy in copies if not os.path.lexists(copy)) if self._book.lost else self.path
+            target = next(copy for copy in copies if not os.path.lexists(copy)) if obstacle else self.path
             marks = sheet_marks(target, {key: self._book.find(key) for key in replaced})
             output.write({target.name: self._book.save, **beside}, amended=[target.name], parts=marks)
+        if obstacle:
+            raise InputError(f"{obstacle} The new sheets are in {target}. Copy them across in your spreadsheet.")
+
+    def _obstacle(self, output: Output, tables: Sequence[str]) -> str:
+        """Why the finished sheets must go into a copy of the workbook, or nothing."""
+        try:
+            self._check(output, tables)
+        except InputError as error:
+            return str(error)
         if self._book.lost:
-            raise InputError(
-                f"{self.path} holds {listing(self._book.lost)}, which msplan cannot keep, so it is left as it is. "
-                f"The new sheets are in {target}. Copy them across in your spreadsheet."
-            )
+            return f"{self.path} holds {listing(self._book.lost)}, which msplan cannot keep, so it is left as it is."
+        return ""
 
 
 def files_of(tables: Iterable[str]) -> list[str]:

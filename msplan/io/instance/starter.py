@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from msplan.io.claim import claimed
-from msplan.io.instance.destination import EVERY_TABLE, files_of, sheet_marks, write_bytes
+from msplan.io.instance.destination import WITH_PATHS, files_of, sheet_marks, write_bytes
 from msplan.problem.errors import InputError
 from msplan.version import FORMAT
 
@@ -122,8 +122,8 @@ def write_starter(path: Path, force: bool = False) -> None:
             book = _workbook()
             output.write({path.name: book.save}, parts=sheet_marks(path, {sheet.title: sheet for sheet in book}))
         return
-    with claimed(path, files_of(EVERY_TABLE), force=force) as output:
-        output.write({name: partial(write_bytes, text) for name, text in _texts().items()}, files_of(EVERY_TABLE))
+    with claimed(path, files_of(WITH_PATHS), force=force) as output:
+        output.write({name: partial(write_bytes, text) for name, text in _texts().items()}, files_of(WITH_PATHS))
 
 
 def _texts() -> dict[str, bytes]:

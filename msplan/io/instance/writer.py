@@ -1,7 +1,7 @@
 """Write an instance."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -34,10 +34,11 @@ def write_instance(
     """
     place = destination(path, bool(parquet), force=force)
     with place.claimed(EVERY_TABLE):
-        put_instance(instance, place)
+        put_instance(instance, place, EVERY_TABLE)
 
 
-def put_instance(instance: Instance, place: Folder) -> None:
+def put_instance(instance: Instance, place: Folder, earlier: Sequence[str]) -> None:
+    """It takes the place of the `earlier` tables."""
     instance.refuse_rules("an instance's files cannot hold")
     if instance.objections:  # the new files would show no trace of them
         raise InputError("\n".join(instance.objections))
@@ -66,7 +67,7 @@ def put_instance(instance: Instance, place: Folder) -> None:
     if instance.limits:
         tables["limits"] = _limits(instance)
     settings = [Setting(*item) for item in file_settings(instance).items()]
-    place.write(tables, settings, remove=[key for key in EVERY_TABLE if key != "settings"])
+    place.write(tables, settings, remove=[key for key in earlier if key != "settings"])
 
 
 def tree_table(tree: Tree) -> Columns:
