@@ -4,13 +4,13 @@ import hashlib
 import os
 import pickle
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import filelock
 import llvmlite
 import numba
 from numba.core.caching import FunctionCache
@@ -60,19 +60,13 @@ class KernelCache(FunctionCache):
     def claimed(self, wait: bool) -> Iterator[bool]:
         """Whether this process should compile the kernel, rather than another that has begun. Locks only save time."""
         with ExitStack() as stack:
-            mine, deadline = True, time.monotonic() + PATIENCE * wait
-            with suppress(ImportError, OSError):
-                import fcntl
-
-                lock = stack.enter_context(self.path.with_suffix(".lock").open("a"))
-                while True:
-                    with suppress(BlockingIOError):
-                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                        break
-                    if time.monotonic() >= deadline:
-                        mine = wait
-                        break
-                    time.sleep(0.02)
+            mine = True
+            try:
+                stack.enter_context(filelock.FileLock(self.path.with_suffix(".lock"), timeout=PATIENCE * wait))
+            except filelock.Timeout:
+                mine = wait
+            except (OSError, NotImplementedError):  # the folder is read-only, or its file system has no locks
+                pass
             yield mine
 
 
