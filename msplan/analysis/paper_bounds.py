@@ -76,7 +76,7 @@ def _relaxation(model: Model, workers: Workers, options: Options) -> tuple[float
         nearly = model_for(
             instance.with_risk(np.minimum(instance.risk_weight[1:], 1 - 1e-4)), model.design.decisions, True
         )
-        work = max(run.limits.work_limit - run.limits.work, 0)
+        work = options.work_limit and max(options.work_limit - run.limits.work, 0)
         left = replace(options, time_limit=max(run.limits.seconds_left, 0), work_limit=work)
         usage = _relaxation(nearly, workers, left)[1]
     return run.bound.value, usage or plan_usage(model, run.result().plan)

@@ -104,5 +104,6 @@ RESTRICTED: dict[str, Any] = {
 ROOT_PACE, NODE_PACE = (3000, 40, 1.0), (40, 4, 1.0)
 CALL_STEPS = 150  # in one call of the kernel, so that a turn can end soon
 AIM = 0.3  # of a node's gap: steps aim this far past the plan's cost, or the bound would only creep up to it
+DEAREST_PRICE = 100.0  # times the best plan's cost: no facility counts as dearer, since this much rules it out
 NEARLY_WHOLE = 0.1  # an average choice this near to whole is tried as a plan
 OPEN_BYTES = 200e6  # of open nodes or branches, at which the search leaves the rest to the other engines

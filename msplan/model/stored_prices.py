@@ -14,10 +14,7 @@ BY_SLOT = ("capacity", "links")
 
 
 def stored_prices(model: Model, prices: Prices) -> dict[str, Floats]:
-    """Cover rows alone are stored as format 1 has them, in a table "cut" by decision and row.
-
-    The shares of a split model have their own rows, which are stored with "keys". Only the first rank gets all.
-    """
+    """The shares of a split model have their own rows, which are stored with "keys". Only the first rank gets all."""
     stored, design, share = prices._asdict(), model.design, model.share
     if not len(model.service.links):
         del stored["links"]
@@ -27,25 +24,18 @@ def stored_prices(model: Model, prices: Prices) -> dict[str, Floats]:
             stored[name] = by_node.reshape(-1, stored[name].shape[1])
         own = np.array([_keys(model), prices.rows])[:, share.owned[design.labels.node]]
         stored["keys"], stored["rows"] = np.hstack(share.workers.collect(own) or [own])
-    elif design.immediate and not model.instance.operations and design.labels.are("cover").all():
-        stored["cut"] = np.zeros((len(design.decisions), design.labels.item.max(initial=-1) + 1))
-        stored["cut"][design.decisions.of_node[design.labels.node], design.labels.item] = stored.pop("rows")
     return stored
 
 
 def restored_prices(model: Model, stored: Mapping[str, Floats]) -> Prices:
     """Any prices give a valid bound, so a solve with other cuts or other rules can still use the rest."""
-    design, none, share = model.design, no_prices(model), model.share
-    labels, rows, cut = design.labels, none.rows, stored.get("cut", np.zeros((0, 0)))
-    given = np.ravel(stored.get("rows", ()))
+    none, share = no_prices(model), model.share
+    rows, given = none.rows, np.ravel(stored.get("rows", ()))
     if len(keys := np.ravel(stored.get("keys", ()))) == len(given) > 0 and len(rows):
         known, first = np.unique(_keys(model), return_index=True)
         place = np.searchsorted(known, keys).clip(max=len(known) - 1)
         np.add.at(rows, first[place], given * (known[place] == keys))
-    elif cut.ndim == 2 and len(cut) == len(design.decisions):
-        held = labels.are("cover") & (labels.item < cut.shape[1])
-        rows[held] = cut[design.decisions.of_node[labels.node[held]], labels.item[held]]
-    elif not share.is_split:  # the cuts come last, and an earlier release had fewer
+    elif not share.is_split:  # the cuts come last, and a plain model has none
         rows[: len(given)] = given[: len(rows)]
     own = {"rows": rows}
     if "tail" in stored and stored["tail"].shape == none.tail.shape:

@@ -32,6 +32,7 @@ ENDINGS = {
     Status.FEASIBLE: "Unfinished: the method ended short of the gap asked for.",
     Status.TIME_LIMIT: "Unfinished: the solve stopped at its time limit.",
     Status.WORK_LIMIT: "Unfinished: the solve stopped at its work limit.",
+    Status.STALLED: "Unfinished: the solve stopped because its gap had stalled.",
     Status.INTERRUPTED: "Unfinished: the solve was interrupted.",
 }
 

@@ -1,4 +1,4 @@
-"""What ends a solve short of its gap: the work limit, the time limit and signals. Only here does the clock count."""
+"""What ends a solve short of its gap: limits, a stall and signals. Only here does the clock count."""
 
 import math
 import threading
@@ -13,7 +13,8 @@ from msplan.search.work import UNIT, Meter
 from msplan.workers import Workers
 
 GRACE = 1.2  # seconds past the time limit in which a plan that is being served may still be finished
-ENDINGS = (None, Status.WORK_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)  # where ranks differ, the later one holds
+# Where ranks differ, the later one holds.
+ENDINGS = (None, Status.STALLED, Status.WORK_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
 class Limits(Meter):
@@ -23,6 +24,7 @@ class Limits(Meter):
         self.time_limit, self.work_limit = (
             math.inf if limit is None else limit for limit in (options.time_limit, options.work_limit)
         )
+        self.ends_by_stall = options.work_limit is None and self.time_limit == math.inf
         self.stop, self._started = stop, started
         self.status: Status | None = None
         self.earlier_seconds = self.earlier_work = 0.0
@@ -49,6 +51,11 @@ class Limits(Meter):
         At the work limit it must not: a solve with more work would lack that plan, and could end with a worse one.
         """
         return self.status in (Status.TIME_LIMIT, Status.INTERRUPTED)
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether counted work ends the solve, at its limit or by a stall."""
+        return self.status in (Status.WORK_LIMIT, Status.STALLED)
 
     def spend(self, ticks: float) -> None:
         with self._counting:

@@ -1,6 +1,5 @@
 """One solve in progress, as its engines see it."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,21 +21,23 @@ from msplan.problem.words import gap_in_words, money
 from msplan.runtime.log import Log
 from msplan.runtime.options import Options
 from msplan.runtime.signals import StopRequest
-from msplan.search.bound import SOLVER_NOISE, Bound
+from msplan.search.bound import LIFTED_NOISE, SOLVER_NOISE, Bound
 from msplan.search.incumbent import Incumbent
 from msplan.search.limits import Limits
 from msplan.search.planner import Planner
 from msplan.search.progress import Progress
-from msplan.search.work import UNIT
+from msplan.search.stall import FIRST_TRIES, LEAST_WORK, WINDOW, Stall
+from msplan.search.work import UNIT, lanes
 from msplan.workers import Workers
 
 LEAST_GAP = 1e-9  # what a gap of 0 means in floating point
-BREAK_EVEN = 1e-6  # of a unit's price: a smaller objective, and a smaller gap beside it, are rounding errors of 0
+BREAK_EVEN = 1e-6  # of the cheapest unit's price
 OVERSIZE = 100  # even the plain model trims units this many times their load, which tolerances would take for free
-STALLED = "The gap has stalled at {}, and proving more may take hours. Ctrl-C ends the solve and keeps the best plan."
-FRUITLESS = "The search has found no plan, and may go on for hours. Ctrl-C ends it."
+STALLED = "The gap has stalled at {}, so the solve ends here. With --work-limit inf it goes on, perhaps for hours."
+FRUITLESS = "The search has long found no plan, so the solve ends here."
 UNLIMITED = "To prove more, give a max_units to the facilities that have a resale or are tied together by `times`."
 NO_PLAN = {
+    Status.STALLED: ("before the search stalled", "With --work-limit inf it goes on."),
     Status.WORK_LIMIT: ("by the work limit", "Raise --work-limit."),
     Status.TIME_LIMIT: ("by the time limit", "Allow more time."),
     Status.INTERRUPTED: ("before the request to stop", "Allow more time."),
@@ -62,7 +63,7 @@ class Run:
         self.flows = self.instance.flow_count
         self.limits, self.progress, self.starts = Limits(options, stop, started), Progress(log), Starts()
         self.may_widen = True  # whether every rank has room for the whole model
-        self._stalled = False
+        self.stall = Stall()
         self._work_on(model)
 
     def _work_on(self, model: Model) -> None:
@@ -91,6 +92,10 @@ class Run:
     def program(self) -> Program:
         return build_program(self.model)
 
+    def program_of(self, model: Model) -> Program:
+        """Of the run's model, or of one that an engine has derived from it."""
+        return self.program if model is self.model else build_program(model)
+
     def capped_program(self, region: Region | None = None, stages: int | None = None) -> Program:
         program = build_program(self.model, stages, region=region) if region else self.program
         return program.capped(self.incumbent.cost)
@@ -118,10 +123,16 @@ class Run:
 
     def target_at(self, cost: float) -> float:
         lift = self.model.lift
-        asked, nothing = max(self.options.gap, LEAST_GAP), BREAK_EVEN * self.model.scale.money
-        if not (lift and cost):
+        asked = max(self.options.gap, LEAST_GAP)
+        if not lift or cost <= 0:  # a cost below 0 is the lift's rounding error
             return asked
-        return (asked * abs(cost - lift) if abs(cost - lift) > nothing else nothing) / cost
+        return (asked * abs(cost - lift) if abs(cost - lift) > self._nothing else self._nothing) / cost
+
+    @cached_property
+    def _nothing(self) -> float:
+        """A smaller objective, and a smaller gap beside it, are rounding errors of 0."""
+        prices = self.instance.maintenance_cost + self.instance.build_cost
+        return BREAK_EVEN * float(prices[prices > 0].min(initial=min(self.model.scale.money, self.model.lift)))
 
     @property
     def proven(self) -> bool:
@@ -141,11 +152,14 @@ class Run:
         """Whether the gap is proven or any rank must halt. Every rank calls it, and gets the same answer."""
         self.progress.on_report()
         self.must_halt(reserve)
-        return self.limits.agree(self.workers) or self.workers.any(self.proven)
+        if self.limits.agree(self.workers) or self.workers.any(self.proven):
+            return True
+        self._end_if_stalled()
+        return self.limits.status is not None
 
     def out_of_work(self) -> bool:
-        """Whether the work limit ends the solve, so that unfinished work must be dropped. Every rank calls this."""
-        return self.finished() and self.limits.status is Status.WORK_LIMIT
+        """Whether counted work ends the solve, so that unfinished work must be dropped. Every rank calls this."""
+        return self.finished() and self.limits.is_spent
 
     def serving_seconds(self) -> float:
         """What a last plan would take, to keep it within the time limit."""
@@ -157,21 +171,22 @@ class Run:
         Every rank calls this.
         """
         status, quick = self.limits.status, self.serving_seconds() < (0.2 if self.limits.stop.urgent else 2)
-        pointless = self.proven or status is Status.WORK_LIMIT or (status is Status.INTERRUPTED and not quick)
+        pointless = self.proven or self.limits.is_spent or (status is Status.INTERRUPTED and not quick)
         return not self.workers.any(pointless)
 
     def overdue(self) -> bool:
         """A solve does not give up the plan that would be its first, unless that is slow."""
         return self.limits.overdue() and (self.incumbent.plan is not None or self.planner.slow)
 
-    def note_stall(self) -> None:
-        """Say once that the gap has stalled, unless a limit will end the solve."""
-        if not self._stalled and self.limits.work_limit == self.limits.time_limit == math.inf:
-            self.log.notice(STALLED.format(gap_in_words(self.stated_gap)) if self.incumbent.plan else FRUITLESS)
-            self.log.event(
-                f"--work-limit {math.ceil(self.limits.work)} would end it here by itself, alike on every run."
-            )
-        self._stalled = True
+    def _end_if_stalled(self) -> None:
+        """The ranks have agreed on the work, so all take the same way here."""
+        limits = self.limits
+        self.stall.record(limits.work, self.incumbent.cost - self.bound.value)
+        if limits.ends_by_stall and limits.work >= LEAST_WORK:
+            window = max(WINDOW, FIRST_TRIES * self.effort / UNIT / lanes(self.workers))
+            if self.workers.any(self.stall.has_lasted(window)):
+                limits.status = Status.STALLED
+                self.log.notice(STALLED.format(gap_in_words(self.stated_gap)) if self.incumbent.plan else FRUITLESS)
 
     def result(self) -> Result:
         """For the first rank. Of a split model every rank calls this, and the flows are still only that rank's own."""
@@ -183,7 +198,7 @@ class Run:
             earns = self.instance.uses("price")
             least = f"earns at most {money(-bound)}" if earns else f"costs at least {money(bound)}"
             raise NoPlanError(f"no plan was found {when}. If there is one, it {least}. {advice}", bound)
-        if self.bound.certified > plan.objective * (1 + SOLVER_NOISE):
+        if self.bound.certified > plan.objective * (1 + SOLVER_NOISE) + LIFTED_NOISE * self.model.lift:
             raise SolverError(f"the bound {self.bound.certified!r} passes a plan's cost {plan.objective!r}: a bug.")
         status = Status.OPTIMAL if self.proven else limits.status or Status.FEASIBLE
         bound = self.bound.value
@@ -194,7 +209,7 @@ class Run:
             cost = capacity_cost(share.instance, plan.schedule) + service_cost(share.instance, plan.flows)
             plan = plan_from_costs(self.instance, plan.schedule, plan.flows, share.gathered(cost))
             bound = min(bound - self.model.lift, plan.objective)
-            if self.proven and abs(plan.objective) <= BREAK_EVEN * self.model.scale.money:
+            if self.proven and abs(plan.objective) <= self._nothing:
                 bound = plan.objective
         plan = replace(plan, schedule=Schedule._make(map(share.collected, plan.schedule)))
         return Result(

@@ -145,12 +145,8 @@ def time_to_branch(turns: Turns) -> bool:
 
 
 def exhausted(turns: Turns) -> bool:
-    """Branch and bound may go on for hours, so tell a user who has set no limit. After it, a stall is the end."""
-    if turns.is_done(BRANCHING):
-        return stalled(turns) or turns.run.stated_gap <= FINEST_PROOF
-    if stalled(turns):
-        turns.run.note_stall()
-    return False
+    """Branch and bound goes on until the solve ends. After it, a stall of the other engines is the end."""
+    return turns.is_done(BRANCHING) and (stalled(turns) or turns.run.stated_gap <= FINEST_PROOF)
 
 
 SIMPLEX = Engine("simplex.relax_by_simplex")
@@ -261,6 +257,7 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
                 continue
             run.progress.method = step.method or run.progress.method
             run.progress.details |= step.details
+            run.stall.restart(run.limits.work)
             if step.engines[0].reach is Reach.WHOLE:
                 step.engines[0].function()(run)
             else:

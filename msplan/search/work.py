@@ -25,6 +25,7 @@ BOX_ROUND, BOX_ENTRY = 1_000_000, 30.0  # a round within a box, and each of its 
 # HiGHS calls back after some tens of simplex iterations, between the rounds of cuts at the root, and twice a node.
 # Each is a fixed part and one for each entry of the matrix.
 SIMPLEX_CALL, ROOT_CALL, NODE_CALL = (300_000, 140.0), (4_000_000, 5_000.0), (800_000, 200.0)
+ROOT_PAIR = 2_500
 PRESOLVED, PROGRAM_ITERATION = 0.25, 20_000  # a restricted program's calls cost that share, beside its iterations
 LOCATION_NODE, LOCATION_ENTRY = 100_000, 2.5  # a node's Python, and each entry that its kernel counts
 STAGE_SOLVE = 200_000  # one small linear program of SDDiP, without its iterations
@@ -107,6 +108,11 @@ def matrix_ticks(flows: int) -> float:
     return 5_000_000 + 2_000 * flows
 
 
+def cover_ticks(sets: int, facilities: int, customers: int) -> float:
+    """Looking for flow covers in one slot, among so many sets of facilities."""
+    return 1_500_000 + sets * (35 * facilities + 10 * customers) + facilities * customers * (10 + 0.05 * sets)
+
+
 def call_ticks(highs: Any, price: tuple[float, float]) -> float:
     return price[0] + price[1] * highs.getNumNz()
 
@@ -114,8 +120,10 @@ def call_ticks(highs: Any, price: tuple[float, float]) -> float:
 class BranchingCalls:
     """Prices the step that follows each call of branch and bound. A rising bound at the root means cuts."""
 
-    def __init__(self, highs: Any) -> None:
+    def __init__(self, highs: Any, pairs: int = 0) -> None:
+        """`pairs` are the whole variables times the facilities, by which the rounds of cuts slow on wide networks."""
         self.first = call_ticks(highs, ROOT_CALL) * (0.8 + highs.getNumNz() / 200_000)  # grows faster than the matrix
+        self.first += ROOT_PAIR * pairs
         self._node, self._bounds = call_ticks(highs, NODE_CALL), deque([math.nan] * 3, 3)
 
     def __call__(self, event: Any) -> float:

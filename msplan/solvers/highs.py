@@ -24,7 +24,8 @@ def load(matrix: Matrix, whole: bool, money: float = 1.0, amount: float = 1.0, *
     It gets one thread. It would otherwise take every core, beside the engines that share them.
     """
     highs = highspy.Highs()
-    for name, value in ({"output_flag": False, "threads": 1} | options).items():
+    usual = {"output_flag": False, "threads": 1, "large_matrix_value": np.inf}  # or it would refuse vast costs in rows
+    for name, value in (usual | options).items():
         checked(highs.setOptionValue(name, value), f"set its option {name}")
     entries, integrality = matrix.entries, (matrix.whole & whole).astype(np.int32)
     status = highs.passModel(

@@ -14,7 +14,9 @@ from msplan.solvers import highs
 
 TOTAL, TOLERANCE = 100.0, 1e-9  # a slot's demand is scaled to this total, so flows fit to eleven digits
 ON_LINKS, ON_DEMAND = 1e3, 1e5  # what breaking a row costs where no flows keep all, in costs of the dearest arc
-WIDEST = 1e9  # times the usual cost; a dearer arc is as good as this
+# HiGHS's tolerances are absolute, so it counts in a money near the flows' mean cost, and sees no arc far above that.
+LEAST_MEAN, WIDEST = 1e-2, 1e7  # in that money: the least mean cost that it resolves, and the dearest arc
+MOST_RESCALINGS = 30
 
 
 class Solution(NamedTuple):
@@ -24,6 +26,7 @@ class Solution(NamedTuple):
     excess: Floats  # (slots, links) by which each slot's row is broken
     relief: Floats | None  # (slots, facilities) what more capacity would mend; None if all rows are kept
     iterations: int
+    runs: int  # of HiGHS
     basis: Any  # HiGHS's
 
 
@@ -48,6 +51,7 @@ class LinkedFlows:
         ]
         build.put(self._elastic, build.columns("broken", np.zeros(len(self._elastic)), 0.0, 0.0), 1.0)
         self._matrix = build.finish()
+        self._iterations = self._runs = 0  # of the solve in hand
         tolerances = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), TOLERANCE)
         self._highs: Any = highs.load(
             self._matrix, False, presolve="off", simplex_dual_edge_weight_strategy=1, **tolerances
@@ -79,26 +83,54 @@ class LinkedFlows:
         weight = np.where(form.hours > 0, form.hours, form.hours.max())  # a period without time is in no pooled row
         is_open = service.open_arcs(slots)
         cost = np.where(is_open, service.cost[service.tariff[slots]], 0) * weight[:, None]
-        money = float(np.median(cost[cost > 0])) if cost.any() else 1.0
         if like:
             highs.checked(solver.setBasis(like.basis), "take a basis")
-        feasible, iterations = self._run(np.minimum(cost / money, WIDEST), is_open, False)
-        if not feasible:
+        self._iterations = self._runs = 0
+        values, money = self._cheapest(cost, is_open)
+        feasible = values is not None
+        if values is None:
             money = cost.max() or 1.0
-            iterations += self._run(cost / money, is_open, True)[1]
-        found = solver.getSolution()
-        values, duals = np.maximum(found.col_value, 0) * amount, np.array(found.row_dual)
+            values = self._run(cost / money, is_open, True)
+        assert values is not None
+        values, duals = values * amount, np.array(solver.getSolution().row_dual)
         broken = np.zeros(len(lower))
         broken[self._elastic] = values[self._flows :]
         missing, excess = broken[rows_of["demand"]], broken[rows_of["links"]][self._row]
         tolls = duals[rows_of["links"]][self._row] * links.shares(form.hours) * money / weight[:, None]
         relief = None if feasible else duals[rows_of["capacity"]].reshape(capacity.shape) / ON_LINKS
         flow = values[: self._flows].reshape(is_open.shape)
-        return Solution(flow, tolls, missing, excess, relief, iterations, solver.getBasis())
+        return Solution(flow, tolls, missing, excess, relief, self._iterations, self._runs, solver.getBasis())
 
-    def _run(self, cost: Floats, is_open: np.ndarray, elastic: bool) -> tuple[bool, int]:
-        """Whether there are flows, and the iterations."""
-        solver, count, iterations = self._highs, len(self._matrix.objective), 0
+    def _cheapest(self, cost: Floats, is_open: np.ndarray) -> tuple[Floats | None, float]:
+        """The columns' values, if any flows keep all rows, and the money in which HiGHS has counted.
+
+        Flows that are cheapest with some costs lowered, and that use none of those arcs, are the cheapest of all.
+        """
+        if not cost.any():
+            return self._run(cost, is_open, False), 1.0
+        cheapest = cost[cost > 0].min()
+        money, least_money = float(np.median(cost[cost > 0])), 0.0
+        for _ in range(MOST_RESCALINGS):
+            values = self._run(np.minimum(cost / money, WIDEST), is_open, False)
+            if values is None:
+                return None, money
+            flow = values[: self._flows].reshape(cost.shape)
+            mean = (flow * cost)[flow > TOLERANCE].sum() / TOTAL
+            flow[(flow <= TOLERANCE) & (flow * cost > TOLERANCE * mean)] = 0  # rounding errors that would cost much
+            dearest = cost[flow > 0].max(initial=0)
+            wanted = max(mean, cheapest, least_money)
+            if dearest > WIDEST * money:
+                # The dearest arc in use may be a poor choice among all that looked alike, so go up by steps.
+                money = least_money = money * WIDEST**0.5
+            elif wanted < LEAST_MEAN * money:
+                money = wanted
+            else:
+                return values, money
+        raise SolverError("HiGHS could not settle on a node's least-cost flows.")
+
+    def _run(self, cost: Floats, is_open: np.ndarray, elastic: bool) -> Floats | None:
+        """The columns' values, if there are flows."""
+        solver, count = self._highs, len(self._matrix.objective)
         penalty = np.where(self._elastic < self._form.demand.size, ON_DEMAND, ON_LINKS)
         columns, upper = np.arange(count, dtype=np.int32), np.r_[is_open.ravel(), np.full(len(penalty), elastic)]
         highs.checked(solver.changeColsCost(count, columns, np.r_[cost.ravel(), penalty]), "set the costs")
@@ -108,11 +140,12 @@ class LinkedFlows:
         for presolve in ("off", "off", "on"):
             solver.setOptionValue("presolve", presolve)
             solver.run()
-            iterations += max(int(solver.getInfoValue("simplex_iteration_count")[1]), 0)
+            self._runs += 1
+            self._iterations += max(int(solver.getInfoValue("simplex_iteration_count")[1]), 0)
             if (outcome := solver.getModelStatus()) == highs.Outcome.kOptimal:
-                return True, iterations
+                return np.maximum(solver.getSolution().col_value, 0)
             if outcome == highs.Outcome.kInfeasible and not elastic:
-                return False, iterations
+                return None
             solver.clearSolver()
         raise SolverError(
             f"HiGHS could not find a node's flows: it ended with {solver.modelStatusToString(outcome)!r}."

@@ -14,12 +14,15 @@ from msplan.problem.plan import Flows
 from msplan.solvers import background
 from msplan.solvers.linked import LinkedFlows, Solution
 from msplan.solvers.network_simplex import Network
+from msplan.solvers.rents import cheapest_offers, least_rents, proven_cost
 from msplan.workers import SERIAL, Workers
 
 DUST = 1e-15  # flows below this share of a node's demand are the simplex's rounding errors
+COSTLY_DUST = 1e-14  # the same where costs span so much that such an error could cost more than the rest
 BATCH = 1 << 18  # arcs of the nodes that are solved together
 REMEMBERED = 2_000_000  # flows up to which the latest solutions under links are kept, since most plans differ little
 PIVOT = 0.02  # of a slot by the network simplex: what one iteration of HiGHS on that slot takes
+REFINING = 1.5  # of a slot by the network simplex: what refining its flows takes
 NETWORKS = 1024  # tariffs whose networks are kept
 HELPS = 0.1  # of what the most helpful unit would mend
 SLOW = 50_000  # arcs from which one node takes so long that its solve must be able to be left behind
@@ -31,6 +34,14 @@ class Served(NamedTuple):
     flows: Flows
     cost: Floats
     short: Bools
+
+
+class Solved(NamedTuple):
+    """The transport problems of some slots."""
+
+    flows: Flows  # by position among the slots, with unmet demand among them
+    duals: Floats  # (slots, customers) the simplex's marginal costs
+    refined: Bools  # (slots,) where those were too coarse to prove the flows
 
 
 class Bottleneck(NamedTuple):
@@ -128,12 +139,12 @@ class Transport:
         """For whole nodes' slots: flows as of `solve` but under the links, whether each breaks a row, and its tolls."""
         service, links = self.service, self.service.links.at(slots)
         if not len(links):
-            flows, _ = self.solve(slots, units, threads)
+            flows = self.solve(slots, units, threads).flows
             return flows, self.falls_short(slots, flows), links.level
         flows, short, tolls = Flows.join([]), np.zeros(len(slots), bool), np.zeros(links.level.shape)
         linked = np.ones(len(slots), bool)
         if not links.exact.any():  # the links may not bind
-            flows, _ = self.solve(slots, units, threads)
+            flows = self.solve(slots, units, threads).flows
             routed, shape = flows.where(flows.facility < service.facilities), (len(slots), len(service.supplier))
             usage = sparse.csr_array((routed.amount, (routed.node, self.arcs_of(routed))), shape) @ links.usage.T
             short, linked = self.falls_short(slots, flows), links.excess(usage.toarray(), service.hours).max(1) > 0
@@ -145,7 +156,8 @@ class Transport:
         for own in np.flatnonzero(linked).reshape(-1, program.span):
             found = self._solve_linked(program, slots[own], units[own], threads)
             k, arc = np.nonzero(found.flow > DUST * found.flow.sum(1, keepdims=True))
-            parts.append(Flows(own[k], service.supplier[arc], service.customer[arc], found.flow[k, arc]))
+            part = Flows(own[k], service.supplier[arc], service.customer[arc], found.flow[k, arc])
+            parts.append(_exact(part, service.demand[slots], ~service.mandatory & ~service.is_hub))
             short[own], tolls[own] = found.relief is not None, found.tolls
         return Flows.join(parts), short, tolls
 
@@ -157,7 +169,7 @@ class Transport:
         # HiGHS fixes its thread count for each thread that calls it, so it never runs on the caller's.
         if self.overdue() or not (found := background.unless(self.overdue, solve)):
             raise Overdue
-        self._count(len(slots) * (2 + PIVOT * found.iterations) / threads)
+        self._count(len(slots) * (2 * found.runs + PIVOT * found.iterations) / threads)
         if self.service.slots * len(self.service.supplier) <= REMEMBERED:
             self._latest[int(slots[0])] = capacity, found
         return found
@@ -167,8 +179,8 @@ class Transport:
         width = service.facilities + 1
         return places_in(service.customer * width + service.supplier, flows.customer * width + flows.facility)
 
-    def solve(self, slots: Ints, units: Floats, threads: int = 1) -> tuple[Flows, Floats]:
-        """Without the links: flows by position in `slots`, unmet demand among them, and each demand's marginal cost."""
+    def solve(self, slots: Ints, units: Floats, threads: int = 1) -> Solved:
+        """Without the links."""
         service = self.service
         self._count(len(slots) / threads)
         tariff, demand = service.tariff[slots].tolist(), service.demand[slots]
@@ -178,15 +190,19 @@ class Transport:
         supply = np.c_[np.clip(service.size[slots] * units / scale, 0, 1), np.ones(len(slots))]
         wanted = np.c_[demand / scale, np.maximum(supply.sum(1) - (demand / scale).sum(1), 0)]
         duals, parts, slow = np.zeros_like(wanted), [], len(self._keys) >= SLOW
+        refined, dust = np.zeros(len(slots), bool), np.full(len(slots), DUST)
         for k in np.flatnonzero(total).tolist():
             network, money[k] = self._network(tariff[k])
             solve = partial(network.solve, supply[k], wanted[k])
             if self.overdue() or not (found := background.unless(self.overdue, solve) if slow else solve()):
                 raise Overdue
-            source, sink, share, duals[k] = found
-            parts.append(Flows(np.full(len(share), k), source.view(np.int64), sink.view(np.int64), share))
+            (source, sink, share, _, duals[k]), refined[k] = found
+            if refined[k]:
+                dust[k] = COSTLY_DUST
+            parts.append(Flows(np.full(len(share), k), source, sink, share))
+        self._count(REFINING * refined.sum() / threads)
         shares = Flows.join(parts)
-        shares = shares.where((shares.customer < customers) & (shares.amount >= DUST))
+        shares = shares.where((shares.customer < customers) & (shares.amount >= dust[shares.node]))
         served = sum_by(shares.node * (customers + 1) + shares.customer, shares.amount, wanted.size).reshape(
             wanted.shape
         )
@@ -196,7 +212,20 @@ class Transport:
         flows = shares._replace(amount=shares.amount * scale[shares.node, 0])
         if not service.mandatory.all():
             flows = _exact(flows, demand, ~service.mandatory)
-        return flows, (duals[:, :-1] - duals[:, -1:]) * money
+        return Solved(flows, (duals[:, :-1] - duals[:, -1:]) * money, refined)
+
+    def marginal_costs(self, slots: Ints, solved: Solved) -> Floats:
+        """Of each demand; (slots, customers)."""
+        marginal, flows = solved.duals.copy(), solved.flows
+        for k in np.flatnonzero(solved.refined).tolist():
+            rents = least_rents(self.service, slots[k], flows.where(flows.node == k))
+            marginal[k] = cheapest_offers(self.service, slots[k], rents)
+        return marginal
+
+    def least_cost(self, slot: int, units: Floats) -> float:
+        """No flows with these `units` cost less in a slot. Duals prove that, so it does not rest on the simplex."""
+        flows = self.solve(np.array([slot]), units[None]).flows
+        return proven_cost(self.service, slot, units, least_rents(self.service, slot, flows))
 
     def cost(self, slots: Ints, flows: Flows) -> Floats:
         """What the flows of `solve` cost in each of `slots`; unmet mandatory demand is free."""
@@ -235,7 +264,7 @@ class Transport:
     def _confined(self, slot: int, units: Floats) -> Iterator[Bottleneck]:
         """A group around each customer that is left short and is in no group yet, the shortest first."""
         service, slots = self.service, np.array([slot])
-        flows, _ = self.solve(slots, units[None])
+        flows = self.solve(slots, units[None]).flows
         if not self.falls_short(slots, flows)[0]:
             return
         count, missing = len(service.mandatory), self._is_missing(flows)

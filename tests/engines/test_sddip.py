@@ -255,21 +255,15 @@ def test_the_published_bounds_are_reached(reference, check_plan, tmp_path):
         check_plan(folder, out)
 
 
-@pytest.mark.parametrize(
-    ("name", "model", "options"),
-    [("multistage", "multistage", {}), ("two-stage", "two-stage", {}), ("binary", "multistage", SETTINGS["integer"])],
-)
-def test_cuts_saved_with_build_costs_folded_in_prove_the_same_bound(name, model, options, claims, tmp_path):
-    folder = Path(__file__).parents[1] / "migrations" / "sddip"
+def test_cuts_of_an_earlier_formulation_are_dropped_and_its_plan_is_kept(claims, tmp_path):
+    folder, lines = Path(__file__).parents[1] / "migrations" / "sddip", []
     instance = msplan.read_instance(folder / "instance")
-    shutil.copy(folder / f"{name}.npz", tmp_path / "checkpoint.npz")
-    with np.load(tmp_path / "checkpoint.npz") as stored:
-        reached, cuts = stored["state.bounds"][-1], sum(len(stored[f"state.cuts_{t}"]) for t in range(3))
-    result = sddip(instance, model, gap=0, iterations=4, out=tmp_path, resume=True, **options)
-    assert result.details["cuts"] == cuts
-    assert claims[0] >= reached * (1 - 1e-9)
-    sddip(instance, model, gap=0, iterations=30, out=tmp_path, resume=True, **options)
-    assert max(claims) <= optimum(instance, model) * (1 + 1e-7)
+    shutil.copy(folder / "multistage.npz", tmp_path / "checkpoint.npz")
+    result = sddip(instance, "multistage", gap=0, iterations=30, out=tmp_path, resume=True, log=lines.append)
+    assert any("Resuming" in line for line in lines)
+    assert any("cuts are dropped" in line for line in lines)
+    assert result.objective == pytest.approx(optimum(instance, "multistage"), rel=1e-3)
+    assert max(claims) <= optimum(instance, "multistage") * (1 + 1e-7)
 
 
 @pytest.mark.parametrize("seed", [2, 11, 17, 28, 47, *(pytest.param(k, marks=pytest.mark.slow) for k in range(60, 90))])

@@ -110,16 +110,6 @@ def test_more_work_never_gives_a_worse_plan_or_bound(method, threads, monkeypatc
     assert results[2].work >= limits[2]
 
 
-@pytest.mark.parametrize("limit", [{}, {"work_limit": 1e3}])
-def test_the_log_says_once_that_the_gap_has_stalled_unless_a_limit_will_end_the_solve(limit, monkeypatch):
-    endless = schedule.Step((schedule.SEARCH,), until=lambda turns: schedule.exhausted(turns) or turns.played > 1)
-    monkeypatch.setitem(schedule.METHODS, "auto", (endless,))
-    lines = []
-    msplan.solve(small_network(), gap=0, threads=1, log=lines.append, **limit)
-    text = "\n".join(lines)
-    assert text.count("The gap has stalled") == text.count("Ctrl-C") == (not limit)
-
-
 def files_without_times(folder):
     files = {path.name: path.read_bytes() for path in folder.iterdir()}
     summary = json.loads(files["summary.json"])

@@ -80,7 +80,8 @@ def _promise(plan: Result) -> Floats:
     )
     nodes = np.unique(np.searchsorted(tree.probability.cumsum(), (np.arange(SAMPLED) + 0.5) * tree.stages / SAMPLED))
     slots = service.slots_of(nodes)
-    marginal = Transport(service).solve(slots, service.by_slot(schedule.units[nodes]))[1]
+    transport = Transport(service)
+    marginal = transport.marginal_costs(slots, transport.solve(slots, service.by_slot(schedule.units[nodes])))
     arcs, saving = np.flatnonzero(service.is_route), np.zeros(service.facilities)
     supplier, customer = service.supplier[arcs], service.customer[arcs]
     for slot, worth in zip(slots, marginal, strict=True):

@@ -8,13 +8,14 @@ from msplan.problem.arrays import Floats, ratio
 from msplan.problem.instance import Instance
 from msplan.problem.tolerance import round_up
 from msplan.problem.words import money
+from msplan.search.bound import SOLVER_NOISE
 from msplan.search.run import Run
 
 MOST_ITERATIONS = 100
 
 
 def approximation(run: Run) -> None:
-    instance, model = run.instance, run.model
+    model = run.model
     if (usage := relaxed_usage(run)) is None:
         return
     history: list[float] = []
@@ -32,16 +33,28 @@ def approximation(run: Run) -> None:
         history.append(stated_cost(model, model.stock(plan.schedule), thresholds, usage))
         run.progress.iteration += 1
         run.record()
-    run.progress.details |= {"history": history, "gap_bound": gap_bound(instance), "ratio_bound": ratio_bound(model)}
     run.record(always=True)
-    if (most := gap_bound(instance)) is not None:
-        run.log.event(f"By Proposition 4 the plan is at most {money(most)} above the optimum.")
-    else:
+    run.progress.details |= {"history": history, "gap_bound": None, "ratio_bound": None}
+    _state_guarantees(run)
+
+
+def _state_guarantees(run: Run) -> None:
+    """They assume that the relaxation was solved exactly, so the certified bound must bear them out."""
+    most, factor = gap_bound(run.instance), ratio_bound(run.model)
+    if most is None:
         run.log.event("Proposition 4 and Theorem 4 do not apply with build costs, so only the gap above is proven.")
-    if (factor := ratio_bound(model)) is not None:
-        run.log.event(f"By Theorem 4 it costs at most {factor:.6f} times the optimum.")
-    elif most is not None:
+        return
+    if run.incumbent.cost * (1 - SOLVER_NOISE) > run.bound.certified + most:
+        run.log.event(
+            "The relaxation was solved too loosely for Proposition 4, so only the gap above is proven."
+        )
+        return
+    run.progress.details |= {"gap_bound": most, "ratio_bound": factor}
+    run.log.event(f"By Proposition 4 the plan is at most {money(most)} above the optimum.")
+    if factor is None:
         run.log.event("Theorem 4 does not apply: it needs all demand to be served, at a cost above zero.")
+    else:
+        run.log.event(f"By Theorem 4 it costs at most {factor:.6f} times the optimum.")
 
 
 def gap_bound(instance: Instance) -> float | None:

@@ -43,7 +43,8 @@ class Planes:
 
     def _refine(self, nodes: Ints, units: Floats) -> tuple[Floats, Ints]:
         transport, service = self.transport, self.service
-        flows, marginal = transport.solve(nodes, units)
+        solved = transport.solve(nodes, units)
+        flows, marginal = solved.flows, transport.marginal_costs(nodes, solved)
         cost = transport.cost(nodes, flows)
         gain = (
             np.where(service.demand[nodes] > 0, marginal, 0)[:, service.customer] - service.cost[service.tariff[nodes]]

@@ -13,7 +13,7 @@ from msplan.engines.infeasibility.conflict import find_conflict
 from msplan.model.group_covers import with_covers
 from msplan.model.matrix import extensive_form
 from msplan.model.model import Model
-from msplan.model.program import Program, build_program
+from msplan.model.tamed import tamed, trust_in
 from msplan.model.translation import stock_of
 from msplan.problem.arrays import Floats
 from msplan.search.planner import Planner
@@ -29,41 +29,44 @@ MOST_REPEATS = 20  # of the search, each with a tighter model
 def branch_and_bound(run: Run, seat: Seat) -> None:
     """Search the whole-number model. Each solution found is served anew and checked before it counts."""
     seat.found.events.append("Branch and bound begins.")
-    model, program, planner = run.model, run.program, Planner(run.model, spend=seat.spend, overdue=seat.overdue)
+    model, planner = run.model, Planner(run.model, spend=seat.spend, overdue=seat.overdue)
     for _ in range(MOST_REPEATS):
         cost, target = run.incumbent.cost, run.target
-        if (stock := Attempt(run, seat, planner, program.capped(cost)).solve()) is None:
+        if (stock := Attempt(run, seat, planner, tamed(model, cost)).solve()) is None:
             return
         seat.rest()  # the solve ends here if that has proven the gap
         # HiGHS is done and the gap is open: it took a sliver for served, or a poor plan set its aims too loosely.
         tighter = _excluding(planner.transport, model, stock)
         if tighter is model and run.incumbent.cost > cost / 10 and run.target >= 0.99 * target:
             break
-        model, program = tighter, build_program(tighter)
+        model = tighter
     seat.found.events.append("HiGHS is done, but the data span too many orders of magnitude for it to prove the gap.")
 
 
 class Attempt:
     """One run of HiGHS, which pauses in its callbacks, and takes up the other engines' plans there."""
 
-    def __init__(self, run: Run, seat: Seat, planner: Planner, program: Program) -> None:
+    def __init__(self, run: Run, seat: Seat, planner: Planner, model: Model) -> None:
+        program = run.program_of(model)
         self.run, self.seat, self.planner, self.program = run, seat, planner, program
+        self.trust = trust_in(model, run.incumbent.cost)
         seat.spend(matrix_ticks(run.flows))
         if run.options.plain:
             build, self.flows = extensive_form(program)
             self.matrix = build.finish(program.offset)
         else:
-            self.matrix, self.flows = strong_matrix(run.model, program, self._run_metered)
+            self.matrix, self.flows = strong_matrix(run.model, program, self._run_metered, seat)
         cost = run.incumbent.cost / program.scale.money
         unit = min(highs.objective_unit(program), cost / 1e5 or 1)
         tolerance = 1e-9 if self.flows.price.max(initial=0) > cost else float(np.clip(run.target, 1e-8, 1e-6))
         # HiGHS's own time limit only stops a step that no callback interrupts.
         self.solver = highs.load(
-            self.matrix, True, unit, mip_rel_gap=0.99 * run.target, mip_abs_gap=0.0,
+            self.matrix, True, unit, mip_rel_gap=max(0.99 * run.target - self.trust.doubt, 0.0), mip_abs_gap=0.0,
             mip_feasibility_tolerance=tolerance, random_seed=run.options.seed,
             time_limit=max(run.limits.seconds_left, 0.0), **({} if run.options.plain else tuning.HIGHS),
         )  # fmt: skip
-        self.money, self.ticks = unit * program.scale.money, BranchingCalls(self.solver)
+        self.money = unit * program.scale.money
+        self.ticks = BranchingCalls(self.solver, int(self.matrix.whole.sum()) * program.service.facilities)
         self.values: Floats | None = None  # HiGHS's best solution, while it waits to be served
         self.stock: Floats | None = None
         self.known = 0.0 if run.options.plain else np.inf  # the cost of the best plan that HiGHS has
@@ -138,7 +141,7 @@ class Attempt:
             if plan := self.planner.complete(self.stock):
                 self.known = min(self.known, plan.objective)
                 self.seat.offer(plan)
-        self.seat.found.claimed = max(self.seat.found.claimed, bound * self.money)
+        self.seat.found.claimed = max(self.seat.found.claimed, self.trust.believed(bound * self.money))
 
     def _fail(self, outcome: highs.Outcome) -> None:
         run, seat = self.run, self.seat

@@ -2,19 +2,22 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from msplan.model.affine import Affine
 from msplan.model.flow_cover import flow_cover
 from msplan.model.matrix import FlowColumns
 from msplan.model.program import Program
 from msplan.problem.arrays import Floats, ratio, starts
+from msplan.search.work import Meter, cover_ticks
 
 MOST_CUTS = 12  # in one slot in one round
 LARGEST_SET = 8  # of those that are grown from one facility
+MOST_SEEDS = 60  # facilities from which sets are grown in one slot: those whose units are furthest from whole
 LEAST_DEPTH = 2e-3  # in units
 
 
-def broken_covers(program: Program, flows: FlowColumns, solution: Floats) -> Affine:
+def broken_covers(program: Program, flows: FlowColumns, solution: Floats, meter: Meter) -> Affine:
     """Rows over the matrix's columns that `solution` leaves below 0."""
     service, cuts, edges = program.service, [], starts(flows.slot, program.service.slots)
     capacity = program.capacity(solution[: len(program)]).reshape(service.size.shape)
@@ -28,7 +31,8 @@ def broken_covers(program: Program, flows: FlowColumns, solution: Floats) -> Aff
             service.demand[n],
         )
         served = sparse.csr_array((solution[column], (supplier, customer)), (len(size), len(demand))).toarray()
-        sets = _sets(served, ratio(served, demand), capacity[n])
+        sets = _sets(served, ratio(served, demand), capacity[n], size)
+        meter.spend(cover_ticks(len(sets), *served.shape))
         sets, length = (
             np.vstack([sets, sets]),
             np.r_[(sets * size).max(1), np.where(sets & (size > 0), size, np.inf).min(1)],
@@ -57,15 +61,18 @@ def broken_covers(program: Program, flows: FlowColumns, solution: Floats) -> Aff
     return Affine.stack(cuts, len(solution))
 
 
-def _sets(served: Floats, shares: Floats, capacity: Floats) -> np.ndarray:
-    """Each facility with none or some that share most with it, the linked groups, and all; (sets, facilities)."""
+def _sets(served: Floats, shares: Floats, capacity: Floats, size: Floats) -> np.ndarray:
+    """Some facilities with none or some that share most with each, the linked groups, and all; (sets, facilities)."""
     count, used = len(served), capacity > 1e-9
-    shared = served @ shares.T + 1e-9 * used
-    grown, found = np.eye(count, dtype=bool)[used], [used[None], np.ones((1, count), bool)]
+    shared = sparse.csr_array(served) @ sparse.csr_array(shares).T
+    units = ratio(capacity, size)
+    least_whole = np.argsort(-abs(units - units.round()), kind="stable")
+    seeds = least_whole[used[least_whole]][:MOST_SEEDS]
+    grown, found = seeds[:, None] == np.arange(count), [used[None], np.ones((1, count), bool)]
     for _ in range(min(LARGEST_SET, int(used.sum()))):
         found.append(grown.copy())
-        grown[np.arange(len(grown)), np.where(grown, -1, grown @ shared).argmax(1)] = True
-    linked = (shared > 1e-6) | np.eye(count, dtype=bool)
-    for _ in range(count.bit_length()):
-        linked = linked.astype(np.float32) @ linked.astype(np.float32) > 0
-    return np.unique(np.vstack([*found, linked[used]]), axis=0)
+        closeness = grown @ shared + 1e-9 * grown.sum(1, keepdims=True) * used
+        grown[np.arange(len(grown)), np.where(grown, -1, closeness).argmax(1)] = True
+    group = connected_components(shared > 1e-6, directed=False)[1]
+    sets = np.vstack([*found, group[seeds, None] == group])
+    return sets[np.unique(np.packbits(sets, axis=1), axis=0, return_index=True)[1]]

@@ -17,6 +17,7 @@ from msplan.model.program import Program
 from msplan.model.unlifted import unlifted
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.tree import Tree
 from msplan.solvers import background
 
@@ -88,6 +89,7 @@ def scenario_creator(
 @lru_cache(maxsize=1)
 def _whole_tree(instance: Instance, model: str, revise: tuple[int, ...]) -> tuple[Model, Program, float, float]:
     """The model, its program, a scaled cost that no risk variable passes, and `_rho_scale`."""
+    refuse_doubtful(instance)
     parts = build_model(instance, decision_map(instance.tree, model, revise), oversize=np.inf)
     # Pyomo cannot hold a row without variables, even one that fails. The check may run HiGHS, which would fix the
     # thread count of the user's own solves if it ran on their thread.

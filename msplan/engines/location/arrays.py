@@ -8,6 +8,8 @@ from scipy import sparse
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, Ints, starts
 
+ROUNDING = 1e-15  # of a sum's terms
+
 
 class Location(NamedTuple):
     """Minimise constant + price . y + the cost of service, over y of 0 and 1, with rows . y >= level."""
@@ -77,11 +79,17 @@ def build_location(model: Model) -> tuple[Location, Floats, sparse.csr_array]:
         first_of=starts(np.sort(service.supplier[routes]), count),
         capacity=capacity,
         price=(design.cost.matrix @ adds).toarray()[0],
-        constant=float(design.cost(design.origin)[0]),
+        constant=least_design_cost(model, design.origin),
         rows=rows[widest],
         level=level[widest],
     )
     return location, span, adds
+
+
+def least_design_cost(model: Model, stock: Floats) -> float:
+    """Less its rounding error, which is large where existing units cancel a prohibitive price."""
+    cost = model.design.cost
+    return float((cost(stock) - ROUNDING * (abs(cost.matrix) @ stock.ravel() + abs(cost.constant)))[0])
 
 
 def build_space(location: Location) -> Space:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.engines import tuning
-from msplan.engines.location.arrays import build_location, build_space
+from msplan.engines.location.arrays import build_location, build_space, least_design_cost
 from msplan.engines.location.bounding import bound_node
 from msplan.problem.arrays import Floats
 from msplan.search.planner import Planner
@@ -66,6 +66,8 @@ class Search:
         self.proven = min(self.proven, cutoff)
         if node.bound >= cutoff:
             return None
+        # Lower prices keep the bound valid, and prohibitive ones would swamp it with their rounding errors.
+        np.minimum(self.location.price, tuning.DEAREST_PRICE * cost, out=self.location.price)
         span, average = node.span.astype(float), np.zeros(node.span.shape[1])
         multipliers = np.minimum(node.multipliers, self.location.most)  # single precision may have rounded them up
         aim, bound = cost + tuning.AIM * (cost - node.bound) * bool(node.branch), node.bound
@@ -85,9 +87,9 @@ class Search:
         free, average = span[0] < span[1], average.clip(*span)
         doubt = np.minimum(average, 1 - average)
         if not free.any() or doubt.max() < tuning.NEARLY_WHOLE:
-            served = self._serve(average.round())
+            self.seat.offer(self.planner.complete(self._stock(average.round())))
         if not free.any():
-            self.proven = min(self.proven, bound if served is None else served)
+            self.proven = min(self.proven, max(bound, self._least_cost(self._stock(span[0]))))
             return None
         return self._branch(bound, span > 0, multipliers.astype(np.float32), average.clip(0.02, 0.98))
 
@@ -105,12 +107,13 @@ class Search:
         heapq.heappush(self.open, children[1])
         return children[0]
 
-    def _serve(self, chosen: Floats) -> float | None:
-        """Offer the plan of a choice. Returns what any plan with those units costs at least, if that is known."""
-        design = self.run.model.design
-        stock = (design.origin + self._adds @ chosen)[None]
-        self.seat.offer(plan := self.planner.complete(stock))
-        if plan:  # its flows are least-cost, and it has more units only if these cannot serve
-            return plan.objective
-        impossible = design.broken(stock).any() or self.planner.transport.bottleneck(0, design.in_service(stock)[0])
-        return np.inf if impossible else None
+    def _stock(self, chosen: Floats) -> Floats:
+        return (self.run.model.design.origin + self._adds @ chosen)[None]
+
+    def _least_cost(self, stock: Floats) -> float:
+        """What any plan with this stock costs at least."""
+        design, transport = self.run.model.design, self.planner.transport
+        units = design.in_service(stock)[0]
+        if design.broken(stock).any() or transport.bottleneck(0, units):
+            return np.inf
+        return least_design_cost(self.run.model, stock) + transport.least_cost(0, units)

@@ -11,6 +11,7 @@ from msplan.engines.branching.forms import as_columns
 from msplan.engines.restricted.form import Form
 from msplan.engines.restricted.sites import Sites
 from msplan.model.matrix import Matrix
+from msplan.model.tamed import tamed
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.plan import Plan
 from msplan.search.planner import Planner
@@ -43,7 +44,8 @@ class Replanner:
         self.run, self.seat, self.model, design = run, seat, run.model, run.model.design
         self.random = np.random.default_rng([run.options.seed, seat.number, 1])
         self.planner = Planner(run.model, spend=seat.spend, overdue=seat.overdue)
-        self.form, self.sites = Form(run.model, run.program.capped(run.incumbent.cost)), Sites(run.model)
+        self.form = Form(run.model, run.program_of(tamed(run.model, run.incumbent.cost)))
+        self.sites = Sites(run.model)
         self.records = [Record(tuning.FIRST_SITES + 2 * t) for t in range(design.movable.any(1).sum())]
         self._around: tuple[Plan, Floats] | None = None
 
@@ -95,7 +97,7 @@ class Replanner:
     def _solve(self, part: Matrix, start: Floats, mass: float, allowed: float) -> tuple[Floats | None, bool]:
         """A better solution if HiGHS finds one in its share of work, and whether it has shown that none is left."""
         seat, run, seed = self.seat, self.run, int(self.random.integers(2**31))
-        slack = tuning.SLACK * (run.incumbent.cost - run.bound.value) / self.model.scale.money
+        slack = tuning.SLACK * (run.incumbent.cost - run.bound.value) / self.form.program.scale.money
         solver = highs.load(part, True, mass, mip_abs_gap=slack, random_seed=seed, **tuning.RESTRICTED)
         solution, price, end = highspy.HighsSolution(), BranchingCalls(solver), seat.spent + allowed * UNIT
         if PRESOLVED * price.first > allowed * UNIT:  # it would be given up before HiGHS had found anything

@@ -11,6 +11,7 @@ from msplan.engines.sddip.phases import phases
 from msplan.engines.sddip.policy import Policy
 from msplan.engines.sddip.progress import Progress
 from msplan.engines.sddip.worker import Worker
+from msplan.model.tamed import tamed, trust_in
 from msplan.model.translation import stock_of
 from msplan.problem.errors import SolverError
 from msplan.search.run import Run
@@ -18,18 +19,21 @@ from msplan.search.schedule import countable
 from msplan.search.work import Halted
 
 STALL = 0.01  # a phase ends once a window of iterations closes less than this share of the gap
+OUTGROWN = "outgrown"  # an ending after which the method starts again
 PLAN_EVERY = 2  # passes get this many solves for each one that running the policy over the tree takes
 
 
 def sddip(run: Run) -> None:
     passes = Passes(run)
     try:
-        ending = passes.iterate()
+        while (ending := passes.iterate()) == OUTGROWN:
+            run.log.event("The costs are scaled anew to the much cheaper plan, so the cuts start afresh.")
+            passes = Passes(run, passes.progress.iteration)
     except Halted:
         run.must_halt()
         ending = "gap" if run.proven else str(run.limits.status).replace("interrupted", "signal")
     except SolverError as error:
-        if not passes.planned:
+        if not run.incumbent.plan:
             refuse_conflict(run, whole=True)
             raise
         run.log.event(f"{error} The plan and the bound so far stand.")
@@ -39,17 +43,22 @@ def sddip(run: Run) -> None:
 
 
 class Passes:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, iterations: int = 0) -> None:
+        """After earlier passes, it goes on counting from their `iterations`."""
         self.run, self.worker = run, Worker(run)
         self.schedule = phases(run.options.cuts, run.options.binary)
         self.policy = Policy(run, self.worker.allows)
         if not countable(run):
             self.schedule = phases("benders", False)[:1]
         self.progress = Progress(run, self.policy, self.schedule)
-        if run.progress.restored and not self.progress.restore(run.progress.restored):
-            run.log.event("The saved cuts were made with another setting of plain or binary, and are dropped.")
+        self.progress.iteration = iterations
+        if not iterations and run.progress.restored and not self.progress.restore(run.progress.restored):
+            run.log.event(
+                "The saved cuts are dropped: they are of another version, scale, or setting of plain or binary."
+            )
+        self._program, self._scaled_for = self.policy.formulation.program, run.incumbent.cost
+        self._trust = trust_in(self.policy.formulation.model, run.incumbent.cost)
         run.progress.export_state = self.progress.export
-        self.planned = False
         self._plan_due = PLAN_EVERY * min(len(run.model.design.decisions), 500)
         self._plan_seconds = 0.0
 
@@ -60,11 +69,11 @@ class Passes:
         while progress.iteration < (run.options.iterations or math.inf):
             phase = self.schedule[progress.phase]
             rng = np.random.default_rng([run.options.seed, progress.iteration])
-            bound = self.worker.do(partial(self.policy.improve, phase, rng)) * run.program.scale.money
+            bound = self.worker.do(partial(self.policy.improve, phase, rng)) * self._program.scale.money
             progress.bounds.append(bound)
             progress.iteration += 1
             run.progress.iteration += 1
-            run.bound.claim(bound)
+            self._claim(bound)
             run.record()
             last_chance = run.limits.seconds_left < 2 * self._plan_seconds
             if self.policy.solves >= self._plan_due or last_chance or self._stalled():
@@ -73,6 +82,8 @@ class Passes:
                 run.limits.run_out()
             if run.proven:
                 return "gap"
+            if self._is_outgrown():
+                return OUTGROWN
             if self._stalled():
                 if progress.phase + 1 == len(self.schedule):
                     run.log.event("The bound has stalled.")
@@ -83,6 +94,14 @@ class Passes:
         for whole in sorted({phase.whole for phase in self.schedule[progress.phase :]}):
             self._plan(whole)
         return "gap" if run.proven else "iterations"
+
+    def _claim(self, bound: float) -> None:
+        self.run.bound.claim(self._trust.believed(bound))
+
+    def _is_outgrown(self) -> bool:
+        """Whether a far cheaper plan shows costs to be prohibitive that the stages still hold."""
+        model, cost = self.policy.formulation.model, self.run.incumbent.cost
+        return cost < self._scaled_for / 10 and tamed(model, cost) is not model
 
     def _stalled(self) -> bool:
         """The more stages and states there are, the longer a cut can take to move the bound."""
@@ -98,13 +117,13 @@ class Passes:
         """Run the policy over the tree, with whole units or relaxed and then rounded, and offer what it builds."""
         run, policy = self.run, self.policy
         solves, started = policy.solves, run.limits.seconds
-        run.bound.claim(self.worker.do(partial(policy.first, whole)).bound * run.program.scale.money)
-        stock = stock_of(run.model, run.program, self.worker.do(partial(policy.values, whole)))
+        self._claim(self.worker.do(partial(policy.first, whole)).bound * self._program.scale.money)
+        stock = stock_of(run.model, self._program, self.worker.do(partial(policy.values, whole)))
         if whole:
             run.incumbent.offer_stock(stock)
         else:
             offer_rounded(run, stock)
         run.record()
-        self.planned, self._plan_seconds = True, run.limits.seconds - started
+        self._plan_seconds = run.limits.seconds - started
         # Serving the plan takes a transport problem at every node, each worth about a tenth of a solve.
         self._plan_due = policy.solves + PLAN_EVERY * (policy.solves - solves + len(policy.tree) // 10 + 10)

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from msplan.engines.sddip.migration import unfolded
 from msplan.engines.sddip.phases import KINDS, Phase
 from msplan.engines.sddip.policy import Policy
 from msplan.engines.sddip.problem import Cut
 from msplan.search.run import Run
 
-UNFOLDED = 1  # marks cuts that need no migration
+VERSION = 1  # of the stages' formulation, since cuts hold for no other
 
 
 class Progress:
@@ -18,7 +17,7 @@ class Progress:
         self.iteration = self.phase = 0
         self.bounds: list[float] = []  # after each iteration of this phase
         self._policy = policy
-        self._form = np.array([*run.program.scale, run.options.plain, policy.binary, UNFOLDED], float)
+        self._form = np.array([*policy.formulation.program.scale, run.options.plain, policy.binary, VERSION], float)
         self._schedule = np.array([[phase.whole, *(kind in phase.kinds for kind in KINDS)] for phase in schedule])
 
     def export(self) -> dict[str, np.ndarray]:
@@ -36,16 +35,12 @@ class Progress:
 
     def restore(self, arrays: dict[str, np.ndarray]) -> bool:
         """Continue from `export`'s arrays, unless they were made for another formulation."""
-        if not np.allclose(arrays["form"][:4], self._form[:4], rtol=1e-13, atol=0):
+        form = arrays["form"]
+        if form.shape != self._form.shape or not np.allclose(form, self._form, rtol=1e-13, atol=0):
             return False
         for t, stage in enumerate(self._policy.stages):
             for row in arrays[f"cuts_{t}"]:
-                cut = Cut(int(row[0]), bool(row[1]), float(row[2]), row[3:])
-                stage.add(
-                    cut
-                    if len(arrays["form"]) > 4
-                    else unfolded(cut, self._policy.formulation, t, len(stage.form.state))
-                )
+                stage.add(Cut(int(row[0]), bool(row[1]), float(row[2]), row[3:]))
         self.iteration = int(arrays["place"][0])
         if np.array_equal(arrays["schedule"], self._schedule):
             self.phase, self.bounds = int(arrays["place"][1]), arrays["bounds"].tolist()

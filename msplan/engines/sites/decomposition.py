@@ -31,6 +31,7 @@ from msplan.solvers.simd import aligned
 from msplan.workers import SERIAL, Workers
 
 ROUNDING = 1e-13  # of the terms' magnitudes, given up to floating point
+CANCELLING = 2e-15  # of a term that another cancels
 TASK = 60_000  # flows that repay handing a task to a thread
 _TICKS = np.array(SITE_COUNTS)
 
@@ -84,6 +85,10 @@ class Decomposition:
         by_column = np.arange(decisions * columns).reshape(design.shape).T.ravel()
         self.cost = design.cost.matrix[:, by_column] / model.scale.money
         self.rows, self.row_constant = design.rows.matrix[:, by_column], design.rows.constant + design.slack
+        # An order's price is charged on a stock and taken off the one before, and that difference loses digits.
+        self._least_constant = design.cost.constant + CANCELLING * (
+            design.cost.matrix.minimum(0) @ design.ceiling.ravel()
+        )
         self._rows_by_entry = self.rows.T.tocsr()
         self._inexact = 2 * LEAST_GAIN * float((design.upper[-1] - design.origin + 1).sum()) * len(design.upper)
         self.links = replace(service.links, level=service.links.level / model.scale.amount)
@@ -135,12 +140,12 @@ class Decomposition:
 
     def set_weight(self, weight: Floats) -> None:
         """`weight` must be the risk's weights for an allowed tail."""
-        problem, design = self.problem, self.model.design
+        problem = self.problem
         self.weight = in_lanes(self.model.service.weighted(weight))
         self._by_kind = problem.of_kind * np.maximum(self.weight, LEAST_WEIGHT)
         with np.errstate(invalid="ignore"):  # a weight of 0 does not excuse mandatory demand
             self.most = np.fmin(self.weight * self._shortage, np.inf)
-        self._price, self._constant = self.cost.T @ weight, weight @ design.cost.constant / self.model.scale.money
+        self._price, self._constant = self.cost.T @ weight, weight @ self._least_constant / self.model.scale.money
 
     def limit(self, value: Floats) -> None:
         """Lower each value to its weighted shortage cost."""

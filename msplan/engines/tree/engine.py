@@ -6,7 +6,6 @@ from msplan.engines.rounding.engine import offer_relaxed
 from msplan.engines.tuning import FIRST_PLAN_WORK, NEARLY, REPORT_WORK, ROUND_AT
 from msplan.model.model import Prices
 from msplan.model.split import rank_region
-from msplan.problem.result import Status
 from msplan.search import kernels
 from msplan.search.run import Run
 from msplan.search.work import UNIT
@@ -28,7 +27,7 @@ def relax_by_tree(run: Run) -> None:
     for error in solver.errors():
         run.progress.iteration += 1
         halt = run.finished(run.serving_seconds())
-        if limits.status is Status.WORK_LIMIT:
+        if limits.is_spent:
             return
         due = error <= bound_at and limits.work - reported > max(REPORT_WORK, 2 * serving)
         if error <= round_at or due or (halt and (best is None or error < best.error)):
