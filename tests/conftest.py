@@ -19,7 +19,7 @@ def check_plan(reference):
     """Hold a result folder against the independent checker that sits beside the reference data."""
 
     def check(instance, result):
-        command = [sys.executable, reference.parent / "tools" / "check_plan.py", instance, result]
+        command = [sys.executable, reference.parent / "oracle" / "check_plan.py", instance, result]
         done = subprocess.run(command, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 

@@ -1,4 +1,4 @@
-"""Seeded random instances of format 3, and their optima by the independent solver."""
+"""Seeded random instances with operations, and their optima by the independent solver."""
 
 import json
 import math
@@ -18,7 +18,7 @@ OPERATIONS = ("periods", "products", "hubs", "prices", "min_served", "operating"
 
 
 def random_operations(seed, operations=None, features=None, independent=False, **size):
-    """An instance with the given operations and features of format 2, or random mixes. It may be infeasible.
+    """An instance with the given operations and planner's features, or random mixes. It may be infeasible.
 
     With `independent`, the tree is stagewise independent. `size` is as for `random_planner`.
     """
@@ -112,7 +112,7 @@ def random_operations(seed, operations=None, features=None, independent=False, *
 
 
 def by_baseline(tools, instance, model="multistage", revise=(), flags=("--gap=1e-8",)):
-    """Its lower bound and its plan's cost, from `tools/baseline.py`. Both are inf if the instance is infeasible."""
+    """Its lower bound and its plan's cost, from `oracle/baseline.py`. Both are inf if the instance is infeasible."""
     with tempfile.TemporaryDirectory() as folder:
         msplan.write_instance(instance, folder)
         words = [sys.executable, tools / "baseline.py", folder, "--model", model, *flags]

@@ -1,6 +1,7 @@
 """Seeded random instances of the planner's model, and that model by its definition and by enumeration."""
 
 import itertools
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,8 @@ from samples import random_tree
 from scipy.optimize import linprog
 
 from msplan import Instance
+from msplan.problem.objections import DOUBTS
+from msplan.problem.undefined import undefined_parts
 
 FEATURES = ("lead", "lifetime", "existing", "sites", "limits", "minimum", "nodes", "discount", "nested")
 MODELS = ("multistage", "two-stage", "adaptive")
@@ -95,7 +98,20 @@ def random_planner(seed, features=None, stages=3, nodes=5, facilities=2, custome
         arrays["build_cost"] += 0.5
         arrays.get("by_node", {}).pop("build_cost", None)
     arrays |= {"discount_rate": rng.choice([0.1, 0.5])} if "discount" in features else {}
-    return Instance.from_arrays(**arrays, risk_measure="nested" if "nested" in features else "stagewise")
+    measure = "nested" if "nested" in features else "stagewise"
+    return defined(Instance.from_arrays(**{"salvage": False} | arrays, risk_measure=measure, meant=DOUBTS))
+
+
+def defined(instance):
+    """The nearest instance that the model does not refuse."""
+    length = np.diff(instance.calendar.years)[0]
+    short = (instance.lead_time > 0) & (2 * instance.lead_time < length)
+    instance = replace(instance, lead_time=np.where(short, np.ceil(length / 2), instance.lead_time))
+    if instance.supply:
+        hub = instance.sites.names[instance.hubs.argmax()]
+        limits = [one._replace(where=one.where or hub) if one.of == "reserve" else one for one in instance.limits]
+        instance = replace(instance, limits=tuple(limits))
+    return replace(instance, salvage=False) if any(undefined_parts(instance)) else instance
 
 
 def _tree(rng, stages, nodes, independent):
@@ -156,12 +172,16 @@ def at_node(instance, node, ordered, is_open):
         amount = amount + (limit.of == "spend") * opened @ (sites.opening_cost * instance.sites_within(limit))
         holds &= (limit.min - 1e-9 <= amount) & (amount <= limit.max + 1e-9)
     years = np.clip(tree.stages - t - instance.lead_time, 0, instance.lifetime)
-    share = np.where(instance.salvage & (instance.lifetime < np.inf), years / instance.lifetime, 1)
-    return (
-        units,
-        units @ upkeep + orders @ (price * share) + opened @ sites.opening_cost + now @ sites.fixed_cost,
-        holds,
-    )
+    once = orders @ (price * _share(instance, years, instance.lifetime))
+    once = once + opened @ sites.opening_cost * _share(instance, tree.stages - t, np.inf)
+    return units, units @ upkeep + once + now @ sites.fixed_cost, holds
+
+
+def _share(instance, years, life):
+    if not instance.salvage:
+        return 1
+    factor = 1 / (1 + instance.discount_rate)
+    return (1 - factor**years) / (1 - factor**life) if factor < 1 else np.where(life < np.inf, years / life, 1)
 
 
 def objective(instance, cost):
@@ -220,7 +240,7 @@ def brute_force(instance, model, revise=(), most=2):
 
 def assert_plan(result):
     """Check the plan and its cost against the definition."""
-    instance, (ordered, units, is_open), flows = result.instance, result.plan.schedule, result.plan.flows
+    instance, (ordered, units, is_open, _), flows = result.instance, result.plan.schedule, result.plan.flows
     tree, optional, costs = instance.tree, np.isfinite(instance.shortage_cost), []
     dense = np.zeros((len(tree), *instance.cost.shape[1:]))
     np.add.at(dense, (flows.node, flows.facility, flows.customer), flows.amount)

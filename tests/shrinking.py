@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 from operations import OPERATIONS, random_operations
-from planner import FEATURES
+from planner import FEATURES, defined
 
 from msplan.problem.rules import Limit
 
-SHRINKING = ("years", "annuity", "removal", "closing", "opened", "open", "reserve", "since", "times")
+SHRINKING = ("years", "annuity", "removal", "closing", "opened", "open", "reserve", "since", "times", "fees", "zones")
 NEEDS = {"years": ["discount"], "annuity": ["lifetime", "discount"], "removal": ["existing"]}
-NEEDS |= {"closing": ["sites", "existing"], "open": ["sites", "existing"]}
+NEEDS |= {"fees": ["existing", "lifetime"], "closing": ["sites", "existing"], "open": ["sites", "existing"]}
 
 
 def random_shrinking(seed, used=None, independent=False, beside=None, operations=(), **size):
-    """With the given parts of SHRINKING `beside` the given features of format 2, or random mixes of everything."""
+    """With the given parts of SHRINKING `beside` the given planner's features, or random mixes of everything."""
     rng = np.random.default_rng([seed, 20])
     used = (
         [name for name in SHRINKING if rng.random() < (0.6 if name in SHRINKING[:4] else 0.25)]
@@ -44,8 +44,8 @@ def random_shrinking(seed, used=None, independent=False, beside=None, operations
             for row in base.existing
         )  # fmt: skip
     if "annuity" in used:
-        data["salvage"] = "annuity"
-    if "removal" in used or ("closing" in used and rng.random() < 0.8):
+        data["salvage"] = True
+    if "removal" in used or "fees" in used or ("closing" in used and rng.random() < 0.8):
         data["removal_cost"] = sometimes(
             rng.uniform(-1, 0.5, count) * base.build_cost.min(0) * rng.choice([0.3, 1, 2]), np.inf, 0.85
         )
@@ -53,6 +53,11 @@ def random_shrinking(seed, used=None, independent=False, beside=None, operations
     if "closing" in used:
         data["closing_cost"] = sometimes(rng.uniform(-1, 3, count).clip(0), np.inf, 0.85)[site]
         data["fixed_cost"] = base.fixed_cost * rng.choice([1, 3])
+    if "fees" in used:  # which differ by stage, and bar removals at some
+        factor = rng.uniform(0.2, 1.5, (tree.stages, count))
+        data["removal_cost"] = np.where(rng.random(factor.shape) < 0.8, factor * data["removal_cost"], np.inf)[
+            tree.stage
+        ]
 
     limits, columns = list(base.limits), dict(base.columns)
     places = ["", "", *base.sites.names, *filter(None, base.group)]
@@ -73,6 +78,14 @@ def random_shrinking(seed, used=None, independent=False, beside=None, operations
         limits.append(
             Limit("margin", "reserve", "", stages[rng.integers(1, len(stages))], rng.choice([-0.3, 0.15, 0.5]))
         )
+    if "zones" in used:
+        data["group"] = ("g", *rng.choice(["g", ""], count - 1).tolist())
+        data["customer_group"] = ("north", *rng.choice(["g", "north", ""], len(base.customers) - 1).tolist())
+        most = np.inf if rng.random() < 0.7 else 4.5
+        limits.append(
+            Limit("local", "reserve", "g", stages[rng.integers(3, len(stages))], rng.uniform(-0.8, 0.2), most)
+        )
+        limits.append(Limit("near", "served_share", "north", tree.stages, rng.uniform(0.2, 0.9)))
     if "since" in used:
         of = str(rng.choice(["spend", "ordered", "opened"]))
         add(of, 1, {"spend": 6 * units, "ordered": units}.get(of, 1), since=int(rng.integers(1, tree.stages + 1)))
@@ -82,6 +95,7 @@ def random_shrinking(seed, used=None, independent=False, beside=None, operations
         columns["mix"] = figures[site] if of in ("spend", "open") else figures
         add(of, rng.choice([-1, 0, 1]), rng.choice([0, 1, 5]), times="mix")
     instance = replace(base, limits=tuple(limits), columns=tuple(columns.items()), **data)
+    instance = defined(instance)
     # The baseline needs max_units where it matters whether a site is open.
     owned, limited = instance.owned_units.max(0), instance.sites.decided[site] | instance.resells_at_a_gain
     most = np.maximum(base.max_units + owned - base.owned_units.max(0), owned)
@@ -111,4 +125,4 @@ def paired_sites(seed, used=None, lead_times=(0, 1), **size):
         limits += [Limit(f"on {name}", of, name, stage, **side)] * (rng.random() < 0.7)
     data = {"closing_cost": base.values("closing_cost")[first], "lead_time": rng.choice(lead_times, count) * 1.0}
     most = np.minimum(base.max_units, base.owned_units.max(0) + 6)
-    return replace(base, site=site, limits=tuple(limits), max_units=most, **shared, **data)
+    return defined(replace(base, site=site, limits=tuple(limits), max_units=most, **shared, **data))

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from operations import by_baseline
-from planner import FEATURES, MODELS, assert_plan, model_options, random_planner
+from planner import FEATURES, MODELS, assert_plan, defined, model_options, random_planner
 
 import msplan
 from msplan.problem.errors import NoPlanError
@@ -56,7 +56,7 @@ def _network(rng, large):
         instance = replace(instance, lead_time=rng.choice([0, 1, 1, 2, stages, stages + 2], facilities))
     if np.isfinite(instance.lifetime).any():
         instance = replace(instance, lifetime=rng.choice([1, 2, 3, np.inf], facilities))
-    return instance
+    return defined(instance)
 
 
 def outcome(instance, method, **options):
@@ -100,6 +100,6 @@ if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:])):
         faulthandler.dump_traceback_later(300, exit=True)
         started, large = time.monotonic(), seed % 5 == 0
-        found = outcomes(seed, large, 1.0 if large else 0.25, Path(os.environ["MSPLAN_REFERENCE"]).parent / "tools")
+        found = outcomes(seed, large, 1.0 if large else 0.25, Path(os.environ["MSPLAN_REFERENCE"]).parent / "oracle")
         print(json.dumps({"seed": seed, "seconds": round(time.monotonic() - started, 1)} | found), flush=True)
         assert_agreement(found)

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.problem.arrays import Floats, Ints, sum_by
-from msplan.problem.instance import Instance
 from msplan.problem.plan import limited_flow
 from msplan.problem.result import Result
 from msplan.problem.rules import ON_DESIGN, ON_SITES, Limit
-from msplan.problem.schedule import limit_terms, limited_amount, limited_sum
+from msplan.problem.tallies import given_sides, limited_amount, limited_sum, tally
 from msplan.problem.tolerance import LINKED, TOLERANCE
 
 NEAR = 0.005  # whole units rarely let a plan meet a limit on flows exactly, so within this share it counts as binding
@@ -27,44 +26,45 @@ class Binding(NamedTuple):
 def binding(result: Result) -> list[Binding]:
     instance, tree, found = result.instance, result.instance.tree, []
     for limit in instance.limits:
-        nodes, amount, noise = counted_by(result, limit)
-        steps = _steps(instance, limit, nodes) if limit.of in ON_DESIGN else NEAR * np.abs(amount)[:, None]
-        step, mixed = steps.max(1) * (1 - TOLERANCE), bool(np.ptp(steps, axis=1).any())
-        for above, room in ((True, limit.max - amount), (False, amount - floor_of(limit))):
-            tight = nodes[(room < step) | (room <= noise)]
+        for side in given_sides(limit):
+            nodes, amount, noise, steps = _rows(result, limit, side)
+            room = limit.max - amount if side == "max" else amount - floor_of(limit)
+            tight = np.unique(nodes[(room < steps.max(1) * (1 - TOLERANCE)) | (room <= noise)])
             if (chance := sum_by(tree.stage[tight], tree.probability[tight], tree.stages)).any():
-                found.append(Binding(limit, above, mixed, chance))
+                found.append(Binding(limit, side == "max", bool(np.ptp(steps, axis=1).any()), chance))
     return found
 
 
 def counted_by(result: Result, limit: Limit) -> tuple[Ints, Floats, Floats]:
-    """The nodes at which a limit counts anything, what it counts there, and the rounding error of that."""
-    instance, nodes = result.instance, result.instance.nodes_of(limit)
+    """The nodes at which a limit counts anything, what it counts there, and the rounding error of that.
+
+    A reserve with a min counts what it has in its tightest period.
+    """
+    nodes, amount, noise, _ = _rows(result, limit, "min" if np.isfinite(limit.min) else "max")
+    order = np.lexsort((amount, nodes))
+    least = order[np.diff(nodes[order], prepend=-1) > 0]
+    return nodes[least], amount[least], noise[least]
+
+
+def _rows(result: Result, limit: Limit, side: str) -> tuple[Ints, Floats, Floats, Floats]:
+    """For each row of one side: its node, its amount, the rounding error, and the steps (rows, kinds) of the amount."""
+    instance, schedule = result.instance, result.plan.schedule
     if limit.of in ON_DESIGN:
-        amount = limited_amount(instance, result.plan.schedule, limit)
-        noise = (
-            TOLERANCE * limited_sum(instance, result.plan.schedule, limit, gross=True) / _whole(instance, limit, nodes)
-        )
+        rows = tally(instance, limit, side)
+        nodes, amount = rows.node, limited_amount(instance, schedule, limit, rows)
+        whole = np.where(rows.load > 0, rows.load, np.nan)
+        noise = TOLERANCE * limited_sum(instance, schedule, limit, rows, gross=True) / whole
+        if limit.of in ON_SITES:
+            steps = np.full((len(nodes), 1), abs(rows.by_site).max())
+        else:
+            steps = abs(rows.by_unit[:, instance.covered_by(limit)]) / whole[:, None]
     else:
-        amount = limited_flow(instance, result.plan.flows, limit)
+        nodes, amount = instance.nodes_of(limit), limited_flow(instance, result.plan.flows, limit)
         gross = instance.total_demand[nodes] * np.abs(instance.weights_of(limit)).max() if limit.of == "served" else 1
         noise = LINKED * np.maximum(gross, np.abs(amount))
+        steps = NEAR * np.where(np.abs(amount) > noise, np.abs(amount), 0.0)[:, None]
     known = np.isfinite(amount)
-    return nodes[known], np.where(np.abs(amount) > noise, amount, 0.0)[known], noise[known]
-
-
-def _steps(instance: Instance, limit: Limit, nodes: Ints) -> Floats:
-    """How far one more of each kind of unit, or one more site, moves a limit on the design; (nodes, kinds)."""
-    by_unit, by_site = limit_terms(instance, limit)
-    if limit.of in ON_SITES:
-        return np.full((len(nodes), 1), abs(by_site).max())
-    return abs(by_unit[np.ix_(nodes, instance.covered_by(limit))]) / _whole(instance, limit, nodes)[:, None]
-
-
-def _whole(instance: Instance, limit: Limit, nodes: Ints) -> Floats:
-    """What a reserve is a share of, and else 1."""
-    load = instance.peak_load[nodes] if limit.of == "reserve" else np.ones(len(nodes))
-    return np.where(load > 0, load, np.nan)
+    return nodes[known], np.where(np.abs(amount) > noise, amount, 0.0)[known], noise[known], steps[known]
 
 
 def floor_of(limit: Limit) -> float:

@@ -9,10 +9,12 @@ import numpy as np
 
 from msplan.analysis.commitments import Today, keeping_open, on_order
 from msplan.analysis.pins import with_pins, writable
-from msplan.problem.arrays import Floats
+from msplan.problem.arrays import Bools, Floats
+from msplan.problem.charges import due_on_closing
 from msplan.problem.instance import Instance
 from msplan.problem.rules import Existing, Limit
-from msplan.problem.schedule import Schedule, limited_sum, removable_units
+from msplan.problem.schedule import Schedule, removable_units
+from msplan.problem.tallies import used_today
 from msplan.problem.tolerance import TOLERANCE
 
 DIGITS = 14  # of a limit, which survive a subtraction
@@ -22,7 +24,7 @@ def carried_data(instance: Instance, schedule: Schedule) -> dict[str, Any]:
     """The fields of the instance one stage on. `with_carried_rules` adds what they cannot state."""
     today, sites = Today.of(instance, schedule), instance.sites
     closed = today.closed[sites.of_facility]
-    initial, rows = _less_removals(instance, today.removed)
+    initial, rows = _less_removals(instance, schedule.removed[0])
     rows = [
         row for row in _one_stage_on(instance, rows + on_order(instance, today.ordered)) if not closed[row.facility]
     ]
@@ -32,6 +34,7 @@ def carried_data(instance: Instance, schedule: Schedule) -> dict[str, Any]:
     return {
         "initial_units": initial,
         "existing": (*rows, *keeping_open(instance, bare)),
+        "opening_due": _opening_due(instance, schedule)[sites.of_facility],
         "max_units": np.where(closed, 0, instance.max_units),
         "limits": limits,
         "columns": tuple((name, own) for name, own in instance.columns if any(one.times == name for one in limits)),
@@ -51,8 +54,9 @@ def with_carried_rules(instance: Instance, schedule: Schedule, later: Instance) 
     today, names, most = Today.of(instance, schedule), instance.facilities, later.owned_units.max(0)
     closed = (instance.sites.names[s] for s in np.flatnonzero(today.closed))
     pins = [Limit(f"{site} has closed", "open", site, max=0.0) for site in closed]
-    removable = removable_units(instance, schedule.ordered)[1] - today.removed  # alike at all nodes of the stage
-    for i in np.flatnonzero(instance.removes & (removable < later.lasting_units[0])):
+    left = removable_units(instance, schedule.ordered)[1:2] - schedule.removed[0]  # alike at all nodes of the stage
+    removable = instance.vintages.by_facility(left * instance.vintages.alive[1], len(names))[0]
+    for i in np.flatnonzero(_removes_at_once(later) & (removable < later.owned_units[0])):
         staying = float(later.owned_units[0, i] - removable[i])
         pins.append(Limit(f"just arrived at {names[i]}", "units", names[i], 1, staying))
     for i in np.flatnonzero(most > later.max_units):
@@ -61,20 +65,39 @@ def with_carried_rules(instance: Instance, schedule: Schedule, later: Instance) 
     return replace(later, max_units=np.maximum(later.max_units, most), limits=writable(later.limits))
 
 
+def _removes_at_once(instance: Instance) -> Bools:
+    return np.isfinite(instance.values("removal_cost")[0])
+
+
+def _opening_due(instance: Instance, schedule: Schedule) -> Floats:
+    """For the open sites that may yet close, in the money of the next stage."""
+    return due_on_closing(instance)[1] * schedule.open[0] * instance.sites.closable
+
+
 def _less_removals(instance: Instance, removed: Floats) -> tuple[Floats, list[Existing]]:
-    """The initial and existing units. Of those that could have been removed, the ones that would retire first were."""
-    rows, left, emptied = list(instance.existing), removed.copy(), set()
-    for k in sorted(range(len(rows)), key=lambda k: rows[k].last_year or rows[k].last_stage or math.inf):
-        taken = float(min(rows[k].units, left[rows[k].facility]))
-        if taken and rows[k].span(instance.calendar) == slice(0, instance.tree.stages):
-            left[rows[k].facility] -= taken
-            rows[k] = rows[k]._replace(units=rows[k].units - taken)
-            emptied |= set() if rows[k].units else {k}
-    return instance.initial_units - left, [row for k, row in enumerate(rows) if k not in emptied]
+    """The initial and existing units, less those `removed` of each vintage. In it, what would retire first went."""
+    initial, rows, vintages = instance.initial_units.copy(), dict(enumerate(instance.existing)), instance.vintages
+    for v in np.flatnonzero(removed).tolist():
+        left, span = float(removed[v]), slice(0, int(vintages.last[v]) + 1)
+        for k in sorted(rows, key=lambda k: rows[k].last_year or rows[k].last_stage or math.inf):
+            row = rows[k]
+            belongs = (row.facility, row.due, row.span(instance.calendar)) == (
+                vintages.facility[v],
+                vintages.due[v],
+                span,
+            )
+            if belongs and (taken := min(row.units, left)):
+                left -= taken
+                rows[k] = row._replace(units=row.units - taken)
+                if taken == row.units:
+                    del rows[k]
+        initial[vintages.facility[v]] -= left
+    return initial, list(rows.values())
 
 
 def _one_stage_on(instance: Instance, rows: list[Existing]) -> Iterator[Existing]:
     for row in rows:
+        row = row._replace(due=float(row.due / instance.discount[1]))
         if not row.is_dated and row.last_stage != 1:
             yield row._replace(
                 first_stage=max(row.first_stage - 1, 1), last_stage=row.last_stage and row.last_stage - 1
@@ -88,7 +111,7 @@ def _left_of(instance: Instance, schedule: Schedule, limit: Limit) -> Limit:
     later = limit._replace(stage=limit.stage and limit.stage - 1, since=limit.since and max(limit.since - 1, 1))
     if limit.since != 1:
         return later
-    used = float(limited_sum(instance, schedule, limit._replace(stage=1))[0])
+    used = used_today(instance, schedule, limit)
     low, high = _less(limit.min, used), _less(limit.max, used)
     return later._replace(min=low if limit.times or low > 0 else -np.inf, max=high if limit.times else max(high, 0.0))
 

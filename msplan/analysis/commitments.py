@@ -9,17 +9,18 @@ from msplan.analysis.pins import with_pins
 from msplan.analysis.transplant import OF_THE_FLOWS
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.calendar import LATEST_YEAR
+from msplan.problem.completion import recast
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
-from msplan.problem.rules import EVENTS, ON_FLOWS, Existing, Limit
+from msplan.problem.rules import EVENTS, ON_FLOWS, ON_UNITS, Existing, Limit
 from msplan.problem.schedule import (
     Schedule,
-    limited_amount,
     newly_closed,
     newly_open,
     removed_units,
-    schedule_from_orders,
+    schedule_of,
 )
+from msplan.problem.tallies import used_today
 from msplan.problem.tolerance import TOLERANCE
 
 KEPT = "today's decisions"  # names the limits that hold them
@@ -75,15 +76,22 @@ def changes_today(own: Result, base: Result) -> list[str]:
 
 def on_order(instance: Instance, ordered: Floats) -> list[Existing]:
     """`ordered` has the first stage's orders; (facilities,). The rows have years if the stages have."""
-    first = instance.lead_time + (instance.stage_years[0] if instance.stage_years else 1)
-    last, rows = first + instance.lifetime - 1, []
+    years, rows = instance.calendar.years, []
     for i in np.flatnonzero(ordered).tolist():
-        row, start = Existing(i, float(ordered[i])), int(first[i])
+        first = min(int(instance.arrival[0, i]), instance.tree.stages - 1)
+        row = Existing(i, float(ordered[i]), due=float(instance.order_price.rest[0, i] * instance.removes[i]))
         if instance.stage_years:
-            rows.append(row._replace(first_year=start, last_year=int(last[i]) if last[i] <= LATEST_YEAR else None))
+            last = max(years[first] + instance.lifetime[i], years[first + 1]) - 1
+            arrives = int(years[0] + instance.lead_time[i])
+            rows.append(row._replace(first_year=arrives, last_year=int(last) if last <= LATEST_YEAR else None))
         else:
-            rows.append(row._replace(first_stage=start, last_stage=int(last[i]) if last[i] < np.inf else None))
+            last = first + instance.lifetime[i]
+            rows.append(row._replace(first_stage=first + 1, last_stage=int(last) if last < np.inf else None))
     return rows
+
+
+def _removable_today(instance: Instance) -> Floats:
+    return instance.owned_units[0] * np.isfinite(instance.values("removal_cost")[0])
 
 
 def keeping(instance: Instance, today: Today) -> tuple[Instance | None, Floats]:
@@ -91,11 +99,12 @@ def keeping(instance: Instance, today: Today) -> tuple[Instance | None, Floats]:
 
     Units on order make the easier problem, but would hide those orders from any rule that `_committed` does not know.
     """
-    if today.removed.any() and (today.removed > instance.lasting_units[0] * instance.removes).any():
+    if (today.removed > _removable_today(instance)).any():
         return None, today.ordered
     if (today.closed & ~instance.sites.closable).any():
         return None, today.ordered
-    known = all(limit.format == 2 or limit.of in OF_A_STATE for limit in instance.limits)
+    plain = [limit.of in ON_UNITS and not (limit.times or limit.since) for limit in instance.limits]
+    known = all(flag or limit.of in OF_A_STATE for flag, limit in zip(plain, instance.limits, strict=True))
     if known and set(dict(instance.further)) <= OF_THE_FLOWS:
         return _committed(instance, today), 0 * today.ordered
     return _pinned(instance, today), today.ordered
@@ -109,7 +118,7 @@ def _pinned(instance: Instance, today: Today) -> Instance:
     pins = [Limit(KEPT, "ordered", stage=1, max=float(today.ordered.sum()))]
     for of, places, counts, chosen in (
         ("ordered", names, today.ordered, today.ordered > 0),
-        ("units", names, units, instance.removes & (instance.lasting_units[0] > 0)),
+        ("units", names, units, _removable_today(instance) > 0),
         ("open", sites.names, is_open, sites.undecided | sites.closable),
     ):
         pins += [Limit(KEPT, of, places[k], 1, float(counts[k]), float(counts[k])) for k in np.flatnonzero(chosen)]
@@ -124,7 +133,7 @@ def _committed(instance: Instance, today: Today) -> Instance | None:
     sites, ordered = instance.sites, today.ordered
     later = np.zeros((len(instance.tree) - 1, len(ordered)))
     is_open = np.tile(1.0 * (sites.already_open | today.opened), (len(instance.tree), 1))
-    alone = schedule_from_orders(instance, np.vstack([ordered, later]), is_open)
+    alone = schedule_of(instance, np.vstack([ordered, later]), is_open)
     if (alone.units > instance.max_units).any() or ordered[instance.arrival[0] == instance.tree.stages].any():
         return None
     limits = [Limit(KEPT, "ordered", stage=1, max=0.0)]
@@ -134,7 +143,7 @@ def _committed(instance: Instance, today: Today) -> Instance | None:
         if limit.of not in EVENTS or limit.stage not in (None, 1):
             limits.append(limit)
             continue
-        used = float(limited_amount(instance, alone, limit)[0])
+        used = used_today(instance, alone, limit)
         if not limit.min * (1 - TOLERANCE) <= used <= limit.max * (1 + TOLERANCE):
             return None
         limits += [limit._replace(stage=t) for t in range(2, instance.tree.stages + 1) if limit.stage is None]
@@ -150,5 +159,4 @@ def keeping_open(instance: Instance, sites: Bools) -> list[Existing]:
 
 def restated(instance: Instance, schedule: Schedule, other: Instance, first_orders: Floats) -> Schedule:
     """A schedule of `instance` as one of `other`, with the same decisions but for these first orders."""
-    ordered, removed = np.vstack([first_orders, schedule.ordered[1:]]), removed_units(instance, schedule)
-    return schedule_from_orders(other, ordered, schedule.open, removed * other.removes)
+    return recast(schedule, instance, other, np.vstack([first_orders, schedule.ordered[1:]]))

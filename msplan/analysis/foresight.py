@@ -25,7 +25,7 @@ from msplan.workers import Workers
 FAN_FLOWS = 8_000_000  # scenarios are solved in groups of about this many flows
 FEW_SCENARIOS = 64  # up to which a gap left by rounding is closed scenario by scenario
 MOST_SCENARIOS = 1024  # where each needs a solve of its own
-# What `_fan` may move by a stage: these extensions, and of the data of format 3 only those of the flows.
+# What `_fan` may move by a stage: these extensions, and of the further data only those of the flows.
 TIMELESS = {
     "groups",
     "nested risk",

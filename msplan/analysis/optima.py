@@ -59,7 +59,7 @@ def rounding(outcome: Result | NoPlan) -> float:
     """The money that is lost in rounding. A profit is what is left of the revenue, and only as exact as that."""
     instance, figure = outcome.instance, outcome.objective if isinstance(outcome, Result) else outcome.lower_bound
     size = abs(figure) if math.isfinite(figure) else 0.0
-    size += float(np.maximum(-instance.values("removal_cost"), 0) @ instance.lasting_units[-1])
+    size += float(instance.best_resale.max(0) @ instance.owned_units.max(0))
     if instance.uses("price"):
         income = instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
         size += float(instance.tree.probability @ (income * instance.calendar.yearly[instance.tree.stage]))

@@ -13,11 +13,12 @@ from msplan.analysis.rolling import nearest_child, one_stage_on
 from msplan.analysis.shapes import levels_tell_all, spread
 from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints
+from msplan.problem.completion import schedule_from_counts
 from msplan.problem.instance import Instance
 from msplan.problem.plan import usable_capacity
 from msplan.problem.result import Result
 from msplan.problem.rules import Limit
-from msplan.problem.schedule import Schedule, capacity_cost
+from msplan.problem.schedule import Schedule, capacity_cost, removed_units
 from msplan.problem.start import Start
 from msplan.runtime.log import SILENCE
 from msplan.runtime.options import Options
@@ -76,8 +77,10 @@ def _along(result: Result, demand: Floats, given: Ints, bound: bool, options: Op
     needs = spread(instance, given, demand)
     for t in range(1, len(demand)):
         child = int(np.searchsorted(origin, given[t])) if bound else nearest_child(instance, demand[t])
+        removed = removed_units(instance, schedule)
         instance, kept = one_stage_on(instance, schedule, child, needs[t])
-        schedule, origin = schedule.at(kept), origin[kept]
+        rest, origin = schedule.at(kept), origin[kept]
+        schedule = schedule_from_counts(instance, rest.ordered, removed[kept], rest.units)._replace(open=rest.open)
         if sunk_stages(instance) < instance.tree.stages or instance.shrinks:  # or else nothing is left to decide
             revise = tuple(stage - t for stage in result.revise if stage - t > 1)
             model = "two-stage" if result.model == "adaptive" and not revise else result.model

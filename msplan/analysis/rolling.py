@@ -10,6 +10,7 @@ from msplan.analysis.paths import distances
 from msplan.analysis.reach import without_lost_limits
 from msplan.analysis.shapes import spread
 from msplan.analysis.transplant import transplanted
+from msplan.io.migration import as_it_is_now
 from msplan.io.observed import observed_demand
 from msplan.io.wording import quoted, suggestion
 from msplan.model import features
@@ -17,11 +18,12 @@ from msplan.problem.arrays import Floats, Ints, ratio
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.levels import levels
+from msplan.problem.objections import vouched
 from msplan.problem.result import Result
 from msplan.problem.schedule import Schedule
 from msplan.problem.schema import LARGEST
 from msplan.problem.tree import Tree
-from msplan.problem.words import listing, rounded
+from msplan.problem.words import counted, listing, rounded
 
 if TYPE_CHECKING:
     from msplan.io.tables.text import TableLike
@@ -30,7 +32,11 @@ FAR, NEAR = 3.0, 1.5  # a level so many times off every branch's, and so near to
 
 
 def advance(
-    result: Result, to: str | None = None, *, demand: "TableLike | Mapping[Any, Any] | None" = None
+    result: Result,
+    to: str | None = None,
+    *,
+    demand: "TableLike | Mapping[Any, Any] | None" = None,
+    to_the_end: bool = False,
 ) -> Instance:
     """The instance one stage on, in which what the plan orders, removes, opens and closes first is done.
 
@@ -39,14 +45,18 @@ def advance(
     With products, a table has a `product` column, and a mapping has the keys (customer, product). With periods, a
     demand without a period is a level, as in demand.csv, and not the total over the periods. A limit that it puts out
     of reach before any order can arrive is dropped there, which the new instance's `notes` say.
+    A tree that would end before any order could arrive is refused, unless it may go `to_the_end`.
     """
     if not isinstance(result, Result):
         raise InputError(f"advance needs a Result, not a {type(result).__name__}; read_result reads a folder.")
-    instance, tree = result.instance, result.instance.tree
+    instance, schedule = as_it_is_now(result.instance, result.plan.schedule)
+    tree = instance.tree
     if (to is None) == (demand is None):
         raise InputError("advance needs either the node to go to, or the demand that came.")
     if tree.stages < 2:
         raise InputError("the tree has only one stage, so there is no next one. Fit a new tree with msplan fit.")
+    if not to_the_end:
+        _refuse_the_end(instance)
     if demand is not None:
         came = observed_demand(demand, instance)
         by_period = came.ndim == 3
@@ -54,13 +64,26 @@ def advance(
             _refuse_a_total(instance, float(came.sum()))
         child = nearest_child(instance, levels(instance, came[None])[0] if by_period else came)
         needs = came if by_period else spread(instance, np.array([child]), came)[0]
-        return without_lost_limits(one_stage_on(instance, result.plan.schedule, child, needs)[0])
+        return vouched(without_lost_limits(one_stage_on(instance, schedule, child, needs)[0]))
     children = [name.strip() for name in tree.nodes[tree.levels[1]]]
     if (name := str(to).strip()) not in children:
         hint = suggestion(name, children) * (name not in tree.nodes)
         choices = listing(list(map(quoted, children)))
         raise InputError(f"{quoted(name)} is not a node of the next stage, which has {choices}.{hint}")
-    return one_stage_on(instance, result.plan.schedule, 1 + children.index(name))[0]
+    return vouched(one_stage_on(instance, schedule, 1 + children.index(name))[0])
+
+
+def _refuse_the_end(instance: Instance) -> None:
+    """The next plan would order nothing, only because its tree ends."""
+    stages = instance.tree.stages
+    in_time = (instance.arrival[:2] < stages) & (instance.max_units > 0)
+    if in_time[0].any() and not in_time[1].any():
+        raise InputError(
+            f"no order could arrive within the {counted(stages - 1, 'stage')} that would be left, so the next plan "
+            "would order nothing, whatever demand is to come. The tree must be extended: advance with --to-the-end "
+            "(to_the_end=True in Python), and then give the new instance more stages with msplan fit or msplan tree, "
+            "or in its tree.csv and demand.csv."
+        )
 
 
 def _refuse_a_total(instance: Instance, given: float) -> None:

@@ -12,8 +12,17 @@ from msplan.problem.instance import Instance
 from msplan.problem.routes import Routes
 from msplan.problem.tree import Tree
 
-# The data of format 3 that are known to bear only on the flows inside a stage.
-OF_THE_FLOWS = {"duration", "demand_factor", "load", "price", "operating_cost", "availability", "min_served"}
+# The data that are known to bear only on the flows inside a stage.
+OF_THE_FLOWS = {
+    "duration",
+    "demand_factor",
+    "load",
+    "price",
+    "operating_cost",
+    "availability",
+    "usual_availability",
+    "min_served",
+}
 
 
 def transplanted(
@@ -39,6 +48,8 @@ def transplanted(
     # A hub that is left without a supply route would turn into a source, but it has nothing to pass on.
     if (dry := (instance.hubs & ~new.hubs)[instance.sites.of_facility]).any():
         idle: dict[str, Any] = {"availability": new.values("availability") * ~dry}
+        if new.uses("usual_availability"):
+            idle["usual_availability"] = np.where(dry, 0, new.values("usual_availability"))
         return replace(new, **idle)
     return new
 

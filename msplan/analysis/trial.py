@@ -13,7 +13,7 @@ from msplan.problem.arrays import Bools, Floats
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows, service_cost, unmet_needs
 from msplan.problem.rules import Limit
-from msplan.problem.schedule import limit_edge, limit_terms
+from msplan.problem.tallies import SIDES, tally
 from msplan.problem.tolerance import CANCELLING, LINKED, TOLERANCE
 from msplan.solvers.transport import Transport
 from msplan.workers import Workers
@@ -49,11 +49,12 @@ def try_units(instance: Instance, units: Floats, workers: Workers, noise: float 
 
 def missed_reserve(instance: Instance, units: Floats, limit: Limit, side: str) -> Bools:
     """The nodes at which these units break the min or the max of a reserve."""
-    nodes, missed = instance.nodes_of(limit), np.zeros(len(instance.tree), bool)
+    missed = np.zeros(len(instance.tree), bool)
     if np.isfinite(getattr(limit, side)):
-        terms, edge = (units * limit_terms(instance, limit)[0])[nodes], limit_edge(instance, limit, side)
-        excess = (terms.sum(1) - edge) * (1 if side == "max" else -1)
-        missed[nodes] = excess > TOLERANCE * abs(edge) + CANCELLING * abs(terms).sum(1)
+        rows = tally(instance, limit, side)
+        terms = units[rows.node] * rows.by_unit
+        excess = SIDES[side] * (rows.edge - terms.sum(1))
+        missed[rows.node[excess > TOLERANCE * abs(rows.edge) + CANCELLING * abs(terms).sum(1)]] = True
     return missed
 
 

@@ -18,12 +18,13 @@ from msplan.model.fixed import Fixed
 from msplan.model.model import build_model, build_service
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.check import schedule_fault
+from msplan.problem.completion import schedule_from_orders
 from msplan.problem.errors import InfeasibleError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.objections import refuse_doubtful
 from msplan.problem.plan import price_plan
 from msplan.problem.result import Result, Status, Step, relative_gap
-from msplan.problem.schedule import removed_units, schedule_from_orders
+from msplan.problem.schedule import removed_units
 from msplan.problem.words import some_of
 from msplan.runtime.log import Log, labelled
 from msplan.runtime.options import DEFAULT_GAP, Options

@@ -10,9 +10,10 @@ from msplan.io.orders import HEADINGS, Orders, read_orders
 from msplan.io.tables.table import Table
 from msplan.io.tables.text import given_table
 from msplan.problem.arrays import Bools, Floats
+from msplan.problem.completion import removals_for, schedule_from_counts, schedule_from_orders, schedule_from_units
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
-from msplan.problem.schedule import Schedule, added_units, removed_units, schedule_from_orders, schedule_from_units
+from msplan.problem.schedule import Schedule, added_units
 
 
 class Layout(NamedTuple):
@@ -54,6 +55,7 @@ def _as_frame(table: Table) -> Any:
     import pandas as pd
 
     table.expect(("node", "facility", "units"), ("stage", "added", "ordered", "retired", "removed"), text=("stage",))
+    table.refuse_objections()
     counts = {name: table.numbers(name) for name in ("units", "added", "ordered", "removed") if name in table}
     return pd.DataFrame({name: list(table.cells(name)) for name in ("node", "facility")} | counts)
 
@@ -81,11 +83,13 @@ def _from_table(instance: Instance, layout: Layout, frame: Any) -> Schedule:
     units = _column(layout, frame, "units")[0]
     if not given:
         return schedule_from_units(instance, units)
-    by_units = schedule_from_units(instance, units + instance.tree.path_sums(removed))._replace(units=units)
+    by_units = schedule_from_units(instance, units, removed)
     ordered = given.get("ordered", by_units.ordered)
     if "removed" not in given:
-        removed = removed_units(instance, by_units._replace(ordered=ordered)).clip(0)
-    by_orders = schedule_from_orders(instance, ordered, removed=removed)
+        removed = removals_for(instance, ordered, units)
+    by_orders = schedule_from_counts(instance, ordered, removed, units)
+    if (units != by_orders.units).any():
+        by_orders = schedule_from_orders(instance, ordered, removed=removed)
     differs = units != by_orders.units
     unsure = differs & instance.removes & ("removed" in given)  # for `added` cannot tell units from removals
     if "ordered" not in given and not unsure.any():

@@ -163,7 +163,11 @@ def solve_on(
             output = stack.enter_context(held_by_first(job, claim))
             saver = Saver(Path(out), output, options.checkpoint_every, options.parquet)
         if options.resume:
-            checkpoint = _checkpoint(job, saver, instance, model, options)
+            found = _checkpoint(job, saver, instance, model, options)
+            if isinstance(found, Start):
+                options = replace(options, starts=[*options.starts, found], resume=False)
+            else:
+                checkpoint = found
         log.introduce(instance)
         workers = stack.enter_context(job.workers(ranks, threads))
         share = Share.of_rank(instance, workers) if split and workers else Share.everything(instance)
@@ -234,7 +238,9 @@ def _follow(run: Run, steps: tuple[schedule.Step, ...], saver: Saver | None, che
     run.record(always=True)
 
 
-def _checkpoint(job: World, saver: Saver | None, instance: Instance, model: str, options: Options) -> Checkpoint | None:
+def _checkpoint(
+    job: World, saver: Saver | None, instance: Instance, model: str, options: Options
+) -> Checkpoint | Start | None:
     if saver is None:
         raise InputError("resume needs `out`, the folder that holds the checkpoint.")
     revise = decision_map(instance.tree, model, options.revise).revise

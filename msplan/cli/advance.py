@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table of the demand that came, as in demand.csv: customer and demand",
     )
+    add("--to-the-end", action="store_true", help="go on although no order could arrive in the stages that are left")
     add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")
 
@@ -56,7 +57,7 @@ def _advance(args: argparse.Namespace) -> None:
     place = destination(args.out, parquet=False, force=args.force, inputs=inputs)
     with place.claimed(WITH_PATHS):
         result = read_result(args.plan, read_instance(args.instance))
-        old, new = result.instance, advance(result, args.to, demand=args.demand)
+        old, new = result.instance, advance(result, args.to, demand=args.demand, to_the_end=args.to_the_end)
         with stop_on_signals():
             put_instance(new, place, WITH_PATHS)
     if args.quiet:

@@ -9,8 +9,9 @@ from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Bools, Floats
+from msplan.problem.completion import schedule_from_orders
 from msplan.problem.instance import Instance
-from msplan.problem.schedule import Schedule, schedule_from_orders
+from msplan.problem.schedule import Schedule
 
 HEADINGS = ("facility", "ordered")
 COUNTS = ("ordered", "removed", "opened", "closed")
@@ -32,6 +33,7 @@ def read_orders(table: Table, instance: Instance) -> Orders:
     table.expect(needed, (when, "node", *COUNTS[len(needed) - 1 :], "added", "retired"), text=(when, "node"))
     facility, node = table.lookup("facility", instance.facilities, HOME), table.lookup("node", tree.nodes, HOME, -1)
     stage = Stages(tree.stages, instance.stage_names, instance.stage_years).of_rows(table, when) - 1
+    table.refuse_objections()
     for row in np.flatnonzero((node >= 0) & (stage >= 0) & (stage != tree.stage[node]))[:1]:
         cause = f"node {quoted(tree.nodes[node[row]])} is at stage {tree.stage[node[row]] + 1}, not {stage[row] + 1}."
         raise table.error(int(row), cause)

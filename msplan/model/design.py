@@ -2,8 +2,8 @@
 
 Its variables are the *stock*, an array (decisions, columns) that never falls along a path. The first columns are the
 facilities: their initial units plus all that has been ordered so far. Further columns tell whether a site has opened,
-whether it has closed, and how many units a facility has removed so far. Two affine maps lead from the stock to the
-units in service and to each node's own cost.
+whether it has closed, and how many units of each vintage have been removed so far. Two affine maps lead from the stock
+to the units in service and to each node's own cost.
 """
 
 from collections.abc import Mapping, Sequence
@@ -117,6 +117,8 @@ class Design:
         site, (arrived, expired) = self.site[: self.facilities], self.serving
         waited = np.arange(len(arrived))[:, None] - arrived
         simple = ((waited == waited[0]) & (expired < 0)).all(0) & ((waited[-1] == 0) | (waited[-1] == 1))
+        if self.shrinking:
+            simple &= ~self.shrinking.fading
         ruled = np.isin(site, self.site[self.rows.matrix[self.is_users & self.is_local].indices % len(self.origin)])
         closes, members = self.shrinking.closing >= 0 if self.shrinking else False, np.bincount(site)[site]
         tied = (closes & (members == 1)) | ((members == 2) & (ruled | (self.gate >= 0)))
@@ -165,26 +167,33 @@ class Design:
         flat, arrived, expired = stock.ravel(), self.arrived[nodes], self.expired[nodes]
         constant = self.units.constant.reshape(self.arrived.shape)[nodes]
         if self.shrinking:
-            constant = constant - self.shrinking.removals(stock[self.decisions.of_node[nodes]])
+            own = self.decisions.of_node[nodes]
+            constant = constant - self.shrinking.out_of_service(stock[own], self.decisions.stage[own])
         return constant + np.where(arrived >= 0, flat[arrived], 0) - np.where(expired >= 0, flat[expired], 0)
 
     def increments(self, stock: Floats) -> Floats:
         """What each decision adds to its parent's stock."""
         return stock - np.vstack([self.origin, stock[self.decisions.parent[1:]]])
 
-    def settled(self, stock: Floats) -> Floats:
+    def settled(self, stock: Floats, lean: Floats | None = None) -> Floats:
         """The least stock above the given one that never falls and opens the gates it uses, within its bounds.
 
-        It removes no more than it may, and closes a site only where that stays empty from then on.
+        It removes no more than it may, and closes a site only where that stays empty from then on. With a `lean`
+        (columns,), it first adds that and rounds down, and does so to a facility's removals of all vintages together.
         """
         stock = np.where(self.movable[self.decisions.stage], np.clip(stock, self.origin, self.ceiling), self.origin)
+        wished = stock[:, self.column_kind == REMOVAL]
+        if lean is not None:
+            stock = np.floor(stock + lean)
         if self.given:
             self._follow(*self.given, stock)
         gated = np.flatnonzero(self.gate >= 0)
         np.maximum.at(stock.T, self.gate[gated], np.minimum(stock[:, gated] - self.origin[gated], 1).T)
         stock = self.decisions.along_paths(np.maximum, stock)
         if self.shrinking:
-            self._keep_shrinking_rules(self.shrinking, stock)
+            self._remove(self.shrinking, stock, self.decisions.along_paths(np.maximum, wished), lean)
+            if (closings := self.column_kind == CLOSING).any():
+                stock[:, closings] = np.minimum(stock, self._may_close(self.shrinking, stock))[:, closings]
         return stock
 
     def _follow(self, stages: Bools, added: Floats, stock: Floats) -> None:
@@ -203,12 +212,21 @@ class Design:
         closed = self.settled(closed)
         return closed if self.broken(closed).sum() <= self.broken(stock).sum() else stock
 
-    def _keep_shrinking_rules(self, shrinking: Shrinking, stock: Floats) -> None:
-        removes, closings = shrinking.removal >= 0, self.column_kind == CLOSING
-        most = shrinking.removable(stock, self.origin, self.decisions.stage)
-        stock[:, shrinking.removal[removes]] = np.minimum(shrinking.removals(stock), most)[:, removes]
-        if closings.any():
-            stock[:, closings] = np.minimum(stock, self._may_close(shrinking, stock))[:, closings]
+    def _remove(self, shrinking: Shrinking, stock: Floats, wished: Floats, lean: Floats | None) -> None:
+        """Keep as many units out of service as the `wished` removals do. What one vintage lacks, another gives.
+
+        At a stage that a user has fixed, each facility removes as many as were given, of whichever vintage.
+        """
+        columns, alive = shrinking.columns, shrinking.vintages.alive
+        for stage, level in enumerate(self.decisions.levels if len(columns) else ()):
+            before = stock[self.decisions.parent[level]][:, columns] if stage else np.zeros((1, len(columns)))
+            wish = (wished[level] - before) * alive[stage]
+            fixed = self.given[1][level, columns] if self.given and self.given[0][stage] else None
+            counts = shrinking.by_facility(wish if fixed is None else fixed)
+            if lean is not None:
+                counts, wish = np.floor(counts + lean[shrinking.removal]), wish.round()
+            room = shrinking.room(stock, self.origin, level, before)
+            stock[level, columns] = before + shrinking.spread(counts, room, wish)
 
     def _may_close(self, shrinking: Shrinking, stock: Floats) -> Floats:
         """In the closings' columns, whether the site was open a stage ago and is unused from then on."""

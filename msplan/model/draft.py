@@ -14,8 +14,8 @@ from msplan.model.outline import Outline
 from msplan.model.service import Service
 from msplan.model.shrinking import Shrinking
 from msplan.problem.arrays import Bools, Floats, Ints, ratio
+from msplan.problem.charges import closing_charge
 from msplan.problem.instance import Instance
-from msplan.problem.schedule import irremovable_units
 from msplan.problem.tolerance import CANCELLING, TOLERANCE
 from msplan.workers import Workers
 
@@ -35,43 +35,42 @@ class Draft:
         self.decisions, self.service, self.outline, self._instance = decisions, service, outline, instance
         self._stage, stages, sites = instance.tree.stage, instance.tree.stages, instance.sites
         self._stages, closes = np.arange(stages)[:, None], outline.gated & (outline.closes < stages)
-        masks = np.ones(len(instance.facilities), bool), outline.gated, closes, outline.removes
-        counts = [mask.sum() for mask in masks]
-        self._facilities, gate, closing, self._removal = (
-            np.where(mask, first + np.cumsum(mask) - 1, -1)
-            for mask, first in zip(masks, np.cumsum([0, *counts]), strict=False)
+        vintages, facilities, places = instance.vintages, len(instance.facilities), np.arange(len(sites.names))
+        counts = [facilities, outline.gated.sum(), closes.sum(), len(vintages.facility)]
+        self._facilities, self._gates, closings, self._vintages = np.split(
+            np.arange(sum(counts)), np.cumsum(counts)[:-1]
         )
-        self._gates, self._closings = gate[outline.gated], closing[outline.gated]
+        gate, closing = np.full((2, len(places)), -1)
+        gate[outline.gated], closing[closes] = self._gates, closings
+        self._closings, self._gate_of_site = closing[outline.gated], gate
         self._gate, self._closing = gate[sites.of_facility], closing[sites.of_facility]
-        names = instance.facilities, sites.names, sites.names, instance.facilities
-        self._names = tuple(each[k] for each, mask in zip(names, masks, strict=True) for k in np.flatnonzero(mask))
-        places = sites.of_facility, np.arange(len(sites.names)), np.arange(len(sites.names)), sites.of_facility
-        self._site = np.concatenate([each[mask] for each, mask in zip(places, masks, strict=True)])
-        self._gate_of_site = gate
+        site_names = [sites.names[s] for s in np.r_[places[outline.gated], places[closes]]]
+        self.vintage_names = _vintage_names(instance)
+        self._names = (*instance.facilities, *site_names, *self.vintage_names)
+        self._site = np.r_[
+            sites.of_facility, places[outline.gated], places[closes], sites.of_facility[vintages.facility]
+        ]
         self._kind, given = np.arange(len(COLUMN_KINDS)).repeat(counts), sites.already_open[outline.gated]
         self.origin = np.r_[instance.initial_units, given, np.zeros(sum(counts[2:]))]
         self._count = len(decisions) * len(self.origin)
-        self._last = np.r_[outline.last, np.where(given, -1, stages - 1), np.full(sum(counts[2:]), stages - 1)]
+        self._last = np.r_[outline.last, np.where(given, -1, stages - 1), np.full(counts[2], stages - 1), vintages.last]
 
-        # A unit can be removed if it was owned or had arrived a stage ago, and would still serve at the last stage.
-        self._lasting = instance.owned_units - irremovable_units(instance)
-        before = np.vstack([np.full(counts[0], -1), outline.arrived[:-1]])
-        young, doomed = self._span(np.where(outline.removes, before, -1), outline.expired[-1])
+        newest = vintages.ordered_before(outline.arrived)
+        older, orders = np.where(newest >= 0, vintages.after, -1), self._facilities[vintages.facility]
+        self._removable = self._at(newest[self._stage], orders), self._at(older[self._stage], orders)
         grown = outline.grown
-        gone = self._lasting + np.where(young >= 0, np.take_along_axis(grown, young, 0), 0)
-        added = grown, np.tile(~given, (stages, 1)), self._stages >= outline.closes[closes], gone[:, outline.removes]
+        most_bought = np.minimum(grown[newest, orders], (newest - older) * outline.largest_order[orders])
+        most_removed = vintages.owned_before + np.where(newest >= 0, most_bought, 0)
+        added = grown, np.tile(~given, (stages, 1)), self._stages >= outline.closes[closes], most_removed
         self.upper = self.origin + np.hstack(added)
 
-        self._sellable, self._removable = (
-            young,
-            tuple(self._at(each[self._stage], self._facilities) for each in (young, doomed)),
-        )
         self._arrived, self._expired = (
             self._at(each[self._stage], self._facilities) for each in self._span(outline.arrived, outline.expired)
         )
-        self.units = self._between(self._arrived, self._expired) + (instance.initial_units + outline.owned)[self._stage]
+        owned = instance.initial_units + outline.owned
+        self.units = self._between(self._arrived, self._expired, self._facilities) + owned[self._stage]
         if outline.removes.any():
-            self.units -= self.removals()
+            self.units -= self._by_facility(self.removals() * vintages.alive[self._stage])
         self.cost = Affine.zeros(len(instance.tree), self._count)
         self.income = np.zeros(len(instance.tree))  # that no decision changes
         self.windfall = np.zeros(len(instance.tree))  # the most by which decisions can lower a node's cost below 0
@@ -82,8 +81,8 @@ class Draft:
         return self._variables(self._facilities, ago)
 
     def removals(self, ago: ArrayLike = 0) -> Affine:
-        """All that was removed up to then."""
-        return self._variables(self._removal, ago)
+        """All that was removed of each vintage up to then."""
+        return self._variables(self._vintages, ago)
 
     def gates(self, ago: ArrayLike = 0) -> Affine:
         """Whether each gated site had opened by then, even if it has closed since."""
@@ -106,12 +105,17 @@ class Draft:
 
     @cached_property
     def removed(self) -> Affine:
+        return self._by_facility(self.removed_by_vintage)
+
+    @cached_property
+    def removed_by_vintage(self) -> Affine:
         return self.removals() - self.removals(1)
 
     @cached_property
     def removable(self) -> Affine:
         """The most that `removals` may be."""
-        return self._between(*self._removable) + self._lasting[self._stage]
+        vintages = self._instance.vintages
+        return self._between(*self._removable, vintages.facility) + vintages.owned_before[self._stage]
 
     @cached_property
     def most_units(self) -> Floats:
@@ -170,20 +174,20 @@ class Draft:
         self._blocks[name] = _Block(rows[kept], node.ravel()[kept], item.ravel()[kept], slack[kept], cut)
 
     def require_of(self, chosen: Bools, name: str, rows: Affine, cut: bool = False, items: Sequence[str] = ()) -> None:
-        """`require` at every node, for the `chosen` of the facilities or other `items` that `rows` has."""
-        node, item = np.nonzero(np.broadcast_to(chosen, (len(self._stage), len(chosen))))
-        self.require(name, rows[node * len(chosen) + item], node, item, cut, items=items)
+        """`require` at every node, for the `chosen` of the facilities or other `items` that `rows` has.
+
+        The choice may differ by node, on a first axis.
+        """
+        node, item = np.nonzero(np.broadcast_to(chosen, (len(self._stage), chosen.shape[-1])))
+        self.require(name, rows[node * chosen.shape[-1] + item], node, item, cut, items=items)
 
     def finish(self, shares: Workers) -> Design:
         """The ranks that hold the other `shares` of the tree all get the same lift."""
-        outline, blocks, first = self.outline, self._blocks.values(), self.decisions.first_node
+        outline, blocks = self.outline, self._blocks.values()
         labels = Labels.of({name: (block.node, block.item) for name, block in self._blocks.items()})
         lift = np.maximum.reduceat(self.income + self.windfall, np.flatnonzero(np.diff(self._stage, prepend=-1)))
-        lift, shrinking = shares.largest(lift), None
-        if (self._removal >= 0).any() or (self._closing >= 0).any():
-            young, doomed = (index[first] for index in self._removable)
-            sellable, pays = self._sellable, self._closing_pays()
-            shrinking = Shrinking(self._removal, self._closing, self._lasting, young, doomed, sellable, pays)
+        lift = shares.largest(lift)
+        shrinking = self._shrinking() if len(self._vintages) or (self._closing >= 0).any() else None
         return Design(
             decisions=self.decisions,
             origin=self.origin,
@@ -209,20 +213,46 @@ class Draft:
             is_cut=np.array([block.cut for block in blocks], bool)[labels.kind],
         )
 
+    def _shrinking(self) -> Shrinking:
+        instance, first, stage = self._instance, self.decisions.first_node, self.decisions.stage
+        vintages, arrived = instance.vintages, self.outline.arrived
+        priced = np.logical_and.reduceat(np.isfinite(instance.values("removal_cost")), first)
+        removal = np.full(len(self._facilities), -1)
+        removal[vintages.facility[::-1]] = self._vintages[::-1]
+        arrived_before = np.vstack([np.full(len(removal), -1), arrived[:-1]])
+        return Shrinking(
+            vintages=vintages,
+            columns=self._vintages,
+            allowed=priced[:, vintages.facility] & vintages.alive[stage],
+            owned=vintages.owned_before[stage],
+            newest=self._removable[0][first],
+            older=self._removable[1][first],
+            removal=removal,
+            closing=self._closing,
+            sellable=np.where(removal >= 0, arrived_before, -1),
+            pays=self._closing_pays(),
+        )
+
+    def _by_facility(self, rows: Affine) -> Affine:
+        """From (nodes, vintages) to the sums (nodes, facilities)."""
+        nodes, facilities = len(self._stage), len(self._facilities)
+        group = np.arange(nodes)[:, None] * facilities + self._instance.vintages.facility
+        return rows.sum_by(group.ravel(), nodes * facilities)
+
     def _closing_pays(self) -> Bools:
         """Whether closing a facility's empty site at each stage costs less than keeping it to the end."""
         instance, site = self._instance, self._instance.sites.of_facility
         left = ratio(np.cumsum((instance.discount * instance.calendar.yearly)[::-1])[::-1], instance.discount)
-        return instance.sites.closing_cost[site] < left[:, None] * instance.sites.fixed_cost[site]
+        return closing_charge(instance)[:, site] < left[:, None] * instance.sites.fixed_cost[site]
 
     @staticmethod
     def _span(until: Ints, after: Ints) -> tuple[Ints, Ints]:
         """Two tables of stages, with -1 in both where no stage lies between them."""
         return np.where(until > after, until, -1), np.where(until > after, after, -1)
 
-    def _between(self, until: Ints, after: Ints) -> Affine:
-        """What was ordered between two entries of the flat stock."""
-        later, earlier = (Affine.variables(each, self._count, self.origin[self._facilities]) for each in (until, after))
+    def _between(self, until: Ints, after: Ints, facilities: Ints) -> Affine:
+        """What some `facilities` ordered between two entries of the flat stock."""
+        later, earlier = (Affine.variables(each, self._count, self.origin[facilities]) for each in (until, after))
         return later - earlier
 
     def _at(self, stage: Ints, columns: Ints) -> Ints:
@@ -235,3 +265,12 @@ class Draft:
         """A column of -1 stands for 0."""
         index = self._at(self._stage[:, None] - np.asarray(ago), columns)
         return Affine.variables(index, self._count, np.where(columns >= 0, self.origin[columns], 0))
+
+
+def _vintage_names(instance: Instance) -> list[str]:
+    """A facility's only vintage has its name, and several are numbered."""
+    names = []
+    for i in np.flatnonzero(instance.removes).tolist():
+        name, count = instance.facilities[i], len(instance.vintages.of(i))
+        names += [name] if count == 1 else [f"{name} vintage {k + 1}" for k in range(count)]
+    return names

@@ -8,7 +8,7 @@ import numpy as np
 
 from msplan.model import features
 from msplan.model.decisions import Decisions
-from msplan.model.design import CLOSING, GATE, Design
+from msplan.model.design import CLOSING, GATE, REMOVAL, Design
 from msplan.model.draft import Draft
 from msplan.model.fixed import Fixed, hold, make_room
 from msplan.model.operations import FlowDraft, transport_problems
@@ -18,10 +18,11 @@ from msplan.model.room import make_room_for_rules
 from msplan.model.service import Service
 from msplan.model.share import Share
 from msplan.problem.arrays import Bools, Floats, Ints
+from msplan.problem.completion import least_due_first
 from msplan.problem.errors import InfeasibleError, InputError, MsplanError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Plan, plan_from_costs
-from msplan.problem.schedule import Schedule, newly_closed, newly_open, removed_units, schedule_from_orders
+from msplan.problem.schedule import Schedule, newly_closed, newly_open, schedule_of
 
 
 class Prices(NamedTuple):
@@ -99,8 +100,8 @@ class Model:
     def schedule(self, stock: Floats) -> Schedule:
         design, of_node = self.design, self.design.decisions.of_node
         increments, (gated, closing) = design.increments(stock)[of_node], self.gated_sites
-        removed = design.shrinking.removals(increments) if design.shrinking else None
-        schedule = schedule_from_orders(self.instance, increments[:, : design.facilities], removed=removed)
+        removed = least_due_first(self.instance, increments[:, design.column_kind == REMOVAL])
+        schedule = schedule_of(self.instance, increments[:, : design.facilities], removed=removed)
         schedule.open[:, gated] = stock[:, design.column_kind == GATE][of_node]
         schedule.open[:, closing] -= stock[:, design.column_kind == CLOSING][of_node]
         return schedule
@@ -113,7 +114,7 @@ class Model:
             newly_open(instance, schedule)[:, gated],
             newly_closed(instance, schedule)[:, closing],
         )
-        increments = np.hstack([*counts, removed_units(instance, schedule)[:, instance.removes]])
+        increments = np.hstack([*counts, schedule.removed])
         return design.origin + design.decisions.along_paths(np.add, increments[first])
 
     @cached_property

@@ -8,6 +8,7 @@ import numpy as np
 
 from msplan.model.service import Service
 from msplan.problem.arrays import Bools, Floats, Ints, ratio
+from msplan.problem.charges import removal_fee
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 
@@ -84,15 +85,15 @@ def bound_by_cost(instance: Instance, dearest: Callable[[], float], shape: Outli
     shape.enough = np.where(limited, shape.most, shape.enough)
     if not (free := shape.open_ended & ~limited).any():
         return np.inf
-    tree, resale = instance.tree, np.maximum(-instance.values("removal_cost"), 0)
-    margin = _beside_the_price(instance)[tree.stage] + instance.charged_build_cost * instance.discount[tree.stage, None]
+    tree, margin = instance.tree, _least_net_cost(instance)
     chance = tree.probability[:, None] * (tree.stage[:, None] <= shape.last)
     least = np.where(chance > 0, chance * margin, np.inf).min(0)
     refuse_unlimited(instance, free & (least <= 0))
     weight = tree.probability * (instance.discount * instance.calendar.yearly)[tree.stage]
     income = weight @ instance.over_periods((instance.values("price") * instance.needs).sum((2, 3)))
     traded = np.where(free | (np.where(chance > 0, margin, 0).min(0) >= 0), 0, shape.grown[-1])
-    earned = income + resale @ (instance.lasting_units[-1] + traded)
+    owned = instance.vintages.by_facility(instance.vintages.owned, len(instance.facilities)).sum(0)
+    earned = income + instance.best_resale.max(0) @ (owned + traded)
     level = 2 * (earned + _dear_plan(instance, dearest(), needed))
     shape.enough = np.where(free, np.maximum(np.ceil(level / least), needed), shape.enough)
     return float(level - earned)
@@ -106,12 +107,13 @@ def refuse_unlimited(instance: Instance, facilities: Bools) -> None:
         )
 
 
-def _beside_the_price(instance: Instance) -> Floats:
-    """The least maintenance of an order of each stage, less its best resale, discounted; (stages, facilities)."""
-    stage, facility = np.arange(instance.tree.stages)[:, None], np.arange(len(instance.facilities))
-    first, resale = instance.arrival.clip(max=len(stage) - 1), np.maximum(-instance.values("removal_cost"), 0)
-    upkeep = least_upkeep(instance)[first, facility] * (instance.expired[first, facility] < stage)
-    return upkeep - resale * np.r_[instance.discount, 0][first + 1] * (instance.expired[-1] < stage)
+def _least_net_cost(instance: Instance) -> Floats:
+    """What an order is charged, with a stage's maintenance and less any gain on its removal; (nodes, facilities)."""
+    stage, price = instance.tree.stage, instance.order_price
+    first, discount = instance.arrival.clip(max=instance.tree.stages - 1), instance.discount[stage, None]
+    upkeep = np.take_along_axis(least_upkeep(instance), first, 0)[stage]
+    gain = np.maximum(instance.resale_of_orders[stage] - price.rest * discount, 0)
+    return price.charged * discount + upkeep - gain
 
 
 def least_upkeep(instance: Instance) -> Floats:
@@ -123,8 +125,9 @@ def least_upkeep(instance: Instance) -> Floats:
 def _dear_plan(instance: Instance, dearest: float, needed: Floats) -> float:
     """A cost that good plans hardly reach: each stage pays for every site, the dearest arcs and all units anew."""
     sites, yearly = instance.sites, instance.calendar.yearly.max()
-    unit = instance.at_nodes("build_cost").max(0) + yearly * instance.at_nodes("maintenance_cost").max(0)
-    unit += np.nan_to_num(instance.values("removal_cost"), posinf=0).clip(0)
+    price = instance.order_price.charged + instance.order_price.rest
+    unit = price.max(0) + yearly * instance.at_nodes("maintenance_cost").max(0)
+    unit += removal_fee(instance).max(0).clip(0)
     own = (sites.opening_cost + yearly * sites.fixed_cost + np.nan_to_num(sites.closing_cost, posinf=0)).sum()
     own += unit @ (needed + instance.owned_units.max(0))
     return float(instance.tree.stages * (own + dearest))

@@ -17,33 +17,28 @@ def make_room_for_rules(instance: Instance, shape: Outline) -> None:
     """
     if not (sides := [side for side in shape.sides if _helped(side).any() and (side.lack > 0 or _hurt(side).any())]):
         return
-    stage, ordering = np.arange(instance.tree.stages)[:, None], np.any([side.by_ordering for side in sides], 0)
-    # max_units does not limit an order whose whole life falls between two stages.
-    idle = ordering & (np.take_along_axis(shape.expired, instance.arrival.clip(max=stage[-1]), 0) >= stage).any(0)
-    shape.reorders |= ordering
+    shape.reorders |= np.any([side.by_ordering for side in sides], 0)
     chain = min(len(sides), len(instance.facilities))  # passes by which every chain of rules has settled
-    settled = shape.enough, shape.most
+    settled = shape.enough
     for turn in range(chain + CIRCLE):
         before = shape.largest_order
         for side in sides:
             alone = np.ceil(max(_most_lacking(instance, shape, side), 0) / side.helps)
             shape.enough = np.maximum(shape.enough, alone)
-            shape.most = np.where(idle, np.maximum(shape.most, alone), shape.most)
         if turn <= chain:
-            settled = shape.enough, shape.most
+            settled = shape.enough
         if (before == shape.largest_order).all() or (turn > chain and shape.largest_order.max() > VAST):
             break
     if circle := (before < shape.largest_order).any():
-        rising = shape.largest_order > np.minimum(*settled)
-        shape.enough, shape.most = settled
-    called, count = rising if circle else np.zeros_like(idle), -1
+        rising = shape.largest_order > np.minimum(settled, shape.most)
+        shape.enough = settled
+    called, count = rising if circle else np.zeros_like(shape.reorders), -1
     while called.sum() > count:  # whatever must keep up with a facility that has no known limit has none
         count = called.sum()
         for side in sides:
             if (called | (shape.open_ended & np.isinf(shape.most)))[_hurt(side)].any():
                 called |= _helped(side)
     shape.open_ended |= called
-    shape.most[called & idle] = np.inf
     shape.in_circle |= bool(circle and (called & np.isinf(shape.most)).any())
     if (instance.tree.probability == 0).any():  # where units are free
         refuse_unlimited(instance, called & np.isinf(shape.most))

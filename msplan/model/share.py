@@ -66,6 +66,7 @@ class Share:
         data["by_node"] = tuple((name, values[nodes]) for name, values in whole.by_node)
         data["further"] = tuple((name, own[nodes] if name in whole.node_data else own) for name, own in whole.further)
         data["rules"] = whole.rules and whole.rules.at(nodes)
+        data |= {"removes": whole.removes, "vintages": whole.vintages}  # which fewer nodes might tell otherwise
         part = object.__new__(Instance)
         vars(part).update(data)
         return part

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.problem.arrays import Floats
+from msplan.problem.charges import removal_fee
 from msplan.problem.instance import Instance
 from msplan.problem.schedule import Schedule, newly_closed, newly_open, removed_units
 from msplan.problem.words import largest_first, listing, order_verb, unit_name, when_in_words
@@ -73,21 +74,22 @@ def actions_now(instance: Instance, schedule: Schedule) -> Actions:
 
 
 def first_decisions(instance: Instance, schedule: Schedule) -> dict[str, list[float]]:
-    """What tells two plans' first stages apart, as a file states it. In format 3 the orders alone do not."""
-    found = {"first_orders": schedule.ordered[0]}
-    if instance.format > 2:
-        found |= {"first_units": schedule.units[0], "first_open": schedule.open[0] * instance.sites.decided}
-    return {key: values.tolist() for key, values in found.items()}
+    """What tells two plans' first stages apart, as a file states it."""
+    return {
+        "first_orders": schedule.ordered[0].tolist(),
+        "first_units": schedule.units[0].tolist(),
+        "first_open": (schedule.open[0] * instance.sites.decided).tolist(),
+    }
 
 
 def shrinking_payments(instance: Instance, schedule: Schedule) -> dict[str, Floats]:
     """The removal, the resale, which is negative, and the closing, of those that have a price; (nodes,) each."""
     if not instance.shrinks:
         return {}
-    removed, each = removed_units(instance, schedule), np.where(instance.removes, instance.values("removal_cost"), 0)
+    removed, fee = removed_units(instance, schedule), removal_fee(instance)
     closing = newly_closed(instance, schedule), np.where(instance.sites.closable, instance.sites.closing_cost, 0)
-    terms = zip(PAYMENTS, ((removed, each.clip(min=0)), (removed, each.clip(max=0)), closing), strict=True)
-    return {label: counts @ price + 0.0 for label, (counts, price) in terms if price.any()}
+    terms = zip(PAYMENTS, ((removed, fee.clip(min=0)), (removed, fee.clip(max=0)), closing), strict=True)
+    return {label: (counts * price).sum(1) + 0.0 for label, (counts, price) in terms if price.any()}
 
 
 def later_closings(instance: Instance, schedule: Schedule) -> list[tuple[str, str]]:

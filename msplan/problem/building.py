@@ -163,6 +163,20 @@ class FromArrays:
             salvage=bool(arguments.choice("salvage", salvage, SALVAGES)),
             risk_measure=arguments.choice("risk_measure", risk_measure, RISK_MEASURES),
         )
+        instance = _with_usual_availability(instance)
         instance.check_units_and_sites()
         instance.check_operations()
         return instance
+
+
+def _with_usual_availability(instance: Any) -> Any:
+    """A reserve leaves aside the outages of single nodes. Unless those are told apart, it takes each stage's best."""
+    has_reserve = any(limit.of == "reserve" for limit in instance.limits)
+    if not has_reserve or "availability" not in instance.node_data:
+        return instance
+    tree, given = instance.tree, instance.values("usual_availability")
+    availability = instance.values("availability")
+    best = np.maximum.reduceat(availability, [level.start for level in tree.levels])[tree.stage]
+    if (best == availability).all():
+        return instance
+    return replace(instance, usual_availability=np.where(np.isfinite(given), given, best))

@@ -51,15 +51,19 @@ class Calendar:
         """The first stage that starts in a year or later, or else the number of stages."""
         return np.searchsorted(self.starts, year)
 
-    def latest_before(self, years: Floats) -> Ints:
-        """The latest stage that starts at least so many `years` before each stage, or -1; (stages, len(years))."""
-        return np.searchsorted(self.starts, self.starts[:, None] - years, "right") - 1
+    def last_before(self, year: ArrayLike) -> Ints:
+        """The last stage whose middle lies before a year, or -1."""
+        middles = (self.starts + self.years[1:]) / 2
+        return np.searchsorted(middles, year) - 1
 
-    def share_inside(self, lead_time: Floats, lifetime: Floats, salvage: bool) -> Floats:
-        """The share of its price that an order of each stage pays; (stages, facilities)."""
-        worth = self.annuity
-        inside = worth(np.maximum(self.years[-1] - self.starts[:, None] - lead_time, 0)) / worth(lifetime)
-        return np.where(bool(salvage) & np.isfinite(lifetime), np.minimum(inside, 1), 1)
+    def share(self, years: Floats, life: Floats | float, salvage: bool) -> Floats:
+        """The share of a price that counts, if it buys `life` years of service and so many `years` are planned.
+
+        It passes 1 where a short life must be renewed. Without discounting, what lasts for ever counts in full.
+        """
+        whole = self.annuity(np.asarray(life, float))
+        share = np.where(np.isfinite(whole), self.annuity(years) / whole, 1.0)
+        return share if salvage else np.maximum(share, 1.0)
 
 
 def checked_years(stage_years: Any, stages: int) -> tuple[int, ...]:

@@ -7,17 +7,9 @@ import numpy as np
 from msplan.problem.arrays import Bools, Floats, Ints
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows, facility_load, limited_flow, received, sent, served_needs, usable_capacity
-from msplan.problem.rules import ON_DESIGN, ON_FLOWS
-from msplan.problem.schedule import (
-    Schedule,
-    limit_edge,
-    limited_amount,
-    limited_sum,
-    newly_closed,
-    removable_units,
-    removed_units,
-    schedule_from_orders,
-)
+from msplan.problem.rules import ON_DESIGN, ON_FLOWS, Limit
+from msplan.problem.schedule import Schedule, newly_closed, removable_units, removed_units, schedule_of
+from msplan.problem.tallies import SIDES, given_sides, limited_amount, limited_sum, tally
 from msplan.problem.tolerance import ARITHMETIC, CANCELLING, LINKED, TOLERANCE, forgiven_shortfall
 
 MOST_UNITS = 2**53  # beyond this, floating point cannot count
@@ -68,19 +60,18 @@ def _schedule_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Ite
     yield from _site_faults(instance, schedule, alike)
     yield from _rule_faults(instance, schedule)
     for limit in (limit for limit in instance.limits if limit.of in ON_DESIGN):
-        amount = limited_sum(instance, schedule, limit)
-        noise = CANCELLING * limited_sum(instance, schedule, limit, gross=True) if limit.times else 0
-        for side, sign in (
-            (side, sign) for side, sign in (("min", -1), ("max", 1)) if np.isfinite(getattr(limit, side))
-        ):
-            edge = limit_edge(instance, limit, side)
-            for (k,) in _first(sign * (amount - edge) > TOLERANCE * abs(edge) + noise):
-                node, counts = (
-                    instance.tree.nodes[instance.nodes_of(limit)[k]],
-                    limited_amount(instance, schedule, limit),
-                )
-                against = f"against its {side} of {getattr(limit, side):,.12g}"
-                yield f'the limit "{limit.name}" counts {counts[k]:,.12g} at node "{node}", {against}'
+        for side in reversed(given_sides(limit)):
+            yield from _limit_faults(instance, schedule, limit, side)
+
+
+def _limit_faults(instance: Instance, schedule: Schedule, limit: Limit, side: str) -> Iterator[str]:
+    rows = tally(instance, limit, side)
+    excess = SIDES[side] * (rows.edge - limited_sum(instance, schedule, limit, rows))
+    noise = CANCELLING * limited_sum(instance, schedule, limit, rows, gross=True) if limit.times else 0
+    for (k,) in _first(excess > TOLERANCE * abs(rows.edge) + noise):
+        node, amount = instance.tree.nodes[rows.node[k]], limited_amount(instance, schedule, limit, rows)[k]
+        against = f"against its {side} of {getattr(limit, side):,.12g}"
+        yield f'the limit "{limit.name}" counts {amount:,.12g} at node "{node}", {against}'
 
 
 def _rule_faults(instance: Instance, schedule: Schedule) -> Iterator[str]:
@@ -93,7 +84,7 @@ def _rule_faults(instance: Instance, schedule: Schedule) -> Iterator[str]:
 
 
 def _unit_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
-    tree, (ordered, units, _) = instance.tree, schedule
+    tree, ordered, units = instance.tree, schedule.ordered, schedule.units
     at_once = not instance.extensions  # then the user thinks in units held, and else in orders
 
     def has(n: int, i: int, counts: Floats = units) -> str:
@@ -113,9 +104,10 @@ def _unit_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterato
         yield f"{fewer if at_once else has(n, i, ordered)}; {rule}"
     for n, i in _first((ordered > 0) & (instance.arrival == tree.stages)[tree.stage]):
         yield f"{has(n, i, ordered)}, which would arrive after the last stage"
-    following = schedule_from_orders(instance, ordered, schedule.open).units
-    for n, i in _first(np.where(instance.removes, units > following, units != following)):
-        yield f"{has(n, i)}, but the units owned and the orders on its path leave {following[n, i]:.0f} in service"
+    following = schedule_of(instance, ordered, schedule.open, schedule.removed).units
+    for n, i in _first(units != following):
+        decisions = "orders and removals" if instance.removes[i] else "orders"
+        yield f"{has(n, i)}, but the units owned and the {decisions} on its path leave {following[n, i]:.0f} in service"
     for n, i in _first(ordered != ordered[alike]):
         counts = units if at_once else ordered
         yield f'{has(n, i, counts)}, but {counts[alike[n], i]:.0f} at node "{tree.nodes[alike[n]]}"; {ALIKE}'
@@ -124,16 +116,27 @@ def _unit_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterato
 def _removal_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
     if not instance.removes.any():
         return
-    tree, removed = instance.tree, removed_units(instance, schedule)
-    for n, i in _first(removed < 0):
-        yield f"{place(instance, n, i)} has {-removed[n, i]:.0f} back in service that were removed before"
+    tree, vintages, removed = instance.tree, instance.vintages, schedule.removed
+    totals = removed_units(instance, schedule)
+
+    def removes(n: int, i: int) -> str:
+        return f"{place(instance, n, i)} removes {totals[n, i]:.12g}"
+
+    for n, v in _first((removed < 0) | (removed != np.round(removed))):
+        yield f"{removes(n, vintages.facility[v])}; a removal is a whole number, and never negative"
+    for n, i in _first((totals > 0) & np.isinf(instance.values("removal_cost"))):
+        yield f"{removes(n, i)}, but it has no removal_cost there"
     left = removable_units(instance, schedule.ordered) - tree.path_sums(removed) + removed
-    for n, i in _first(removed > left):
-        rule = "served in the stage before, or exist at the start, and would still serve at the last stage"
-        yield f"{place(instance, n, i)} removes {removed[n, i]:.0f}, but only {left[n, i]:.0f} {rule}"
-    for n, i in _first(removed != removed[alike]):
-        other = f'{removed[alike[n], i]:.0f} at node "{tree.nodes[alike[n]]}"'
-        yield f"{place(instance, n, i)} removes {removed[n, i]:.0f}, but {other}; {ALIKE}"
+    left *= vintages.alive[tree.stage]
+    for n, v in _first(removed > left):
+        i = vintages.facility[v]
+        most = left[n, vintages.of(i)].sum()
+        count = f"only {most:.0f}" if most < totals[n, i] else "not all of those units"
+        yield f"{removes(n, i)}, but {count} served in the stage before, or exist at the start, and would still serve"
+    for n, v in _first(removed != removed[alike]):
+        i = vintages.facility[v]
+        other = f"{totals[alike[n], i]:.0f}" if totals[alike[n], i] != totals[n, i] else "other units"
+        yield f'{removes(n, i)}, but {other} at node "{tree.nodes[alike[n]]}"; {ALIKE}'
 
 
 def _site_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:

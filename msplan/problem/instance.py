@@ -1,9 +1,9 @@
 """An instance: the network, the tree of demand and the attitude to risk."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,9 +24,18 @@ from msplan.problem.rules import (
     load_fault,
 )
 from msplan.problem.supply import supply_order
+from msplan.problem.tolerance import TOLERANCE
 from msplan.problem.tree import Tree
+from msplan.problem.vintages import Fleet, Vintages, find_vintages
 
 Named = tuple[tuple[str, Floats], ...]
+
+
+class OrderPrice(NamedTuple):
+    """The parts of an order's price, in the money of its node; (nodes, facilities) each."""
+
+    charged: Floats  # for the years that are planned
+    rest: Floats  # which only a removal brings due
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -87,19 +96,13 @@ class Instance(FromArrays):
     needs_rules: bool = False  # whether the plan from which it was advanced kept such rules
     meant: tuple[str, ...] = ()  # the doubts about the data that the user has answered
 
-    def __init__(self, *values: Any, cost: Floats | None = None, **named: Any) -> None:
-        """Takes the fields, unchecked. A matrix `cost` may stand in for `routes`, in `dataclasses.replace` too.
-
-        So may any datum of the schema be given by its name.
-        """
+    def __init__(self, **named: Any) -> None:
+        """Takes the fields, unchecked, and any datum of the schema by its name, in `dataclasses.replace` too."""
         defaults = {field.name: field.default for field in fields(self)}
         own = {name: named.pop(name) for name in list(named) if name not in defaults and name in schema.data()}
-        given: dict[str, Any] = defaults | dict(zip(defaults, values, strict=False)) | named
-        given["routes"] = given["routes"] if cost is None else cost
+        given: dict[str, Any] = defaults | named
         for name in (name for name, value in given.items() if value is MISSING or name not in defaults):
             raise TypeError(f"Instance {'needs the' if name in defaults else 'has no'} argument {name!r}")
-        if not isinstance(given["routes"], Routes):
-            given["routes"] = Routes.from_matrix(np.asarray(given["routes"], float), given["tree"].stages)
         for name in ("lead_time", "lifetime", "opening_cost", "fixed_cost"):
             value = np.asarray(given[name], float)
             given[name] = np.broadcast_to(
@@ -180,12 +183,12 @@ class Instance(FromArrays):
         return np.broadcast_to(stored, self.shape_of(name))
 
     def uses(self, name: str) -> bool:
-        """Whether a datum of format 3 departs from its default."""
+        """Whether a datum that is no field departs from its default."""
         return name in dict(self.further)
 
     @property
     def node_data(self) -> dict[str, Floats]:
-        """The data of format 3 that differ between nodes, each with the nodes on its first axis."""
+        """The `further` data that differ between nodes, each with the nodes on its first axis."""
         axes = {name: schema.data()[name].varies for name, _ in self.further}
         return {
             name: each for name, each in self.further if "node" in axes[name][: max(each.ndim - len(axes[name]), 0)]
@@ -234,40 +237,93 @@ class Instance(FromArrays):
         return self.calendar.discount
 
     @cached_property
+    def arrival(self) -> Ints:
+        """The stage from which an order of each stage serves, or else the number of stages.
+
+        It is (stages, facilities) with the stages counted from 0, as the next three are.
+        """
+        return self.calendar.first_from(self.calendar.starts[:, None] + self.lead_time)
+
+    @cached_property
+    def last_stage(self) -> Ints:
+        """The last in which it serves. Its life counts from the start of the first."""
+        end = self.calendar.years[self.arrival] + self.lifetime
+        return np.maximum(self.calendar.last_before(end), self.arrival)
+
+    @cached_property
     def arrived(self) -> Ints:
-        """For each stage, the latest stage whose orders have arrived, or -1; (stages, facilities), counted from 0."""
-        return self.calendar.latest_before(self.lead_time)
+        """For each stage, the latest stage whose orders have arrived, or -1."""
+        return _latest_by(self.arrival)
 
     @cached_property
     def expired(self) -> Ints:
         """The same for orders whose life has ended. Those of the stages in between are in service."""
-        return self.calendar.latest_before(self.lead_time + self.lifetime)
+        return _latest_by(self.last_stage + 1)
 
     @cached_property
-    def arrival(self) -> Ints:
-        """For an order of each stage, the stage by which it has arrived, or the number of stages; likewise."""
-        return self.calendar.first_from(self.calendar.starts[:, None] + self.lead_time)
+    def order_price(self) -> OrderPrice:
+        """An order that arrives within a stage waits for the next one, and could have been paid for so much later."""
+        calendar, stage = self.calendar, self.tree.stage
+        begins = calendar.years[self.arrival]
+        ends = calendar.years[np.minimum(self.last_stage + 1, self.tree.stages)]
+        waits = np.maximum(begins - calendar.starts[:, None] - self.lead_time, 0)
+        deferral = (1 + calendar.rate) ** -waits
+        share = calendar.share(ends - begins, self.lifetime, self.salvage)
+        price = self.at_nodes("build_cost")
+        return OrderPrice(price * (deferral * share)[stage], price * (deferral * np.maximum(1 - share, 0))[stage])
+
+    @property
+    def opening_share(self) -> Floats:
+        """The share of its cost that an opening at each stage counts for. It lasts for ever; (stages,)."""
+        return self.calendar.share(self.calendar.years[-1] - self.calendar.starts, np.inf, self.salvage)
 
     @property
     def charged_build_cost(self) -> Floats:
-        """With salvage, an order pays only the share of its lifetime inside the horizon; (nodes, facilities)."""
-        share = self.calendar.share_inside(self.lead_time, self.lifetime, self.salvage)
-        return self.at_nodes("build_cost") * share[self.tree.stage]
+        """What an order counts for, which is the share of its price for the years planned; (nodes, facilities)."""
+        return self.order_price.charged
 
-    @property
-    def least_build_cost(self) -> Floats:
-        """As charged for an order that can still arrive, and inf if none can; (facilities,)."""
-        return np.where(self.arrival[self.tree.stage] < self.tree.stages, self.charged_build_cost, np.inf).min(0)
-
-    @property
+    @cached_property
     def removes(self) -> Bools:
-        """The facilities whose units may be removed."""
-        return np.isfinite(self.values("removal_cost"))
+        """The facilities whose units may be removed at some node."""
+        if not self.uses("removal_cost"):
+            return np.zeros(len(self.facilities), bool)
+        return np.isfinite(self.values("removal_cost").min(0))
+
+    @cached_property
+    def vintages(self) -> Vintages:
+        return find_vintages(self.tree, [self._fleet(i) for i in np.flatnonzero(self.removes).tolist()])
+
+    def _fleet(self, i: int) -> Fleet:
+        rows = [Existing(i, self.initial_units[i]), *(row for row in self.existing if row.facility == i)]
+        owned = [(row.span(self.calendar), row.units, row.due) for row in rows]
+        rest = self.order_price.rest[:, i] * self.discount[self.tree.stage]
+        return Fleet(i, owned, self.arrival[:, i], self.last_stage[:, i], rest)
+
+    @property
+    def best_resale(self) -> Floats:
+        """The most that a removal at any node of each stage brings in, discounted; (stages, facilities)."""
+        if not self.uses("removal_cost"):
+            return np.zeros(self.arrival.shape)
+        resale = np.maximum(-self.values("removal_cost"), 0)
+        return np.maximum.reduceat(resale, [level.start for level in self.tree.levels]) * self.discount[:, None]
+
+    @property
+    def resale_of_orders(self) -> Floats:
+        """The best of those for a unit that is ordered at each stage; (stages, facilities)."""
+        best = np.zeros(self.arrival.shape)
+        for stage, resale in enumerate(self.best_resale):
+            removable = (self.arrival < stage) & (stage <= self.last_stage)
+            best = np.maximum(best, resale * removable)
+        return best
 
     @property
     def resells_at_a_gain(self) -> Bools:
-        resale = -self.values("removal_cost")
-        return resale > (self.least_build_cost if (resale > 0).any() else np.inf)
+        """The facilities where an order can be sold for more than its whole price."""
+        if not self.uses("removal_cost"):
+            return np.zeros(len(self.facilities), bool)
+        stage = self.tree.stage
+        whole = (self.order_price.charged + self.order_price.rest) * self.discount[stage, None]
+        return (self.resale_of_orders[stage] - whole * (1 + TOLERANCE)).max(0) > 0
 
     @property
     def shrinks(self) -> bool:
@@ -276,23 +332,10 @@ class Instance(FromArrays):
     @cached_property
     def owned_units(self) -> Floats:
         """The initial and existing units that serve at each stage, unless they are removed; (stages, facilities)."""
-        return self._owned(self.existing)
-
-    @cached_property
-    def lasting_units(self) -> Floats:
-        """Those of them that still serve at the last stage."""
-        return self._owned([row for row in self.existing if row.span(self.calendar).stop == self.tree.stages])
-
-    def _owned(self, rows: Sequence[Existing]) -> Floats:
         owned = np.tile(self.initial_units, (self.tree.stages, 1))
-        for row in rows:
+        for row in self.existing:
             owned[row.span(self.calendar), row.facility] += row.units
         return owned
-
-    @cached_property
-    def peak_load(self) -> Floats:
-        """The capacity that each node's whole demand takes in its busiest period; (nodes,)."""
-        return (self.needs.sum(3) @ self.values("load")).max(1)
 
     @cached_property
     def sites(self) -> Sites:
@@ -305,7 +348,8 @@ class Instance(FromArrays):
         counted = (self._site_weights(limit, of_facility) != 0 for limit in self.limits if limit.of in ON_SITES)
         ruled = np.isin(np.arange(len(place)), self.rules.sites if self.rules else ())
         decided = np.any([opening + fixed > 0, ruled, *counted], 0)
-        return Sites(tuple(place), of_facility, opening, fixed, already_open, closing, np.asarray(decided))
+        due = self.values("opening_due")[first]
+        return Sites(tuple(place), of_facility, opening, fixed, already_open, closing, np.asarray(decided), due)
 
     def covered_by(self, limit: Limit) -> Bools:
         """The facilities that a limit sums over: those of the site or group that it names, or else that facility."""
@@ -335,13 +379,33 @@ class Instance(FromArrays):
         np.maximum.at(last, site, np.where(np.isnan(figures), -1, np.arange(len(site))))
         return np.where(within & (last >= 0), figures[last], 0.0)
 
+    def customers_of(self, limit: Limit) -> Bools:
+        """Those against whose demand a reserve or a served_share is held: a group, or all that its facilities reach."""
+        if not limit.where:
+            return np.ones(len(self.customers), bool)
+        if limit.where in self.customer_group:
+            return np.array(self.customer_group, object) == limit.where
+        sending, site = self.covered_by(limit), self.sites.of_facility
+        if self.supply:
+            for source in supply_order(self.supply, site, self.sites.names)[::-1]:
+                used = (site[self.supply.facility] == source) & sending[self.supply.facility]
+                sending = sending | np.isin(site, self.supply.customer[used] % len(self.sites.names))
+        reached = self.routes.customer[sending[self.routes.facility]] % len(self.customers)
+        return np.bincount(reached, minlength=len(self.customers)) > 0
+
+    def demand_of(self, limit: Limit) -> Floats:
+        """Those customers' demand over all periods and products; (nodes,)."""
+        if not limit.where:
+            return self.total_demand
+        return self.over_periods(self.needs.sum(2) @ self.customers_of(limit))
+
     def nodes_of(self, limit: Limit) -> Ints:
         stage = self.tree.stage + 1
         return np.flatnonzero(stage == limit.stage if limit.stage else stage >= (limit.since or 1))
 
     @property
     def extensions(self) -> list[str]:
-        """What the instance uses beyond the paper's model and format 1, in words."""
+        """What the instance uses beyond the paper's model, in words."""
         used = {
             "lead times": self.lead_time.any(),
             "lifetimes": np.isfinite(self.lifetime).any(),
@@ -369,12 +433,6 @@ class Instance(FromArrays):
         data = (schema.data()[name] for name, _ in self.further)
         return [datum.feature or datum.name for datum in data if datum.of_design == of_design]
 
-    @property
-    def format(self) -> int:
-        """The lowest format of files that holds the model."""
-        newest = self.operations or self.further or self.stage_years or self.salvage
-        return max([3 if newest else 2 if self.extensions else 1, *(limit.format for limit in self.limits)])
-
     def check_units_and_sites(self) -> None:
         """Raise InputError if a facility owns too much or could trade for ever, or a site's facilities disagree."""
         for i in np.flatnonzero(self.initial_units > self.max_units)[:1]:
@@ -387,7 +445,7 @@ class Instance(FromArrays):
                 f'facility "{self.facilities[i]}" has {self.owned_units[t, i]:g} initial and existing units at stage '
                 f"{t + 1}, above its max_units {self.max_units[i]:g}."
             )
-        for name in ("opening_cost", "fixed_cost", "closing_cost"):
+        for name in ("opening_cost", "fixed_cost", "closing_cost", "opening_due"):
             shared = getattr(self.sites, name)[self.sites.of_facility]
             for i in np.flatnonzero(self.values(name) != shared)[:1]:
                 raise InputError(
@@ -395,9 +453,9 @@ class Instance(FromArrays):
                 )
         for i in np.flatnonzero(self.resells_at_a_gain & np.isinf(self.max_units))[:1]:
             raise FacilityError(
-                f'facility "{self.facilities[i]}" has a resale of {-self.values("removal_cost")[i]:,.12g}, above the '
-                f"{self.least_build_cost[i]:,.8g} that an order can be charged, so a plan could buy and sell for "
-                "ever. Give it a max_units, or a lower resale.",
+                f'facility "{self.facilities[i]}" has a resale of {-self.values("removal_cost")[:, i].min():,.12g}, '
+                "above the build_cost of an order, so a plan could buy and sell for ever. Give it a max_units, or a "
+                "lower resale.",
                 int(i),
             )
 
@@ -425,3 +483,11 @@ class Instance(FromArrays):
         given = {"risk_weight": risk_weight, "confidence": confidence}
         changes: dict[str, Any] = {k: arguments.risk(k, v, self.tree.stages) for k, v in given.items() if v is not None}
         return replace(self, **changes)
+
+
+def _latest_by(reached: Ints) -> Ints:
+    """`reached` rises with the stage of an order. Returns the latest order that has reached each stage, or -1."""
+    stages, facilities = reached.shape
+    counts = np.zeros((stages + 1, facilities), np.int64)
+    np.add.at(counts, (reached.clip(max=stages), np.arange(facilities)), 1)
+    return counts[:-1].cumsum(0) - 1

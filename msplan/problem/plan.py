@@ -171,8 +171,8 @@ def limited_flow(instance: Instance, flows: Flows, limit: Limit) -> Floats:
         return instance.over_periods(sent(instance, flows).sum(2) @ instance.weights_of(limit))[
             instance.nodes_of(limit)
         ]
-    total = np.where(instance.total_demand > 0, instance.total_demand, np.nan)
-    return (served_demand(instance, flows).sum(1) / total)[instance.nodes_of(limit)]
+    served, demand = served_demand(instance, flows) @ instance.customers_of(limit), instance.demand_of(limit)
+    return (served / np.where(demand > 0, demand, np.nan))[instance.nodes_of(limit)]
 
 
 def running_costs(instance: Instance, plan: Plan) -> Floats:

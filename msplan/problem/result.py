@@ -11,6 +11,7 @@ from msplan.problem.arrays import Names
 from msplan.problem.instance import Instance
 from msplan.problem.performance import service_in_words
 from msplan.problem.plan import Plan, ends
+from msplan.problem.removals import OWNED, listed_removals
 from msplan.problem.schedule import added_units, removed_units, retired_units
 from msplan.problem.summary import expected_figures, what_to_do
 from msplan.problem.triggers import trigger_columns
@@ -72,8 +73,11 @@ class Result:
     threads: int = 0  # of each rank; 0 likewise
     request: Mapping[str, Any] = field(default_factory=dict)  # the gap, the seed and the work limit
     hints: Mapping[str, np.ndarray] = field(default_factory=dict)  # the bound's prices, for a solve that starts here
+    outdated: str = ""  # why the proof of a stored result no longer holds, if so; its lower_bound is then -inf
 
     def __repr__(self) -> str:
+        if self.outdated:
+            return f"<Result without a proof: objective {money(self.objective)}>"
         return f"<Result {self.status}: objective {money(self.objective)}, gap {gap_in_words(self.gap)}>"
 
     @property
@@ -98,22 +102,14 @@ class Result:
         return listing([stage_name(self.instance, stage) for stage in stages if stage in (given or ())])
 
     @property
-    def extended(self) -> bool:
-        """Whether the result goes beyond the paper's two models, and so needs format 2."""
-        return bool(self.instance.extensions) or self.model == "adaptive"
-
-    @property
-    def format(self) -> int:
-        """The lowest format of files that holds the result."""
-        return max(self.instance.format, 2 if self.extended else 1)
-
-    @property
     def capacity(self) -> "pd.DataFrame":
-        """Columns node, stage, facility, added and units, for every node and facility.
-
-        An `extended` result also has ordered and retired, and its added is what enters service. Format 3 adds removed.
-        """
+        """Columns node, stage, facility, added, units, ordered, retired and removed, for every node and facility."""
         return _frame(self.capacity_columns())
+
+    @property
+    def removals(self) -> "pd.DataFrame":
+        """Columns node, facility, ordered_in, last_stage and removed. Initial and existing units have no ordered_in."""
+        return _frame(_spelt(self.removal_table())).astype({"ordered_in": "Int64"})
 
     @property
     def sites(self) -> "pd.DataFrame":
@@ -122,7 +118,7 @@ class Result:
 
     @property
     def flows(self) -> "pd.DataFrame":
-        """Columns node, facility, customer and amount, for the routes in use. Format 3 adds period and product."""
+        """Columns node, facility, customer, amount, period and product, for the routes in use."""
         return _frame(self.flow_columns())
 
     @property
@@ -137,10 +133,10 @@ class Result:
 
     @property
     def triggers(self) -> "pd.DataFrame":
-        """What to do at the next stage: columns demand_from, demand_to, probability, facility and ordered.
+        """What to do at the next stage: columns demand_from, demand_to, probability, facility, ordered and removed.
 
-        The range is of total demand. One in which nothing is done has a row without a facility. Format 3 adds removed,
-        and the columns site, opened and closed, which have a row of their own for each site that opens or closes.
+        The range is of total demand. One in which nothing is done has a row without a facility. The columns site,
+        opened and closed have a row of their own for each site that opens or closes.
         """
         return _frame(trigger_columns(self.instance, self.plan.schedule))
 
@@ -155,12 +151,23 @@ class Result:
     def unit_counts(self) -> dict[str, np.ndarray]:
         """The numbers of the capacity table, by column; (nodes, facilities) each."""
         schedule = self.plan.schedule
-        counts = {"added": added_units(self.instance, schedule), "units": schedule.units}
-        if self.extended:
-            counts |= {"ordered": schedule.ordered, "retired": retired_units(self.instance, schedule)}
-        if self.format > 2:
-            counts["removed"] = removed_units(self.instance, schedule)
-        return counts
+        return {
+            "added": added_units(self.instance, schedule),
+            "units": schedule.units,
+            "ordered": schedule.ordered,
+            "retired": retired_units(self.instance, schedule),
+            "removed": removed_units(self.instance, schedule),
+        }
+
+    def removal_table(self) -> dict[str, Names | np.ndarray]:
+        rows = listed_removals(self.instance, self.plan.schedule)
+        return {
+            "node": Names(self.instance.tree.nodes, rows.node),
+            "facility": Names(self.instance.facilities, rows.facility),
+            "ordered_in": np.where(rows.ordered_in == OWNED, np.nan, rows.ordered_in + 1),
+            "last_stage": rows.last_stage + 1,
+            "removed": rows.removed.astype(np.int64),
+        }
 
     def site_columns(self) -> dict[str, np.ndarray]:
         nodes, sites = (np.array(names, object) for names in (self.instance.tree.nodes, self.instance.sites.names))
@@ -185,11 +192,8 @@ class Result:
             else {"customer": Names(instance.customers, place)}
         )
         table["amount"] = flows.amount
-        if to_hubs or self.format > 2:
-            table |= {
-                "period": Names(instance.periods or ("",), period),
-                "product": Names(instance.products or ("",), product),
-            }
+        table["period"] = Names(instance.periods or ("",), period)
+        table["product"] = Names(instance.products or ("",), product)
         return table
 
     def summary(self) -> str:
@@ -208,6 +212,8 @@ class Result:
         if self.fixed_stages:
             gap = gap_in_words(self.details.get("adapted_gap") or 0.0)
             status = f"priced: as given in {self.fixed_stages}, and the rest planned to a gap of {gap}"
+        if self.outdated:
+            status = "stored, and no longer proven"
         revisions = listing([stage_name(self.instance, stage) for stage in self.revise])
         model = f"{self.model}, revising at {revisions}" if revisions else self.model
         goal = goal_of(self.instance)
@@ -219,11 +225,13 @@ class Result:
             f"Risk-adjusted {goal.noun}": f"{objective} ({risk_words(self.instance)})",
             goal.bound.capitalize(): f"{bound} (gap {gap_in_words(self.gap)})",
         } | expected_figures(self.instance, self.plan)
-        if self.method == "evaluate":  # its bound is only a quick one, and would look like a fault of the plan
+        if self.method == "evaluate" or self.outdated:  # a quick bound would look like a fault of the plan
             del rows[goal.bound.capitalize()]
         width, service = max(map(len, rows)) + 2, service_in_words(self.instance, self.plan)
         actions = what_to_do(self.instance, self.plan)
         lines = [*(f"{label:<{width}}{text}" for label, text in rows.items()), *service, "", *actions]
+        if self.outdated:
+            lines = [self.outdated, "", *lines]
         return for_terminal(self.instance, "\n".join(lines))
 
 

@@ -12,7 +12,7 @@ from msplan.problem.calendar import Calendar
 from msplan.problem.errors import InputError
 from msplan.problem.schema import CORE, LARGEST
 
-# What a limit can be of. Format 2 has only the first four.
+# What a limit can be of.
 ON_UNITS, ON_SITES = ("spend", "ordered", "units", "capacity"), ("opened", "open")
 ON_DESIGN, ON_FLOWS = (*ON_UNITS, "reserve", *ON_SITES), ("served", "served_share")
 LIMITED = (*ON_DESIGN, *ON_FLOWS)
@@ -25,7 +25,8 @@ BY_NODE = tuple(datum.name for datum in CORE if "stage" in datum.varies)
 class Existing(NamedTuple):
     """Units owned or on order, and the stages, counted from 1, in which they serve.
 
-    With either year, they serve instead in the stages that start within the years.
+    With either year, they serve instead in the stages that start in or after the first year, and whose middle comes
+    before the end of the last.
     """
 
     facility: int  # a position
@@ -45,8 +46,8 @@ class Existing(NamedTuple):
         stages = len(calendar.starts)
         if not self.is_dated:
             return slice(min(self.first_stage - 1, stages), min(self.last_stage or stages, stages))
-        years = [self.first_year or 0, np.inf if self.last_year is None else self.last_year + 1]
-        return slice(*calendar.first_from(years).tolist())
+        end = np.inf if self.last_year is None else self.last_year + 1
+        return slice(int(calendar.first_from(self.first_year or 0)), int(calendar.last_before(end)) + 1)
 
 
 class Limit(NamedTuple):
@@ -60,11 +61,6 @@ class Limit(NamedTuple):
     max: float = np.inf
     times: str = ""  # a column of the user's own, which weighs each facility or site
     since: int | None = None  # the stage, counted from 1, from which it sums along the path
-
-    @property
-    def format(self) -> int:
-        """The lowest that holds it."""
-        return 2 if self.of in ON_UNITS and not (self.times or self.since) else 3
 
     @property
     def least(self) -> float:
@@ -99,6 +95,7 @@ class Sites(NamedTuple):
     already_open: Bools
     closing_cost: Floats  # inf where it cannot close
     decided: Bools  # whether it matters if it is open: that has a price, or a limit counts it
+    opening_due: Floats  # what the opening of a site that is already open was not charged, in today's money
 
     @property
     def undecided(self) -> Bools:

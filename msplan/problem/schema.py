@@ -31,23 +31,22 @@ class Datum(NamedTuple):
     high: float = LARGEST
     whole: bool = False
     feature: str = ""  # what an instance that departs from the default is said to use; by default the datum's name
-    format: int = 3
     by_site: bool = False  # whether the facilities of a site share one value
     shapes_demand: bool = False  # whether it only expands a demand that is given without periods
     of_design: bool = False  # whether it is known to leave the operations as they are
 
 
 CORE = (
-    Datum("maintenance_cost", "facilities", np.nan, ("stage",), format=1),
-    Datum("unit_capacity", "facilities", np.nan, ("stage",), format=1),
-    Datum("build_cost", "facilities", 0.0, ("stage",), format=1),
-    Datum("initial_units", "facilities", whole=True, format=1),
-    Datum("max_units", "facilities", np.inf, whole=True, format=1),
-    Datum("shortage_cost", "customers", np.inf, ("period", "product"), format=1),
-    Datum("lead_time", "facilities", whole=True, format=2),
-    Datum("lifetime", "facilities", np.inf, low=1, whole=True, format=2),
-    Datum("opening_cost", "facilities", format=2, by_site=True),
-    Datum("fixed_cost", "facilities", format=2, by_site=True),
+    Datum("maintenance_cost", "facilities", np.nan, ("stage",)),
+    Datum("unit_capacity", "facilities", np.nan, ("stage",)),
+    Datum("build_cost", "facilities", 0.0, ("stage",)),
+    Datum("initial_units", "facilities", whole=True),
+    Datum("max_units", "facilities", np.inf, whole=True),
+    Datum("shortage_cost", "customers", np.inf, ("period", "product")),
+    Datum("lead_time", "facilities", whole=True),
+    Datum("lifetime", "facilities", np.inf, low=1, whole=True),
+    Datum("opening_cost", "facilities", by_site=True),
+    Datum("fixed_cost", "facilities", by_site=True),
     Datum("duration", "periods", 1.0, feature="periods"),
     Datum("load", "products", 1.0, low=1e-9, feature="products"),
     Datum("availability", "facilities", 1.0, ("node", "period"), high=1.0),
@@ -56,7 +55,7 @@ CORE = (
     Datum("price", "customers", 0.0, ("node", "period", "product"), feature="prices"),
     Datum("min_served", "customers", 0.0, ("period", "product"), high=1.0),
     Datum("demand_factor", "customers", 1.0, ("period", "product"), feature="periods", shapes_demand=True),
-    Datum("removal_cost", "facilities", np.inf, low=-LARGEST, feature="removals", of_design=True),
+    Datum("removal_cost", "facilities", np.inf, ("node",), low=-LARGEST, feature="removals", of_design=True),
     Datum("closing_cost", "facilities", np.inf, feature="closings", by_site=True, of_design=True),
     Datum("opening_due", "facilities", feature="closings", by_site=True, of_design=True),
 )
@@ -68,9 +67,8 @@ def data() -> Mapping[str, Datum]:
     return {datum.name: datum for datum in (*CORE, *import_module("msplan.model.features").DATA)}
 
 
-def data_of(table: str, format: int = 3) -> list[Datum]:
-    """The columns that a table has in a format."""
-    return [datum for datum in data().values() if datum.table == table and datum.format <= format]
+def data_of(table: str) -> list[Datum]:
+    return [datum for datum in data().values() if datum.table == table]
 
 
 def compact(values: Floats) -> Floats:

@@ -87,16 +87,14 @@ def triggers_in_words(instance: Instance, schedule: Schedule) -> list[str]:
 
 def trigger_columns(instance: Instance, schedule: Schedule) -> dict[str, list[Any]]:
     """The table of `Result.triggers`."""
-    names = ["demand_from", "demand_to", "probability", "facility", "ordered"]
-    names += ["removed", "site", "opened", "closed"] * (instance.format > 2)
+    names = ["demand_from", "demand_to", "probability", "facility", "ordered", "removed", "site", "opened", "closed"]
     rows = []
     for one in next_triggers(instance, schedule):
         orders, removals = dict(one.actions.orders), dict(one.actions.removals)
         own: list[tuple[Any, ...]] = [
             (name, orders.get(name, 0), removals.get(name, 0), None, 0, 0) for name in orders | removals
         ]
-        if "site" in names:
-            own += [(None, 0, 0, site, 1, 0) for site in one.actions.opens]
-            own += [(None, 0, 0, site, 0, 1) for site in one.actions.closes]
+        own += [(None, 0, 0, site, 1, 0) for site in one.actions.opens]
+        own += [(None, 0, 0, site, 0, 1) for site in one.actions.closes]
         rows += [(one.low, one.high, one.probability, *row) for row in own or [(None, 0, 0, None, 0, 0)]]
     return {name: [row[k] for row in rows] for k, name in enumerate(names)}

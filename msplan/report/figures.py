@@ -7,7 +7,8 @@ import numpy as np
 
 from msplan.analysis.outcomes import Outcomes, outcomes, scenario_totals
 from msplan.problem.actions import shrinking_payments
-from msplan.problem.arrays import Floats, sum_by
+from msplan.problem.arrays import Floats
+from msplan.problem.charges import due_on_closing, due_on_removal, opening_charge
 from msplan.problem.instance import Instance
 from msplan.problem.performance import expected_shrinking
 from msplan.problem.plan import (
@@ -20,7 +21,7 @@ from msplan.problem.plan import (
     yearly_weight,
 )
 from msplan.problem.result import Result
-from msplan.problem.schedule import newly_open, removed_units
+from msplan.problem.schedule import newly_closed, newly_open, removed_units, sum_by
 from msplan.problem.tree import Tree
 
 NOISE = 1e-9  # of a node's demand: a smaller shortfall is rounding error
@@ -89,17 +90,21 @@ def served_shares(result: Result) -> Floats:
 def cost_parts(result: Result) -> dict[str, float]:
     """The expected cost, by what it pays for: discounted, and with building as charged after any salvage.
 
-    A resale is negative.
+    What a removal or a closing brings due counts as building or opening. A resale is negative.
     """
     instance, schedule, flows = result.instance, result.plan.schedule, result.plan.flows
     stage, sites = instance.tree.stage, instance.sites
     once, weight = (instance.tree.probability * each for each in (instance.discount[stage], yearly_weight(instance)))
+    building = (instance.charged_build_cost * schedule.ordered).sum(1)
+    building += (due_on_removal(instance) * schedule.removed).sum(1)
     parts = {
-        "Building": float(once @ (instance.charged_build_cost * schedule.ordered).sum(1)),
+        "Building": float(once @ building),
         "Maintenance": float(weight @ (instance.at_nodes("maintenance_cost") * schedule.units).sum(1)),
     }
     if sites.opening_cost.any() or sites.fixed_cost.any():
-        parts["Opening sites"] = float(once @ newly_open(instance, schedule) @ sites.opening_cost)
+        opening = opening_charge(instance)[stage] * newly_open(instance, schedule)
+        opening += due_on_closing(instance)[stage] * newly_closed(instance, schedule)
+        parts["Opening sites"] = float(once @ opening.sum(1))
         parts["Fixed costs of sites"] = float(weight @ schedule.open @ sites.fixed_cost)
     parts |= expected_shrinking(instance, result.plan)
     if instance.uses("operating_cost"):

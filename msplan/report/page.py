@@ -162,7 +162,7 @@ def _charts(result: Result, costs: Outcomes, leaves: Ints, cases: Sequence[Answe
     if weights := by_weight(cases):
         charts["frontier"] = plots.chart(f"Expected {goal.noun} against tail {goal.noun}", frontier, instance, weights)
     steps = plots.history(result)
-    if len({(step.lower_bound, step.objective) for step in steps}) > 1:
+    if len({(step.lower_bound, step.objective) for step in steps}) > 1 and not result.outdated:
         charts["bounds"] = plots.chart(f"The best plan and the {goal.bound} over time", plots.bounds, steps, goal)
         charts["gaps"] = plots.chart("The proven gap over time", plots.gaps, steps)
     return charts

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
-from msplan.io.instance.fingerprint import fingerprint, has_fingerprint
+from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.migration import holds_for
 from msplan.io.settings import Settings
 from msplan.io.tables.text import read_json
 from msplan.problem.actions import first_decisions
@@ -15,6 +16,7 @@ from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_in_words
+from msplan.version import FORMAT
 
 KEYS = {"format": int | float, "fingerprint": str, "risk_weight": int | float | list, "confidence": int | float | list}
 
@@ -26,12 +28,18 @@ def check_stored(source: str, values: Any, instance: Instance, command: str) -> 
             raise unusable(source, key, command)
         if key == "format":
             Settings(source, values).check_format()
-    check_data(source, values["fingerprint"], instance)
+    if values["format"] == FORMAT:
+        check_data(source, values["fingerprint"], instance)
+    elif not holds_for(instance, values):
+        raise InputError(
+            f'{source}: this was computed on other data than those of the instance "{instance.name}", or by an earlier '
+            f"msplan that gave them another meaning. Run msplan {command} again."
+        )
     check_risk(source, Settings(source, values).apply_stored_risk(instance), instance)
 
 
 def check_data(source: str, given: str, instance: Instance) -> None:
-    if not has_fingerprint(instance, given):
+    if given != fingerprint(instance):
         data = f'on other data than those of the instance "{instance.name}"'
         raise InputError(f"{source}: this was computed {data}, or under other rules than the plan.")
 
@@ -78,7 +86,11 @@ class Analysis(NamedTuple):
 
     def _check_base(self, source: str, model: object, decisions: Mapping[str, Any], result: Result) -> None:
         own = first_decisions(result.instance, result.plan.schedule)
-        if model != result.model or any(decisions.get(key) != values for key, values in own.items()):
+        if (
+            model != result.model
+            or "first_orders" not in decisions
+            or any(decisions.get(key, values) != values for key, values in own.items())
+        ):
             raise InputError(f"{source}: {self.mismatch}")
 
 

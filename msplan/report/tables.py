@@ -89,7 +89,7 @@ def remove_now(result: Result) -> list[Removal]:
     """The facilities that remove units now, the largest removal first."""
     instance, units = result.instance, result.plan.units[0]
     held, removed = instance.owned_units[0], removed_units(instance, result.plan.schedule)[0]
-    price = instance.values("removal_cost")
+    price = instance.values("removal_cost")[0]
     return [
         Removal(instance.facilities[i], int(held[i]), int(removed[i]), int(units[i]), float(removed[i] * price[i]))
         for i in largest_first(removed)

@@ -162,6 +162,8 @@ def is_priced(result: Result) -> bool:
 
 
 def ending(result: Result) -> str:
+    if result.outdated:
+        return result.outdated
     if not is_priced(result):
         return ENDINGS[result.status]
     rest = f" Its decisions were fixed in {result.fixed_stages}, and msplan planned the rest."
@@ -177,6 +179,8 @@ def no_plan_in_words(case: Answer) -> str:
 
 
 def guarantee(result: Result) -> str:
+    if result.outdated:
+        return "Nothing is proven of this plan."
     rival = "no plan" if result.model == "multistage" else f"no {result.model} plan"
     goal = goal_of(result.instance)
     better, improve = ("higher", "raise") if goal is PROFIT else ("lower", "lower")

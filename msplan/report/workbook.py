@@ -108,7 +108,7 @@ def write_workbook(
         for row, (label, value, number_format) in enumerate(summary(result, saving, counts), 1):
             put(sheet, row, 0, label, None)
             put(sheet, row, 1, value, book.add_format({"num_format": number_format, "align": "left", "text_wrap": 1}))
-        columns = BUILD + ORDER * result.extended
+        columns = BUILD + ORDER
         add_table(book, "Build now", columns, (build[: len(columns)] for build in builds), len(builds))
         if removals := remove_now(result):
             add_table(book, "Remove now", REMOVE, removals, len(removals))

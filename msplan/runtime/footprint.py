@@ -45,7 +45,9 @@ def footprint(instance: Instance, method: str, solver: str | None = None) -> tup
     width, slots = (facilities + 9) // 8 * 8, int((-(-np.bincount(instance.tree.stage) * periods // 8) * 8).sum())
     flows = slots * (len(instance.routes) + 5 * customers)
     front, sites = _parts(instance), instance.sites
-    further = int(sites.undecided.sum() + sites.closable.sum() + instance.removes.sum())  # columns, with their rows
+    further = int(
+        sites.undecided.sum() + sites.closable.sum() + len(instance.vintages.facility)
+    )  # columns, with their rows
     flows += len(instance.tree) * further * (5 * facilities + further + 200)
     split = flows + nodes * width * (2.4 * facilities + 70) + len(instance.tree) * front**2
     return 8.0 * split, whole + 8.0 * 60 * width**2 + 8.0 * 4 * instance.tree.stages * front**2

@@ -16,6 +16,7 @@ from msplan.problem.errors import DiskFullError, InputError, LockedError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows
 from msplan.problem.result import Result, Status
+from msplan.problem.start import Start
 from msplan.runtime.launcher import kills_at_once
 from msplan.runtime.log import labelled
 from msplan.search.planner import Planner
@@ -39,7 +40,7 @@ class Saver:
         self._due = 0.0
         self._saved: object = None
 
-    def find(self, instance: Instance, model: str, revise: tuple[int, ...]) -> Checkpoint | None:
+    def find(self, instance: Instance, model: str, revise: tuple[int, ...]) -> Checkpoint | Start | None:
         """The latest checkpoint of this problem; None if the folder has no checkpoint at all.
 
         It is for all ranks, so its flows stay behind with this one.
@@ -52,6 +53,8 @@ class Saver:
                 except InputError as error:
                     refusal = refusal or error
                 else:
+                    if isinstance(checkpoint, Start):
+                        return checkpoint
                     self._beside &= name == UNFINISHED
                     self._flows = checkpoint.plan.flows
                     return checkpoint._replace(plan=replace(checkpoint.plan, flows=Flows.join([])))

@@ -51,8 +51,8 @@ def plain_prices(model: Model, node_cost: Floats) -> Prices:
         owned, paid = model.share.owned, service.by_node(rent * service.size)
         gain = -model.summed(design.reduced_costs(weight * owned, paid * owned[:, None], prices.rows))
         rows = design.labels.are("removable")
-        decision, facility = design.decisions.of_node[design.labels.node[rows]], design.labels.item[rows]
-        prices.rows[rows] = gain[decision, design.shrinking.removal[facility]].clip(0)
+        decision, vintage = design.decisions.of_node[design.labels.node[rows]], design.labels.item[rows]
+        prices.rows[rows] = gain[decision, design.shrinking.columns[vintage]].clip(0)
     return prices
 
 

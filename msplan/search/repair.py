@@ -102,10 +102,12 @@ def _keep(design: Design, node: int, wanted: Floats, stock: Floats, wish: Floats
     assert design.shrinking
     if not design.is_free[own := design.decisions.of_node[node]]:
         return None
-    gone, wished = design.shrinking.removals(np.array([stock[own], wish[own]]))
-    if not len(candidates := np.flatnonzero((wanted > 0) & (gone > 0))):
+    stage, columns, facility = design.decisions.stage[own], design.shrinking.columns, design.shrinking.vintages.facility
+    gone, wished = stock[own, columns], wish[own, columns]
+    candidates = np.flatnonzero((wanted[facility] > 0) & (gone > 0) & (stage <= design.shrinking.vintages.last))
+    if not len(candidates):
         return None
-    best = int(candidates[(gone - wished)[candidates].argmax()])
-    path, column = design.decisions.lineage[own, : design.decisions.stage[own] + 1], design.shrinking.removal[best]
-    stock[path, column] = np.minimum(stock[path, column], max(gone[best] - wanted[best], 0))
-    return best
+    best = candidates[(gone - wished)[candidates].argmax()]
+    path, left = design.decisions.lineage[own, : stage + 1], max(gone[best] - wanted[facility[best]], 0)
+    stock[path, columns[best]] = np.minimum(stock[path, columns[best]], left)
+    return int(facility[best])

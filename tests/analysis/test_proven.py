@@ -102,7 +102,7 @@ def test_the_intervals_hold_the_true_values(block):
 @pytest.mark.slow
 def test_they_hold_those_of_the_independent_solver(reference):
     def baseline(instance, **options):
-        return by_baseline(reference.parent / "tools", instance, **options)[1]
+        return by_baseline(reference.parent / "oracle", instance, **options)[1]
 
     assert sum(hold(seed, baseline) for seed in range(100, 109)) >= 9
 
@@ -128,6 +128,6 @@ def test_a_single_figure_is_shown_only_where_the_interval_supports_its_digits(lo
 
 
 if __name__ == "__main__":
-    tools = Path(os.environ["MSPLAN_REFERENCE"]).parent / "tools"
+    tools = Path(os.environ["MSPLAN_REFERENCE"]).parent / "oracle"
     for seed in range(*map(int, sys.argv[1:])):
         print(seed, hold(seed, lambda instance, **options: by_baseline(tools, instance, **options)[1]), flush=True)

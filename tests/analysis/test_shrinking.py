@@ -197,7 +197,7 @@ def test_a_case_and_its_regret_agree_with_the_baseline(seed, reference):
     for s in np.flatnonzero(instance.sites.decided):
         pins.append(Limit(f"open {s}", "open", instance.sites.names[s], 1, *[schedule.open[0, s]] * 2))
     best, kept = (
-        by_baseline(reference.parent / "tools", replace(changed, limits=(*changed.limits, *more)), model)[1]
+        by_baseline(reference.parent / "oracle", replace(changed, limits=(*changed.limits, *more)), model)[1]
         for more in ((), pins)
     )
     assert (found.answers[1].objective, found.answers[1].regret) == pytest.approx((best, kept - best), abs=1e-5)

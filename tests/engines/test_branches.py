@@ -84,5 +84,5 @@ def test_it_closes_most_of_what_the_climbs_leave_where_a_budget_meets_large_unit
 if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:])):
         instance, options = drawn(seed)
-        best = by_baseline(Path(os.environ["MSPLAN_REFERENCE"]).parent / "tools", instance, **options)[1]
+        best = by_baseline(Path(os.environ["MSPLAN_REFERENCE"]).parent / "oracle", instance, **options)[1]
         print(seed, best, *(bounds(instance, options, best) if best < np.inf else ()), flush=True)

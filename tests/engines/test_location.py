@@ -134,5 +134,5 @@ if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:])):
         drawn = random_location(seed)
         print(
-            seed, hold(drawn, by_baseline(Path(os.environ["MSPLAN_REFERENCE"]).parent / "tools", drawn)[1]), flush=True
+            seed, hold(drawn, by_baseline(Path(os.environ["MSPLAN_REFERENCE"]).parent / "oracle", drawn)[1]), flush=True
         )

@@ -196,7 +196,7 @@ def test_folders_workbooks_and_frames_give_back_the_same_instance(seed, tmp_path
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_independent_reader_finds_the_same_meaning(seed, reference, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(reference.parent / "tools")
+    monkeypatch.syspath_prepend(reference.parent / "oracle")
     msplan.write_instance(random_instance(seed), tmp_path)
     ours, theirs = msplan.read_instance(tmp_path), importlib.import_module("instance_files").read_instance(tmp_path)
     assert (ours.calendar.years == theirs.years).all()

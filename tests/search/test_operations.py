@@ -47,12 +47,12 @@ def test_the_known_optima_and_their_files(name, tmp_path):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_each_operation_alone(operation, seed, reference):
-    assert not math.isnan(hold(reference.parent / "tools", 3 * OPERATIONS.index(operation) + seed, [operation]))
+    assert not math.isnan(hold(reference.parent / "oracle", 3 * OPERATIONS.index(operation) + seed, [operation]))
 
 
 @pytest.mark.parametrize("seed", seeds(range(2), [*range(2, 30), 162, 221]))
 def test_random_mixes(seed, reference):
-    assert not math.isnan(hold(reference.parent / "tools", seed, independent=seed % 2 == 0))
+    assert not math.isnan(hold(reference.parent / "oracle", seed, independent=seed % 2 == 0))
 
 
 @pytest.mark.parametrize("seed", seeds(range(8), range(8, 16)))
@@ -91,6 +91,6 @@ if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:])):
         print(
             seed,
-            hold(Path(os.environ["MSPLAN_REFERENCE"]).parent / "tools", seed, independent=seed % 2 == 0),
+            hold(Path(os.environ["MSPLAN_REFERENCE"]).parent / "oracle", seed, independent=seed % 2 == 0),
             flush=True,
         )

@@ -22,7 +22,7 @@ def test_all_methods_agree_on_small_instances(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 40, 5))
 def test_all_methods_agree_with_the_baseline_on_large_instances(seed, reference):
-    assert_agreement(outcomes(seed, True, 1.0, reference.parent / "tools"))
+    assert_agreement(outcomes(seed, True, 1.0, reference.parent / "oracle"))
 
 
 @pytest.mark.parametrize("feature", seeds(["lifetime", "limits"], FEATURES))

@@ -164,7 +164,7 @@ def test_the_ranks_write_the_tables_that_one_process_would(seed, parquet, split,
 
 def test_the_independent_checker_accepts_what_the_ranks_write(split, reference, tmp_path):
     check, instance = (
-        checker(reference.parent / "tools"),
+        checker(reference.parent / "oracle"),
         msplan.generate_network(facilities=5, customers=9, units=20, revenue=True),
     )
     msplan.write_instance(instance, tmp_path / "in")

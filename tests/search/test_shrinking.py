@@ -17,21 +17,22 @@ from shrinking import SHRINKING, random_shrinking
 def hold(tools, seed, used=None):
     independent = seed % 2 == 0
     instance = random_shrinking(seed, used, independent)
-    by_node = "build_cost" in dict(instance.by_node) and any(one.since and one.of == "spend" for one in instance.limits)
+    sums_spend = any(one.since and one.of == "spend" for one in instance.limits)
+    by_node = "build_cost" in dict(instance.by_node) and (sums_spend or (instance.salvage and instance.removes.any()))
     return hold_instance(tools, instance, seed, independent and not by_node)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("part", SHRINKING)
 def test_each_part_alone(part, reference):
-    assert not math.isnan(hold(reference.parent / "tools", 1000 + 6 * SHRINKING.index(part), [part]))
+    assert not math.isnan(hold(reference.parent / "oracle", 1000 + 6 * SHRINKING.index(part), [part]))
 
 
 @pytest.mark.parametrize("seed", seeds(range(2), range(2, 24)))
 def test_random_mixes(seed, reference):
-    assert not math.isnan(hold(reference.parent / "tools", seed))
+    assert not math.isnan(hold(reference.parent / "oracle", seed))
 
 
 if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:])):
-        print(seed, hold(Path(os.environ["MSPLAN_REFERENCE"]).parent / "tools", seed), flush=True)
+        print(seed, hold(Path(os.environ["MSPLAN_REFERENCE"]).parent / "oracle", seed), flush=True)

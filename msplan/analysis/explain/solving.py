@@ -15,10 +15,11 @@ from msplan.analysis.optima import NoPlan, Span, attempt, rounding
 from msplan.analysis.proven import Difference, difference_in_words
 from msplan.analysis.sharing import sharing
 from msplan.io.result.start import start_from
+from msplan.problem.completion import schedule_from_orders
 from msplan.problem.errors import InputError
 from msplan.problem.objections import refuse_doubtful
 from msplan.problem.result import Result, Status, Step, relative_gap
-from msplan.problem.schedule import removed_units, schedule_from_orders
+from msplan.problem.schedule import removed_units
 from msplan.problem.start import Start
 from msplan.problem.words import goal_of, listing
 from msplan.runtime.log import BriefLog

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,11 @@ from msplan.problem.levels import levels
 from msplan.problem.routes import Routes
 from msplan.problem.rules import RISK_MEASURES, limit_rows
 from msplan.problem.schema import Datum
+from msplan.problem.undefined import undefined_parts
 
 Editor = Callable[[Instance, Edit], dict[str, Any]]
 DEMAND = Datum("demand", "customers", varies=("node", "period", "product"))
+FIELDS = {field.name for field in fields(Instance)}  # the data that every instance has
 SALVAGE_WORDS = ("true", "false", "annuity")
 VERBS = {"*": "multiply", "+": "add to", "-": "subtract from"}
 NO_ROUTE = "there is no such route, and a case cannot add one. Add it to the instance, and compare two solves."
@@ -43,6 +45,8 @@ def edited(instance: Instance, edits: Sequence[Edit]) -> Instance:
             instance = replace(instance, **editors[datum](instance, edit._replace(datum=datum)))
         instance.check_units_and_sites()
         instance.check_operations()
+        for cause in undefined_parts(instance):
+            raise InputError(cause)
     except InputError as error:
         raise InputError(f"the case {quoted(';'.join(map(str, edits)))}: {error}") from None
     return instance
@@ -64,8 +68,9 @@ def _editors(instance: Instance) -> tuple[dict[str, Editor], list[str]]:
     concerns = {
         name: instance.shrinks if datum.of_design else bool(instance.operations)
         for name, datum in schema.data().items()
-        if datum.format > 2
+        if name not in FIELDS
     } | {"supply_cost": bool(instance.supply), "end_year": bool(instance.stage_years)}
+    concerns |= {name: instance.uses(name) for name in ("opening_due", "usual_availability")}  # which msplan sets
     return editors, [name for name in editors if concerns.get(name, True)]
 
 
@@ -147,9 +152,12 @@ def _of_datum(instance: Instance, edit: Edit) -> dict[str, Any]:
     if datum.by_site and "facility" in found:
         found["facility"] = np.isin(site, site[found["facility"]])
     new = _changed(old, chosen := along(datum, found), edit, datum)
-    if edit.sign == "*" and datum.format > 2 and not (chosen & (old != 0)).any():
+    if edit.sign == "*" and datum.name not in FIELDS and not (chosen & (old != 0)).any():
         raise InputError(f"there is no {edit.datum} to multiply. Set one with =.")
     changes: dict[str, Any] = {edit.datum: new if "stage" in datum.varies else schema.compact(new)}
+    if edit.datum == "availability" and instance.uses("usual_availability"):
+        usual = np.where(np.isfinite(instance.values("usual_availability")), instance.values("usual_availability"), old)
+        changes["usual_availability"] = _changed(usual, chosen, edit, datum)
     if datum.shapes_demand:
         level = levels(instance).reshape(len(instance.tree), 1, *instance.demand_shape[2:])
         needs = np.where(new == old, instance.needs, np.where(old > 0, instance.needs * ratio(new, old), level * new))
@@ -188,10 +196,10 @@ def _of_limits(instance: Instance, edit: Edit) -> dict[str, Any]:
     rows = [row for row in rows if (row.min, row.max) != (-np.inf, np.inf)]
     for row in (row for row in rows if row.min > row.max):
         raise InputError(f"the limit {quoted(row.name)} would have a min above its max.")
-    for row in (row for row in rows if (row.format > 2 or edit.sign in "+-") and row.fault()):
+    for row in (row for row in rows if row.fault()):
         raise InputError(row.fault())
     places = set(axis_of(instance, "facility").members)
-    return {"limits": limit_rows(rows, places, instance.tree.stages, dict(instance.columns))}
+    return {"limits": limit_rows(rows, places, instance.tree.stages, dict(instance.columns), instance.customer_group)}
 
 
 def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
@@ -207,7 +215,7 @@ def _of_settings(instance: Instance, edit: Edit) -> dict[str, Any]:
     if name == "risk_measure":
         return {name: arguments.choice(name, word, RISK_MEASURES)}
     if name == "salvage":
-        return {name: {"true": True, "false": False}.get(word, arguments.choice(name, word, SALVAGE_WORDS))}
+        return {name: arguments.choice(name, word, SALVAGE_WORDS) != "false"}
     if name == "end_year":
         if edit.sign == "*":
             raise InputError("a year cannot be multiplied. Set it with =.")

@@ -1,4 +1,4 @@
-"""Moves for a design that shrinks. They change a facility's *net* stock, which is its stock less its removals.
+"""Moves for a design that shrinks. They change a facility's *net* stock: its stock less its units out of service.
 
 A move first lays out in `state.change` what it wishes for each decision of a subtree. The orders and removals then
 follow as far as the rules let them, and the sites open and close to suit.
@@ -32,7 +32,9 @@ def propose_net(layout: Layout, fleet: Fleet, state: State, k: int) -> bool:
     if kind < 0.03:
         return _shift_site(layout, fleet, state, k, i, step, reach)
     if kind < 0.06:  # an order or a removal alone, which can also make way for the other
-        column = fleet.removal[i] if kind < 0.045 else i
+        column = i
+        if kind < 0.045:
+            column = fleet.columns[_some_vintage(fleet, state, i)] if _removes(fleet, i) else -1
         possible = (
             column >= 0 and not _is_closed(layout, fleet, state, k, i) and shift(layout, state, k, column, step, reach)
         )
@@ -78,7 +80,23 @@ def _between(layout: Layout, state: State, i: int, until: int, after: int) -> fl
 @routine
 def _units(layout: Layout, fleet: Fleet, state: State, k: int, i: int) -> float:
     bought = _between(layout, state, i, fleet.arrived[k, i], fleet.expired[k, i])
-    return fleet.owned[layout.decision_stage[k], i] + bought - _held(layout, state, k, fleet.removal[i])
+    units = fleet.owned[layout.decision_stage[k], i] + bought
+    for v in range(fleet.first_vintage[i], fleet.first_vintage[i + 1]):
+        if layout.decision_stage[k] <= fleet.last_stage[v]:
+            units -= _held(layout, state, k, fleet.columns[v])
+    return units
+
+
+@routine(inline=True)
+def _removes(fleet: Fleet, i: int) -> bool:
+    return fleet.first_vintage[i + 1] > fleet.first_vintage[i]
+
+
+@routine(inline=True)
+def _some_vintage(fleet: Fleet, state: State, i: int) -> int:
+    """One of the facility's, at random."""
+    count = fleet.first_vintage[i + 1] - fleet.first_vintage[i]
+    return fleet.first_vintage[i] + (int(uniform(state) * count) if count > 1 else 0)
 
 
 @routine(inline=True)
@@ -101,7 +119,7 @@ def _shift_net(layout: Layout, fleet: Fleet, state: State, k: int, i: int, step:
     if (
         step < 0
         and _increment(layout, state, k, i) == 0
-        and (fleet.removal[i] < 0 or _units(layout, fleet, state, k, i) == 0)
+        and (not _removes(fleet, i) or _units(layout, fleet, state, k, i) == 0)
     ):
         return False
     _lay_out(layout, fleet, state, k, i, step, reach)
@@ -116,7 +134,9 @@ def _lay_out(layout: Layout, fleet: Fleet, state: State, k: int, i: int, step: f
         for d in range(fleet.subtree[t, 0], fleet.subtree[t, 1]):
             change = state.change[layout.decision_parent[d]] if reach in (FOR_GOOD, UNTIL_NEXT) else 0.0
             if reach == UNTIL_NEXT and change != 0:
-                net = _increment(layout, state, d, i) - _increment(layout, state, d, fleet.removal[i])
+                net = _increment(layout, state, d, i)
+                for v in range(fleet.first_vintage[i], fleet.first_vintage[i + 1]):
+                    net -= _increment(layout, state, d, fleet.columns[v])
                 change = np.sign(change) * max(abs(change) - abs(net), 0.0) if net * change >= 0 else 0.0
             state.change[d] = change
 
@@ -125,37 +145,60 @@ def _lay_out(layout: Layout, fleet: Fleet, state: State, k: int, i: int, step: f
 def _realise(layout: Layout, fleet: Fleet, state: State, k: int, i: int) -> bool:
     """Change the net stock as wished: upwards by removing less before ordering more, and downwards the other way.
 
-    It leaves in `state.change` what it did, and returns whether that was anything.
+    The vintages take their turns from one that is chosen at random. It leaves in `state.change` what it did, and
+    returns whether that was anything.
     """
-    removal, (of_stock, of_removals), done = fleet.removal[i], (fleet.changes[0], fleet.changes[1]), False
+    first, end, done = fleet.first_vintage[i], fleet.first_vintage[i + 1], False
+    favourite = _some_vintage(fleet, state, i)
     for t in range(layout.decision_stage[k], len(fleet.subtree)):
         for d in range(fleet.subtree[t, 0], fleet.subtree[t, 1]):
             up, orders = layout.decision_parent[d], t <= layout.last[i]
-            more, gone = (of_stock[up], of_removals[up]) if d != k else (0.0, 0.0)
+            more, gone = fleet.stock_change[up] if d != k else 0.0, 0.0
+            for v in range(first, end):
+                if t <= fleet.last_stage[v]:
+                    inherited = fleet.removal_change[up, v] if d != k else 0.0
+                    fleet.removed[v] = _increment(layout, state, d, fleet.columns[v]) + inherited
+                    gone += inherited
             order = _increment(layout, state, d, i) + more if orders else 0.0
-            removed = _increment(layout, state, d, removal) + gone
             wish = state.change[d] - more + gone
             if fleet.arrived[d, i] == d * len(layout.origin) + i:
                 wish = min(wish, fleet.most[i] - _units(layout, fleet, state, d, i) - more + gone)
-            undone = min(wish, removed) if wish > 0 else -min(-wish, order)
-            order += wish - undone if wish > 0 else undone
-            removed -= undone if wish > 0 else wish - undone
-            of_stock[d], of_removals[d] = more, 0.0
+            if wish < 0:
+                cancelled = min(-wish, order)
+                order, wish = order - cancelled, wish + cancelled
+            net = 0.0
+            for turn in range(end - first):
+                v = favourite + turn if favourite + turn < end else favourite + turn - (end - first)
+                if t <= fleet.last_stage[v]:
+                    wish = _change_removals(layout, fleet, state, d, i, v, wish)
+                    net -= fleet.removal_change[d, v]
+            fleet.stock_change[d] = more
             if orders:
-                stock = min(_held(layout, state, up, i) + order, layout.upper[t, i])
-                of_stock[d] = stock - _held(layout, state, d, i)
-                if of_stock[d] != 0:
+                stock = min(_held(layout, state, up, i) + order + max(wish, 0.0), layout.upper[t, i])
+                fleet.stock_change[d] = stock - _held(layout, state, d, i)
+                if fleet.stock_change[d] != 0:
                     set_stock(layout, state, d, i, stock)
-            if removal >= 0:
-                most = fleet.lasting[t, i] + _between(layout, state, i, fleet.young[d, i], fleet.doomed[d, i])
-                removals = min(_held(layout, state, up, removal) + removed, most)
-                of_removals[d] = removals - _held(layout, state, d, removal)
-                if of_removals[d] != 0:
-                    set_stock(layout, state, d, removal, removals)
-            state.change[d] = of_stock[d] - of_removals[d]
+            state.change[d] = net + fleet.stock_change[d]
             done |= state.change[d] != 0
     note_moved(state, i)
     return done
+
+
+@routine(inline=True)
+def _change_removals(layout: Layout, fleet: Fleet, state: State, k: int, i: int, v: int, wish: float) -> float:
+    """Let decision k remove fewer units of the vintage for a `wish` above 0, or more for one below. Returns the rest.
+
+    Unless the wish is above 0, that rest includes what the vintage can no longer give.
+    """
+    column = fleet.columns[v]
+    before = _held(layout, state, layout.decision_parent[k], column)
+    most = fleet.owned_before[k, v] + _between(layout, state, i, fleet.newest[k, v], fleet.older[k, v])
+    wanted = max(fleet.removed[v] - wish, 0.0)
+    removed = max(min(wanted, most - before), 0.0) if fleet.allowed[k, v] else 0.0
+    fleet.removal_change[k, v] = before + removed - _held(layout, state, k, column)
+    if fleet.removal_change[k, v] != 0:
+        set_stock(layout, state, k, column, before + removed)
+    return max(wish - fleet.removed[v], 0.0) if wish > 0 else removed - wanted
 
 
 @routine

@@ -72,17 +72,22 @@ class Layout(NamedTuple):
 class Fleet(NamedTuple):
     """What the moves need besides in a design that shrinks. Entries of the flat stock are -1 for the origin."""
 
-    removal: Annotated[Ints, "suppliers - 1"]  # these are as in the design's `Shrinking`
+    first_vintage: Annotated[Ints, "suppliers"]  # of each facility, and the end of the last one's
+    last_stage: Annotated[Ints, "vintages"]
+    columns: Annotated[Ints, "vintages"]  # these are as in the design's `Shrinking`
+    allowed: Annotated[Bools, "decisions, vintages"]
+    owned_before: Annotated[Floats, "decisions, vintages"]
+    newest: Annotated[Ints, "decisions, vintages"]
+    older: Annotated[Ints, "decisions, vintages"]
     closing: Annotated[Ints, "suppliers - 1"]
-    lasting: Annotated[Floats, "stages, suppliers - 1"]
-    young: Annotated[Ints, "decisions, suppliers - 1"]
-    doomed: Annotated[Ints, "decisions, suppliers - 1"]
     pays: Annotated[Bools, "stages, suppliers - 1"]
     arrived: Annotated[Ints, "decisions, suppliers - 1"]
     expired: Annotated[Ints, "decisions, suppliers - 1"]
     owned: Annotated[Floats, "stages, suppliers - 1"]
     most: Annotated[Floats, "suppliers - 1"]
-    changes: Annotated[Floats, "2, decisions"]  # work space: of one facility's stock and of its removals
+    stock_change: Annotated[Floats, "decisions"]  # work space: of one facility's stock
+    removal_change: Annotated[Floats, "decisions, vintages"]  # work space: of its vintages' removals
+    removed: Annotated[Floats, "vintages"]  # work space: what one decision removes
     subtree: Annotated[Ints, "stages, 2"]  # work space: the first of a move's decisions at each stage, and their end
 
 
@@ -184,14 +189,27 @@ def build_layout(model: Model, rules: Affine) -> Layout:
 
 def build_fleet(model: Model, shrinking: Shrinking) -> Fleet:
     design, instance, first = model.design, model.instance, model.design.decisions.first_node
-    shared = {name: getattr(shrinking, name) for name in Fleet._fields if name in Shrinking._fields}
-    shared |= {"arrived": design.arrived[first], "expired": design.expired[first]}
-    shared |= {"owned": instance.owned_units, "most": instance.max_units}
-    return Fleet(
-        **{name: np.array(each, order="C") for name, each in shared.items()},
-        changes=np.zeros((2, len(first))),
+    vintages = shrinking.vintages
+    fleet = Fleet(
+        first_vintage=starts(vintages.facility, design.facilities),
+        last_stage=vintages.last,
+        columns=shrinking.columns,
+        allowed=shrinking.allowed,
+        owned_before=shrinking.owned,
+        newest=shrinking.newest,
+        older=shrinking.older,
+        closing=shrinking.closing,
+        pays=shrinking.pays,
+        arrived=design.arrived[first],
+        expired=design.expired[first],
+        owned=instance.owned_units,
+        most=instance.max_units,
+        stock_change=np.zeros(len(first)),
+        removal_change=np.zeros(shrinking.owned.shape),
+        removed=np.zeros(len(vintages.last)),
         subtree=np.zeros((len(design.upper), 2), np.int64),
     )
+    return Fleet._make(np.array(part, order="C") for part in fleet)
 
 
 def build_state(network: Network, layout: Layout, rules: int, seed: Sequence[int]) -> State:

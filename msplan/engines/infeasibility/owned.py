@@ -6,7 +6,8 @@ from msplan.problem.arrays import Floats
 from msplan.problem.errors import InfeasibleError
 from msplan.problem.instance import Instance
 from msplan.problem.rules import Limit
-from msplan.problem.schedule import irremovable_units, limit_edge, limit_terms
+from msplan.problem.schedule import irremovable_units
+from msplan.problem.tallies import tally
 from msplan.problem.words import listing
 
 CLEAR = 1e-9  # of a limit's terms: a smaller excess is left to the solve
@@ -20,14 +21,13 @@ def check_owned(instance: Instance) -> None:
     for limit in instance.limits:
         if limit.of not in ("units", "capacity", "reserve", "open") or np.isinf(limit.max):
             continue
-        (by_unit, by_site), nodes = limit_terms(instance, limit), instance.nodes_of(limit)
+        nodes, by_unit, by_site, _, edge = tally(instance, limit, "max")
         if (by_unit < 0).any() or (by_site < 0).any():
             continue
         if limit.of == "open":
             terms = (by_site * _stay_open(instance, stuck))[instance.tree.stage[nodes]]
         else:
-            terms = by_unit[nodes] * stuck[instance.tree.stage[nodes]]
-        edge = limit_edge(instance, limit, "max")
+            terms = by_unit * stuck[instance.tree.stage[nodes]]
         for k in np.flatnonzero((terms.sum(1) * (1 - CLEAR) > edge) & (edge >= 0))[:1]:
             cause = _sites(instance, terms[k]) if limit.of == "open" else _units(instance, limit, terms[k])
             what = "a capacity of " * (limit.of == "reserve")
@@ -49,9 +49,9 @@ def _units(instance: Instance, limit: Limit, terms: Floats) -> str:
     owners = np.flatnonzero(terms)
     names = listing([f'"{instance.facilities[i]}"' for i in owners], 5)
     counted = "the existing units" if limit.of == "units" else "the capacity of the existing units"
-    remedy = "Give them a removal_cost, in format 3, so that the plan may take them out of service. Or end"
+    remedy = "Give them a removal_cost, so that the plan may take them out of service. Or end"
     if instance.removes[owners].all():
-        remedy = "A removal_cost applies only to units that have begun to serve and would last to the last stage. End"
+        remedy = "Units can be removed only once they have begun to serve, and at a stage with a removal_cost. End"
     return (
         f"{counted} of {names} alone come{'s' * (limit.of != 'units')} to {terms.sum():,.12g}.\n"
         f"{remedy} their service earlier in existing.csv, or raise the limit."
@@ -62,7 +62,7 @@ def _sites(instance: Instance, terms: Floats) -> str:
     names = listing([f'"{instance.sites.names[s]}"' for s in np.flatnonzero(terms)], 5)
     remedy = "Give them a closing_cost and their units a removal_cost"
     if instance.sites.closable[terms > 0].all() and instance.removes[terms[instance.sites.of_facility] > 0].all():
-        remedy = "Units that have yet to serve or would not last to the last stage cannot be removed. End them earlier"
+        remedy = "Units that have yet to serve cannot be removed. End them earlier"
     return (
         f"the existing sites that cannot close alone come to {terms.sum():,.12g}: {names}.\n"
         f"{remedy}, or raise the limit."

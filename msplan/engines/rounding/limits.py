@@ -54,14 +54,12 @@ class _Row:
             stock[decision[k], column[k]] -= np.clip(excess // (-2 * weight[k]), 1, ordered[k])
 
     def remove(self) -> None:
-        """Each facility removes the same share of what it could, and the most wished-for make up the rest."""
+        """Each vintage removes the same share of what it could, and the most wished-for make up the rest."""
         design, chosen = self.design, (self.design.column_kind[self.column] == REMOVAL) & (self.weight > 0)
         if not (design.shrinking and chosen.any()):
             return
         k, columns, weight = self.decision[chosen].max(), self.column[chosen], self.weight[chosen]
-        most = np.zeros(design.shape[1] + 1)
-        most[design.shrinking.removal] = self._removable(slice(k, k + 1))[0]
-        room = (most[columns] - self.stock[k, columns]).clip(0)
+        room = self._room(slice(k, k + 1))[0, np.searchsorted(design.shrinking.columns, columns)]
         self.stock[k, columns] += (taken := np.floor(room * min(self.excess / (weight @ room or 1), 1)))
         for at in np.argsort((self.stock[k] - self.wish[k])[columns], kind="stable"):
             self.stock[k, columns[at]] += self.excess > 0 and taken[at] < room[at]
@@ -97,21 +95,22 @@ class _Row:
         """From decision k on the site orders nothing, and has removed all that it can."""
         design, stock, decisions = self.design, self.stock, self.design.decisions
         assert design.shrinking
-        stage, closing, removal = decisions.stage[k], design.shrinking.closing[members[0]], design.shrinking.removal
+        shrinking, stage = design.shrinking, decisions.stage[k]
+        closing = shrinking.closing[members[0]]
         if stock[k, closing] >= design.upper[stage, closing]:
             return
-        young = design.shrinking.young[k, members]
-        held, removes = (
-            np.where(young >= 0, stock.ravel()[young], design.origin[members]),
-            members[removal[members] >= 0],
-        )
+        sellable = decisions.lineage[k, shrinking.sellable[stage, members]]
+        held = np.where(sellable >= 0, stock[sellable, members], design.origin[members])
+        vintages = np.isin(shrinking.vintages.facility, members)
         earlier = np.ix_(decisions.lineage[k, :stage], members)
         stock[earlier] = np.minimum(stock[earlier], held)
         for level in decisions.levels[stage:]:
             below = slice(*(level.start + np.searchsorted(decisions.lineage[level, stage], [k, k + 1])))
             stock[below, members], stock[below, closing] = held, 1
-            stock[below, removal[removes]] = self._removable(below)[:, removes]
+            stock[below, shrinking.columns[vintages]] += self._room(below)[:, vintages]
 
-    def _removable(self, decisions: slice) -> Floats:
-        assert self.design.shrinking
-        return self.design.shrinking.removable(self.stock, self.design.origin, self.design.decisions.stage, decisions)
+    def _room(self, decisions: slice) -> Floats:
+        """What each vintage could still remove."""
+        shrinking = self.design.shrinking
+        assert shrinking
+        return shrinking.room(self.stock, self.design.origin, decisions, self.stock[decisions, shrinking.columns])

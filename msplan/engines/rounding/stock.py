@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from msplan.model.design import REMOVAL, Design
+from msplan.model.design import Design
 from msplan.model.model import Model
+from msplan.model.shrinking import Shrinking
 from msplan.problem.arrays import Floats, Ints, ratio
 
 
@@ -20,12 +21,12 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
     supplies = np.ravel(service.reaches(service.is_hub).any(0))  # these cannot stand in for units that serve customers
     # An order that arrives no sooner than the next stage's is only rounded.
     arrival = np.where(np.diff(design.arrival, axis=0, append=tree.stages) > 0, design.arrival, tree.stages)
-    removals = _Removals(design, stock)
+    removals = design.shrinking and _Removals(design, design.shrinking, stock)
     for stage, level in enumerate(decisions.levels):
         kept = stock[decisions.parent[level]] if stage else design.origin[None]
         stock[level] = np.where(design.movable[stage], np.maximum(stock[level], kept), kept)
         stock[level, design.facilities :] = np.floor(stock[level, design.facilities :] + 0.5)
-        spare = removals.begin(stage, kept)
+        spare = removals.begin(stage, kept) if removals else np.zeros_like(kept)
         kinds = sorted(set(zip(arrival[stage].tolist(), supplies.tolist(), strict=True)), reverse=True)
         for when, to_hubs in (kind for kind in kinds if kind[0] < tree.stages):
             tier = supplies == to_hubs
@@ -43,7 +44,8 @@ def round_stock(model: Model, wish: Floats, generosity: float = 0.5) -> Floats:
                 generosity=generosity,
             )
         stock[level] = stock[level].round()
-        removals.end(level, kept)
+        if removals:
+            removals.end(level, kept)
         stock[level] = model.agreed(stock[level], level)
     return design.closing_idle(design.settled(stock)) if design.shrinking else stock
 
@@ -54,29 +56,37 @@ class _Removals:
     Other removals are rounded down. It works on `stock` in place.
     """
 
-    def __init__(self, design: Design, stock: Floats) -> None:
-        self.design, self.stock = design, stock
-        self.columns = np.flatnonzero(design.column_kind == REMOVAL)
-        self.facilities = np.flatnonzero(design.shrinking.removal >= 0) if design.shrinking else self.columns
-        added = design.increments(stock) if len(self.columns) else stock
-        self.traded = np.minimum(added[:, self.facilities], added[:, self.columns]).clip(0).round()  # for a new unit
-        stock[:, self.columns] = np.floor(stock[:, self.columns] + 1e-6)
+    def __init__(self, design: Design, shrinking: Shrinking, stock: Floats) -> None:
+        self.design, self.shrinking, self.stock = design, shrinking, stock
+        self.wished = stock[:, shrinking.columns]
+        added = design.increments(stock)
+        removed = shrinking.by_facility(added[:, shrinking.columns].clip(0))
+        self.traded = np.minimum(added[:, : design.facilities], removed).clip(0).round()  # for a new unit
+        stock[:, shrinking.columns] = np.floor(self.wished + 1e-6)
 
     def begin(self, stage: int, kept: Floats) -> Floats:
         """The units by which each decision of the stage may go below its parent's stock; (decisions, facilities)."""
-        design, level, spare = self.design, self.design.decisions.levels[stage], np.zeros_like(kept)
-        if design.shrinking:
-            most = design.shrinking.removable(self.stock, design.origin, design.decisions.stage, level)
-            most, at_once = most[:, self.facilities], design.arrival[stage, self.facilities] == stage
-            gone = np.where(at_once, kept[:, self.columns] + self.traded[level], self.stock[level, self.columns])
-            self.stock[level, self.columns] = np.minimum(gone, most)
-            spare[:, self.facilities] = (most - self.stock[level, self.columns]) * at_once
-        return spare
+        level, columns = self.design.decisions.levels[stage], self.shrinking.columns
+        at_once = self.design.arrival[stage] == stage
+        lacking = (self.wished[level] - kept[:, columns]) * self.shrinking.vintages.alive[stage]
+        rounded_down = np.floor(self.shrinking.by_facility(lacking) + 1e-6)
+        self.stock[level, columns] = kept[:, columns]
+        return self._remove(level, np.where(at_once, self.traded[level], rounded_down)) * at_once
 
     def end(self, level: slice, kept: Floats) -> None:
-        fewer = np.maximum(kept[:, self.facilities] - self.stock[level, self.facilities], 0)
-        self.stock[level, self.facilities] += fewer
-        self.stock[level, self.columns] += fewer
+        facilities = np.flatnonzero(self.shrinking.removal >= 0)
+        fewer = np.zeros((len(kept), self.design.facilities))
+        fewer[:, facilities] = np.maximum(kept[:, facilities] - self.stock[level, facilities], 0)
+        self.stock[level, : self.design.facilities] += fewer
+        self._remove(level, fewer)
+
+    def _remove(self, level: slice, counts: Floats) -> Floats:
+        """So many more units of each facility, as far as it has any. Returns how many it could still remove."""
+        shrinking, before = self.shrinking, self.stock[level, self.shrinking.columns]
+        room = shrinking.room(self.stock, self.design.origin, level, before)
+        taken = shrinking.spread(counts, room, np.round(self.wished[level] - before))
+        self.stock[level, shrinking.columns] = before + taken
+        return shrinking.by_facility(room - taken)
 
 
 def _round_units(wish: Floats, size: Floats, required: Floats, kept: Floats, most: Floats, generosity: float) -> Floats:

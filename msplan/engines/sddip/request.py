@@ -1,9 +1,12 @@
 """What `sddip` refuses, before any work is done or any file is written."""
 
+import numpy as np
+
 from msplan.engines.sddip.outcomes import check_same_outcomes, stage_outcomes
 from msplan.engines.sddip.phases import phases
 from msplan.model.decisions import decision_map
 from msplan.model.model import build_model
+from msplan.problem.charges import due_on_removal
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.runtime.options import Options
@@ -24,6 +27,12 @@ def check_request(instance: Instance, model: str, options: Options) -> None:
             )
     if model != "multistage":
         return
+    due = due_on_removal(instance)
+    if not all(np.allclose(due[level], due[level.start], rtol=1e-12, atol=0) for level in instance.tree.levels):
+        raise InputError(
+            "sddip cannot price these removals: what they bring due depends on a build_cost that differs by node, so "
+            "the orders so far do not tell it. Use the method auto."
+        )
     if instance.rules and not instance.rules.alike:
         raise InputError(
             "sddip cannot keep these rules: they differ between scenarios, but the nodes of a stage share their cuts. "

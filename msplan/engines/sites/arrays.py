@@ -52,7 +52,8 @@ class Lifecycle(NamedTuple):
     mark: Annotated[Ints, "facilities, decisions, 3"]  # or -1 for the origin
     back: Annotated[Ints, "facilities, stages, 3"]  # the stages back to each, or more than the facility's memory
     owned: Annotated[Floats, "facilities, stages"]
-    lasting: Annotated[Floats, "facilities, stages"]  # the owned units that may be removed
+    lasting: Annotated[Floats, "facilities, stages"]  # the owned units that may have been removed
+    retiring: Annotated[Floats, "facilities, stages"]  # those of the stage before whose life has now ended
     most: Annotated[Floats, "facilities"]  # in service
     removal: Annotated[Ints, "facilities"]
     closing: Annotated[Ints, "facilities"]
@@ -183,7 +184,8 @@ def build_lifecycle(model: Model) -> Lifecycle:
         mark=np.ascontiguousarray(decisions.lineage[np.arange(len(decisions))[:, None], marks[:, decisions.stage]]),
         back=np.ascontiguousarray(np.where(marks >= 0, stages[:, None] - marks, design.memory[:, None, None] + 1)),
         owned=np.array(model.instance.owned_units.T, order="C"),
-        lasting=np.array(shrinking.lasting.T if shrinking else 0.0 * arrived.T, order="C"),
+        lasting=np.array(shrinking.owned_before.T if shrinking else 0.0 * arrived.T, order="C"),
+        retiring=np.array(shrinking.owned_retiring.T if shrinking else 0.0 * arrived.T, order="C"),
         most=np.array(model.instance.max_units),
         removal=shrinking.removal if shrinking else none,
         closing=shrinking.closing if shrinking else none,

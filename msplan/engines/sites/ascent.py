@@ -125,7 +125,7 @@ class Ascent:
             done = progress
         design = self.model.design
         lean = np.where(design.column_kind <= GATE, tuning.GENEROSITY, 1 - tuning.GENEROSITY)
-        return design.closing_idle(design.settled(np.floor(self.stock + lean)))
+        return design.closing_idle(design.settled(self.stock, lean))
 
     def _step(self, size: float, averaging: float, record: bool) -> None:
         sites, now, averages = self.sites, self.now, self._averages

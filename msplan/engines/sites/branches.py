@@ -45,6 +45,8 @@ class Branches:
         # A table knows only the difference of a facility's orders and removals, so it would dodge a split of either.
         removal = design.shrinking.removal if design.shrinking else np.full(design.facilities, -1)
         netted = np.isin(np.arange(len(price)), np.r_[removal, np.flatnonzero(removal >= 0)]) & ascent.sites.tabled
+        if design.shrinking:  # nor does any kernel tell vintages apart
+            netted[design.shrinking.columns] |= design.shrinking.mixed[design.shrinking.vintages.facility]
         self._worth = (design.movable[design.decisions.stage] * ~netted * (price + 0.1 * (price.mean() or 1))).T
         self._worth *= ascent.subtree_mass
         self._rises = np.zeros((2, 2, *self._worth.shape))  # by side: the bound's, for each worth, and their count

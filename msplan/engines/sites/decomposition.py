@@ -19,6 +19,7 @@ from msplan.engines.sites.arrays import (
     in_lanes,
 )
 from msplan.engines.sites.covers import Covers
+from msplan.engines.sites.netting import Netting
 from msplan.engines.sites.shrinking import plan_shrinking_sites
 from msplan.engines.sites.subproblem import LEAST_GAIN, plan_sites
 from msplan.engines.sites.tabled import plan_tabled_sites
@@ -73,12 +74,15 @@ class Decomposition:
         self._plan = partial(plan_sites, problem)
         if not design.regular:
             self._plan = partial(plan_shrinking_sites, problem, build_lifecycle(model))
+        self._netting = None
+        if design.shrinking and design.shrinking.mixed.any():
+            self._netting = Netting(design, design.shrinking)
         shortage = np.full((len(service.cost), len(problem.demand)), np.inf)
         shortage[:, service.customer[~service.is_route]] = service.cost[:, ~service.is_route]
         self._shortage = in_lanes(shortage[service.tariff] * (model.scale.amount / model.scale.money))
         self.stock = np.repeat(design.origin[:, None], decisions, 1)
         self.centre, self.penalty = self.stock.copy(), np.zeros(decisions)
-        self.span: tuple[Floats, Floats] | None = None  # within which a branch holds the stock
+        self.span: tuple[Floats, Floats] | None = None  # within which a branch holds the stock, netted columns apart
         self._trials = np.zeros((len(design.upper) * (gates > 0), columns, decisions))
         self._capped = aligned(2, gates, problem.size.shape[1])
         # The design's maps, from the stock as the kernels hold it.
@@ -155,7 +159,11 @@ class Decomposition:
         """If `record`, the sites' solution is added to a sum."""
         price = (self._price - self._rows_by_entry @ prices.rows).reshape(self.stock.shape)
         toll = in_lanes(prices.links @ self.mix) if len(self.links) else np.zeros((0, len(self.weight)))
-        span = self.span or (self.centre, self.centre)
+        centre, netting = self.centre, self._netting
+        if netting:
+            price, cheapest = netting.prices(price)
+            centre = netting.netted(centre)
+        span = self.span or (centre, centre)
         at = SitePrices(self._by_kind, toll, prices.value, price, prices.cap, prices.covers, self.penalty, *span)
         solutions = self._solutions[: len(self._solutions) * record]
         shape = len(self.tasks), self.problem.demand.size + len(self.weight) + toll.size + len(prices.covers)
@@ -183,7 +191,10 @@ class Decomposition:
             *parts, totals = np.split(whole, np.cumsum([part.size for part in own]))
             for target, part in zip((self.stock, self._capped, self._sums[0]), parts, strict=True):
                 target[:] = part.reshape(target.shape)
-        return Response(totals[0], self.stock, *self._parts(self._sums[0]), self._capped, totals[1])
+        stock, (cost, ticks) = self.stock, totals
+        if netting:
+            stock, ticks = netting.by_vintage(stock, cheapest), ticks + netting.ticks
+        return Response(cost, stock, *self._parts(self._sums[0]), self._capped, ticks)
 
     def bound(self, prices: Multipliers, response: Response) -> float:
         """In money. There is none during a dive, or if a value passes its shortage cost."""

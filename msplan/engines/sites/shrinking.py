@@ -1,9 +1,9 @@
 """The sites' kernel for irregular designs: those with removals, closings, or stages of unequal length.
 
-A facility's units are what has arrived less its *departures*, which are what has expired plus what was removed. In its
-stock and its departures, every cost and rule is a convex function of one entry or of the difference of two, so the
-problem is L-natural convex as in `subproblem.py`. That gives up one rule where units both expire and may be removed:
-departures never fall, but removals may, as if a unit that was due to expire had been removed. A cut prices it.
+A facility's units are what has arrived less its *departures*, which are the orders that have expired plus the removed
+units that would still serve. In its stock and its departures, every cost and rule is a convex function of one entry or
+of the difference of two, so the problem is L-natural convex as in `subproblem.py`. It does not tell vintages apart:
+any removed unit may be taken for one that expires. `netting.py` and the design's rows price that.
 
 A site that may close is tied to its facilities only by its cap and by the design's rows, so it chooses where to close
 as a stopping problem of its own: closing saves its fixed cost, and loses what its customers pay above the cap.
@@ -106,7 +106,7 @@ def _list_pairs(
         t, up, held = life.stage[k], problem.parent[k], stock[i, k]
         orders, departures = t <= problem.last[i], _departures(problem, life, i, stock, k)
         order = held - (stock[i, up] if k else origin) if orders else np.inf
-        departing = departures - (_departures(problem, life, i, stock, up) if k else 0.0)
+        departing = departures + life.retiring[i, t] - (_departures(problem, life, i, stock, up) if k else 0.0)
         removable = life.lasting[i, t] + _ordered(problem, life, i, stock, k, SELLABLE) - departures
         room = life.most[i] - life.owned[i, t] - _ordered(problem, life, i, stock, k, ARRIVED) + departures
         allowed = orders and held + step <= problem.upper[i, k]

@@ -71,7 +71,7 @@ def choose_tables(model: Model) -> Choice:
     design, service, count = model.design, model.service, model.design.facilities
     site, shrinking, decisions = design.site[:count], design.shrinking, design.decisions
     removal, closing = (shrinking.removal, shrinking.closing) if shrinking else np.full((2, count), -1)
-    lasting = np.where(removal >= 0, shrinking.lasting if shrinking else 0, np.zeros((len(design.upper), 1)))
+    lasting = np.where(removal >= 0, shrinking.owned_before if shrinking else 0, np.zeros((len(design.upper), 1)))
     start, late = lasting.max(0), design.delay > 0
     others = model.instance.owned_units[model.instance.tree.stage] - start
     rows, weights, level = _limits_on_units(design)

@@ -3,14 +3,12 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from msplan.io.tables.formulas import guarded
 from msplan.problem import schema
 from msplan.problem.arrays import Floats
 from msplan.problem.instance import Instance
@@ -18,8 +16,8 @@ from msplan.problem.instance import Instance
 DERIVED_BITS = 32
 MOST_CELLS = 50_000_000  # of the cost matrix, beyond which the list of routes is hashed in its place
 BLOCK = 1 << 20
-DATA = ("demand", *(datum.name for datum in schema.CORE if datum.format == 1))
-PLANNERS_DATA = {datum.name: datum.default for datum in schema.CORE if datum.format == 2} | {"discount_rate": 0}
+DATA = ("demand", "maintenance_cost", "unit_capacity", "build_cost", "initial_units", "max_units", "shortage_cost")
+PLANNERS_DATA = {"lead_time": 0, "lifetime": np.inf, "opening_cost": 0, "fixed_cost": 0, "discount_rate": 0}
 
 _known: WeakKeyDictionary[Instance, dict[bool, str]] = WeakKeyDictionary()
 
@@ -30,19 +28,11 @@ def fingerprint(instance: Instance) -> str:
     It leaves out the instance's own name, its words and coordinates, and what a solve may override: the risk
     settings, the gap and the limits on time and work.
     """
-    return _digest(instance, instance.tree.stages * len(instance.facilities) * len(instance.customers) > MOST_CELLS)
+    return digest_of(instance, instance.tree.stages * len(instance.facilities) * len(instance.customers) > MOST_CELLS)
 
 
-def has_fingerprint(instance: Instance, given: object) -> bool:
-    """Stored results may have hashed the matrix however large it was, and names with their guards against formulas."""
-    if given == fingerprint(instance) or given == _digest(instance, False):
-        return True
-    names: dict[str, Any] = {key: tuple(map(guarded, getattr(instance, key))) for key in ("facilities", "customers")}
-    tree = replace(instance.tree, nodes=tuple(map(guarded, instance.tree.nodes)))
-    return given == _digest(replace(instance, tree=tree, **names), False)
-
-
-def _digest(instance: Instance, as_list: bool) -> str:
+def digest_of(instance: Instance, as_list: bool) -> str:
+    """With the routes as a list, or else as a matrix."""
     known = _known.setdefault(instance, {})
     if as_list not in known:
         tree, routes = instance.tree, instance.routes
@@ -52,7 +42,7 @@ def _digest(instance: Instance, as_list: bool) -> str:
         data = (getattr(instance, name) for name in DATA)
         for array in chain((tree.parent, _coarse(tree.conditional)), costs, data):
             digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)  # adding 0 turns -0 into 0
-        for label, listed, arrays in chain(_planners_data(instance), _newest_data(instance)):
+        for label, listed, arrays in chain(_planners_data(instance), _further_data(instance)):
             digest.update(json.dumps([label, listed]).encode())
             for array in arrays:
                 digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)
@@ -62,12 +52,12 @@ def _digest(instance: Instance, as_list: bool) -> str:
 
 
 def _planners_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Floats]]]:
-    """A label, names and numbers for each datum of format 2 that differs from its default."""
+    """A label, names and numbers for each of the planner's data that differs from its default."""
     for name, default in PLANNERS_DATA.items():
         if ((values := np.asarray(getattr(instance, name), float)) != default).any():
             yield name, [], [values]
     if instance.salvage:
-        yield "salvage", ["annuity"], [np.ones(())]
+        yield "salvage", [] if instance.salvage is True else [instance.salvage], [np.ones(())]
     for name in ("site", "group"):
         if labels := getattr(instance, name):
             yield name, [label.strip() for label in labels], []
@@ -79,8 +69,8 @@ def _planners_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Fl
         yield "by_node", [name], [np.nan_to_num(values, nan=-1.0)]
 
 
-def _newest_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Floats]]]:
-    """The same for format 3."""
+def _further_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Floats]]]:
+    """The same for the operations, the years and the schema's further data."""
     for name in ("periods", "products"):
         if labels := getattr(instance, name):
             yield name, [*(label.strip() for label in labels), instance.shortage_cost.shape], []
@@ -89,11 +79,15 @@ def _newest_data(instance: Instance) -> Iterator[tuple[str, list[Any], list[Floa
     for number, limit in enumerate(instance.limits):
         if limit.times:
             yield "times", [number], [instance.weights_of(limit), instance.site_weights_of(limit)]
+        if limit.where and limit.where in instance.customer_group and limit.of in ("reserve", "served_share"):
+            yield "customers", [number], [instance.customers_of(limit).astype(float)]
         if limit.since:
             yield "since", [number, int(limit.since)], []
     if instance.stage_years:
         yield "years", [], [instance.calendar.years]
     for number, row in enumerate(instance.existing):
+        if row.due:
+            yield "due", [number], [np.array(row.due)]
         if row.is_dated:
             yield "existing years", [number], [np.nan_to_num(np.array([row.first_year, row.last_year], float), nan=-1)]
     for name, values in instance.further:

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msplan.io.instance.fingerprint import fingerprint, has_fingerprint
+from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.migration import as_it_is_now, as_it_was_meant, stored_schedule, why_outdated
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.plan import Flows, Plan, plan_from_costs
 from msplan.problem.result import Result, Step
-from msplan.problem.schedule import Schedule, schedule_from_units
+from msplan.problem.schedule import Schedule
+from msplan.problem.start import Start
 from msplan.version import FORMAT
 
 IMPLIED: dict[str, Any] = {"revise": [], "risk_measure": "stagewise", "rules": None}  # by a header that lacks them
@@ -32,16 +34,14 @@ class Checkpoint(NamedTuple):
 
 def write_checkpoint(result: Result, state: dict[str, np.ndarray], with_flows: bool, path: Path) -> None:
     """Without the flows, a solve that resumes works them out again."""
-    header = {"format": result.format, "method": result.method, "lower_bound": result.lower_bound}
+    header = {"format": FORMAT, "method": result.method, "lower_bound": result.lower_bound}
     header["work"] = result.work
     arrays: dict[str, Any] = {
-        "units": result.plan.units,
+        **result.plan.schedule._asdict(),
         "node_cost": result.plan.node_cost,
         "demand": result.instance.total_demand,
         "steps": np.array(result.steps, float).reshape(-1, len(Step._fields)),
     }
-    if result.extended:
-        arrays |= {"ordered": result.plan.schedule.ordered, "open": result.plan.schedule.open}
     flows = result.plan.flows._asdict() if with_flows else {}
     for group, members in (("flows", flows), ("prices", result.hints), ("state", state)):
         arrays |= {f"{group}.{name}": array for name, array in members.items()}
@@ -52,8 +52,8 @@ def write_checkpoint(result: Result, state: dict[str, np.ndarray], with_flows: b
         np.savez(file, allow_pickle=False, **arrays)
 
 
-def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence[int] = ()) -> Checkpoint:
-    """Read a checkpoint of this very problem."""
+def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence[int] = ()) -> Checkpoint | Start:
+    """Read a checkpoint of this very problem. Of one whose proof no longer holds, only the plan is left, as a start."""
     remedy = "Solve without --resume to start again, or choose another --out."
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
@@ -62,15 +62,20 @@ def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence
             header = json.loads(archive["header"].item())
             if header["format"] > FORMAT:
                 raise InputError(f"{path} has format {header['format']}, from a newer msplan. Upgrade msplan.")
-            _same_problem(path, IMPLIED | header, instance, _problem(instance, model, revise), remedy)
+            stored, wanted, meant = IMPLIED | header, _problem(instance, model, revise), instance
+            if header["format"] < FORMAT and (former := as_it_was_meant(instance, header, instance)):
+                meant, stored = former, stored | {key: wanted[key] for key in ("fingerprint", "risk_measure")}
+            _same_problem(path, stored, wanted, remedy)
 
             def group(name: str) -> dict[str, np.ndarray]:
                 return {key.partition(".")[2]: archive[key] for key in header["arrays"] if key.startswith(f"{name}.")}
 
-            if header["format"] > 1:
-                schedule = Schedule._make(archive[name] for name in Schedule._fields)
+            if header["format"] < FORMAT:
+                schedule = stored_schedule(meant, archive["units"], archive.get("ordered"), archive.get("open"))
             else:
-                schedule = schedule_from_units(instance, archive["units"])
+                schedule = Schedule._make(archive[name] for name in Schedule._fields)
+            if cause := why_outdated(meant):
+                return Start(as_it_is_now(meant, schedule)[1], words=f"from the stored plan alone: {cause}")
             flows = group("flows")
             plan = plan_from_costs(
                 instance, schedule, Flows(**flows) if flows else Flows.join([]), archive["node_cost"]
@@ -107,9 +112,9 @@ def _problem(instance: Instance, model: str, revise: Sequence[int]) -> dict[str,
     }
 
 
-def _same_problem(path: Path, stored: dict[str, Any], instance: Instance, wanted: dict[str, Any], remedy: str) -> None:
+def _same_problem(path: Path, stored: dict[str, Any], wanted: dict[str, Any], remedy: str) -> None:
     for key, value in wanted.items():
-        if not (has_fingerprint(instance, stored[key]) if key == "fingerprint" else stored[key] == value):
+        if stored[key] != value:
             others = {"fingerprint": "a different instance", "rules": "other rules" if stored["rules"] else "no rules"}
             what = others.get(key, f"{key} {stored[key]}, not {value}")
             raise InputError(f"cannot resume from {path}: it was made for {what}. {remedy}")

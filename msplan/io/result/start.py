@@ -13,10 +13,11 @@ from msplan.io.result.tables import has_table, stored_table
 from msplan.io.result.writer import CHECKPOINT
 from msplan.io.tables.table import Table
 from msplan.problem.arrays import Floats, Ints, ratio, sum_by
+from msplan.problem.completion import schedule_from_orders
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
-from msplan.problem.schedule import removed_units, schedule_from_orders
+from msplan.problem.schedule import removed_units
 from msplan.problem.start import Start
 from msplan.problem.words import counted
 

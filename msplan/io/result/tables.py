@@ -17,16 +17,18 @@ from msplan.problem.result import Result
 
 Columns = dict[str, Names | np.ndarray]
 SITE_COLUMNS, SUPPLY_COLUMNS = ("node", "site", "open"), ("node", "facility", "site", "amount", "period", "product")
-PARQUET_FILE = re.compile(r"(capacity|sites|flows|supplies)(\.part-\d+-of-\d+)?\.parquet")
+REMOVAL_COLUMNS = ("node", "facility", "ordered_in", "last_stage", "removed")
+PARQUET_FILE = re.compile(r"(capacity|sites|flows|supplies|removals)(\.part-\d+-of-\d+)?\.parquet")
 
 
 def large_tables(result: Result) -> dict[str, Callable[[], Columns]]:
     """Those that the result has, each made only when it is called for."""
     tables = {
         "capacity": partial(capacity_table, result),
-        "sites": result.extended and partial(site_table, result),
+        "sites": partial(site_table, result),
         "flows": result.flow_table,
         "supplies": bool(result.instance.supply) and partial(result.flow_table, to_hubs=True),
+        "removals": bool(result.instance.removes.any()) and result.removal_table,
     }
     return {name: build for name, build in tables.items() if callable(build)}
 

@@ -28,9 +28,10 @@ from msplan.io.result.tables import (
 from msplan.io.settings import risk_settings
 from msplan.io.tables.csv_writer import write_csv
 from msplan.io.tables.parquet import require_pyarrow, write_parquet
+from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result, Step
-from msplan.version import __version__
+from msplan.version import FORMAT, __version__
 
 CHECKPOINT = "checkpoint.npz"
 UNFINISHED = "unfinished.npz"  # the checkpoint of a later solve, which has not replaced the result yet
@@ -63,6 +64,8 @@ def write_result(
     With `parquet`, the large tables are Parquet files in place of CSV.
     A file that msplan did not write, or that has been changed since, is replaced only with `force`.
     """
+    if result.outdated:
+        raise InputError(f"this result cannot be written again, but its folder can be copied. {result.outdated}")
     if parquet:
         require_pyarrow()
     if isinstance(path, Output):
@@ -164,7 +167,7 @@ def _write_progress(result: Result, path: Path) -> None:
 def _write_summary(result: Result, parquet: Sequence[str], path: Path) -> None:
     keys = ("model", "method", "status", "objective", "lower_bound", "gap", "expected_cost", "seconds", "ranks")
     summary = {
-        "format": result.format,
+        "format": FORMAT,
         "instance": result.instance.name,
         "fingerprint": fingerprint(result.instance),
         **{key: getattr(result, key) for key in keys},

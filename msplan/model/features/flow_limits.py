@@ -13,7 +13,8 @@ def link(instance: Instance, flows: FlowDraft) -> None:
         if limit.of == "served":
             weight, whole, form = instance.weights_of(limit)[flows.facility], np.ones(len(instance.tree)), ",.6g"
         else:
-            weight, whole, form = np.where(flows.customer >= 0, 1.0, 0.0), instance.total_demand, ".2%"
+            counted = np.r_[instance.customers_of(limit), False]  # the last stands for an arc to no customer
+            weight, whole, form = 1.0 * counted[flows.customer], instance.demand_of(limit), ".2%"
         holds = np.isin(np.arange(len(whole)), instance.nodes_of(limit)) & (whole > 0)
         for side, sign in (("max", 1), ("min", -1)):
             if np.isfinite(edge := getattr(limit, side)):

@@ -1,11 +1,13 @@
-"""Units may be taken out of service, at their removal_cost. A negative one is a resale."""
+"""Units may be taken out of service, at their removal_cost and what that brings due. A negative cost is a resale."""
 
 import numpy as np
 
 from msplan.model.draft import Draft
 from msplan.model.outline import Outline, least_upkeep
-from msplan.problem.arrays import Bools
+from msplan.problem.arrays import Bools, Floats
+from msplan.problem.charges import removal_charge
 from msplan.problem.instance import Instance
+from msplan.problem.tolerance import TOLERANCE
 
 
 def outline(instance: Instance, shape: Outline) -> None:
@@ -19,34 +21,55 @@ def outline(instance: Instance, shape: Outline) -> None:
 
 
 def add(instance: Instance, draft: Draft) -> None:
-    if not (removes := draft.outline.removes).any():
+    if not draft.outline.removes.any():
         return
-    price = np.tile(np.where(removes, instance.values("removal_cost"), 0), (len(instance.tree), 1))
-    draft.charge(draft.removed.dot(price))
-    most = np.minimum(draft.most(draft.removals()).reshape(price.shape), instance.max_units)
-    draft.windfall += (np.maximum(-price, 0) * most).sum(1)
-    draft.require_of(removes, "removable", draft.removable - draft.removals())
+    vintages, names = instance.vintages, draft.vintage_names
+    alive = vintages.alive[instance.tree.stage]
+    barred = np.isinf(instance.values("removal_cost"))[:, vintages.facility]
+    price = removal_charge(instance) * alive
+    draft.charge(draft.removed_by_vintage.dot(price))
+    draft.windfall += _most_earned(instance, draft, np.maximum(-price, 0))
+    draft.require_of(alive, "removable", draft.removable - draft.removals(), items=names)
+    if (alive & barred).any():
+        draft.require_of(alive & barred, "no_removal", -draft.removed_by_vintage, items=names)
 
 
 def cut(instance: Instance, draft: Draft) -> None:
-    """Where units also expire, the bound by site does not itself keep the count of removals from falling."""
-    if (chosen := draft.outline.removes & (draft.outline.expired[-1] >= 0)).any():
-        draft.require_of(chosen, "no_return", draft.removed, cut=True)
+    """The bound by site keeps a count of removals from falling only if it is the facility's one way to lose units."""
+    vintages = instance.vintages
+    several = np.bincount(vintages.facility)[vintages.facility] > 1
+    chosen = several | ~vintages.alive[-1] | (draft.outline.expired[-1] >= 0)[vintages.facility]
+    if chosen.any():
+        alive = vintages.alive[instance.tree.stage]
+        draft.require_of(chosen & alive, "no_return", draft.removed_by_vintage, cut=True, items=draft.vintage_names)
+
+
+def _most_earned(instance: Instance, draft: Draft, gain: Floats) -> Floats:
+    """By each node's removals, at a `gain` (nodes, vintages) for each unit."""
+    vintages, firsts = instance.vintages, np.flatnonzero(np.diff(instance.vintages.facility, prepend=-1))
+    most = np.add.reduceat(draft.most(draft.removals()).reshape(gain.shape) * (gain > 0), firsts, axis=1)
+    most = np.minimum(most, instance.max_units[vintages.facility[firsts]])
+    return (np.maximum.reduceat(gain, firsts, axis=1) * most).sum(1)
 
 
 def _may_trade(instance: Instance) -> Bools:
     """Where a unit that no demand needs might pay by its resale.
 
-    Without that unit, each path saves its price and its maintenance until the next removal, and loses one resale.
-    Nested risk weighs the saving as it does the loss. Stagewise risk may give the saving only the weight of the mean,
-    and the loss that of the tail as well, at one stage after another.
+    Without that unit, each path saves its price and its maintenance until the next removal. There it loses one resale,
+    less what that brings due. Nested risk weighs the saving as it does the loss. Stagewise risk may give the saving
+    only the weight of the mean, and the loss that of the tail as well, at one stage after another.
     """
-    tree, upkeep, resale = instance.tree, least_upkeep(instance), np.maximum(-instance.values("removal_cost"), 0)
+    tree, upkeep, resale = instance.tree, least_upkeep(instance), instance.best_resale
+    if not resale.any():
+        return np.zeros(len(instance.facilities), bool)
     tail = instance.risk_weight * (instance.confidence > 0) * (not instance.nested)
-    loss = np.zeros((tree.stages + 1, len(resale)))  # from a unit that serves at a stage, less what it has saved there
+    discount = instance.discount[tree.stage, None]
+    due = instance.order_price.rest * discount
+    first, last = instance.arrival[tree.stage], instance.last_stage[tree.stage]
+    loss = np.zeros_like(due)  # from a unit that each node orders, from the stage t on, less what it has saved there
     for t in reversed(range(tree.stages - 1)):
-        sold = resale * instance.discount[t + 1]
-        loss[t] = tail[t + 1] * sold + np.maximum((1 - tail[t + 1]) * sold, loss[t + 1]) - (1 - tail[t]) * upkeep[t]
-    paid = instance.charged_build_cost * ((1 - tail) * instance.discount)[tree.stage, None]
-    lasts = instance.expired[-1] < np.arange(tree.stages)[:, None]
-    return (paid < (np.take_along_axis(loss, instance.arrival, 0) * lasts)[tree.stage]).any(0)
+        sold = np.maximum(resale[t + 1] - due, 0)
+        earlier = tail[t + 1] * sold + np.maximum((1 - tail[t + 1]) * sold, loss) - (1 - tail[t]) * upkeep[t]
+        loss = np.where((first <= t) & (t < last), earlier, loss)
+    paid = instance.charged_build_cost * (1 - tail)[tree.stage, None] * discount
+    return (loss - paid - TOLERANCE * due).max(0) > 0

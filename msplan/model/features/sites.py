@@ -5,6 +5,7 @@ import numpy as np
 from msplan.model.draft import Draft
 from msplan.model.outline import Outline
 from msplan.problem.arrays import sum_by
+from msplan.problem.charges import closing_charge, opening_charge
 from msplan.problem.instance import Instance
 from msplan.problem.schedule import irremovable_units
 
@@ -25,11 +26,9 @@ def add(instance: Instance, draft: Draft) -> None:
     draft.cost += sites.fixed_cost @ (sites.already_open & ~shape.gated) * years
     if not shape.gated.any():
         return
-    opening, closing, fixed = (
-        np.tile(np.nan_to_num(cost[shape.gated], posinf=0), (len(stage), 1))
-        for cost in (sites.opening_cost, sites.closing_cost, sites.fixed_cost)
-    )
-    draft.charge(draft.opened.dot(opening) + (draft.gates() - draft.closings()).dot(fixed * years[:, None]))
+    opening, closing = (charge(instance)[:, shape.gated][stage] for charge in (opening_charge, closing_charge))
+    fixed = np.outer(years, sites.fixed_cost[shape.gated])
+    draft.charge(draft.opened.dot(opening) + (draft.gates() - draft.closings()).dot(fixed))
     if (closes := shape.closes[shape.gated] < instance.tree.stages).any():
         draft.charge((draft.closings() - draft.closings(1)).dot(closing))
         names = np.array(sites.names, object)[shape.gated].tolist()

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from msplan.model.affine import Affine, Labels
+from msplan.model.design import REMOVAL
 from msplan.model.matrix import Matrix, extensive_form, link_rows
 from msplan.model.model import Model
 from msplan.model.parts import Part
@@ -85,9 +86,8 @@ def add_schedule(form: PyomoForm, whole: Model, path: Part) -> None:
     arrived, expired = (
         np.vstack([table, np.full(design.facilities, -1)]) for table in (instance.arrived, instance.expired)
     )
-    removal = closing = np.full(design.facilities, -1)
-    if design.shrinking:
-        removal, closing = design.shrinking.removal, design.shrinking.closing
+    closing = design.shrinking.closing if design.shrinking else np.full(design.facilities, -1)
+    vintages, removals = instance.vintages, np.flatnonzero(design.column_kind == REMOVAL)
     member = np.unique(sites.of_facility, return_index=True)[1]
 
     def expression(rows: Affine, row: int) -> Any:
@@ -109,7 +109,11 @@ def add_schedule(form: PyomoForm, whole: Model, path: Part) -> None:
 
     def retired(t: int, i: int) -> Any:
         ended = between(expired[t - 1, i], min(expired[t, i], arrived[t - 1, i]), i)
-        return ended + (arriving - owned)[t, i].item()
+        gone_before = sum(stock(t, removals[v]) for v in vintages.of(i) if vintages.last[v] == t - 1)
+        return ended + (arriving - owned)[t, i].item() - gone_before
+
+    def removed(t: int, i: int) -> Any:
+        return sum(between(t - 1, t, removals[v]) for v in vintages.of(i) if t <= vintages.last[v])
 
     def is_open(t: int, s: int) -> Any:
         return stock(t, gate) - stock(t, closing[member[s]]) if (gate := design.gate[member[s]]) >= 0 else 1
@@ -122,7 +126,7 @@ def add_schedule(form: PyomoForm, whole: Model, path: Part) -> None:
     add("ordered", facilities, lambda t, i: between(t - 1, t, i) if design.movable[t, i] else 0)
     add("added", facilities, added)
     add("retired", facilities, retired)
-    add("removed", facilities, lambda t, i: between(t - 1, t, removal[i]))
+    add("removed", facilities, removed)
     add("open", range(len(sites.names)), is_open)
     scenario.stage_cost = pyo.Expression(
         stages, rule=lambda _, t: expression(design.cost, nodes[t]) + scenario.money_unit * scenario.service_cost[t]
