@@ -21,7 +21,7 @@ from msplan.analysis.whatif.titles import title
 from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.problem.rules import Limit
-from msplan.problem.schedule import limited_amount
+from msplan.problem.tallies import limited_amount
 from msplan.problem.words import money
 from msplan.runtime.log import BriefLog
 

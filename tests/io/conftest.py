@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import msplan
+from msplan.problem.completion import schedule_from_units
 from msplan.problem.plan import Flows, price_plan
 from msplan.problem.result import Step
-from msplan.problem.schedule import schedule_from_units
 
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 

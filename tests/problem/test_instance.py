@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from msplan import InputError, Instance, Result, Status
+from msplan.problem.completion import schedule_from_units
 from msplan.problem.plan import Flows, facility_load, price_plan, unmet_needs
-from msplan.problem.schedule import schedule_from_units
 
 TOWN = {
     "parent": [-1, 0, 0],

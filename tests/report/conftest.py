@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from msplan import Instance, Result, Status
+from msplan.problem.completion import schedule_from_units
 from msplan.problem.plan import Flows, price_plan
 from msplan.problem.result import Step
-from msplan.problem.schedule import schedule_from_units
 from msplan.report import plots
 
 TOWNS = {

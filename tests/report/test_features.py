@@ -9,8 +9,8 @@ import pytest
 from samples import example
 
 from msplan import InputError, Instance, Result, Status, write_report, write_result
+from msplan.problem.completion import schedule_from_orders
 from msplan.problem.plan import Flows, price_plan
-from msplan.problem.schedule import schedule_from_orders
 from msplan.problem.words import priced, unit_name
 from msplan.report.figures import cost_parts
 from msplan.report.saving import saving_from

@@ -12,10 +12,10 @@ from operations import OPERATIONS, random_operations
 import msplan
 from msplan import Instance, Result, Status
 from msplan.cli.main import main
+from msplan.problem.completion import schedule_from_units
 from msplan.problem.performance import accounts, service_by_stage
 from msplan.problem.plan import Flows, end_shape, price_plan
 from msplan.problem.result import Step
-from msplan.problem.schedule import schedule_from_units
 from msplan.report.figures import cost_parts
 from msplan.report.page import render_page
 from msplan.runtime.log import BriefLog, Log, describe

@@ -11,10 +11,10 @@ from shrinking import SHRINKING, random_shrinking
 
 import msplan
 from msplan import Instance, Result, Status
+from msplan.problem.completion import schedule_from_orders
 from msplan.problem.performance import accounts
 from msplan.problem.plan import Flows, price_plan
 from msplan.problem.result import Step
-from msplan.problem.schedule import schedule_from_orders
 from msplan.report import plots
 from msplan.report.cases import cases_from
 from msplan.report.figures import cost_parts, shortages
