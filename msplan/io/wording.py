@@ -5,8 +5,6 @@ from collections.abc import Iterable
 
 from msplan.problem.terminal import shown
 
-WIDE_GAP = 0.2  # a wider one was probably meant as a percentage
-
 
 def if_your_own(name: str) -> str:
     """How to say that a file, a sheet, a column or a key is none of msplan's."""

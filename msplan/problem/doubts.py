@@ -7,11 +7,9 @@ from unicodedata import normalize
 
 import numpy as np
 
-from msplan.problem.arrays import Bools
 from msplan.problem.foresight import foresight
 from msplan.problem.instance import Instance
 from msplan.problem.rules import EVENTS, ON_SITES
-from msplan.problem.schedule import irremovable_units
 
 YEARS = range(1900, 2200)  # the numbers that look like years
 WIDE_GAP = 0.2  # a wider one was probably meant as a percentage
@@ -52,23 +50,6 @@ def _short_years(instance: Instance) -> Iterator[str]:
                 )
 
 
-def _growing_units(instance: Instance) -> Iterator[str]:
-    """A size of 0 says that the facility cannot serve at all, and one that falls is wear. Both hold for old units."""
-    before, after = instance.unit_capacity[:-1], instance.unit_capacity[1:]
-    grows = (before > 0) & (after > before)
-    grows &= after > np.maximum.accumulate(before)  # and does not merely come back after an outage
-    if not grows.any():
-        return
-    owned_stay = instance.owned_units[:-1] * instance.owned_units[1:] > 0
-    ordered_stay = instance.arrived[:-1] > instance.expired[1:]
-    for t, i in np.argwhere(grows & (owned_stay | ordered_stay))[:1]:
-        yield (
-            f'the unit_capacity of "{instance.facilities[i]}" goes from {before[t, i]:,.12g} to {after[t, i]:,.12g} '
-            f"at stage {t + 2}. If only new units are larger, list each vintage as a facility of its own, with a limit "
-            "of ordered and a max of 0 at the stages in which it is not on sale."
-        )
-
-
 def _similar_names(instance: Instance) -> Iterator[str]:
     labels = {"site": instance.site, "group": instance.group, "group of customers": instance.customer_group}
     given = {name for name, facility in zip(instance.site, instance.facilities, strict=False) if name != facility}
@@ -83,70 +64,6 @@ def _similar_names(instance: Instance) -> Iterator[str]:
 def _squeezed(name: str) -> str:
     """Without case, spaces and punctuation, unless that parts two numbers."""
     return re.sub(r"(?<!\d)[\s_.,'-]+|[\s_.,'-]+(?!\d)", "", normalize("NFKC", name).casefold())
-
-
-def _trading(instance: Instance) -> Iterator[str]:
-    gains = instance.resells_at_a_gain.copy()
-    for limit in instance.limits:
-        if limit.of == "ordered" and limit.max == 0 and not (limit.stage or limit.since or limit.times):
-            gains &= ~instance.covered_by(limit)
-    for i in np.flatnonzero(gains)[:1]:
-        yield (
-            f'"{instance.facilities[i]}" has a resale above its build_cost, so a plan may order units only to sell '
-            "them. Give it its build_cost, or forbid its orders by a limit of ordered with a max of 0."
-        )
-
-
-def _closing(instance: Instance) -> Iterator[str]:
-    if not instance.uses("closing_cost"):
-        return
-    sites = instance.sites
-    for s in np.flatnonzero(np.isfinite(sites.closing_cost) & ~sites.decided)[:1]:
-        yield (
-            f'the site "{sites.names[s]}" has a closing_cost but no fixed_cost, so closing would save nothing. Give it '
-            "a fixed_cost, or to take its units out of service give them a removal_cost instead."
-        )
-    for i in np.flatnonzero(sites.closable[sites.of_facility] & (irremovable_units(instance)[-1] > 0))[:1]:
-        yield (
-            f'the site "{sites.names[sites.of_facility[i]]}" has a closing_cost, but "{instance.facilities[i]}" owns '
-            "units there that cannot be removed. Give it a removal_cost, which may be 0."
-        )
-
-
-def _must_be_served(instance: Instance) -> Bools:
-    """The customers that have no shortage_cost in any period or for any product."""
-    return np.asarray(np.isinf(instance.values("shortage_cost")).all((0, 1)))
-
-
-def _mandatory_demand(instance: Instance) -> Iterator[str]:
-    """These data suggest that some demand may be turned away, which only a shortage_cost allows."""
-    mandatory = _must_be_served(instance)
-    remedy = "Give it a shortage_cost, which may be 0, if some may be turned away."
-    if instance.uses("price"):
-        for j in np.flatnonzero(mandatory & instance.values("price").any((0, 1, 2)))[:1]:
-            yield f'"{instance.customers[j]}" has a price, but all of its demand must be met even at a loss. {remedy}'
-    share = instance.values("min_served")
-    for j in np.flatnonzero(mandatory & ((share > 0) & (share < 1)).any((0, 1)))[:1]:
-        yield f'"{instance.customers[j]}" has a min_served, but all of its demand must be met anyway. {remedy}'
-    for limit in (limit for limit in instance.limits if limit.of == "served_share" and limit.min < 1):
-        counted = np.array(instance.customer_group, object) == limit.where if limit.where else slice(None)
-        if mandatory[counted].all():
-            yield (
-                f'the limit "{limit.name}" is of a served_share, but all of that demand must be met anyway. Give the '
-                "customers a shortage_cost, which may be 0, if some may be turned away."
-            )
-
-
-def _idle_period(instance: Instance) -> Iterator[str]:
-    """A reserve holds in every period, and so gives each something to test."""
-    if not instance.periods or any(limit.of == "reserve" for limit in instance.limits):
-        return
-    required = np.isinf(instance.values("shortage_cost")) | (instance.values("min_served") > 0)
-    for p in np.flatnonzero((instance.values("duration") == 0) & ~required.any((1, 2)))[:1]:
-        yield (
-            f'the period "{instance.periods[p]}" has the duration 0 and no demand that must be met, so it tests '
-            "nothing. Give its customers a min_served for that period."
-        )
 
 
 def _reserve(instance: Instance) -> Iterator[str]:
@@ -207,12 +124,7 @@ DATA_DOUBTS = {
     "gap": Doubt(_gap, "so wide a gap will do"),
     "stage_names": Doubt(_stage_names, "the names are mere labels"),
     "short_years": Doubt(_short_years, "the year is right"),
-    "growing_units": Doubt(_growing_units, "older units grow too"),
     "similar_names": Doubt(_similar_names, "they are two"),
-    "trading": Doubt(_trading, "such trading is possible"),
-    "closing": Doubt(_closing, "the site is to stay open"),
-    "mandatory_demand": Doubt(_mandatory_demand, "all must be served"),
-    "idle_period": Doubt(_idle_period, "it is to count for nothing"),
     "reserve": Doubt(_reserve, "the margin is that wide"),
     "yearly_limit": Doubt(_yearly_limit, "it is for a whole stage"),
     "looser_limit": Doubt(_looser_limit, "the tighter row is to hold"),

@@ -21,6 +21,7 @@ def refuse_doubtful(instance: Instance) -> None:
     """Raise InputError unless the instance may be solved. It can be read, and its stored results open, either way."""
     checked_meant(instance.meant)
     objections = [*instance.objections, *undefined_parts(instance)]
+    objections += [f"{cause} {if_meant(word, DATA_DOUBTS[word].reading)}" for word, cause in _unanswered(instance)]
     if instance.needs_rules and not instance.rules:
         objections.append(NEEDS_RULES)
     if objections:

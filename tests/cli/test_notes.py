@@ -21,22 +21,19 @@ def scratch(request, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("options", "note"),
-    [
-        ("--seed 1 --seed 2", "Note: --seed is given more than once, and only the last counts.\n"),
-        ("--seed 1 --seed=1 --resume --resume --gap 1%", ""),
-        ("--gap 1", "Note: 1 is taken as a share, which is 100%. For 1%, write 1%.\n"),
-    ],
+    ("options", "code"),
+    [("--gap 1", 2), ("--seed 1 --seed=1 --resume --resume --gap 1%", 0)],
 )
-def test_options(options, note, capsys):
-    assert main([*SOLVE, "--quiet", *options.split()]) == 0
-    assert capsys.readouterr().err == note
+def test_options_with_two_readings_are_refused(options, code, capsys):
+    assert main([*SOLVE, "--quiet", *options.split()]) == code
+    assert (options.split()[0] in capsys.readouterr().err) == bool(code)
 
 
-def test_a_wide_gap_in_the_settings():
-    settings = Path("depots/settings.toml")
-    settings.write_text(settings.read_text().replace("format = 1", "format = 2\ngap = 1"))
-    assert "settings.toml: gap is a share, so 1 is 100%. For 1%, write 0.01." in msplan.read_instance("depots").notes
+def test_a_wide_gap_in_the_settings_is_refused(capsys):
+    with Path("depots/settings.toml").open("a") as file:
+        file.write("gap = 1\n")
+    assert main([*SOLVE, "--quiet"]) == 2
+    assert "gap is a share, so 1 is 100%. For 1%, write 0.01." in capsys.readouterr().err
 
 
 def test_seventy_ignored_columns_get_one_note():
@@ -65,9 +62,9 @@ def test_check_says_whether_demand_with_a_shortage_cost_can_be_met(change, verdi
 def test_a_second_solve_into_a_folder_is_refused(capsys):
     with claimed(Path("plan")):
         assert main(SOLVE) == 2
-    assert "another solve is writing to plan" in capsys.readouterr().err
+    assert "another msplan command is writing to plan" in capsys.readouterr().err
     assert main(SOLVE) == 0
-    assert not list(Path("plan").glob(".*"))
+    assert [path.name for path in Path("plan").glob(".*")] == [".msplan-files.json"]
 
 
 def test_names_cannot_steer_the_terminal_or_flood_it(capsys):

@@ -6,6 +6,7 @@ import pytest
 
 import msplan
 from msplan.problem.completion import schedule_from_units
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.plan import Flows, price_plan
 from msplan.problem.result import Step
 
@@ -14,10 +15,24 @@ SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 
 @pytest.fixture
 def depots(tmp_path):
-    """A copy of the instance with every optional feature, but with units that keep their size, so it has no note."""
+    """A copy of the instance with every feature of the basic model, but with units that keep their size."""
     table = shutil.copytree(SCENARIOS / "depots", tmp_path / "depots") / "facilities.csv"
     table.write_text(table.read_text().replace("Lacey,,500,60", "Lacey,,500,75"))
     return table.parent
+
+
+@pytest.fixture
+def objection():
+    """Why an instance may not be solved, or nothing."""
+
+    def objection(instance):
+        try:
+            refuse_doubtful(instance)
+        except msplan.InputError as error:
+            return str(error)
+        return ""
+
+    return objection
 
 
 @pytest.fixture
@@ -50,5 +65,5 @@ def result(depots):
 
 @pytest.fixture
 def planner(tmp_path):
-    """A copy of the instance with every feature of format 2."""
+    """A copy of the instance with sites, lead times, lifetimes, existing units and limits."""
     return shutil.copytree(SCENARIOS.parent / "tests" / "released" / "2" / "instance", tmp_path / "planner")

@@ -1,7 +1,7 @@
 """The calendar, removals, closings and the further limits, in files."""
 
 import importlib
-import json
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -26,7 +26,7 @@ OPTIMA = {
     "phase-out": 680,
     "closing": 1807.5,
 }
-SETTINGS = "format = 3\nrisk_weight = 0\nconfidence = 0.9\n"
+SETTINGS = "format = 4\nrisk_weight = 0\nconfidence = 0.9\n"
 DATED = SETTINGS + "stage_years = [2025, 2030, 2040]\n"
 FACILITIES = (
     "facility,site,maintenance_cost,unit_capacity,build_cost,initial_units,fixed_cost,removal_cost,closing_cost\n"
@@ -39,8 +39,7 @@ FAULTS = [
     ("settings.toml", SETTINGS + "stage_years = 2025", 4, "must be a list"),
     ("settings.toml", SETTINGS + "end_year = 2050", 4, "needs stage_years"),
     ("settings.toml", DATED + "end_year = 2039", 5, "before the last stage starts"),
-    ("settings.toml", SETTINGS + 'salvage = "anuity"', 4, 'must be "annuity", or else true or false'),
-    ("settings.toml", SETTINGS.replace("3", "2") + 'salvage = "annuity"', 4, "needs format = 3"),
+    ("settings.toml", SETTINGS + 'salvage = "anuity"', 4, "must be true or false"),
     ("existing.csv", "facility,units,first_year,last_year\nNorth,0,2031,2030", 2, "before the first_year 2031"),
     ("existing.csv", "facility,units,last_stage,first_year\nNorth,0,2,2030", 2, "both stages and years"),
     ("existing.csv", "facility,units,last_stage\nNorth,0,2033", 2, "no stage bears that name.*column last_year"),
@@ -48,8 +47,6 @@ FAULTS = [
     ("facilities.csv", FACILITIES + SOUTH + "North,,1,1,1,,5,,-1", 3, "closing_cost is -1; it must not be negative"),
     ("facilities.csv", FACILITIES + "South,A,1,1,1,,,,2\nNorth,A,1,1,1,,,,3", 3, "the facilities of a site share one"),
     ("facilities.csv", FACILITIES + SOUTH + "North,,1,1,400,,,-401,", 3, "resale of 401.*max_units"),
-    ("facilities.csv", FACILITIES.replace("closing_cost", "Closure costs") + SOUTH, 1, 'Did you mean "closing_cost"'),
-    ("facilities.csv", "facility,maintenance_cost,unit_capacity,Lifetime (stages)\nNorth,1,1,2", 1, "by the year"),
     ("limits.csv", "limit,of,since,max\ncap,units,1,9", 2, "only spend, ordered and opened add up"),
     ("limits.csv", "limit,of,since,stage,max\ngrant,spend,2040,2,9", 2, "since is stage 3, after the stage 2"),
     ("limits.csv", "limit,of,since,max\ngrant,spend,4,9", 2, "since is 4, but the tree ends at stage 3"),
@@ -57,13 +54,20 @@ FAULTS = [
     ("limits.csv", "limit,of,max\nfew,open,-1", 2, "max is -1; it must not be negative"),
     ("limits.csv", "limit,of,min\nmargin,reserve,-2", 2, "min is -2; it must be at least -1"),
 ]
+NOTES = [
+    (FACILITIES + SOUTH + "North,,1,1,1,,,,5", "closing would save nothing"),
+    (FACILITIES + SOUTH + "North,,1,1,1,1,9,,5", "keeps the units that it owns"),
+    (FACILITIES.replace("initial", "max") + SOUTH + "North,,1,1,400,3,,-401,", "may order units to sell them"),
+]
 DOUBTS = [
-    ("existing.csv", "facility,units,first_year,last_year\nNorth,5,2031,2039", "no stage starts within their years"),
-    ("facilities.csv", FACILITIES + SOUTH + "North,,1,1,1,,,,5", "has a closing_cost but no fixed_cost"),
-    ("facilities.csv", FACILITIES + SOUTH + "North,,1,1,1,1,9,,5", "can never close.*Give it a removal_cost"),
-    ("facilities.csv", FACILITIES.replace("initial", "max") + SOUTH + "North,,1,1,400,3,,-401,", "only to sell them"),
-    ("facilities.csv", FACILITIES.replace("removal_cost", "resale") + SOUTH + "North,,1,1", "a negative removal_cost"),
-    ("limits.csv", "limit,of,min\nmargin,reserve,15", "1,500% above the busiest load"),
+    (
+        "facilities.csv",
+        FACILITIES.replace("removal_cost", "resale") + SOUTH + "North,,1,1,,,,5",
+        "negative removal_cost",
+    ),
+    ("facilities.csv", FACILITIES.replace("closing_", "Closure ") + SOUTH + "North,,1,1,,,,,5", 'mean "closing_cost"'),
+    ("facilities.csv", "facility,maintenance_cost,unit_capacity,Lifetime (stages)\nNorth,1,1,2\nSouth,1,1", "the year"),
+    ("limits.csv", "limit,of,min\nmargin,reserve,15", "1,500% above the load"),
 ]
 
 
@@ -89,7 +93,7 @@ def random_instance(seed):
         for k, of in enumerate(ON_DESIGN, 1)
     ]
     return replace(
-        base, stage_years=tuple(years), end_year=years[-1] + 3 if seed % 2 else None, salvage="annuity",
+        base, stage_years=tuple(years), end_year=years[-1] + 3 if seed % 2 else None, salvage=True,
         max_units=np.full(count, 99.0), removal_cost=sometimes(rng.integers(-9, 9, count), np.inf),
         closing_cost=sometimes(rng.integers(0, 9, len(sites.names)), np.inf)[sites.of_facility],
         existing=(*base.existing, Existing(0, 2, first_year=years[0] + 1), Existing(1, 1, last_year=years[-1] - 1)),
@@ -124,18 +128,6 @@ def test_a_result_holds_its_removals_and_closings_and_others_are_refused(tmp_pat
         msplan.read_result(tmp_path, instance)
 
 
-@pytest.mark.parametrize("release", ["2", "2-cfe1eec"])
-def test_a_stored_result_with_a_straight_salvage_costs_what_it_did(release):
-    folder = CASES.parent / "released" / release
-    instance, summary = msplan.read_instance(folder / "instance"), (folder / "result/summary.json").read_text()
-    assert instance.salvage is True
-    assert fingerprint(instance) == json.loads(summary)["fingerprint"]
-    stored = msplan.read_result(folder / "result", instance)
-    assert stored.objective == pytest.approx(json.loads(summary)["objective"], rel=1e-12)
-    with pytest.raises(msplan.InputError, match="solved on other data"):
-        msplan.read_result(folder / "result", replace(instance, salvage="annuity"))
-
-
 @pytest.mark.parametrize(("file", "text", "row", "cause"), FAULTS, ids=[fault[-1] for fault in FAULTS])
 def test_a_fault_is_placed_and_explained(folder, file, text, row, cause):
     (folder / file).write_text(text)
@@ -144,38 +136,36 @@ def test_a_fault_is_placed_and_explained(folder, file, text, row, cause):
 
 
 @pytest.mark.parametrize(("file", "text", "words"), DOUBTS, ids=[doubt[-1] for doubt in DOUBTS])
-def test_doubtful_data_get_a_note(folder, file, text, words):
+def test_doubtful_data_are_read_but_not_solved(folder, objection, file, text, words):
     (folder / file).write_text(text)
-    assert pd.Series(msplan.read_instance(folder).notes).str.match(f"{file}.*{words}").tolist() == [True]
+    assert re.search(words, objection(msplan.read_instance(folder)))
 
 
-def test_a_limit_on_sites_that_counts_none_or_an_unclear_figure_gets_a_note(folder):
-    (folder / "facilities.csv").write_text(
-        "facility,site,maintenance_cost,unit_capacity,w\nNorth,A,1,1,2\nSouth,A,1,1,3"
-    )
-    (folder / "limits.csv").write_text("limit,of,where,times,max\none,open,North,,1\ntwo,opened,,w,4")
-    first, second = msplan.read_instance(folder).notes
-    assert '"one" counts no site' in first
-    assert '"two" counts the last figure, 3' in second
+@pytest.mark.parametrize(("text", "words"), NOTES, ids=[words for _, words in NOTES])
+def test_unusual_data_with_one_meaning_get_a_note(folder, objection, text, words):
+    (folder / "facilities.csv").write_text(text)
+    instance = msplan.read_instance(folder)
+    assert ([words in note for note in instance.notes], objection(instance)) == ([True], "")
 
 
-def test_existing_units_serve_in_the_stages_that_start_within_their_years(folder):
+def test_units_whose_years_cover_no_stage_get_a_note(folder):
+    (folder / "existing.csv").write_text("facility,units,first_year,last_year\nNorth,5,2031,2039")
+    (note,) = msplan.read_instance(folder).notes
+    assert note == "existing.csv, row 2: these units never serve, because their years cover no stage."
+
+
+def test_what_is_due_on_existing_units_is_read(folder):
+    (folder / "existing.csv").write_text("facility,units,due\nNorth,0,12.5\nSouth,0,")
+    assert [row.due for row in msplan.read_instance(folder).existing] == [12.5, 0]
+
+
+def test_existing_units_serve_in_the_stages_that_their_years_cover(folder):
     (folder / "facilities.csv").write_text(FACILITIES + SOUTH + "North,,1,1")
-    (folder / "existing.csv").write_text("facility,units,first_year,last_year\nSouth,1,2026,\nNorth,2,1990,2030")
+    (folder / "existing.csv").write_text("facility,units,first_year,last_year\nSouth,1,2026,\nNorth,2,1990,2036")
     assert msplan.read_instance(folder).owned_units.T.tolist() == [[0, 1, 1], [2, 2, 0]]
     (folder / "settings.toml").write_text(SETTINGS)
     with pytest.raises(msplan.InputError, match=r"existing.csv, row 2: .* need the setting stage_years"):
         msplan.read_instance(folder)
-
-
-def test_format_2_ignores_it_all_and_says_what_would_use_it(folder):
-    (folder / "settings.toml").write_text(DATED.replace("= 3", "= 2") + "end_year = 2050")
-    (folder / "existing.csv").write_text("facility,units,last_year\nNorth,0,2030")
-    (folder / "limits.csv").write_text("limit,of,since,max\ngrant,spend,1,9")
-    instance = msplan.read_instance(folder)
-    assert instance.format == 2
-    assert ["format = 3 would use it" in note for note in instance.notes] == [True] * 5
-    assert any('"last_year"' in note for note in instance.notes)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -203,26 +193,17 @@ def test_the_independent_reader_finds_the_same_meaning(seed, reference, tmp_path
     assert (ours.owned_units == theirs.existing).all()
     assert (ours.removal_cost == theirs.removal_cost).all()
     assert (ours.sites.closing_cost == theirs.closing_cost).all()
-    assert ours.charged_build_cost == pytest.approx(theirs.charged_build_cost)
     for own, other in zip(ours.limits, theirs.limits, strict=True):
         assert (ours.weights_of(own) == other.facilities).all()
         assert (ours.site_weights_of(own) == other.sites).all()
         assert ours.nodes_of(own).tolist() == other.nodes.tolist()
 
 
-def test_frames_select_format_3_or_warn_of_what_they_ignore():
-    frames = {path.stem: pd.read_csv(path) for path in (CASES / "one-grant").glob("*.csv")}
-    with pytest.warns(UserWarning, match="limits: format 2 ignores since. Pass format=3"):
-        assert msplan.instance_from_frames(**frames).limits[0].since is None
-    for selecting in ({"format": 3}, {"salvage": "annuity"}, {"stage_years": np.array([2030, 2031, 2035])}):
-        assert msplan.instance_from_frames(**frames, **selecting).limits[0].since == 1
-
-
 def test_the_fingerprint_follows_each_datum():
     dated, pair = {"stage_years": [2030, 2035]}, {"cost": [[1], [2]], "site": ["A", "A"]}
     weighed = pair | {"limits": [{"limit": "a", "of": "open", "max": 1, "times": "w"}]}
     data = [
-        {}, {"salvage": True}, {"salvage": "annuity"}, dated, {"stage_years": [2030, 2036]}, dated | {"end_year": 2035},
+        {}, {"salvage": True}, dated, {"stage_years": [2030, 2036]}, dated | {"end_year": 2035},
         {"removal_cost": 0}, {"removal_cost": 1}, {"closing_cost": 0},
         *(dated | {"existing": [{"facility": 0, "units": 1, key: 2031}]} for key in ("first_year", "last_year")),
         dated | {"existing": [(0, 1)]},
@@ -245,11 +226,11 @@ def test_a_column_of_the_users_own_is_written_even_if_empty_but_never_over_a_sta
 
 @pytest.mark.parametrize("table", ["periods", "products", "supply"])
 @pytest.mark.parametrize("beside_an_instance", [False, True])
-def test_writing_format_3_never_takes_a_table_of_the_users_own(tmp_path, table, beside_an_instance):
+def test_writing_never_takes_a_table_of_the_users_own(tmp_path, table, beside_an_instance):
     if beside_an_instance:
         msplan.write_instance(example(lead_time=1), tmp_path)
     (tmp_path / f"{table}.csv").write_text("mine")
     before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
-    with pytest.raises(msplan.InputError, match=f"{table}.csv, which belongs to no instance there"):
+    with pytest.raises(msplan.InputError, match=f"{table}.csv is not on record"):
         msplan.write_instance(example(removal_cost=0), tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before

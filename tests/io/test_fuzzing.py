@@ -11,7 +11,8 @@ import pytest
 from operations import OPERATIONS, random_operations
 
 import msplan
-from msplan.io.instance.assemble import HEADINGS, LATER_TABLES
+from msplan.io.instance.assemble import HEADINGS
+from msplan.problem.objections import vouched
 from msplan.problem.rules import Existing, Limit
 
 TRIALS = 60 * int(os.environ.get("MSPLAN_FUZZ", 1))
@@ -51,27 +52,22 @@ def damaged(text, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "format"),
-    [
-        ("settings.toml", 2),
-        *((f"{key}.csv", format) for key in HEADINGS for format in range(LATER_TABLES.get(key, 2), 4)),
-    ],
-)
-def test_instances(planner, name, format):
-    if format == 3:
+@pytest.mark.parametrize("name", ["settings.toml", *(f"{key}.csv" for key in HEADINGS)])
+@pytest.mark.parametrize("operations", [False, True])
+def test_instances(planner, name, operations):
+    if operations or not (planner / name).exists():
         base = random_operations(0, OPERATIONS, ["existing", "sites", "nodes"])
         dated = replace(
-            base, stage_years=(2020, 2025, 2026)[: base.tree.stages], salvage="annuity", removal_cost=np.ones(1),
+            base, stage_years=(2020, 2025, 2026)[: base.tree.stages], salvage=True, removal_cost=np.ones(1),
             closing_cost=np.ones(1), existing=(*base.existing, Existing(0, 0, first_year=2021, last_year=2030)),
             limits=(*base.limits, Limit("grant", "opened", max=2, since=1)),
         )  # fmt: skip
-        msplan.write_instance(dated, planner)
+        msplan.write_instance(dated, planner, force=True)
     rng, text, refused = random.Random(name), (planner / name).read_text(encoding="utf-8"), 0
     for _ in range(TRIALS):
         (planner / name).write_text(damaged(text, rng), encoding="utf-8")
         try:
-            msplan.read_instance(planner)
+            vouched(msplan.read_instance(planner))  # which looks for every doubt
         except msplan.InputError:
             refused += 1
     assert 0 < refused < TRIALS

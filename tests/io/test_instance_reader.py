@@ -1,6 +1,8 @@
 import csv
+import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from msplan import InputError, read_instance
@@ -21,7 +23,7 @@ FAULTS = [
     ("facilities.csv", "2000,2,5", "2000,2.5,5", 2, "a whole number"),
     ("facilities.csv", "2000,2,5", "2000,6,5", 2, "above its max_units"),
     ("facilities.csv", "2000,2,5", "2000,2,inf", 2, "Leave the cell empty"),
-    ("facilities.csv", "2400,,", "2400,,7", 3, "cannot vary by stage"),
+    ("facilities.csv", "2400,,", "2400,,7", 3, "a facility has only one"),
     ("facilities.csv", "47.38", "147.38", 2, "latitude is 147.38"),
     ("customers.csv", "Tacoma", "Tacomma", 3, 'Did you mean "Tacoma"?'),
     ("customers.csv", "Tacoma", "Seattle", 3, "duplicate of row 2"),
@@ -50,9 +52,12 @@ FAULTS = [
     ("demand.csv", "slow,200,80,45,30\n", "", 1, 'no row for node "slow"'),
     ("demand.csv", "Tacoma", "Seattle", 1, "appears twice"),
     ("demand.csv", "Tacoma", "", 1, "column 3 has no heading"),
-    ("settings.toml", "format = 1", "format = 4", 1, "Upgrade msplan"),
-    ("settings.toml", "format = 1", "format = true", 1, "it must be 1"),
+    ("settings.toml", "format = 4", "format = 5", 1, "Upgrade msplan"),
+    ("settings.toml", "format = 4", "format = true", 1, "it must be 4, or be left out"),
     ("settings.toml", "risk_weight", "risk_wieght", 3, 'Is "risk_wieght" meant'),
+    ("settings.toml", "name =", 'meant = ["fan"]\nname =', 2, "it may list only"),
+    ("settings.toml", "name =", "ignore = 3\nname =", 2, "must be a list of words"),
+    ("settings.toml", "name =", "needs_rules = 1\nname =", 2, "true or false"),
     ("settings.toml", "[0.3, 0.5]", "1.5", 3, "at most 1"),
     ("settings.toml", "[0.3, 0.5]", "nan", 3, "risk_weight is nan"),
     ("settings.toml", "[0.3, 0.5]", '"0.5"', 3, "must be a number"),
@@ -132,14 +137,80 @@ def test_names_stay_text(depots):
     assert (instance.facilities[0], instance.customers[0]) == ("007", "NA")
 
 
-def test_what_is_ignored_or_adjusted_gets_a_note(depots, edit):
-    edit(depots / "facilities.csv", "max_units", "max_unit")
-    edit(depots / "settings.toml", "name", "cost_per_mile = 1\nnmae")
+def test_what_cannot_change_the_answer_gets_a_note(depots, edit, objection):
+    edit(depots / "settings.toml", "name", 'author = "Ann"\nname')
     edit(depots / "tree.csv", "0.6\nfast,now,0.4", "0.666\nfast,now,0.333")
-    (depots / "customers.csv").rename(depots / "customer.csv")
-    notes = "\n".join(read_instance(depots).notes)
-    for words in ('mean "max_units"', 'mean "name"', 'mean "customers.csv"', "rescaled", "cost_per_mile is ignored"):
-        assert words in notes
+    edit(depots / "customers.csv", "longitude", "address")
+    shutil.copy(depots / "costs.csv", depots / "costs (old).csv")
+    (depots / "orders.csv").write_text("facility,stage,units\nKent,1,2\n")
+    (depots / "damaged.parquet").write_text("no")
+    instance = read_instance(depots)
+    assert not objection(instance)
+    assert "rescaled" in instance.notes[0]
+    assert instance.notes[1:] == ('customers.csv: the column "address" is ignored.',)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("discount = 0.05", 'row 2: the key "discount" is unknown. Did you mean "discount_rate"?'),
+        ("budget = 100", 'the key "budget" is unknown. If it is your own'),
+        ("risk.weight = 1", "not in a section"),
+        ("cost_per_mile = 1", 'cost_per_mile would price nothing, because "costs.csv" lists all the routes'),
+    ],
+)
+def test_a_setting_that_would_have_no_effect_is_not_solved(depots, edit, objection, line, words):
+    edit(depots / "settings.toml", "name", f"{line}\nname")
+    assert words in objection(read_instance(depots))
+
+
+def test_two_rates_for_distance_must_agree(charging, edit, objection):
+    edit(charging / "settings.toml", "cost_per_mile", "cost_per_km = 1e-5\ncost_per_mile")
+    assert "cost_per_km differs from cost_per_mile" in objection(read_instance(charging))
+    edit(charging / "settings.toml", "km = 1e-5", "km = 6.214e-6")
+    assert not objection(read_instance(charging))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("limit.csv", "anything", 'Did you mean "limits.csv"?'),
+        ("Limits.xlsx", "anything", 'Did you mean "limits.csv"?'),
+        ("limits.csv.txt", "anything", 'Did you mean "limits.csv"?'),
+        ("fleet.csv", 'Our vans\n"Facility";"Units"\n', 'Name it "existing.csv"'),
+        ("seasons.tsv", "period\tduration\n", 'Name it "periods.csv"'),
+        ("trunk.csv", "from,site,cost\n", 'Name it "supply.csv"'),
+    ],
+)
+def test_a_table_under_another_name_is_not_solved_unless_it_is_the_users_own(
+    depots, edit, objection, name, text, words
+):
+    (depots / name).write_text(text, encoding="utf-16")
+    assert words in objection(read_instance(depots))
+    edit(depots / "settings.toml", "name", f'ignore = ["{name}"]\nname')
+    assert not objection(read_instance(depots))
+
+
+def test_further_limits_in_a_second_table_are_not_solved_but_a_copy_is_harmless(depots, objection):
+    for name in ("limits", "limits_old"):
+        (depots / f"{name}.csv").write_text("limit,of,max\nbudget,spend,1e6\n")
+    assert not objection(read_instance(depots))
+    (depots / "limits_old.csv").rename(depots / "grants.csv")
+    assert 'Move its rows to "limits.csv"' in objection(read_instance(depots))
+
+
+def test_a_table_in_two_forms_needs_a_choice(depots, edit, objection):
+    pytest.importorskip("pyarrow")
+    pd.read_csv(depots / "demand.csv").assign(Seattle=1).to_parquet(depots / "demand.parquet")
+    assert "demand.csv and demand.parquet are both there" in objection(read_instance(depots))
+    edit(depots / "settings.toml", "name", 'ignore = ["demand.csv"]\nname')
+    instance = read_instance(depots)
+    assert (objection(instance), instance.demand[:, 0].max()) == ("", 1)
+
+
+def test_a_fault_that_a_misspelt_column_causes_names_that_column(planner, edit):
+    edit(planner / "facilities.csv", ",site,", ",sites,")
+    assert 'the column "sites" is unknown. Did you mean "site"?' in refusal(planner)
 
 
 def test_long_demand_equals_wide(depots):
@@ -148,12 +219,13 @@ def test_long_demand_equals_wide(depots):
     assert fingerprint(read_instance(depots)) == wide
 
 
-def test_long_demand_may_be_sparse_but_not_misspelt(depots, edit):
+def test_long_demand_may_be_sparse_if_that_is_meant_but_not_misspelt(depots, edit, objection):
     to_long_form(depots)
     edit(depots / "demand.csv", "now,Tacoma,70\n", "")
+    assert '"Tacoma" has no row at node "now". Add the row, and write 0' in objection(read_instance(depots))
+    edit(depots / "settings.toml", "name", 'meant = ["missing_demand"]\nname')
     instance = read_instance(depots)
-    assert instance.demand[0, instance.customers.index("Tacoma")] == 0
-    assert "taken as 0" in instance.notes[0]
+    assert (instance.demand[0, instance.customers.index("Tacoma")], objection(instance)) == (0, "")
     edit(depots / "demand.csv", "now,Olympia", "now,Olimpia")
     assert refusal(depots) == 'demand.csv, row 3: customer "Olimpia" is in no other table. Did you mean "Olympia"?'
 
@@ -173,7 +245,11 @@ def test_costs_come_from_great_circle_miles(charging, edit):
     assert refusal(charging).startswith('customers.csv, row 2: customer "New York City, NY" needs a latitude')
 
 
-def test_reference_instances_read_without_notes(reference):
-    folders = sorted((reference / "instances").iterdir())
-    assert folders
-    assert [note for folder in folders for note in read_instance(folder).notes] == []
+def test_reference_instances_read_without_notes_or_objections(reference, objection):
+    instances = list(map(read_instance, sorted((reference / "instances").iterdir())))
+    assert {(instance.notes, objection(instance)) for instance in instances} == {((), "")}
+
+
+def test_the_examples_raise_no_objection(request, objection):
+    trees = request.config.rootpath.glob("scenarios/*/tree.csv")
+    assert {objection(read_instance(tree.parent)) for tree in trees} == {""}

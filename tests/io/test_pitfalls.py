@@ -1,5 +1,6 @@
 """What planners write for stages and years, and what they mean by it."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -21,10 +22,10 @@ ROUTE = "facility,customer,stage,cost\nboiler,town,,0\nboiler,town,{},7\n"
 def read(tmp_path):
     """A case with other tables, and with other settings besides those of risk."""
 
-    def read(case, settings=None, format=2, **tables):
+    def read(case, settings=None, **tables):
         folder = shutil.copytree(CASES / case, tmp_path / str(len(list(tmp_path.iterdir()))))
         if settings is not None:
-            (folder / "settings.toml").write_text(f"format = {format}\nrisk_weight = 0\nconfidence = 0.9\n{settings}")
+            (folder / "settings.toml").write_text(f"risk_weight = 0\nconfidence = 0.9\n{settings}")
         for name, text in tables.items():
             (folder / f"{name}.csv").write_text(text)
         return msplan.read_instance(folder)
@@ -49,18 +50,18 @@ def test_a_year_that_names_no_stage_is_refused_but_another_large_number_still_me
 
 
 @pytest.mark.parametrize(
-    ("format", "settings", "cell"),
+    ("settings", "cell"),
     [
-        (1, 'stage_names = ["now", "soon", "later", "last"]', "later"),
-        (2, 'stage_names = ["now", "soon", "later", "last"]', "3"),
-        (2, "stage_names = [2026, 2027, 2028, 2029]", "2028.0"),
-        (2, 'stage_names = ["25", "26", "27", "28"]', "27"),
-        (3, "stage_years = [2025, 2026, 2030, 2040]", "2030"),
-        (3, 'stage_years = [2025, 2026, 2030, 2040]\nstage_names = ["a", "b", "c", "d"]', "2030"),
+        ('stage_names = ["now", "soon", "later", "last"]', "later"),
+        ('stage_names = ["now", "soon", "later", "last"]', "3"),
+        ("stage_names = [2026, 2027, 2028, 2029]", "2028.0"),
+        ('stage_names = ["25", "26", "27", "28"]', "27"),
+        ("stage_years = [2025, 2026, 2030, 2040]", "2030"),
+        ('stage_years = [2025, 2026, 2030, 2040]\nstage_names = ["a", "b", "c", "d"]', "2030"),
     ],
 )
-def test_a_stage_may_be_given_by_name_in_every_format(read, format, settings, cell):
-    instance = read("year-as-stage", settings, format, costs=ROUTE.format(cell), existing=existing(""))
+def test_a_stage_may_be_given_by_name(read, settings, cell):
+    instance = read("year-as-stage", settings, costs=ROUTE.format(cell), existing=existing(""))
     assert instance.cost.ravel().tolist() == [0, 0, 7, 0]
 
 
@@ -68,7 +69,6 @@ def test_every_table_takes_names_and_numbers_side_by_side(read):
     instance = read(
         "year-as-stage",
         'stage_names = ["a", "b", "c", "d"]',
-        3,
         facilities="facility,stage,maintenance_cost,unit_capacity\nboiler,,1,50\nboiler,b,2,\nboiler,4,3,\nwell,,0,1",
         customers="customer,stage,price\ntown,c,5",
         supply="facility,site,stage,cost\nwell,boiler,d,1",
@@ -89,11 +89,15 @@ def test_paths_take_names_and_years_too():
         assert parse_paths(given_table(rows[::-1], "paths", HEADINGS), instance).demand.ravel().tolist() == [3, 4]
 
 
-def test_a_number_stays_a_number_where_stages_bear_each_others(read):
+def test_a_number_that_is_another_stages_name_is_a_number_once_that_is_meant(read, objection):
     names = 'stage_names = ["2", "3", "4", "5"]'
-    instance = read("year-as-stage", names, costs=ROUTE.format(3), existing=existing(5))
+    tables = {"costs": ROUTE.format(3), "existing": existing(5)}
+    assert "stage 3 may be the number of a stage, or the name of stage 2" in objection(
+        read("year-as-stage", names, **tables)
+    )
+    instance = read("year-as-stage", f'{names}\nmeant = ["stage_numbers"]', **tables)
     assert (instance.cost.ravel().tolist(), instance.existing[0].last_stage) == ([0, 0, 7, 0], 5)
-    assert any("stage 3 is read as a number, and not as the name of stage 2" in note for note in instance.notes)
+    assert not objection(instance)
     with pytest.raises(msplan.InputError, match="so give the numbers"):
         read("year-as-stage", names, costs=ROUTE.format(5), existing=existing(5))
 
@@ -102,52 +106,62 @@ def test_a_number_stays_a_number_where_stages_bear_each_others(read):
 def test_a_stage_beyond_the_last_is_written_so_that_it_stays_beyond(names, tmp_path):
     instance = example(stage_names=names, existing=[(0, 1, 1, 2030), (0, 2, 3, 2031), (0, 4, 2030)])
     msplan.write_instance(instance, tmp_path)
-    assert msplan.read_instance(tmp_path).owned_units.tolist() == [[1], [1]]
+    again = msplan.read_instance(tmp_path)
+    assert (again.owned_units.tolist(), again.objections) == ([[1], [1]], ())
 
 
 def test_a_misspelt_stage_gets_the_nearest_name(read):
     with pytest.raises(msplan.InputError, match=r'costs.csv, row 3: stage is "latr".*Did you mean "later"'):
-        read("year-as-stage", 'stage_names = ["now", "soon", "later", "end"]', 1, costs=ROUTE.format("latr"))
+        read(
+            "year-as-stage",
+            'stage_names = ["now", "soon", "later", "end"]',
+            costs=ROUTE.format("latr"),
+            existing=existing(""),
+        )
 
 
 @pytest.mark.parametrize("settings", [None, 'stage_names = ["2025-01", "2025-04", "2025-07", "2025-10"]'])
-def test_years_in_a_heading_are_refused_where_stages_are_no_years(read, settings):
-    with pytest.raises(msplan.InputError, match=r'row 1: the column "Lifetime \(years\)".*stage_years'):
-        read("years-in-heading", settings)
+def test_years_in_a_heading_are_not_solved_where_stages_are_no_years(read, objection, settings):
+    assert re.search(
+        r'row 1: the column "Lifetime \(years\)".*stage_years', objection(read("years-in-heading", settings))
+    )
 
 
 @pytest.mark.parametrize(
-    ("format", "settings", "doubted"),
+    ("settings", "doubted"),
     [
-        (3, "stage_years = [2025, 2030, 2035, 2040]", False),
-        (2, 'stage_names = ["FY2025", "FY2026", "FY2027", "FY2028"]', False),
-        (2, 'stage_names = ["2024-01-01", "2024-12-30", "2025-12-29", "2026-12-28"]', False),
-        (2, "", True),
+        ("stage_years = [2025, 2030, 2035, 2040]", False),
+        ('stage_names = ["FY2025", "FY2026", "FY2027", "FY2028"]', False),
+        ('stage_names = ["2024-01-01", "2024-12-30", "2025-12-29", "2026-12-28"]', False),
+        ("", True),
     ],
 )
-def test_years_in_a_heading_stand_where_they_may_be_right(read, format, settings, doubted):
-    instance = read("years-in-heading", settings, format)
-    assert (instance.lifetime.tolist(), any("stage_years" in note for note in instance.notes)) == ([10], doubted)
+def test_years_in_a_heading_stand_where_the_stages_show_that_they_are_right(read, settings, doubted):
+    instance = read("years-in-heading", settings)
+    assert (instance.lifetime.tolist(), bool(instance.objections)) == ([10], doubted)
 
 
-def test_money_by_the_year_in_longer_stages_gets_a_note(read):
+def test_money_by_the_year_in_longer_stages_is_not_solved(read, objection):
     instance = read("years-in-heading", facilities="facility,Maintenance cost ($/yr),unit_capacity\nbattery,9,50")
-    assert "not one year apart" in instance.notes[-1]
+    assert "not one year apart" in objection(instance)
 
 
-def test_a_straight_salvage_keeps_its_plan_and_points_to_the_annuity(read):
-    instance = read("straight-salvage")
-    assert msplan.solve(instance, gap=0).plan.schedule.ordered[0].tolist() == [1, 0]
-    assert ['salvage = "annuity"' in note for note in instance.notes] == [True]
-    assert read("straight-salvage", "salvage = true").notes == ()
-
-
-def test_old_units_that_change_their_size_get_a_note(read):
+def test_old_units_that_grow_get_a_note(read):
     (note,) = read("size-by-stage").notes
-    assert '"turbine" goes from 3 to 6 at stage 2, so its older units grow too' in note
-    assert "vintage" in note
+    assert '"turbine" rises to 6 at stage 2, for its older units too' in note
     rented = "facility,stage,maintenance_cost,unit_capacity,lifetime\nturbine,1,1,3,1\nturbine,2,1,6,1"
     assert read("size-by-stage", facilities=rented).notes == ()
+
+
+def test_a_column_of_years_gives_the_stage_where_that_is_clear(read, objection):
+    names = "stage_names = [2026, 2027, 2028, 2029]"
+    by_year = "facility,Year,maintenance_cost,unit_capacity\nboiler,,1,50\nboiler,2027,2,"
+    instance = read("year-as-stage", names, facilities=by_year, costs=ROUTE.format(2028).replace("stage", "year"))
+    assert (instance.maintenance_cost.ravel().tolist(), instance.cost.ravel().tolist()) == ([1, 2, 1, 1], [0, 0, 7, 0])
+    assert not objection(read("year-as-stage", names, limits="limit,of,stage,year,max\nbudget,spend,2,2027,9"))
+    assert "head it" in objection(read("year-as-stage", names, limits="limit,of,stage,year,max\nbudget,spend,,2027,9"))
+    with pytest.raises(msplan.InputError, match="list the years as stage_names"):
+        read("year-as-stage", "", existing=existing(""), limits="limit,of,year,max\nbudget,spend,2027,9")
 
 
 @pytest.mark.parametrize(
@@ -156,9 +170,6 @@ def test_old_units_that_change_their_size_get_a_note(read):
         ({}, "node", "operating_cost by node"),
         ({"costs": "facility,node,town\nwind,,0\ngas,dear,110\ngas,cheap,10"}, "node", "operating_cost by node"),
         ({"costs": "facility,customer,period,cost\ngas,town,a,1\ngas,town,b,2"}, "period", "operating_cost by period"),
-        ({"costs": "facility,customer,product,cost\ngas,town,a,1\ngas,town,b,2"}, "product", "format = 3"),
-        ({"demand": "node,product,town\nnow,a,0\nnow,b,0"}, "product", "format = 3"),
-        ({"limits": "limit,of,Year,max\nbudget,spend,2030,1\nbudget,spend,2031,2"}, "Year", 'head it "stage"'),
     ],
 )
 def test_rows_that_differ_only_in_an_unused_column_are_not_called_duplicates(read, tables, column, advice):
@@ -175,11 +186,10 @@ def test_a_range_of_stages_points_to_since(read, cell):
     assert "empty" not in str(caught.value)
 
 
-def test_a_range_elsewhere_is_explained_too(read):
+def test_a_range_elsewhere_is_explained_too(read, objection):
     with pytest.raises(msplan.InputError, match="Give each stage its own row"):
         read("year-as-stage", costs=ROUTE.format("2026-2028"))
-    (note,) = read("range-of-stages", limits="limit,of,first_stage,max\ngrant,spend,1,2000").notes
-    assert "as since" in note
+    assert "as since" in objection(read("range-of-stages", limits="limit,of,first_stage,max\ngrant,spend,1,2000"))
 
 
 def test_existing_units_over_a_limit_are_named(read):
@@ -217,39 +227,32 @@ def battery(**columns):
 
 @pytest.mark.parametrize("years", [FIVE_YEARS, "stage_years = [2025, 2026, 2027, 2028]"])
 @pytest.mark.parametrize("heading", ["Fixed cost ($/month)", "Fixed cost (per quarter)", "Lifetime (quarters)"])
-def test_parts_of_a_year_in_a_heading_are_refused_with_stage_years(read, years, heading):
-    with pytest.raises(msplan.InputError, match="goes by a part of the year"):
-        read("years-in-heading", years, 3, facilities=battery(**{heading: 8}))
-    read("years-in-heading", "", 3, facilities=battery(**{heading: 8}))
+def test_parts_of_a_year_in_a_heading_are_not_solved_with_stage_years(read, objection, years, heading):
+    assert "with stage_years" in objection(read("years-in-heading", years, facilities=battery(**{heading: 8})))
+
+
+def test_quarters_in_a_heading_stand_where_the_stages_are_quarters(read, objection):
+    names = 'stage_names = ["2025-01-01", "2025-04-01", "2025-07-01", "2025-10-01"]'
+    assert not objection(read("years-in-heading", names, facilities=battery(**{"Fixed cost (per quarter)": 8})))
 
 
 @pytest.mark.parametrize(
-    ("columns", "doubted"),
-    [
-        ({"lifetime": 2}, True),
-        ({"lifetime": 5}, False),
-        ({"lifetime": 2, "build_cost": 0}, False),
-        ({"lifetime": 2, "lead_time": 1}, False),
-    ],
+    ("limit", "doubted"),
+    [("ordered,,", True), ("ordered,1,", False), ("ordered,2,", True), ("spend,1,1", True), ("served,,", False)],
 )
-def test_a_life_that_is_stretched_over_a_longer_stage_gets_a_note(read, columns, doubted):
-    notes = read("years-in-heading", FIVE_YEARS, 3, facilities=battery(**columns)).notes
-    assert any("serves all 5 years of the stage that starts in 2025" in note for note in notes) == doubted
-
-
-@pytest.mark.parametrize(("names", "count"), [([2025, 2026, 2027, 2028], 1), ([2025, 2030, 2035, 2040], 0)])
-def test_stages_that_are_named_after_other_years_get_a_note(read, names, count):
-    notes = read("years-in-heading", f"{FIVE_YEARS}stage_names = {names}", 3, facilities=battery()).notes
-    assert ['stage 2 starts in 2030, but stage_names calls it "2026"' in note for note in notes] == [True] * count
+def test_a_limit_per_year_stands_only_where_it_counts_one_year(read, objection, limit, doubted):
+    limits = f"limit,of,stage,since,max (per year)\nrate,{limit},2"
+    instance = read("years-in-heading", "stage_years = [2025, 2026, 2030, 2040]", facilities=battery(), limits=limits)
+    assert bool(objection(instance)) == doubted
 
 
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"existing": "facility,units,first_year\nbattery,1,30"}, "first_year 30, so they serve from the start"),
+        ({"existing": "facility,units,first_year\nbattery,1,30"}, "first_year 30, long before the first stage"),
         ({"limits": "limit,of,first_year,last_year,max\ngrant,spend,2025,2030,9"}, "give the first as since"),
         ({"facilities": battery(salvage_value=5)}, "A resale is a negative removal_cost"),
     ],
 )
-def test_years_and_resales_in_the_wrong_place_get_advice(read, tables, words):
-    assert words in read("years-in-heading", FIVE_YEARS, 3, **{"facilities": battery()} | tables).notes[-1]
+def test_years_and_resales_in_the_wrong_place_get_advice(read, objection, tables, words):
+    assert words in objection(read("years-in-heading", FIVE_YEARS, **{"facilities": battery()} | tables))

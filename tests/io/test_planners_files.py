@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,8 @@ FAN = "node,parent,probability\n1,,1\n2,1,0.5\n3,1,0.5\n4,2,1\n5,3,1\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(settings="", version=1, **tables):
-        (tmp_path / "settings.toml").write_text(f"format = {version}\nrisk_weight = 0.5\nconfidence = 0.9\n{settings}")
+    def read(settings="", **tables):
+        (tmp_path / "settings.toml").write_text(f"risk_weight = 0.5\nconfidence = 0.9\n{settings}")
         for stale in tmp_path.glob("*.csv"):
             stale.unlink()
         for name, text in (CLEAN | tables).items():
@@ -43,7 +44,6 @@ def indexed(name, heading=""):
     return {name: pd.read_csv(io.StringIO(CLEAN[name])).rename_axis(heading or None).to_csv()}
 
 
-@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(
     "tables",
     [
@@ -60,9 +60,9 @@ def indexed(name, heading=""):
     ],
     ids=str,
 )
-def test_ordinary_shapes_read_as_the_clean_files(read, tables, version):
-    instance = read(version=version, **tables)
-    assert (fingerprint(instance), instance.notes) == (fingerprint(read()), ())
+def test_ordinary_shapes_read_as_the_clean_files(read, tables):
+    instance = read(**tables)
+    assert (fingerprint(instance), instance.notes, instance.objections) == (fingerprint(read()), (), ())
 
 
 def test_a_matrix_between_places_of_the_same_names_needs_its_corner(read):
@@ -88,11 +88,6 @@ def test_a_frame_may_be_a_matrix_too(read):
     [
         *((headed(heading), "seems to count in multiples") for heading in ("Build cost ($000)", "build cost k€")),
         (headed("Lead time (months)"), "is not in stages"),
-        *((headed(heading), 'Did you mean "build_cost"') for heading in ("Building costs", "capex", "bild_cost")),
-        (headed("Maximum units"), 'Did you mean "max_units"'),
-        (headed("min_units"), "is a row of limits.csv"),
-        ({"customers": "customer,penalty\nAsh,5\n"}, 'Did you mean "shortage_cost"'),
-        ({"limits": "limit,of,min,maximum\nb,spend,1,9\n"}, 'Did you mean "max"'),
         ({"facilities": "facility,maintenance_cost ($),unit_capacity,build_cost (€)\n"}, "mix the currencies"),
         ({"costs": "facility,Ash,Elm\nEast,1,3\nWest,2,far\n"}, 'row 3, column "Elm": cost is "far"'),
         (
@@ -110,17 +105,73 @@ def test_a_frame_may_be_a_matrix_too(read):
 )
 def test_a_refusal_names_the_cause(read, tables, message):
     with pytest.raises(msplan.InputError, match=message):
-        read(version=2, **tables)
+        read(**tables)
 
 
-@pytest.mark.parametrize("heading", ["build_year", "land_cost", "max_power", "owner"])
-def test_other_columns_only_get_a_note(read, heading):
-    assert "is ignored" in read(version=2, **headed(heading)).notes[0]
+def units(capacity="unit_capacity", maintenance="maintenance_cost", demand=""):
+    facilities = CLEAN["facilities"].replace("unit_capacity", capacity).replace("maintenance_cost", maintenance)
+    return {"facilities": facilities, "demand": CLEAN["demand"].replace("Ash", f"Ash{demand}")}
 
 
-def test_format_1_ignores_a_near_miss_as_it_always_has(read):
-    assert 'is ignored. Did you mean "build_cost"?' in read(**headed("Building costs")).notes[0]
-    assert "max_units" not in read(**headed("min_units")).notes[0]
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        *((headed(heading), 'Did you mean "build_cost"') for heading in ("Building costs", "capex", "bild_cost")),
+        *((headed(heading), "a cost or a limit") for heading in ("land_cost", "max_power", "Rent", "Land (€)")),
+        (headed("Maximum units"), 'Did you mean "max_units"'),
+        (headed("Useful life"), 'Did you mean "lifetime"'),
+        (headed("site_id"), 'Did you mean "site"'),
+        (headed("min_units"), "is a row of limits.csv"),
+        ({"customers": "customer,penalty\nAsh,5\n"}, 'Did you mean "shortage_cost"'),
+        ({"limits": "limit,of,min,maximum\nb,spend,1,9\n"}, 'Did you mean "max"'),
+        ({"limits": "limit,of,facility,max\nb,spend,East,9\n"}, 'head it "where"'),
+        ({"existing": "facility,units,year\nEast,1,2019\n"}, "first_stage and last_stage"),
+        ({"periods": "period,hours\nday,3\n"}, 'Did you mean "duration"'),
+        ({"periods": "period,demand_factor (%)\nday,120\n"}, "is in percent"),
+        (headed("Build cost ($/kW)"), "is for one whole unit"),
+        (headed("Build cost ($/year)"), "is paid once"),
+        ({"costs": CLEAN["costs"].replace("cost", "cost ($/km)")}, "is for the whole route"),
+        (headed("Build cost ($)") | {"costs": CLEAN["costs"].replace("cost", "cost (EUR)")}, "different currencies"),
+        (units("unit_capacity (MW)", demand=" (kW)"), "different measures"),
+        (units("unit_capacity (per day)", demand=" (per year)"), "different spans of time"),
+        (units(maintenance="maintenance_cost ($/month)"), "nothing says that a stage is one month"),
+    ],
+    ids=str,
+)
+def test_a_heading_that_may_mean_another_plan_is_not_solved(read, objection, tables, words):
+    assert words in objection(read(**tables))
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        units("unit_capacity (kW)", demand=" (kWh)"),
+        units("unit_capacity (t/year)", "maintenance_cost ($/year)", " (tonnes a year)"),
+        {"periods": "period,demand_factor (%)\nday,120%\n"},
+        {"customers": "customer,penalty\nAsh,\n"},
+        {"customers": "customer,price list\nAsh,gold\n"},
+    ],
+    ids=str,
+)
+def test_headings_that_agree_or_hold_no_figures_pass(read, objection, tables):
+    assert not objection(read(**tables))
+
+
+@pytest.mark.parametrize("heading", ["build_year", "owner", "address", "state", "zip", "population", "name"])
+def test_columns_that_are_plainly_the_users_own_only_get_a_note(read, objection, heading):
+    facilities = pd.read_csv(io.StringIO(CLEAN["facilities"])).assign(**{heading: [1998, 2004]})
+    instance = read(facilities=facilities.to_csv(index=False))
+    assert (instance.notes, objection(instance)) == ((f'facilities.csv: the column "{heading}" is ignored.',), "")
+
+
+def test_ignore_leaves_out_a_column_of_one_table_only(read, objection):
+    tables = headed("shortage_cost") | {"customers": "customer,shortage_cost\nAsh,5\n"}
+    assert 'ignore = ["facilities.shortage_cost"]' in objection(read(**tables))
+    instance = read('ignore = ["facilities.shortage_cost"]', **tables)
+    assert (objection(instance), instance.shortage_cost[0]) == ("", 5)
+
+
+def test_coordinates_that_are_no_degrees_are_ignored_under_a_synonym(read):
     assert "ignored" in read(customers="customer,lat,lon\nAsh,47°N,122°W\n").notes[0]
 
 
@@ -158,8 +209,14 @@ def located(read, facilities, customers, rate="cost_per_mile = 1"):
         ([(-74, 40.7)], [(-75.2, 40), (-71.1, 42.4)], "near a pole, .* swapped"),
     ],
 )
-def test_a_slip_in_coordinates_gets_a_note(read, facilities, customers, note):
-    assert pd.Series(located(read, facilities, customers).notes).str.contains(note).any()
+def test_a_slip_in_coordinates_is_not_solved_unless_it_is_meant(read, objection, facilities, customers, note):
+    assert re.search(note, objection(located(read, facilities, customers)))
+    assert not objection(located(read, facilities, customers, 'cost_per_mile = 1\nmeant = "coordinates"'))
+
+
+def test_a_slip_that_only_moves_a_place_on_the_map_gets_a_note(read, objection):
+    instance = read(customers="customer,lat,lon\nAsh,-75.2,40\nElm,-71.1,42.4\n")
+    assert ("near a pole" in instance.notes[0], objection(instance)) == (True, "")
 
 
 @pytest.mark.parametrize(
@@ -172,8 +229,8 @@ def test_a_slip_in_coordinates_gets_a_note(read, facilities, customers, note):
         [(-18.1, 178.4), (-21.1, -175.2), (-13.8, -171.8), (-36.8, 174.8)],
     ],
 )
-def test_places_that_are_right_but_far_apart_get_none(read, places):
-    assert located(read, places[:2], places[2:]).notes == ()
+def test_places_that_are_right_but_far_apart_pass(read, objection, places):
+    assert not objection(located(read, places[:2], places[2:]))
 
 
 def test_cost_per_km(read):
@@ -182,12 +239,10 @@ def test_cost_per_km(read):
     )
 
 
-def test_a_fan_of_paths_gets_a_note(read):
-    (note,) = read(tree=FAN, demand=DEEP.format("45,30", "99,80")).notes
-    assert '"2" and "3" have the same history' in note
-    assert "msplan tree" in note
-    assert read(tree=FAN, demand=DEEP.format("45,30", "50,30")).notes == ()
-    assert read(tree=FAN, demand=DEEP.format("30,45", "99,80")).notes == ()
+def test_only_twins_with_different_futures_are_not_solved(read, objection):
+    assert '"2" and "3" have the same history' in objection(read(tree=FAN, demand=DEEP.format("45,30", "99,80")))
+    assert not objection(read(tree=FAN, demand=DEEP.format("45,30", "50,30")))
+    assert not objection(read(tree=FAN, demand=DEEP.format("30,45", "99,80")))
 
 
 def test_names_stay_text_in_every_csv_and_are_read_back(tmp_path):

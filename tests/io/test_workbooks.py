@@ -69,7 +69,7 @@ def test_a_workbook_gives_the_instance_of_its_folder(depots, book, saved):
         ("Settings", "B3", "=1/2", "row 3: cell B3 holds a formula"),
         ("Settings", "B3", "high", "row 3: risk_weight is"),
         ("Settings", "A4", "risk_weight", "row 4: .* duplicate of row 3"),
-        ("Settings", "B2", 4, "row 2: format 4 is newer"),
+        ("Settings", "B2", 5, "row 2: format 5 is newer"),
     ],
 )
 def test_a_fault_names_sheet_and_row(book, saved, sheet, cell, value, cause):
@@ -106,7 +106,7 @@ def test_the_sheet_is_named_where_several_fit(saved):
 
 def test_missing_and_misnamed_sheets(book, saved):
     book["customers"].title = "customer"
-    assert 'Did you mean "customers"?' in read_instance(saved()).notes[0]
+    assert 'Name it "customers"' in read_instance(saved()).objections[0]
     book["tree"].title = "trees"
     with pytest.raises(InputError, match=r'the sheet "tree" is missing\. Did you mean "trees"'):
         read_instance(saved())

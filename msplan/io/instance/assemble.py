@@ -14,6 +14,7 @@ from msplan.io.instance.distances import Distances
 from msplan.io.instance.facilities import members, parse_facilities
 from msplan.io.instance.misplaced import MISPLACED, read_years
 from msplan.io.instance.network import parse_customers
+from msplan.io.instance.notes import meaning_notes
 from msplan.io.instance.operations import parse_list, parse_supply
 from msplan.io.instance.rules import parse_existing, parse_limits
 from msplan.io.instance.slips import Places, coordinate_slips
@@ -24,7 +25,7 @@ from msplan.io.settings import Settings
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
 from msplan.problem.arrays import Bools
-from msplan.problem.errors import FacilityError
+from msplan.problem.errors import FacilityError, InputError
 from msplan.problem.instance import Instance
 from msplan.problem.objections import if_meant
 
@@ -58,6 +59,14 @@ def assemble(given: Given, *, by_order: bool = False, past_hubs: bool = False) -
 
     Only `former.py` lets overlapping routes hold `by_order`, and routes by distance lead `past_hubs`.
     """
+    try:
+        return _assembled(given, by_order, past_hubs)
+    except InputError as error:  # which a misnamed table or column may have caused
+        objections = [*given.objections, *(each for table in given.tables.values() for each in table.objections)]
+        raise InputError("\n".join([str(error), *objections])) from None
+
+
+def _assembled(given: Given, by_order: bool, past_hubs: bool) -> Instance:
     tables, settings = dict(given.tables), given.settings
     settings.check_cells(*settings.values)
     for key, table in tables.items():
@@ -104,6 +113,7 @@ def assemble(given: Given, *, by_order: bool = False, past_hubs: bool = False) -
 
     instance = settings.apply_risk(_instance(tables["facilities"], axes, settings.name(given.name), data))
     notes = [*settings.notes, *(note for table in tables.values() for note in table.notes), *instance.notes]
+    notes += meaning_notes(instance)
     objections = [*given.objections, *settings.objections(), *distances.objections()]
     objections += [objection for table in tables.values() for objection in table.objections]
     objections += unit_objections(tables, instance, axes.stages)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,6 +19,7 @@ from msplan.io.tables.headings import meaning, standard
 from msplan.io.tables.table import Table
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
+from msplan.problem.schema import LARGEST
 from msplan.version import FORMAT
 
 # What each format added.
@@ -82,10 +84,23 @@ def _read_formerly(settings: Settings, load: Load) -> Instance | None:
         with suppress(InputError):
             given = load(replace(settings, values=attempt))
             _leave_out_columns(given, version)
+            removal_costs = _take_removal_costs(given.tables["facilities"])
             instance = assemble(given, by_order=True, past_hubs=True)
-            further = tuple((name, values) for name, values in instance.further if name != "usual_availability")
-            return replace(instance, further=further)
+            removal_cost = [removal_costs.get(name, np.inf) for name in instance.facilities]
+            data: dict[str, Any] = {"removal_cost": np.array(removal_cost), "usual_availability": np.array(np.inf)}
+            return replace(instance, **data)
     return None
+
+
+def _take_removal_costs(table: Table) -> dict[str, float]:
+    """A facility had one for all stages, on whichever of its rows it stood."""
+    table.recognise("facility", "removal_cost")
+    if "removal_cost" not in table:
+        return {}
+    costs = table.numbers("removal_cost", np.inf, low=-LARGEST)
+    found = {name: cost for name, cost in zip(table.cells("facility"), costs.tolist(), strict=True) if cost < np.inf}
+    table.leave_out(table.position("removal_cost"))
+    return found
 
 
 def _later(additions: dict[int, str], version: int) -> list[str]:

@@ -53,8 +53,8 @@ def instance_from_frames(
 ) -> Instance:
     """Build an instance from frames with the columns of the files of the same names, through the same checks.
 
-    The other arguments are the settings. A missing value is an empty cell, and an index that is named as a key, such
-    as node or facility, counts as a column. Messages count a frame's rows from 1.
+    The other arguments are the settings. A missing value is an empty cell, and an index with a name counts as a
+    column. Messages count a frame's rows from 1.
     """
     values = {
         "format": format, "name": name, "risk_weight": risk_weight, "confidence": confidence,

@@ -8,6 +8,7 @@ from operations import OPERATIONS, random_operations
 
 import msplan
 from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.instance.former import former_reading
 
 CASES = Path(__file__).parents[1] / "cases"
 PERIODS = "period,duration,demand_factor\nday,3,1\npeak,1,2\n"
@@ -19,7 +20,6 @@ FAULTS = [
     ("periods", "period,duration\nday,3\nday,1\n", 'periods.csv, row 3: period "day" is a duplicate'),
     ("periods", "period,duration\nday,0\n", "every duration is 0"),
     ("periods", "period,duration\nday,-1\n", "row 2: duration is -1; it must not be negative"),
-    ("periods", "period,hours\nday,3\n", 'Did you mean "duration"'),
     ("periods", "period\n", "there are no periods"),
     ("products", "product,load\nflour,0\nbutter,1\n", "products.csv, row 2: load is 0"),
     ("products", "product\nflour\n", 'demand.csv, row 3: product "butter" is not in products.csv'),
@@ -39,10 +39,12 @@ FAULTS = [
     ("supply", "facility,site,cost\nMill,Mill,1\n", 'circle: "Mill" supplies "Mill"'),
     ("supply", "facility,site,cost\nMill,East depto,1\n", 'row 2: site "East depto" .* Did you mean "East depot"'),
     ("limits", "limit,of,min\npromise,served_share,95\n", "row 2: min is 95, but a share is at most 1. Write 0.95"),
-    ("limits", "limit,of,where,min\npromise,served_share,Mill,0.9\n", "row 2: served_share counts all demand"),
+    ("limits", "limit,of,where,min\npromise,served_share,Mill,0.9\n", 'row 2: where "Mill" is no group of customers'),
     ("limits", "limit,of,times,max\ncap,served,co2,9\n", 'row 2: times is "co2", but facilities.csv has no such'),
     ("limits", "limit,of,period,max\ncap,served,peak,9\n", "row 2: a limit cannot be for one period"),
     ("products", "product,load\nflour,1e-3\nbutter,100\n", "row 2: the loads range from 0.001 to 100"),
+    ("customers", "customer,period,group\nAshby,day,a\nAshby,peak,b\n", "row 3: group .* a customer has only one"),
+    ("supply", "facility,site,cost\nMill,Dairy,\n", "row 2: cost is empty. Give it, or have it priced by distance"),
     ("limits", "limit,of,max\ncap,served,-9\n", "row 2: max is -9"),
 ]
 
@@ -51,6 +53,7 @@ FAULTS = [
 def folder(tmp_path):
     shutil.copytree(CASES / "plants-and-depots", tmp_path / "in")
     (tmp_path / "in/periods.csv").write_text(PERIODS)
+    (tmp_path / "in/settings.toml").write_text("risk_weight = 0\nconfidence = 0.5\n")
     return tmp_path / "in"
 
 
@@ -75,7 +78,7 @@ def test_demand_without_a_period_takes_the_customers_factor_or_else_the_periods(
     assert msplan.read_instance(folder).demand[:, 1, 0].tolist() == [[2, 3], [2, 3], [7, 7]]
 
 
-def test_doubtful_data_get_a_note(folder):
+def test_demand_that_must_be_met_after_all_gets_a_note(folder):
     (folder / "customers.csv").write_text(CUSTOMERS + "Ashby,,,,,9,,0.5,\n")
     notes = " ".join(msplan.read_instance(folder).notes)
     assert '"Ashby" has a price but no shortage_cost' in notes
@@ -88,13 +91,55 @@ def test_a_peak_without_time_in_which_nothing_must_be_served_gets_a_note(folder)
     assert any('"peak" has the duration 0' in note for note in msplan.read_instance(folder).notes)
 
 
-def test_format_2_ignores_the_operations_and_says_what_would_use_them(tmp_path):
-    shutil.copytree(CASES / "profit", tmp_path, dirs_exist_ok=True)
-    (tmp_path / "periods.csv").write_text(PERIODS)
-    (tmp_path / "settings.toml").write_text("format = 2\nrisk_weight = 0\nconfidence = 0.5\n")
-    instance = msplan.read_instance(tmp_path)
-    assert instance.operations == []
-    assert sum("format = 3 would use" in note for note in instance.notes) == 3
+def test_a_removal_cost_on_one_stages_row_held_for_all_under_format_3(folder):
+    rows = [f"{name},,1,100," for name in ("Mill", "Dairy", "East depot", "West depot")]
+    header = "facility,stage,maintenance_cost,unit_capacity,removal_cost\n"
+    (folder / "facilities.csv").write_text(header + "\n".join([*rows, "Mill,2,,,7"]))
+    (folder / "settings.toml").write_text("format = 3\nrisk_weight = 0\nconfidence = 0.5\n")
+    former = former_reading(msplan.read_instance(folder))
+    assert (former.values("removal_cost") == [7, np.inf, np.inf, np.inf]).all()
+
+
+def test_a_served_share_may_name_a_group_of_customers_and_a_reserve_needs_facilities_too(folder):
+    (folder / "customers.csv").write_text("customer,group,shortage_cost\nAshby,north,5\nBrook,,\n")
+    (folder / "limits.csv").write_text("limit,of,where,min\npromise,served_share,north,0.9\n")
+    instance = msplan.read_instance(folder)
+    assert (instance.customer_group, instance.limits[0].where) == (("north", ""), "north")
+    (folder / "limits.csv").write_text("limit,of,where,min\nmargin,reserve,north,0.1\n")
+    with pytest.raises(msplan.InputError, match=r"row 2: .*Only customers have that group"):
+        msplan.read_instance(folder)
+
+
+def test_a_reserve_leaves_aside_the_availability_of_single_nodes(folder):
+    header = "facility,node,period,maintenance_cost,unit_capacity,availability\n"
+    rows = [f"{name},,,1,100," for name in ("Mill", "Dairy", "East depot", "West depot")]
+    (folder / "facilities.csv").write_text(header + "\n".join([*rows, "Mill,,peak,,,0.5", "Mill,boom,day,,,0"]))
+    assert not msplan.read_instance(folder).uses("usual_availability")
+    (folder / "limits.csv").write_text("limit,of,where,min\nmargin,reserve,Mill,0.1\n")
+    instance = msplan.read_instance(folder)
+    assert instance.values("availability")[2, :, 0].tolist() == [0, 0.5]
+    assert instance.values("usual_availability")[2, :, 0].tolist() == [1, 0.5]
+
+
+def test_a_product_that_a_customer_never_takes_needs_no_rows_but_a_period_does(folder, objection):
+    rows = [f"{node},{need},1" for node in ("now", "flat", "boom") for need in ("Ashby,flour,", "Brook,butter,")]
+    table = "node,customer,product,period,demand\n" + "\n".join(rows)
+    (folder / "demand.csv").write_text(table)
+    assert not objection(msplan.read_instance(folder))
+    (folder / "demand.csv").write_text(table.replace("butter,", "butter,day"))
+    assert '"Brook" has no row at node "now" in the period "peak"' in objection(msplan.read_instance(folder))
+
+
+def test_by_distance_a_plant_serves_only_through_hubs_and_an_empty_cost_is_priced(tmp_path):
+    shutil.copytree(CASES / "defaults/hub-by-distance", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "facilities.csv").write_text(
+        "facility,site,maintenance_cost,unit_capacity,latitude,longitude\n"
+        "plant,,1,1,0,-2\nport,,1,1,0,0\nracks,depot,1,1,0,1\nworkshop,,1,1,0,5\n"
+    )
+    (tmp_path / "supply.csv").write_text("facility,site,cost\nplant,port,\nport,depot,\nplant,depot,7\n")
+    instance, degree = msplan.read_instance(tmp_path), 111.195
+    assert instance.cost[0, :, 0] == pytest.approx([np.inf, 2 * degree, degree, 3 * degree], 1e-5)
+    assert instance.supply.cost[0] == pytest.approx([2 * degree, 7, degree], 1e-5)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -102,7 +147,7 @@ def test_files_and_frames_give_back_the_same_instance(seed, tmp_path):
     instance = random_operations(seed)
     msplan.write_instance(instance, tmp_path)
     frames = {path.stem: pd.read_csv(path, dtype=str) for path in tmp_path.glob("*.csv")}
-    settings = {"discount_rate": instance.discount_rate, "salvage": instance.salvage, "format": 3}
+    settings = {"discount_rate": instance.discount_rate, "salvage": instance.salvage}
     for again in (msplan.read_instance(tmp_path), msplan.instance_from_frames(**frames, **settings)):
         assert fingerprint(again) == fingerprint(instance)
         assert np.array_equal(again.values("demand_factor"), instance.values("demand_factor"))
@@ -116,13 +161,6 @@ def test_a_workbook_holds_every_table_and_a_simpler_instance_takes_them_away(tmp
     assert again.demand == pytest.approx(instance.demand)
     msplan.write_instance(msplan.read_instance(CASES / "profit"), book)
     assert msplan.read_instance(book).operations == ["operating costs", "prices"]
-
-
-def test_tables_of_the_users_own_stay_beside_an_earlier_format(tmp_path):
-    (tmp_path / "products.csv").write_text("mine")
-    for _ in range(2):
-        msplan.write_instance(msplan.generate_network(facilities=2, customers=3, budget=True), tmp_path)
-    assert (tmp_path / "products.csv").read_text() == "mine"
 
 
 def test_each_datum_changes_the_fingerprint():

@@ -1,8 +1,7 @@
-"""Instances of format 2, and what format 1 makes of the same tables."""
+"""Sites, lead times, lifetimes, existing units and limits, in files."""
 
 import csv
 import tomllib
-from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -13,10 +12,11 @@ from samples import example
 from msplan import InputError, instance_from_frames, read_instance, write_instance
 from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.settings import FORMAT_2
+from msplan.io.instance.former import former_reading
 from msplan.problem.rules import Existing, Limit
 
 INF = np.inf
+SETTINGS = ("discount_rate", "salvage", "risk_measure", "gap", "time_limit", "work_limit", "currency", "stage_names")
 FAULTS = [
     ("settings.toml", '"nested"', '"nestd"', 5, 'Did you mean "nested"'),
     ("settings.toml", "0.08", "-1", 6, "discount_rate is -1"),
@@ -52,7 +52,7 @@ FAULTS = [
 
 
 def settings_of(instance):
-    return {key: getattr(instance, key) for key in FORMAT_2}
+    return {key: getattr(instance, key) for key in SETTINGS}
 
 
 def as_workbook(folder):
@@ -74,7 +74,7 @@ def frames_of(folder):
 
 def test_every_datum_is_read(planner):
     instance = read_instance(planner)
-    assert ['salvage = "annuity"' in note for note in instance.notes] == [True]
+    assert (instance.notes, instance.objections) == ((), ())
     assert (instance.lead_time.tolist(), instance.lifetime.tolist()) == ([0, 1, 0, 1, 0], [2, 4, 2, 4, INF])
     sites = instance.sites
     assert (sites.names, sites.already_open.tolist()) == (("Quay", "Mill", "Yard"), [True, False, False])
@@ -101,7 +101,7 @@ def test_every_form_holds_the_same_instance(planner, tmp_path):
         assert (fingerprint(other), settings_of(other), len(other.notes)) == (
             fingerprint(instance),
             settings_of(instance),
-            1,
+            0,
         )
 
 
@@ -110,29 +110,35 @@ def test_generate_leaves_no_table_of_the_instance_that_it_replaces(planner):
     assert read_instance(planner).notes == ()
 
 
-def test_frames_use_the_further_columns_only_in_format_2(depots):
+def test_frames_use_every_column(depots):
     frames = frames_of(depots)
     frames["facilities"]["lead_time"] = 1
-    with pytest.warns(UserWarning, match="Pass format=2"):
-        assert instance_from_frames(**frames).extensions == []
-    assert instance_from_frames(**frames, format=2).extensions == ["lead times"]
+    for format in (None, 1, 4):
+        assert instance_from_frames(**frames, format=format).lead_time.tolist() == [1, 1, 1]
 
 
-def test_the_later_of_a_sites_row_and_a_facilitys_holds(planner, edit):
+def test_a_facilitys_row_holds_over_its_sites_in_either_order(planner, edit):
+    first = read_instance(planner)
     edit(planner / "costs.csv", "Mill,East,,3\nMill fast,East,,2.5", "Mill fast,East,,2.5\nMill,East,,3")
-    instance = read_instance(planner)
-    assert instance.cost[0, 3, 1] == 3
-    assert 'row 6 for "Mill" replaces row 5 for "Mill fast"' in instance.notes[0]
+    second = read_instance(planner)
+    assert first.cost[0, 2:4, 1].tolist() == second.cost[0, 2:4, 1].tolist() == [3, 2.5]
 
 
-def test_a_site_that_is_spelt_in_two_ways_gets_a_note(planner, edit):
+def test_equally_broad_rows_that_disagree_need_a_narrower_one(planner, edit, objection):
+    edit(planner / "costs.csv", "Mill fast,East,,2.5", "fast,East,,2.5\nQuay fast,East,,1")
+    assert 'row 6: this row for "fast" and row 5 for "Mill" give one route' in objection(read_instance(planner))
+    edit(planner / "costs.csv", "Quay fast,East,,1", "Quay fast,East,,1\nMill fast,East,,2")
+    assert not objection(read_instance(planner))
+
+
+def test_a_site_that_is_spelt_in_two_ways_is_not_solved(planner, edit, objection):
     edit(planner / "facilities.csv", "1,4,Quay", "1,4,quay")
-    assert 'row 3: "quay" is another site than "Quay"' in read_instance(planner).notes[0]
+    assert '"quay" is another site than "Quay"' in objection(read_instance(planner))
 
 
-def test_a_looser_row_for_one_stage_gets_a_note(planner, edit):
+def test_a_looser_row_for_one_stage_is_not_solved(planner, edit, objection):
     edit(planner / "limits.csv", "grid,", "budget,spend,,2,,3000\ngrid,")
-    assert "holds at stage 2 too" in read_instance(planner).notes[0]
+    assert "a row for stage 2 that is looser" in objection(read_instance(planner))
 
 
 def test_a_site_may_bear_the_name_of_one_of_its_facilities(tmp_path):
@@ -157,31 +163,46 @@ def test_the_fingerprint_follows_each_model_datum_and_nothing_else():
     assert fingerprint(other) == fingerprint(example())
 
 
-def test_format_1_is_written_when_it_is_enough_and_stale_tables_go(planner, depots):
-    instance = read_instance(depots)
-    for changes, version in (({}, 1), ({"unit": "van"}, 2)):
-        write_instance(replace(instance, **changes), planner)
-        assert (planner / "settings.toml").read_text().startswith(f"format = {version}\n")
-        assert not {"existing.csv", "limits.csv"} & {path.name for path in planner.iterdir()}
+@pytest.mark.parametrize("form", [lambda folder: folder, as_workbook], ids=["folder", "workbook"])
+@pytest.mark.parametrize("line", ["", "format = 1", "format = 3", "format = 4"])
+def test_the_format_changes_no_meaning(planner, edit, form, line):
+    clean = read_instance(planner)
+    edit(planner / "settings.toml", "format = 2", line)
+    instance = read_instance(form(planner))
+    assert (fingerprint(instance), settings_of(instance)) == (fingerprint(clean), settings_of(clean))
 
 
 @pytest.mark.parametrize("form", [lambda folder: folder, as_workbook], ids=["folder", "workbook"])
-def test_format_1_ignores_whatever_format_2_would_read(depots, edit, form):
+def test_format_1_with_things_of_the_users_own_under_later_names_reads_but_is_not_solved(depots, edit, form, objection):
     clean = fingerprint(read_instance(depots))
-    edit(depots / "settings.toml", "format = 1", 'format = 1\ngap = "1,234"\nrisk_measure = "nested"')
+    edit(depots / "settings.toml", "format = 4", 'format = 1\ngap = "1,234"\nstage_names = ["one"]')
     (depots / "limits.csv").write_text("not,a\ntable,of,limits\n")
     table = pd.read_csv(depots / "facilities.csv").assign(node="substation", lead_time="soon", site="one")
     table.to_csv(depots / "facilities.csv", index=False)
     instance = read_instance(form(depots))
-    assert (fingerprint(instance), instance.extensions) == (clean, [])
-    assert ["format = 2 would use it" in note for note in instance.notes] == [True] * 4
-    assert any('the columns "node", "lead_time" and "site" are ignored' in note for note in instance.notes)
+    assert fingerprint(instance) == clean
+    assert "Format 1 left this out" in objection(instance)
+
+    ignore = 'ignore = ["limits", "facilities.node", "facilities.lead_time", "facilities.site"]'
+    edit(depots / "settings.toml", 'gap = "1,234"\nstage_names = ["one"]', ignore)
+    instance = read_instance(form(depots))
+    assert (fingerprint(instance), objection(instance)) == (clean, "")
 
 
-def test_format_1_leaves_out_rows_for_single_nodes(depots):
+def test_the_newest_format_has_no_former_reading_to_fall_back_on(depots):
+    pd.read_csv(depots / "facilities.csv").assign(lead_time="soon").to_csv(depots / "facilities.csv", index=False)
+    with pytest.raises(InputError, match='lead_time is "soon"'):
+        read_instance(depots)
+
+
+@pytest.mark.parametrize("form", [lambda folder: folder, as_workbook], ids=["folder", "workbook"])
+def test_format_1_left_out_rows_for_single_nodes(depots, edit, form):
     clean, table = fingerprint(read_instance(depots)), pd.read_csv(depots / "facilities.csv")
     extra = pd.DataFrame({"facility": ["Kent"], "node": ["now"], "build_cost": [1]})
     pd.concat([extra, table]).to_csv(depots / "facilities.csv", index=False)
-    instance = read_instance(depots)
-    assert fingerprint(instance) == clean
-    assert "rows for single nodes are ignored" in instance.notes[0]
+    assert former_reading(read_instance(depots)) is None
+    edit(depots / "settings.toml", "format = 4", "format = 1")
+    instance = read_instance(form(depots))
+    assert instance.at_nodes("build_cost")[0, 0] == 1
+    assert fingerprint(former_reading(instance)) == clean
+    assert former_reading(instance.with_risk(0.1)) is None
