@@ -277,7 +277,7 @@ def test_a_damaged_file_or_two_forms_of_one_table_are_refused(folder):
         with pytest.raises(msplan.InputError, match=r"demand.parquet: this cannot be read as Parquet"):
             msplan.read_instance(folder)
     shutil.copy(SCENARIOS / "depots" / "demand.csv", folder)
-    assert "demand.parquet is ignored, because demand.csv is there too" in msplan.read_instance(folder).notes[0]
+    assert "demand.csv and demand.parquet are both there" in msplan.read_instance(folder).objections[0]
 
 
 def test_a_parquet_file_beside_no_instance_is_the_users_own(tmp_path, capsys):
