@@ -75,7 +75,8 @@ class _Spelt:
     """Each column's blocks of text, made on first use."""
 
     def __init__(self, source: str, header: Sequence[str], columns: Sequence[Any]) -> None:
-        self._source, self._header, self._columns, self._made = source, header, columns, dict[int, list[str]]()
+        self._source, self._header, self._columns = source, header, columns
+        self._made: dict[int, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self._columns)
