@@ -294,12 +294,15 @@ def test_what_a_rule_plainly_says_is_kept(depots):
         m.ordered[0, 1].domain = pyo.RangeSet(2, 5)
         m.ordered[0, 2].setub(1)
         m.ordered[0, 2].setub(4)
+        m.ranges = pyo.ConstraintList()
+        m.ranges.add((None, m.units[2, 0], 8))
         return m.draft
 
     rules = with_rules(ONE_PROCESS, depots, rule).rules
     assert {(rules.names[name], least) for name, least in zip(rules.name, rules.least, strict=True)} == {
         ("part.cap[0]", -7),
         ("draft", -9),
+        ("ranges[1]", -8),
         ("ordered[0,0]", 0),
         ("ordered[0,0]", -1),
         ("ordered[0,1]", 2),
@@ -352,7 +355,6 @@ def test_a_result_keeps_its_rules_so_that_its_bound_is_never_taken_for_the_insta
     assert (msplan.explain(stored, work_limit=0.3).reasons.query("question != 'ease'").low >= 0).all()
     msplan.write_report(stored, tmp_path / "plan.html")
     assert "own rules (cap)" in (tmp_path / "plan.html").read_text()
-    assert "not carried over" in msplan.advance(stored, "slow").notes[0]
     for refused in (
         lambda: msplan.what_if(stored, "demand*1.1"),
         lambda: msplan.value_of_multistage(stored.instance),
@@ -369,8 +371,33 @@ def test_a_result_keeps_its_rules_so_that_its_bound_is_never_taken_for_the_insta
     (tmp_path / "plan" / "msplan-rules.npz").write_bytes(b"")
     with pytest.raises(msplan.InputError, match="missing or damaged"):
         msplan.read_result(tmp_path / "plan", depots)
-    msplan.solve(depots, out=tmp_path / "plan")
+    msplan.solve(depots, out=tmp_path / "plan", force=True)
     assert not (tmp_path / "plan" / "msplan-rules.npz").exists()
+
+
+def test_an_advanced_instance_is_not_solved_without_the_rules_of_its_plan(depots, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("own.py").write_text("def rules(scenario):\n    scenario.units[:, 2].setub(0)\n")
+    assert main(["solve", str(DEPOTS), "--out", "plan", "--rules", "own.py"]) == 0
+    assert main(["advance", str(DEPOTS), "plan", "--to", "fast", "--out", "next"]) == main(["check", "next"]) == 0
+    for words in (["solve"], ["solve", "--quiet"], ["value"], ["what-if", "demand*1.1"]):
+        assert main([words[0], "next", *words[1:], "--out", "later"]) == 2
+        assert "needs_rules" in capsys.readouterr().err
+    assert main(["solve", "next", "--out", "later", "--rules", "own.py"]) == 0
+    assert not msplan.read_result("later", msplan.read_instance("next")).plan.units[:, 2].any()
+
+    later = msplan.advance(msplan.read_result("plan", depots), "fast")
+    for refused in (
+        lambda: msplan.solve(later),
+        lambda: msplan.export(later, "later.lp"),
+        lambda: msplan.evaluate(later, pd.DataFrame({"facility": ["Lacey"], "ordered": [1]})),
+        lambda: msplan.scenario_creator("scen0", later),
+    ):
+        with pytest.raises(msplan.InputError, match="needs_rules"):
+            refused()
+    free = msplan.solve(replace(later, needs_rules=False))
+    assert free.plan.units[:, 2].any()
+    assert not msplan.advance(free, "fast-boom").needs_rules
 
 
 def test_shares_of_the_tree_keep_the_rules(monkeypatch):

@@ -41,7 +41,7 @@ def _numbers_where_possible(column):
 
 
 def names(folder):
-    return sorted(path.name for path in folder.iterdir())
+    return sorted(path.name for path in folder.glob("[!.]*"))
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -88,26 +88,14 @@ def test_each_rank_reads_only_its_groups_of_rows(monkeypatch, tmp_path):
 def test_one_form_replaces_the_other_and_the_users_own_files_stay(folder, tmp_path):
     instance, out = msplan.read_instance(folder), tmp_path / "out"
     msplan.solve(instance, out=out)
-    (out / "sites.parquet").write_text("mine")
+    (out / "supplies.parquet").write_text("mine")
+    others = ["checkpoint.npz", "progress.csv", "summary.json", "supplies.parquet"]
     msplan.solve(instance, out=out, parquet=True)
-    assert names(out) == [
-        "capacity.parquet",
-        "checkpoint.npz",
-        "flows.parquet",
-        "progress.csv",
-        "sites.parquet",
-        "summary.json",
-    ]
-    assert json.loads((out / "summary.json").read_text())["parquet"] == ["capacity.parquet", "flows.parquet"]
+    tables = ["capacity.parquet", "flows.parquet", "sites.parquet"]
+    assert names(out) == sorted(tables + others)
+    assert sorted(json.loads((out / "summary.json").read_text())["parquet"]) == tables
     msplan.solve(instance, out=out)
-    assert names(out) == [
-        "capacity.csv",
-        "checkpoint.npz",
-        "flows.csv",
-        "progress.csv",
-        "sites.parquet",
-        "summary.json",
-    ]
+    assert names(out) == sorted(["capacity.csv", "flows.csv", "sites.csv", *others])
     msplan.write_instance(instance, folder)
     assert not list(folder.glob("*.parquet"))
 
@@ -277,15 +265,17 @@ def test_a_damaged_file_or_two_forms_of_one_table_are_refused(folder):
         with pytest.raises(msplan.InputError, match=r"demand.parquet: this cannot be read as Parquet"):
             msplan.read_instance(folder)
     shutil.copy(SCENARIOS / "depots" / "demand.csv", folder)
-    assert "demand.csv and demand.parquet are both there" in msplan.read_instance(folder).objections[0]
+    with pytest.raises(msplan.InputError, match="are both there"):
+        msplan.solve(msplan.read_instance(folder))
 
 
 def test_a_parquet_file_beside_no_instance_is_the_users_own(tmp_path, capsys):
     (mine := tmp_path / "next" / "demand.parquet").parent.mkdir()
     mine.write_bytes(b"mine")
-    msplan.write_instance(msplan.read_instance(SCENARIOS / "depots"), mine.parent)
+    with pytest.raises(msplan.InputError, match=r"demand\.parquet .* would be lost"):
+        msplan.write_instance(msplan.read_instance(SCENARIOS / "depots"), mine.parent)
     assert main(["advance", str(SCENARIOS / "depots"), "plan", "--demand", str(mine), "--out", str(mine.parent)]) == 2
-    assert "would replace" in capsys.readouterr().err
+    assert "is an input of this command" in capsys.readouterr().err
     assert mine.read_bytes() == b"mine"
 
 
