@@ -1,7 +1,7 @@
 """A model whose costs suit HiGHS's tolerances, and which of HiGHS's bounds on it can be believed.
 
-Branch and bound leaves no duals by which to check its bound. So HiGHS is spared the costs that a known plan shows to
-be prohibitive, in ways that cannot raise the optimum, and it is not believed where costs of that kind are left.
+Branch and bound leaves no duals by which to check its bound. So the costs that a known plan shows to be prohibitive are
+lowered for HiGHS, which cannot raise the optimum, and it is not believed beside costs that still dwarf its bound.
 """
 
 from dataclasses import replace
@@ -14,7 +14,6 @@ from msplan.model.affine import Affine
 from msplan.model.design import Design
 from msplan.model.model import Model, Scale
 from msplan.model.program import PROHIBITIVE
-from msplan.problem.arrays import Bools
 
 ASKEW = 1e3  # times by which the model's money may differ from what a plan pays for a unit's worth of demand
 DEAREST = 1e5  # times a bound: the largest cost beside which HiGHS still resolves it
@@ -28,11 +27,11 @@ def tamed(model: Model, plan_cost: float) -> Model:
     if not 0 < plan_cost < np.inf:
         return model
     design, service, scale = model.design, model.service, _suited_scale(model, plan_cost)
-    barred = _barred(model, plan_cost)
-    if barred.any():
-        design = _without(design, barred)
-    if _dearest_arc(model) > PROHIBITIVE * plan_cost:
-        service = service.capped(PROHIBITIVE * plan_cost / scale.amount)
+    dearest = PROHIBITIVE * plan_cost
+    if design.column_price.max() > dearest:
+        design = _capped(design, dearest)
+    if _dearest_arc(model) > dearest:
+        service = service.capped(dearest / scale.amount)
     if design is model.design and service is model.service and scale is model.scale:
         return model
     return replace(model, design=design, service=service, scale=scale)
@@ -71,30 +70,22 @@ def _suited_scale(model: Model, plan_cost: float) -> Scale:
     return scale._replace(money=10.0 ** round(np.log10(paid)))
 
 
-def _barred(model: Model, plan_cost: float) -> Bools:
-    """Where adding to a stock, then or earlier, is prohibitive and shuts out every better plan; (stages, columns).
+def _capped(design: Design, dearest: float) -> Design:
+    """No addition to a stock costs a node more than `dearest`. Stocks never fall, so no plan gets dearer."""
+    decisions, cost = design.decisions, design.cost
+    later, stage = np.nonzero(np.arange(len(decisions.levels)) <= decisions.stage[:, None])
+    every, shape = np.arange(len(decisions)), (len(decisions), len(decisions))
+    ancestry = sparse.csr_array((np.ones(len(later)), (later, decisions.lineage[later, stage])), shape)
+    parents = sparse.csr_array((np.ones(len(every) - 1), (every[1:], decisions.parent[1:])), shape)
+    is_dear = design.column_price > dearest
+    dear = sparse.diags_array(1.0 * is_dear)
+    to_stock = sparse.kron(ancestry, dear, "csr")
+    to_additions = sparse.kron(sparse.eye_array(len(every)) - parents, dear, "csr")
 
-    The objective is at least the expected cost, and so at least the expected cost of the design.
-    """
-    design, probability = model.design, model.instance.tree.probability
-    dear = design.column_price > PROHIBITIVE * plan_cost
-    if not dear.any():
-        return np.zeros(design.upper.shape, bool)
-    decisions = design.decisions
-    price = decisions.subtree_sums((design.cost.matrix.T @ probability).reshape(design.shape))
-    gross = decisions.subtree_sums((abs(design.cost.matrix).T @ probability).reshape(design.shape))
-    price -= len(decisions.levels) * ROUNDING * gross
-    least = probability @ design.cost(np.broadcast_to(design.origin, design.shape))
-    least += (np.minimum(price, 0) * (design.ceiling - design.origin)).sum()
-    shut = (least + price > 2 * plan_cost) | ~design.movable[decisions.stage]
-    by_stage = np.array([shut[level].all(0) for level in decisions.levels])
-    return np.logical_and.accumulate(by_stage) & dear
-
-
-def _without(design: Design, barred: Bools) -> Design:
-    """The barred stock stays at its origin, and its cost becomes a constant."""
-    held = barred[design.decisions.stage]
-    matrix, stock = design.cost.matrix, (held * design.origin).ravel()
-    constant = design.cost(stock) - ROUNDING * (abs(matrix) @ stock)
-    cost = Affine(matrix @ sparse.diags_array(1.0 * ~held.ravel()), constant)
-    return replace(design, cost=cost, upper=np.where(barred, design.origin, design.upper))
+    price = cost.matrix @ to_stock - ROUNDING * (abs(cost.matrix) @ to_stock)
+    price.data = np.minimum(price.data, dearest)
+    capped = price @ to_additions
+    others = cost.matrix @ sparse.diags_array(np.tile(1.0 * ~is_dear, len(every)))
+    origin = np.tile(design.origin * is_dear, len(every))
+    constant = cost(origin) - ROUNDING * (abs(cost.matrix) @ origin) - capped @ origin
+    return replace(design, cost=Affine(others + capped, constant))

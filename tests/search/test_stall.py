@@ -44,7 +44,7 @@ def test_it_ends_alike_on_every_run_and_says_why(method):
 def test_sddip_ends_too():
     instance = msplan.generate_grid(stages=4, branches=3, facilities=5, customers=10, independent=True)
     result = msplan.solve(instance, method="sddip", gap=0, threads=1)
-    assert (result.status, result.details["stopped_by"]) == ("stalled", "stalled")
+    assert (result.status, result.details["stopped_by"]) == ("stalled", "stall")
 
 
 def test_all_ranks_end_together(monkeypatch):
@@ -77,7 +77,7 @@ def test_the_command_writes_a_result_that_opens_and_resumes(tmp_path):
         is msplan.Status.STALLED
     )
     assert main(["report", str(tmp_path / "network"), str(tmp_path / "plan"), "--out", str(tmp_path / "report")]) == 0
-    assert main([*command, "--resume", "--work-limit=inf", "--gap=0.5"]) == 0
+    assert main([*command, "--resume", "--work-limit=inf", "--gap=50%"]) == 0
     summary = json.loads((tmp_path / "plan" / "summary.json").read_text(), parse_constant=pytest.fail)
     assert summary["status"] == "optimal"
 

@@ -22,6 +22,7 @@ def beyond_the_paper(instance: Instance) -> str:
 
 def check_request(instance: Instance, model: str) -> None:
     if beyond := "the adaptive model" if model == "adaptive" else beyond_the_paper(instance):
-        raise InputError(
-            f"the method approx is the paper's algorithm, which does not cover {beyond}. Use the method auto."
-        )
+        remedy = "Use the method auto"
+        if beyond == "nested risk":
+            remedy += ', or set risk_measure = "stagewise" for the paper\'s measure'
+        raise InputError(f"the method approx is the paper's algorithm, which does not cover {beyond}. {remedy}.")

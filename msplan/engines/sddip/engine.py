@@ -14,11 +14,13 @@ from msplan.engines.sddip.worker import Worker
 from msplan.model.tamed import tamed, trust_in
 from msplan.model.translation import stock_of
 from msplan.problem.errors import SolverError
+from msplan.problem.result import Status
 from msplan.search.run import Run
 from msplan.search.schedule import countable
 from msplan.search.work import Halted
 
 STALL = 0.01  # a phase ends once a window of iterations closes less than this share of the gap
+ENDINGS: dict[Status | None, str] = {Status.INTERRUPTED: "signal", Status.STALLED: "stall"}
 OUTGROWN = "outgrown"  # an ending after which the method starts again
 PLAN_EVERY = 2  # passes get this many solves for each one that running the policy over the tree takes
 
@@ -31,7 +33,7 @@ def sddip(run: Run) -> None:
             passes = Passes(run, passes.progress.iteration)
     except Halted:
         run.must_halt()
-        ending = "gap" if run.proven else str(run.limits.status).replace("interrupted", "signal")
+        ending = "gap" if run.proven else ENDINGS.get(run.limits.status, str(run.limits.status))
     except SolverError as error:
         if not run.incumbent.plan:
             refuse_conflict(run, whole=True)
