@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -59,35 +59,44 @@ class Network:
         refined = self._refine(first, supply, demand) if self._is_coarse else first
         return refined, refined is not first
 
+    @cached_property
+    def _sorted_edges(self) -> tuple[Ints, Ints, Floats, Ints]:
+        """The sources, sinks and costs, and a rising key by which to find an edge."""
+        keys = self._sink * self._ends + self._source
+        order = np.argsort(keys)
+        return self._source[order], self._sink[order], self._cost[order], keys[order]
+
     def _refine(self, found: Shipment, supply: Floats, demand: Floats) -> Shipment:
         """Solve again on the reduced costs, until the duals prove the flows, as in Tardos's cost scaling.
 
         Reduced costs have the same best flows. If the duals err by at most e on any edge, then no best flow uses an
         edge whose reduced cost passes e for each end of the network. So each round's costs span far less.
         """
-        live = (supply > 0)[self._source] & (demand > 0)[self._sink]
-        source, sink, cost = self._source[live], self._sink[live], self._cost[live]
+        source, sink, cost, keys = self._sorted_edges
         negligible = self._negligible
         for _ in range(MOST_ROUNDS):
-            reduced = _reduced_costs(found, source, sink, cost)
-            used = np.isin(source * len(demand) + sink, found.source * len(demand) + found.sink)
+            reduced = cost - _dual_sums(found, supply, demand, source, sink)
+            used = np.searchsorted(keys, found.sink * self._ends + found.source)
             error = max(-reduced.min(), reduced[used].max())
             if error <= negligible:
                 return found
             kept = reduced <= 2 * self._ends * error
-            source, sink = source[kept], sink[kept]
+            source, sink, keys = source[kept], sink[kept], keys[kept]
             cost = reduced[kept] / error + 1  # all flows have the same total, so the 1 favours none
             negligible /= error
             found = _solve_sparse(supply, demand, source, sink, cost)
         raise SolverError("the network simplex could not settle on least-cost flows.")
 
 
-def _reduced_costs(found: Shipment, source: Ints, sink: Ints, cost: Floats) -> Floats:
-    """The duals are rounded so that they add up exactly. Each result then errs only in its own last digit."""
+def _dual_sums(found: Shipment, supply: Floats, demand: Floats, source: Ints, sink: Ints) -> Floats:
+    """For each edge, or -inf where an end has no mass.
+
+    The duals are rounded so that they add up exactly. A reduced cost then errs only in its own last digit.
+    """
     step = 2 * np.spacing(max(abs(found.source_duals).max(), abs(found.sink_duals).max(), 1.0))
-    at_source = np.round(found.source_duals / step) * step
-    at_sink = np.round(found.sink_duals / step) * step
-    return cost - (at_source[source] + at_sink[sink])
+    at_source = np.where(supply > 0, np.round(found.source_duals / step) * step, -np.inf)
+    at_sink = np.where(demand > 0, np.round(found.sink_duals / step) * step, -np.inf)
+    return at_source[source] + at_sink[sink]
 
 
 def _solve_sparse(supply: Floats, demand: Floats, source: Ints, sink: Ints, cost: Floats) -> Shipment:
