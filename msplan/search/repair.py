@@ -51,10 +51,21 @@ def _make_sufficient(
             if share.workers.any(workers.any(not helped)):
                 return None
             stock = model.settled(stock)
+            if share.workers.any(_breaks_for_good(design, stock, int(model.instance.tree.stage[level.start]))):
+                return None
         before, units = units, design.in_service(stock)
         changed = (units != before).any(1) & share.owned
         flows = Flows.join([flows.where(~changed[flows.node]), served(changed)])
     return None if falls_short() else (stock, flows)
+
+
+def _breaks_for_good(design: Design, stock: Floats, stage: int) -> bool:
+    """Whether a rule is broken by orders that no node after the `stage` will raise. Further repairs are then wasted."""
+    broken = design.rows[design.broken(stock)]
+    later_orders = design.serving[0][stage + 1 :]
+    still_open = later_orders[later_orders >= 0].min(initial=len(design.upper))
+    last_stage = broken.largest(design.decisions.stage[broken.matrix.indices // design.shape[1]])
+    return bool((last_stage < still_open).any())
 
 
 def _relieve(model: Model, transport: Transport, node: int, stock: Floats, wish: Floats) -> bool:
