@@ -111,7 +111,7 @@ def _counted_sites(instance: Instance) -> Iterator[str]:
         if not limit.times:
             continue
         figures, counted = dict(instance.columns)[limit.times], instance.site_weights_of(limit)[site]
-        for i in np.flatnonzero(within[site] & ~np.isnan(figures) & (figures != counted))[:1]:
+        for i in np.flatnonzero(within[site] & ~np.isnan(figures) & (figures != counted)):
             yield (
                 f'the facilities of the site "{instance.sites.names[site[i]]}" differ in "{limit.times}", and the '
                 f'limit "{limit.name}" would count only the last figure, {counted[i]:,.12g}. Give one for each site.'

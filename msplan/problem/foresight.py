@@ -22,7 +22,7 @@ def foresight(instance: Instance) -> Iterator[str]:
     order = np.lexsort((seen, tree.parent))
     order = order[tree.probability[order] > 0]
     twins = (np.diff(tree.parent[order]) == 0) & (np.diff(seen[order]) < 1e-13)
-    for k in np.flatnonzero(twins & (abs(np.diff(ahead[order])) > 1e-10))[:1]:
+    for k in np.flatnonzero(twins & (abs(np.diff(ahead[order])) > 1e-10)):
         yield (
             f'the nodes "{tree.nodes[order[k]]}" and "{tree.nodes[order[k + 1]]}" have the same history but different '
             f"futures, so a plan that tells them apart knows the future. Merge them into one node. {REMEDY}"

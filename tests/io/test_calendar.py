@@ -124,7 +124,7 @@ def test_a_result_holds_its_removals_and_closings_and_others_are_refused(tmp_pat
     assert capacity.query("removed > 0")[["node", "facility"]].to_numpy().tolist() == [["falls", "North"]]
     assert sites.query("open == 0").node.tolist() == ["falls", "falls on"]
     capacity.assign(removed=0).to_csv(tmp_path / "capacity.csv", index=False)
-    with pytest.raises(msplan.InputError, match='"North" at node "falls" removes 0, but its units and orders imply 1'):
+    with pytest.raises(msplan.InputError, match='"North" at node "falls" removes 0, but the other tables imply 1'):
         msplan.read_result(tmp_path, instance)
 
 

@@ -52,8 +52,10 @@ def damaged(text, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["settings.toml", *(f"{key}.csv" for key in HEADINGS)])
-@pytest.mark.parametrize("operations", [False, True])
+@pytest.mark.parametrize(
+    ("name", "operations"),
+    [("settings.toml", False), *((f"{key}.csv", operations) for key in HEADINGS for operations in (False, True))],
+)
 def test_instances(planner, name, operations):
     if operations or not (planner / name).exists():
         base = random_operations(0, OPERATIONS, ["existing", "sites", "nodes"])

@@ -80,9 +80,9 @@ def test_demand_without_a_period_takes_the_customers_factor_or_else_the_periods(
 
 def test_demand_that_must_be_met_after_all_gets_a_note(folder):
     (folder / "customers.csv").write_text(CUSTOMERS + "Ashby,,,,,9,,0.5,\n")
-    notes = " ".join(msplan.read_instance(folder).notes)
-    assert '"Ashby" has a price but no shortage_cost' in notes
-    assert '"Ashby" has a min_served but no shortage_cost' in notes
+    assert '"Ashby" has a price but no shortage_cost' in msplan.read_instance(folder).notes[0]
+    (folder / "customers.csv").write_text(CUSTOMERS + "Ashby,,,,,,,0.5,\n")
+    assert '"Ashby" has a min_served but no shortage_cost' in msplan.read_instance(folder).notes[0]
 
 
 def test_a_peak_without_time_in_which_nothing_must_be_served_gets_a_note(folder):
@@ -96,7 +96,9 @@ def test_a_removal_cost_on_one_stages_row_held_for_all_under_format_3(folder):
     header = "facility,stage,maintenance_cost,unit_capacity,removal_cost\n"
     (folder / "facilities.csv").write_text(header + "\n".join([*rows, "Mill,2,,,7"]))
     (folder / "settings.toml").write_text("format = 3\nrisk_weight = 0\nconfidence = 0.5\n")
-    former = former_reading(msplan.read_instance(folder))
+    instance = msplan.read_instance(folder)
+    assert instance.values("removal_cost")[:, 0].tolist() == [np.inf, 7, 7]
+    former = former_reading(instance)
     assert (former.values("removal_cost") == [7, np.inf, np.inf, np.inf]).all()
 
 

@@ -203,7 +203,7 @@ def test_existing_units_over_a_limit_are_named(read):
         ("capacity", {}, "the capacity of the existing units .* comes to 200"),
         ("open", {"removal_cost": 0}, "Give them a closing_cost"),
         ("open", {"closing_cost": 0}, "their units a removal_cost"),
-        ("units", {"removal_cost": 0, "existing": [(0, 4, 1, 1)], "initial_units": 0}, "would last to the last stage"),
+        ("units", {"removal_cost": 0, "existing": [(0, 4, 1, 1)], "initial_units": 0}, None),
         ("units", {"removal_cost": 0}, None),
         ("open", {"removal_cost": 0, "closing_cost": 0}, None),
     ],

@@ -115,7 +115,8 @@ def _narrowest_of_each(table: Table, keys: Ints, row: Ints, breadth: Ints, price
     is_first = np.diff(keys[order], prepend=-1) != 0
     holder = order[is_first][is_first.cumsum() - 1]
     tied = (breadth[order] == breadth[holder]) & (price[order] != price[holder])
-    for k in np.flatnonzero(tied)[:1]:
+    if tied.any():
+        k = tied.argmax()
         later, earlier = row[holder[k]], row[order[k]]
         table.object_to(
             later,

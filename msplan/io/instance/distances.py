@@ -62,7 +62,8 @@ class Distances:
 
     def _priced(self, origins: Floats, destinations: Floats) -> Floats:
         self.used = True
-        key, cost = self._given[0], self._per_mile[0] * great_circle_miles(origins, destinations)
+        key = self._given[0]
+        cost = self._per_mile[0] * great_circle_miles(origins, destinations)
         if cost.max(initial=0) > LARGEST:
             rate = self._settings.distance_rate(key)
             raise self._settings.error(key, f"{key} is {rate:g}, which makes costs above {LARGEST:g}.")
@@ -75,6 +76,7 @@ class Distances:
             return [str(self._settings.error(self._given[1], "cost_per_km differs from cost_per_mile. Remove one."))]
         if self.used or not any(rates):
             return []
-        key, table = self._given[int(np.argmax(rates))], quoted(self._tables["costs"].source)
+        key = self._given[int(np.argmax(rates))]
+        table = quoted(self._tables["costs"].source)
         cause = f"{key} would price nothing, because {table} lists all the routes with their whole costs. Remove one."
         return [str(self._settings.error(key, cause))]

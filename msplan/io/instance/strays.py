@@ -62,7 +62,9 @@ def _heads(row: Sequence[str], key: str) -> bool:
         return has("facility") and has("units") and not any(map(has, PLANS))
     if key in ("costs", "supply"):
         return has("facility") and has("customer" if key == "costs" else "site") and has("cost")
-    data = [datum.name for datum in data_of(key)] + ["demand_factor"] * (key == "periods")
+    data = [datum.name for datum in data_of(key)]
+    if key == "periods":
+        data.append("demand_factor")
     return has(key.removesuffix("s")) and any(map(has, data))
 
 
