@@ -41,7 +41,15 @@ def _digest(content: bytes) -> str:
 
 
 def read_record(folder: Path) -> dict[str, str]:
-    """Each name with its mark. A damaged record vouches for nothing."""
+    """Each name with its mark, also of the files that a command wrote into this folder from the one above."""
+    folder = folder.resolve()
+    prefix = f"{folder.name}/"
+    above = {name.removeprefix(prefix): mark for name, mark in _marks(folder.parent).items() if name.startswith(prefix)}
+    return above | _marks(folder)
+
+
+def _marks(folder: Path) -> dict[str, str]:
+    """A damaged record vouches for nothing."""
     try:
         marks = json.loads((folder / RECORD).read_bytes())
     except (OSError, ValueError, RecursionError):

@@ -273,6 +273,13 @@ class TestAlternatives:
             msplan.explain(plan).write("why")
         assert contents("why") == before
 
+    def test_one_that_was_changed_is_safe_from_a_solve(self, plan):
+        msplan.explain(plan).write("why")
+        with Path("why/alternative-1/capacity.csv").open("a") as file:
+            file.write("mine")
+        with pytest.raises(InputError, match="has been changed"):
+            msplan.solve(plan.instance, out="why/alternative-1")
+
     def test_they_come_and_go_with_their_reasons(self, plan, monkeypatch):
         def refuse(*_):
             raise OSError(errno.EIO, "broken")
