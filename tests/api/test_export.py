@@ -71,7 +71,7 @@ def test_every_solver_finds_the_optimum_of_the_depots_under_the_longest_names(su
     long = {key: tuple(name * 20 for name in getattr(instance, key)) for key in ("facilities", "customers")}
     for each in (instance, replace(instance, **long)):
         msplan.export(each, tmp_path / f"model{suffix}")
-        assert optimum_of(tmp_path / f"model{suffix}") == pytest.approx(26565.475, rel=1e-9)
+        assert optimum_of(tmp_path / f"model{suffix}") == pytest.approx(28630.58125, rel=1e-9)
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])

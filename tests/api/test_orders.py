@@ -13,6 +13,7 @@ from shrinking import random_shrinking
 
 import msplan
 from msplan.cli.main import main
+from msplan.problem.completion import schedule_from_orders
 from msplan.problem.rules import Limit
 from msplan.problem.schedule import newly_closed, newly_open, removed_units
 from msplan.search import schedule
@@ -34,6 +35,18 @@ def solved(seed, **changes):
     raise AssertionError(seed)
 
 
+def removes_oldest_first(result):
+    """A table of orders does not say which units go, and so can state only such a plan."""
+    instance, plan = result.instance, result.plan.schedule
+    implied = schedule_from_orders(instance, plan.ordered, plan.open, removed_units(instance, plan))
+    return np.array_equal(implied.removed, plan.removed)
+
+
+def solved_oldest_first(seed):
+    candidates = (solved(seed + 99 * k) for k in range(9))
+    return next(each for each in candidates if removes_oldest_first(each[2]))
+
+
 def orders_of(result):
     instance, plan, table = result.instance, result.plan.schedule, result.capacity[["node", "stage", "facility"]]
     site = instance.sites.of_facility
@@ -45,7 +58,7 @@ def orders_of(result):
 
 @pytest.mark.parametrize("seed", seeds(range(6), range(6, 30)))
 def test_the_rows_that_are_not_0_give_the_plan_back(seed):
-    instance, options, best = solved(seed)
+    instance, options, best = solved_oldest_first(seed)
     rows = orders_of(best)
     own = msplan.evaluate(
         instance, rows[rows.iloc[:, 3:].any(axis=1)].drop(columns="stage"), then_adapt=False, **options
@@ -167,9 +180,12 @@ def test_a_bad_table_names_its_place_and_cause(text, message, adapt, tmp_path, c
 def test_a_solve_starts_from_the_plan_in_a_folder(seed, tmp_path):
     instance, options, best = solved(seed)
     msplan.write_result(best, tmp_path)
-    for start in (best, tmp_path, orders_of(best), best.capacity, tmp_path / "capacity.csv")[
-        : 3 if instance.sites.decided.any() else 5
-    ]:
+    starts = [best, tmp_path]
+    if removes_oldest_first(best):
+        starts.append(orders_of(best))
+    if not instance.sites.decided.any():
+        starts += [best.capacity, tmp_path / "capacity.csv"]
+    for start in starts:
         assert msplan.solve(instance, start=start, work_limit=0, **options).objective <= best.objective + 1e-6
 
 

@@ -58,7 +58,7 @@ def test_check_describes_and_refuses_what_a_solve_would(capsys):
 
 def test_solve_writes_a_plan_and_says_what_to_build(solve, capsys):
     assert main(solve) == 0
-    assert "Build now" in capsys.readouterr().out
+    assert "Order now" in capsys.readouterr().out
     assert summary()["status"] == "optimal"
 
 

@@ -103,7 +103,7 @@ def test_writing_an_instance_does_not_lose_its_objections(town):
 
 
 def test_a_case_that_a_solve_would_refuse_is_refused(town):
-    with pytest.raises(InputError, match=r'in the case "lead_time=1", .* Add a stage that starts in 2031'):
+    with pytest.raises(InputError, match=r'the case "lead_time=1": .* Add a stage that starts in 2031'):
         msplan.what_if(replace(town, stage_years=(2030, 2040, 2050)), "lead_time=1")
 
 

@@ -27,6 +27,7 @@ TOWNS = {
     "shortage_cost": [np.inf, 50],
     "risk_weight": 0.5,
     "confidence": 0.5,
+    "risk_measure": "stagewise",
     "name": "towns",
 }
 

@@ -47,9 +47,10 @@ def page(written, parse):
 
 
 def test_the_cost_parts_are_discounted_and_add_up(result):
+    """1 a year is worth 1.875 over a unit's life, of which one year is planned, 1.5 over the tree and 2 for ever."""
     parts = cost_parts(result)
-    expected = {"Building": 500, "Maintenance": 250, "Opening sites": 300, "Fixed costs of sites": 60}
-    assert parts == expected | {"Transport": 17.5}
+    expected = {"Building": 2000 / 1.875, "Maintenance": 250, "Opening sites": 300 * 0.75, "Fixed costs of sites": 60}
+    assert parts == pytest.approx(expected | {"Transport": 17.5})
     assert sum(parts.values()) == pytest.approx(result.expected_cost)
 
 
@@ -109,12 +110,9 @@ def test_the_log_names_the_features(result):
     assert "10 <u>kg now, from 10 to 20 in <s>2031" in log
 
 
-@pytest.mark.parametrize(
-    ("changes", "noted"),
-    [({}, True), ({"build_cost": 0}, False), ({"risk_weight": 0}, False), ({"risk_measure": "nested"}, False)],
-)
-def test_stagewise_risk_with_build_costs_gets_a_note(changes, noted):
-    assert ('risk_measure = "nested"' in describe(example(**{"build_cost": 1} | changes))[-1]) == noted
+@pytest.mark.parametrize(("measure", "words"), [("stagewise", "each stage's cost"), ("nested", "all the cost to come")])
+def test_the_log_says_what_the_risk_is_of(measure, words):
+    assert words in describe(example(build_cost=1, risk_measure=measure))[-1]
 
 
 def test_a_value_of_another_risk_measure_is_refused(result, tmp_path):

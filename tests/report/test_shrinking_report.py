@@ -43,6 +43,7 @@ DEPOTS = {
     "shortage_cost": 7,
     "stage_years": [2030, 2032],
     "discount_rate": 1,
+    "meant": ["discount_rate"],
     "salvage": "annuity",
     "currency": "$",
     "facility_coordinates": [[47, -122], [46, -120], [45, -121]],
@@ -58,7 +59,8 @@ KEEPING = {"ordered": np.zeros((3, 3)), "removed": np.zeros((3, 3)), "open": [[1
 def depots(choices=CHOICES, **changes):
     """Old closes now, and Hill if demand is low. New's unit serves from 2032, and "high" then lacks 10 a year.
 
-    1 a year is worth 1.5 in the first stage and 0.375 in the second. The unit pays 1.5 / 1.875 of its price.
+    1 a year is worth 1.5 in the first stage and 0.375 in the second. The unit pays 1.5 / 1.875 of its price,
+    and the opening 1.875 / 2.
     """
     instance = Instance.from_arrays(**DEPOTS | changes)
     schedule = schedule_from_orders(
@@ -86,7 +88,7 @@ def written(tmp_path_factory, parse):
 
 def test_the_parts_count_each_year_and_add_up():
     result = depots()
-    once = {"Building": 800, "Opening sites": 300, "Removal": 3.75, "Resale": -120, "Closing": 512.5}
+    once = {"Building": 800, "Opening sites": 281.25, "Removal": 3.75, "Resale": -120, "Closing": 512.5}
     yearly = {"Maintenance": 39.375, "Fixed costs of sites": 71.25, "Transport": 39.375}
     assert cost_parts(result) == pytest.approx(once | yearly)
     assert sum(cost_parts(result).values()) == pytest.approx(result.expected_cost - 19.6875)
@@ -99,12 +101,12 @@ def test_revenue_and_penalties_count_each_year(tmp_path, undrawn):
     assert accounts(result.instance, result.plan) == pytest.approx((3937.5, costs, 19.6875, 3937.5 - costs))
     assert "The revenue is $2,000.00 a year." in result.summary()
     summary = dict(sheets(msplan.write_report(result, tmp_path)[1])["Summary"])
-    assert summary["First-stage profit, after salvage"] == pytest.approx(1.5 * (2000 - 80) - 800 - 300 - 500 + 120)
+    assert summary["First-stage profit, after salvage"] == pytest.approx(1.5 * (2000 - 80) - 800 - 281.25 - 500 + 120)
 
 
 def test_the_summary_says_what_to_close_and_remove():
     assert lines(depots().summary())[3:] == [
-        "Expected cost $1,665.94",
+        "Expected cost $1,647.19",
         "of which removal $3.75",
         "of which resale -$120.00",
         "of which closing $512.50",
@@ -140,7 +142,7 @@ def test_the_log_states_the_calendar():
     log = "\n".join(describe(depots().instance))
     assert "Calendar  stages start in 2030 and 2032, and the plan runs to the end of 2033" in log
     assert "20 now, from 10 to 40 in 2032" in log
-    assert "lifetimes in years, 3 sites, discounting at 100% a year, salvage as an annuity, removals, closings" in log
+    assert "lifetimes in years, 3 sites, discounting at 100% a year, salvage, nested risk, removals, closings" in log
 
 
 def test_the_page_says_what_to_close_and_remove(written):

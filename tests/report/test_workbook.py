@@ -25,10 +25,10 @@ def test_the_sheets_hold_the_plan(book, planned):
     assert sum(value for label, value in summary.items() if label.startswith("Expected cost:")) == 3895
     assert (summary["Expected cost"], summary["Expected cost: unmet demand"]) == (3895, 125)
     assert (summary["Lower bound"], summary["Proven gap"]) == pytest.approx((4467.375, 0.01))
-    assert list(read["Build now"].values)[1:] == [("South", 0, 2, 2, 20, 2000, 200)]
+    assert list(read["Build now"].values)[1:] == [("South", 0, 2, 2, 20, 2000, 200, 2, 1)]
     assert list(read["Capacity"].values) == [tuple(result.capacity), *result.capacity.itertuples(index=False)]
-    assert list(read["Flows"].values)[-1] == ("high", 2, "South", "Port", 40)
-    assert [cell.number_format for cell in read["Flows"][2]] == ["@", "#,##0", "@", "@", "#,##0.00"]
+    assert list(read["Flows"].values)[-1] == ("high", 2, "South", "Port", 40, "", "")
+    assert [cell.number_format for cell in read["Flows"][2]] == ["@", "#,##0", "@", "@", "#,##0.00", "@", "@"]
 
 
 def test_names_stay_text(book, awkward):

@@ -13,7 +13,7 @@ from msplan.io.result.tables import has_table, stored_table
 from msplan.io.result.writer import CHECKPOINT
 from msplan.io.tables.table import Table
 from msplan.problem.arrays import Floats, Ints, ratio, sum_by
-from msplan.problem.completion import schedule_from_orders
+from msplan.problem.completion import schedule_from_counts, schedule_from_orders
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
@@ -28,6 +28,7 @@ class Earlier(NamedTuple):
     facilities: Sequence[str]
     ordered: Floats  # (nodes, facilities)
     removed: Floats
+    units: Floats  # which tell what ages the removed ones had
     sites: Sequence[str]
     open: Floats  # (nodes, sites)
     hints: Mapping[str, Floats]  # as a result's
@@ -50,8 +51,11 @@ def start_from(given: Result | str | os.PathLike[str], instance: Instance) -> St
         )
         return np.where(node[:, None] >= 0, values[node], usual[tree.stage])
 
-    ordered, removed = (at_nodes(each).round()[:, facility] * (facility >= 0) for each in (old.ordered, old.removed))
-    schedule = schedule_from_orders(instance, ordered, removed=removed * instance.removes)
+    counts = old.ordered, old.removed, old.units
+    ordered, removed, units = (at_nodes(each).round()[:, facility] * (facility >= 0) for each in counts)
+    schedule = schedule_from_counts(instance, ordered, removed * instance.removes, units)
+    if (schedule.units != units).any():  # the data have changed
+        schedule = schedule_from_orders(instance, ordered, removed=removed * instance.removes)
     if len(old.sites):
         site, known = _places(instance.sites.names, old.sites), tree.stage[:, None] <= old.stage.max()
         is_open = np.where((site >= 0) & known, at_nodes(old.open).round()[:, site], schedule.open)
@@ -87,7 +91,7 @@ def _places(names: Sequence[str], among: Sequence[str]) -> Ints:
 def _of_result(result: Result) -> Earlier:
     instance, schedule = result.instance, result.plan.schedule
     hints = {"demand": instance.total_demand, **result.hints}
-    counts = schedule.ordered, removed_units(instance, schedule)
+    counts = schedule.ordered, removed_units(instance, schedule), schedule.units
     tree, sites = instance.tree, instance.sites.names
     return Earlier(tree.nodes, tree.stage, instance.facilities, *counts, sites, schedule.open, hints)
 
@@ -104,13 +108,15 @@ def _of_folder(folder: Path) -> Earlier:
         raise table.error(None, "there are no rows, so this is no plan.")
     stage = np.zeros(len(nodes), np.int64)
     stage[table.lookup("node", nodes, "")] = table.numbers("stage", low=1, high=len(nodes), whole=True) - 1
-    ordered, removed = (_grid(table, nodes, "facility", facilities, name) for name in (column, "removed"))
+    ordered, removed, units = (
+        _grid(table, nodes, "facility", facilities, name) for name in (column, "removed", "units")
+    )
     sites, is_open = list[str](), np.zeros((len(nodes), 0))
     if column == "ordered" and has_table(folder, "sites"):
         table = stored_table(folder, "sites")
         table.expect(("node", "site", "open"))
         is_open = _grid(table, nodes, "site", sites := table.distinct("site"), "open").clip(max=1)
-    return Earlier(nodes, stage, facilities, ordered, removed, sites, is_open, read_hints(folder / CHECKPOINT))
+    return Earlier(nodes, stage, facilities, ordered, removed, units, sites, is_open, read_hints(folder / CHECKPOINT))
 
 
 def _grid(table: Table, nodes: Sequence[str], kind: str, names: Sequence[str], column: str) -> Floats:
