@@ -3,6 +3,7 @@
 import re
 import runpy
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -54,6 +55,12 @@ def depots():
 
 
 @pytest.fixture(scope="module")
+def stagewise(depots):
+    """Under the risk measure that `assert_feasible` works out."""
+    return replace(depots, risk_measure="stagewise")
+
+
+@pytest.fixture(scope="module")
 def best(depots):
     return {model: msplan.solve(depots, model, gap=0) for model in MODELS}
 
@@ -90,16 +97,17 @@ def spending(result):
     return table.groupby(["stage", "node"]).spent.sum()
 
 
-def test_a_binding_budget_is_met_at_the_least_cost(depots, best, tmp_path):
+def test_a_binding_budget_is_met_at_the_least_cost(stagewise, tmp_path):
     budget = [12000, 12000, 14000]
-    exact = run(sys.executable, "-c", BUDGETED_EXTENSIVE_FORM, DEPOTS, *budget, cwd=tmp_path, PYTHONPATH=str(SCENARIOS))
+    msplan.write_instance(stagewise, tmp_path / "in")
+    exact = run(sys.executable, "-c", BUDGETED_EXTENSIVE_FORM, "in", *budget, cwd=tmp_path, PYTHONPATH=str(SCENARIOS))
     assert exact.returncode == 0, exact.stderr
     optimum = float(exact.stdout.split()[-1])
-    assert (spending(best["multistage"]).groupby("stage").max() > budget).any()
+    assert (spending(msplan.solve(stagewise)).groupby("stage").max() > budget).any()
 
-    done = run(*mpiexec(2), *EXAMPLE, "--budget", *budget, cwd=tmp_path)
+    done = run(*mpiexec(2), *EXAMPLE[:2], "in", "--out", "plan", "--budget", *budget, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    result = msplan.read_result(tmp_path / "plan", depots)
+    result = msplan.read_result(tmp_path / "plan", stagewise)
     assert_feasible(result)
     assert (spending(result).groupby("stage").max() <= budget).all()
     assert result.lower_bound <= optimum * (1 + NOISE)
@@ -180,15 +188,15 @@ def test_evaluate_prices_a_solved_plan_as_solve_did(seed, model):
     assert result.lower_bound <= solved.objective * (1 + NOISE)
 
 
-def test_evaluate_keeps_wasteful_units_and_its_bound_stays_below_the_optimum(depots, best, tmp_path):
+def test_evaluate_keeps_wasteful_units_and_its_bound_stays_below_the_optimum(stagewise, tmp_path):
     units = np.tile([5, 40, 4], (7, 1))
-    result = msplan.evaluate(depots, units)
+    result = msplan.evaluate(stagewise, units)
     assert_feasible(result)
     assert (result.plan.units == units).all()
-    assert 0 < result.lower_bound <= best["multistage"].objective < result.objective
+    assert 0 < result.lower_bound <= msplan.solve(stagewise).objective < result.objective
     assert result.status is msplan.Status.FEASIBLE
     msplan.write_result(result, tmp_path)
-    assert msplan.read_result(tmp_path, depots).objective == pytest.approx(result.objective)
+    assert msplan.read_result(tmp_path, stagewise).objective == pytest.approx(result.objective)
 
 
 @pytest.mark.parametrize(
@@ -196,10 +204,10 @@ def test_evaluate_keeps_wasteful_units_and_its_bound_stays_below_the_optimum(dep
     [
         (1, 1, 9.5, '"Everett" at node "slow" has 9.5, which is not a whole'),
         (1, 1, np.nan, '"Everett" at node "slow" has nan, which is not a whole'),
-        (6, 1, 8, '"Everett" at node "fast-boom" has 8, fewer than the 9 at its parent "fast"'),
-        (0, 0, 1, '"Kent" at node "now" has 1, fewer than the 2 initial_units'),
+        (6, 1, 8, '"Everett" at node "fast-boom" orders -1; units are never removed'),
+        (0, 0, 1, '"Kent" at node "now" orders -1'),
         (6, 2, 5, '"Lacey" at node "fast-boom" has 5, more than its max_units of 4'),
-        (6, 1, 10, '"Everett" at node "fast-boom" has 10, but 9 at node "slow-steady"'),
+        (6, 1, 10, '"Everett" at node "fast-boom" orders 1, but 0 at node "slow-steady"'),
     ],
 )
 def test_evaluate_names_the_place_of_bad_units(depots, node, site, count, message):
@@ -215,7 +223,7 @@ def test_evaluate_names_the_place_of_bad_units(depots, node, site, count, messag
         (lambda table: table.iloc[1:], '"Kent" at node "now" has no row'),
         (lambda table: table.iloc[[0, 0]], '"Kent" at node "now" has two rows'),
         (lambda table: table.replace("Kent", "Kant"), 'no facility "Kant"'),
-        (lambda table: table.drop(columns="units"), 'the column "ordered" is missing'),
+        (lambda table: table.drop(columns=["units", "ordered", "removed"]), 'the column "ordered" is missing'),
         (lambda table: table.assign(units="two"), "'two', which is not a number"),
         (lambda table: table.units.to_numpy(), r"shape \(21,\); it must be \(7, 3\)"),
     ],

@@ -46,7 +46,7 @@ def scenario_creator(
     `open[t, s]` tells whether site s is open.
     Where units do not simply serve from their order on, the variable is `stock`, the initial units plus all orders so
     far, and `units` is an expression. `flow[t, i, j]` is in units of `amount_unit`; with several periods it is
-    `flow[t, p, i, j]`. With any of format 3's operations, `destinations[j]` says where it goes and `links[k]` what the
+    `flow[t, p, i, j]`. With operations, `destinations[j]` says where it goes and `links[k]` what the
     further rows on it are. The objective and `stage_cost[t]` are in the instance's money, discounted, less any revenue.
     `rho` pairs the id of each hedged variable with a penalty to suit its scale, as mpi-sppy's `rho_setter` returns.
     """
@@ -73,17 +73,27 @@ def scenario_creator(
     if instance.operations:
         scenario.destinations = destinations(instance, parts.service)
         scenario.links = tuple(link.item for link in parts.service.links.names)
-    scenario.objective = pyo.Objective(expr=money * scenario.cost)
+    scenario.spare = pyo.VarList(bounds=(0, 1), initialize=0)
     scenario._mpisppy_probability = float(tree.probability[leaf])
     scenario._mpisppy_node_list, scenario.rho = [], []
     for t, node in enumerate(path.nodes[: max(1, tree.stages - 1)]):
         agreed = np.flatnonzero((variables.owner == t) & ~path.program.variable_labels.are("excess"))
         hedged, chance = [columns[v] for v in agreed], float(tree.conditional[node])
+        spares = [scenario.spare.add() for _ in range(_most_hedged(program, t) - len(hedged))]
         scenario._mpisppy_node_list.append(
-            ScenarioNode(_node_names(tree)[node], chance, t + 1, scenario.stage_cost[t], hedged, scenario)
+            ScenarioNode(_node_names(tree)[node], chance, t + 1, scenario.stage_cost[t], hedged + spares, scenario)
         )
         scenario.rho += [(id(columns[v]), rho * (UNIT_RHO if variables.whole[v] else RISK_RHO)) for v in agreed]
+        scenario.rho += [(id(spare), rho) for spare in spares]
+    # Their cost keeps the spares at 0, and in the solver's model.
+    scenario.objective = pyo.Objective(expr=money * scenario.cost + sum(scenario.spare.values()))
     return scenario
+
+
+def _most_hedged(program: Program, stage: int) -> int:
+    """By any node of a stage. mpi-sppy needs as many in every scenario, but under nested risk each child adds some."""
+    owners = program.variables.owner[~program.variable_labels.are("excess")]
+    return int(np.bincount(owners, minlength=len(program.tree))[program.tree.levels[stage]].max())
 
 
 @lru_cache(maxsize=1)
