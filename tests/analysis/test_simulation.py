@@ -54,7 +54,7 @@ def test_new_paths_cost_what_plain_arithmetic_says_with_any_features(seed):
     instance = replace(instance, shortage_cost=np.array([9.0, 14.0]))
     instance = replace(instance, limits=tuple(limit for limit in instance.limits if limit.of in ("spend", "ordered")))
     result = msplan.solve(instance, **planner.model_options(instance, planner.MODELS[seed % 3], seed), gap=0.05)
-    tree, (ordered, _, is_open) = instance.tree, result.plan.schedule
+    tree, (ordered, _, is_open, _) = instance.tree, result.plan.schedule
     moved = replace(instance, demand=instance.demand + 0.01)  # too little to change the nearest branch
     cost = np.zeros(len(tree))
     for node in range(len(tree)):
