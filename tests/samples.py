@@ -65,6 +65,7 @@ def random_arrays(rng, stages, branches, sites, clients, units):
         "shortage_cost": sometimes(rng.uniform(0.2, 6, clients), np.inf),
         "risk_weight": rng.choice([0, 0.3, 0.5, 0.8, 1], stages - 1),
         "confidence": rng.choice([0, 0.3, 0.5, 0.8, 0.95], stages - 1),
+        "risk_measure": "stagewise",
     }
 
 

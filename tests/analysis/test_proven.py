@@ -44,8 +44,10 @@ def asked(instance, question, subject):
         )
 
     def eased(one):
-        most = min(one.max + abs(one.max) / 10, 1 if one.of == "served_share" and one.max < math.inf else math.inf)
-        return one._replace(min=one.min - abs(one.min) / 10, max=most)
+        step = one.of in ("ordered", "units", "opened", "open") and not one.times  # a count is eased by one at least
+        most = one.max + max(abs(one.max) / 10, step)
+        most = min(most, 1 if one.of == "served_share" and one.max < math.inf else math.inf)
+        return one._replace(min=one.min - max(abs(one.min) / 10, step), max=most)
 
     return replace(instance, limits=tuple(eased(one) if one.name == subject else one for one in instance.limits))
 

@@ -75,21 +75,23 @@ def test_bad_requests(options, message):
 def test_the_command_goes_on_to_the_last_stage_and_keeps_the_instance(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     msplan.write_instance(depot(), "a")
-    for instance, following, node, code in (
-        ("a", "a", "low", 2),
-        ("a", "b.xlsx", "low", 0),
-        ("b.xlsx", "c", "lh", 0),
-        ("c", "d", "lh", 2),
+    for instance, following, words, code in (
+        ("a", "a", ["low"], 2),
+        ("a", "b.xlsx", ["low"], 0),
+        ("b.xlsx", "c", ["lh"], 2),
+        ("b.xlsx", "c", ["lh", "--to-the-end"], 0),
+        ("c", "d", ["lh"], 2),
     ):
         assert main(["solve", instance, "--out", "plan"]) == 0
-        assert main(["advance", instance, "plan", "--out", following, "--to", node]) == code
+        assert main(["advance", instance, "plan", "--out", following, "--to", *words]) == code
     assert "only one stage" in capsys.readouterr().err
     assert len(msplan.read_instance("a").tree) == 7
 
 
 def test_triggers_part_halfway_between_the_branches():
     result = msplan.solve(depot())
-    assert result.triggers.drop(columns="facility").to_numpy().tolist() == [[0, 20, 0.5, 0], [20, np.inf, 0.5, 3]]
+    triggers = result.triggers[["demand_from", "demand_to", "probability", "ordered"]]
+    assert triggers.to_numpy().tolist() == [[0, 20, 0.5, 0], [20, np.inf, 0.5, 3]]
     assert " ".join(result.summary().split()).endswith("up to 20 50% low nothing over 20 50% high 3 units at depot")
     assert len(msplan.solve(depot(), "two-stage").triggers) == 1
 

@@ -6,16 +6,19 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from operations import by_baseline
-from planner import random_planner
+from planner import defined, random_planner
 
 import msplan
 from msplan.analysis.whatif.cases import parse_cases
 from msplan.analysis.whatif.edits import edited
+from msplan.api.solve import solve_on
 from msplan.cli.main import main
 from msplan.problem.rules import Existing, Limit
 from msplan.problem.schedule import newly_closed, removed_units
 from msplan.problem.tree import build_tree
 from msplan.report.case_charts import _differences
+from msplan.runtime.options import Options
+from msplan.runtime.world import ONE_PROCESS
 
 
 def seeds(quick, count):
@@ -23,7 +26,8 @@ def seeds(quick, count):
 
 
 def exactly(instance, model="multistage"):
-    return msplan.solve(instance, model, method="ef", gap=0)
+    """Also where advancing has made a lead time short beside the first stage, which `solve` refuses."""
+    return solve_on(ONE_PROCESS, instance, model, "ef", Options(gap=0))
 
 
 def random_network(seed):
@@ -39,12 +43,12 @@ def random_network(seed):
     limits += [Limit("permits", "opened", stage=stages, max=1.0, since=1)] * (rng.random() < 0.4)
     limits += [Limit("presence", "open", min=1.0)] * (rng.random() < 0.4)
     limits += [Limit("mix", "ordered", max=1.0, times="soot", since=1)] * (rng.random() < 0.4)
-    return replace(
+    instance = replace(
         base,
         stage_years=tuple(years),
         end_year=years[-1] + int(rng.integers(4)) if rng.random() < 0.5 else None,
         discount_rate=rng.choice([0, 0.1]),
-        salvage=[False, True, "annuity"][seed % 3],
+        salvage=seed % 3 > 0,
         lead_time=lead,
         lifetime=rng.choice([2, 5, 20, np.inf], count),
         initial_units=1.0 * initial,
@@ -56,6 +60,7 @@ def random_network(seed):
         limits=tuple(limits),
         columns=(("soot", rng.uniform(-1, 1, count).round(1)),) * any(limit.times for limit in limits),
     )
+    return defined(instance)
 
 
 def two_depots(**changes):
@@ -77,7 +82,7 @@ def children_agree(whole, folder):
     """Hold the plan against its children's optima, by way of the files, and return those."""
     instance, children, results = whole.instance, whole.instance.tree.levels[1], []
     for child in instance.tree.nodes[children]:
-        msplan.write_instance(msplan.advance(whole, child), folder)
+        msplan.write_instance(msplan.advance(whole, child, to_the_end=True), folder)
         results.append(exactly(msplan.read_instance(folder)))
     values = np.array([result.objective for result in results]) * instance.discount[1]
     shares, weight = instance.tree.conditional[children], instance.risk_weight[1]
@@ -141,7 +146,7 @@ def test_the_command_says_what_is_carried_over(tmp_path, monkeypatch, capsys):
     said, later = capsys.readouterr().out, msplan.read_instance("b")
     for words in ("removals, 1 unit, are taken off", "North stays closed for good", '"grant" has $15.3 left'):
         assert words in said
-    assert later.existing == (Existing(1, 1.0, first_year=2030, last_year=2039),)
+    assert later.existing == (Existing(1, 1.0, first_year=2030, last_year=2039, due=pytest.approx(2)),)
     assert later.limits[0] == grant._replace(max=15.3)
 
 
@@ -209,8 +214,8 @@ def test_the_new_data_are_edited():
     new = edit(
         instance, "North.removal_cost=-4;South.closing_cost*2;margin.min=-0.2;soot*2;salvage=annuity;end_year=2050"
     )
-    assert (new.removal_cost.tolist(), new.closing_cost.tolist()) == ([-4, 1], [6, 6])
-    assert (new.limits[0].min, new.salvage, new.end_year) == (-0.2, "annuity", 2050)
+    assert (new.removal_cost[0].tolist(), new.closing_cost.tolist()) == ([-4, 1], [6, 6])
+    assert (new.limits[0].min, new.salvage, new.end_year) == (-0.2, True, 2050)
     assert new.columns[0][1] == pytest.approx([4, np.nan], nan_ok=True)
     for case, cause in (
         ("removal_cost=-11", "buy and sell for ever"),

@@ -21,7 +21,7 @@ from msplan.analysis.whatif.titles import title
 from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
 from msplan.problem.rules import Limit
-from msplan.problem.tallies import limited_amount
+from msplan.problem.tallies import used_today
 from msplan.problem.words import money
 from msplan.runtime.log import BriefLog
 
@@ -80,7 +80,7 @@ def test_regret_is_the_cost_of_the_case_with_the_first_orders_and_openings_pinne
     ]
     for s in np.flatnonzero(instance.sites.undecided):  # with the orders fixed, its spend tells whether it opens
         pin = Limit("opening", "spend", instance.sites.names[s], 1)
-        spend = limited_amount(changed, schedule, pin)[0]
+        spend = used_today(changed, schedule, pin)
         pins.append(pin._replace(min=spend, max=spend))
     best, pinned = (
         planner.brute_force(each, **options) for each in (changed, replace(changed, limits=(*changed.limits, *pins)))

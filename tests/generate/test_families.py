@@ -125,8 +125,10 @@ def test_faults_in_tables_are_named(text, given, message, tmp_path):
         generate_ev(cities=tmp_path / "cities.csv", **given)
 
 
-def test_the_command_replaces_an_instance_only_when_forced(tmp_path, capsys):
+def test_the_command_replaces_an_edited_instance_only_when_forced(tmp_path, capsys):
     assert main(["generate", "grid", "--out", str(tmp_path), "--mixed"]) == 0
+    with (tmp_path / "settings.toml").open("a") as settings:
+        settings.write("# checked by finance\n")
     again = ["generate", "ev", "--out", str(tmp_path), "--stages", "2", "--pattern", "II"]
     assert main(again) == 2
     assert "--force" in capsys.readouterr().err

@@ -30,7 +30,7 @@ def test_a_result_without_flows_or_steps(result, tmp_path):
 
 def test_the_summary_is_strict_json(out):
     summary = json.loads((out / "summary.json").read_text(), parse_constant=pytest.fail)
-    assert (summary["format"], summary["status"], summary["risk_weight"]) == (1, "feasible", [0.3, 0.5])
+    assert (summary["format"], summary["status"], summary["risk_weight"]) == (4, "feasible", [0.3, 0.5])
     assert summary["details"] == {"rounds": 3, "first": None}
     assert {"msplan", "python", "numpy"} <= summary["versions"].keys()
 
@@ -46,7 +46,8 @@ def test_a_checkpoint_rides_along_and_goes_when_stale(result, out):
     write_result(result, out, extra={"checkpoint.npz": lambda path: path.write_text("state")})
     assert (out / "checkpoint.npz").read_text() == "state"
     write_result(result, out)
-    assert sorted(path.name for path in out.iterdir()) == ["capacity.csv", "flows.csv", "progress.csv", "summary.json"]
+    names = sorted(path.name for path in out.glob("[!.]*"))
+    assert names == ["capacity.csv", "flows.csv", "progress.csv", "sites.csv", "summary.json"]
 
 
 def test_a_result_of_other_data_is_refused(result, out):
@@ -57,11 +58,11 @@ def test_a_result_of_other_data_is_refused(result, out):
 @pytest.mark.parametrize(
     ("file", "old", "new", "cause"),
     [
-        ("summary.json", '"format": 1', '"format": 4', "Upgrade msplan"),
+        ("summary.json", '"format": 4', '"format": 5', "Upgrade msplan"),
         ("summary.json", "{", "", "not valid JSON"),
         ("summary.json", '"feasible"', '"fine"', '"status"'),
         ("summary.json", '"confidence"', '"other"', '"confidence" is missing'),
-        ("capacity.csv", "now,1,Kent,1,3\n", "", 'no row for "Kent" at node "now"'),
+        ("capacity.csv", "now,1,Kent,1,3,1,0,0\n", "", 'no row for "Kent" at node "now"'),
         ("capacity.csv", "now,1,Kent,1,3", "now,1,Kent,0,2", "changed after the solve"),
         ("flows.csv", "now,Kent,Tacoma", "now,Everett,Tacoma", "row 3: the instance has no such route"),
     ],

@@ -73,5 +73,5 @@ def test_a_plan_pays_maintenance_building_transport_and_shortage(result):
 
 def test_a_result_shows_what_to_build_now(result):
     assert result.gap == pytest.approx(0.1)
-    assert result.capacity.query("stage == 1").to_numpy().tolist() == [["node1", 1, "depot", 1, 2]]
+    assert result.capacity.query("stage == 1").to_numpy().tolist() == [["node1", 1, "depot", 1, 2, 1, 0, 0]]
     assert "Build now: 1 unit at 1 facility. The first stage costs 2,007.00." in result.summary()

@@ -1,4 +1,4 @@
-"""Results and checkpoints of format 2."""
+"""The orders, the sites and the model of a stored result and its checkpoint."""
 
 import json
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from msplan import InputError, read_instance, read_result, solve, write_result
+from msplan import InputError, read_instance, read_result, solve
 from msplan.io.result.checkpoint import read_checkpoint
 
 
@@ -26,15 +26,14 @@ def test_the_schedule_survives_in_the_result_and_the_checkpoint(solved, out):
     checkpoint = read_checkpoint(out / "checkpoint.npz", solved.instance, "adaptive", (3,))
     for plan in (again.plan, checkpoint.plan):
         assert all(map(np.array_equal, plan.schedule, solved.plan.schedule))
-    assert json.loads((out / "summary.json").read_text())["format"] == 2
+    assert json.loads((out / "summary.json").read_text())["format"] == 4
     for name, frame in (("capacity", solved.capacity), ("sites", solved.sites)):
         assert (out / f"{name}.csv").read_text() == frame.to_csv(index=False, lineterminator="\n")
-    assert list(solved.capacity)[-4:] == ["added", "units", "ordered", "retired"]
+    assert list(solved.capacity)[-5:] == ["added", "units", "ordered", "retired", "removed"]
 
 
-@pytest.mark.usefixtures("reference")
-def test_the_independent_checker_accepts_the_result(solved, planner, out, check_plan):
-    assert solved.extended
+@pytest.mark.usefixtures("reference", "solved")
+def test_the_independent_checker_accepts_the_result(planner, out, check_plan):
     check_plan(planner, out)
 
 
@@ -63,18 +62,3 @@ def test_a_damaged_result_is_refused(solved, out, edit, file, old, new, cause):
     edit(out / file, old, new)
     with pytest.raises(InputError, match=cause):
         read_result(out, solved.instance)
-
-
-@pytest.mark.usefixtures("solved")
-def test_stale_sites_go_but_a_users_own_stay(result, out):
-    write_result(result, out)
-    assert not (out / "sites.csv").exists()
-    (out / "sites.csv").write_text("name,latitude,longitude\n")
-    write_result(result, out)
-    assert (out / "sites.csv").exists()
-
-
-def test_a_checkpoint_that_needs_no_more_has_format_1(depots, out):
-    solve(read_instance(depots), method="ef", out=out)
-    with np.load(out / "checkpoint.npz") as archive:
-        assert (json.loads(archive["header"].item())["format"], "ordered" in archive) == (1, False)
