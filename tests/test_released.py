@@ -18,7 +18,7 @@ CAUSES = {
     "1/result": "the risk measure is now nested",
     "2/result": "share of its life",
     "2-cfe1eec/result": "share of its life",
-    "2-cfe1eec/result-sddip": "the risk measure is now nested",
+    "2-cfe1eec/result-sddip": "",
     "3/result": "",
     "3/result-sddip": "",
     "3/result-years": "whose middle lies within its life",

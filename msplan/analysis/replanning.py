@@ -15,6 +15,7 @@ from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.completion import schedule_from_counts
 from msplan.problem.instance import Instance
+from msplan.problem.objections import refuse_doubtful
 from msplan.problem.plan import usable_capacity
 from msplan.problem.result import Result
 from msplan.problem.rules import Limit
@@ -39,6 +40,7 @@ class Course(NamedTuple):
 
 
 def follow(result: Result, nodes: Ints) -> Course:
+    refuse_doubtful(result.instance)
     cost = capacity_cost(result.instance, result.plan.schedule)[nodes].sum(1)
     return Course(nodes, lambda some: result.plan.units[nodes[some]], cost)
 
@@ -47,6 +49,7 @@ def replan(
     result: Result, demand: Floats, nodes: Ints, options: Options, workers: Workers, log: Callable[[str], object]
 ) -> Course:
     """The first stage's decisions are the plan's own. `nodes` says which prices, outages and shapes of demand occur."""
+    refuse_doubtful(result.instance)
     result.instance.refuse_rules("replanning cannot keep")
     done, spoken, bound = list[int](), time.monotonic(), not levels_tell_all(result.instance)
 

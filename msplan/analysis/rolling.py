@@ -10,7 +10,7 @@ from msplan.analysis.paths import distances
 from msplan.analysis.reach import without_lost_limits
 from msplan.analysis.shapes import spread
 from msplan.analysis.transplant import transplanted
-from msplan.io.migration import as_it_is_now
+from msplan.io.instance.migration import as_it_is_now
 from msplan.io.observed import observed_demand
 from msplan.io.wording import quoted, suggestion
 from msplan.model import features

@@ -52,6 +52,7 @@ def observed_demand(given: "TableLike | Mapping[Any, Any]", instance: Instance) 
             demand[layer, customers.index(name)] = table.numbers(column, label=f"the demand of {quoted(name)}")
     else:
         raise table.error(None, "give the columns customer and demand, or one row with a column for each customer.")
+    table.refuse_objections()
     for *at, j in np.argwhere(np.isnan(demand.reshape(shape)))[:1]:
         which = "".join(f" for the {axis} {quoted(axes[axis][k])}" for axis, k in zip(axes, at, strict=True))
         raise InputError(

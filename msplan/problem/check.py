@@ -85,7 +85,7 @@ def _rule_faults(instance: Instance, schedule: Schedule) -> Iterator[str]:
 
 def _unit_faults(instance: Instance, schedule: Schedule, alike: Ints) -> Iterator[str]:
     tree, ordered, units = instance.tree, schedule.ordered, schedule.units
-    at_once = not instance.extensions  # then the user thinks in units held, and else in orders
+    at_once = instance.is_basic
 
     def has(n: int, i: int, counts: Floats = units) -> str:
         verb = "has" if counts is units else "orders"

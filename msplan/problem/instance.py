@@ -423,6 +423,11 @@ class Instance(FromArrays):
         return [name for name, flag in used.items() if flag] + self._features(of_design=True) + self.operations
 
     @property
+    def is_basic(self) -> bool:
+        """Whether units are simply built and kept, so that a user thinks in units held and not in orders."""
+        return set(self.extensions) <= {"nested risk"}
+
+    @property
     def operations(self) -> list[str]:
         """Those of the `extensions` that concern what happens inside a stage."""
         used = {"periods": self.periods, "products": self.products, "hubs": self.supply}

@@ -65,7 +65,7 @@ def _now(instance: Instance, plan: Plan) -> list[str]:
 def _cost_now(instance: Instance, plan: Plan, now: Actions) -> str:
     yearly = a_year(instance)
     cost = f"The first stage costs {exact_money(instance, plan.node_cost[0])}."
-    if instance.extensions:
+    if not instance.is_basic:
         running = exact_money(instance, running_costs_in_money(instance, plan)[0])
         if now.spend:
             cost = f"The spend is {exact_money(instance, now.spend)}, and running costs add {running}{yearly}."

@@ -152,7 +152,7 @@ def aligned(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[s
 
 
 def order_verb(instance: Instance) -> str:
-    return "Order" if instance.extensions else "Build"
+    return "Build" if instance.is_basic else "Order"
 
 
 def largest_first(values: Floats) -> Ints:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from msplan.analysis.whatif.answers import BASE, FILE, Answer, WhatIf
+from msplan.io.instance.migration import with_intervals
 from msplan.problem.result import Result
 from msplan.report.provenance import Analysis, unusable
 
@@ -28,17 +29,8 @@ def cases_from(given: Cases, result: Result) -> Sequence[Answer]:
     planned = [one for one in answers if one.objective is not None]
     if not answers or answers[0] not in planned or not all(map(_is_whole, planned)):
         raise unusable(given, "cases", WHAT_IF.command)
-    return [_with_intervals(one, answers[0]) for one in answers]
+    return [with_intervals(one, answers[0]) for one in answers]
 
 
 def _is_whole(one: Answer) -> bool:
     return None not in (one.expected_cost, one.ordered_now, one.tail_cost, one.difference)
-
-
-def _with_intervals(one: Answer, base: Answer) -> Answer:
-    """Earlier releases stored no intervals. The bounds prove all but a regret's lower end, which is then 0."""
-    if one.proven_difference or None in (one.objective, one.lower_bound, base.objective, base.lower_bound):
-        return one
-    high, low, base_high, base_low = (x or 0.0 for x in (*one[1:3], *base[1:3]))
-    one = one._replace(low=low - base_high, high=high - base_low)
-    return one if one.regret is None else one._replace(regret_low=0.0, regret_high=one.regret + high - low)

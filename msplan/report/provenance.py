@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.migration import holds_for
+from msplan.io.instance.migration import holds_for
 from msplan.io.settings import Settings
 from msplan.io.tables.text import read_json
 from msplan.problem.actions import first_decisions

@@ -80,7 +80,7 @@ def full_facilities(result: Result) -> list[str]:
 
 def turnover(result: Result, stages: list[int]) -> list[tuple[str, list[list[float]]]]:
     """The mean, least and most of all facilities' orders, arrivals and departures at `stages`, counted from 1."""
-    if not result.instance.extensions:
+    if result.instance.is_basic:
         return []
     counts, tree = result.unit_counts(), result.instance.tree
     keys = [key for key in TURNOVER if key != "removed" or result.instance.removes.any()]

@@ -59,7 +59,9 @@ def describe(instance: Instance) -> list[str]:
     hubs = [instance.sites.names[s] for s in np.flatnonzero(instance.hubs)]
     named = {"periods": instance.periods, "products": instance.products, "hubs": hubs}
     features |= {
-        detailed.get(name, name): True for name in instance.extensions if name not in (*named, "calendar years")
+        detailed.get(name, name): True
+        for name in instance.extensions
+        if name not in (*named, "calendar years", "nested risk")
     }
     shape = [counted(tree.stages, "stage"), counted(len(tree), "node"), counted(len(tree) - tree.parents, "scenario")]
     rows = {

@@ -10,7 +10,7 @@ import pytest
 
 import msplan
 from msplan.cli.main import main
-from msplan.io.instance.former import former_reading
+from msplan.io.instance.migration import former_reading
 
 CASES = Path(__file__).parents[1] / "cases/defaults"
 OPTIMA = {

@@ -12,7 +12,7 @@ from samples import example
 from msplan import InputError, instance_from_frames, read_instance, write_instance
 from msplan.cli.main import main
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.instance.former import former_reading
+from msplan.io.instance.migration import former_reading
 from msplan.problem.rules import Existing, Limit
 
 INF = np.inf

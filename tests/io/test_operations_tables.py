@@ -8,7 +8,7 @@ from operations import OPERATIONS, random_operations
 
 import msplan
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.instance.former import former_reading
+from msplan.io.instance.migration import former_reading
 
 CASES = Path(__file__).parents[1] / "cases"
 PERIODS = "period,duration,demand_factor\nday,3,1\npeak,1,2\n"

@@ -8,7 +8,7 @@ from samples import assert_feasible
 
 import msplan
 from msplan.io.instance import fingerprint
-from msplan.io.migration import as_it_was_meant
+from msplan.io.instance.migration import as_it_was_meant
 from msplan.problem.routes import Routes
 
 
@@ -63,7 +63,7 @@ def test_a_list_and_a_matrix_make_the_same_instance(monkeypatch):
     assert fingerprint.fingerprint(listed) == stored
     monkeypatch.setattr(fingerprint, "MOST_CELLS", 0)
     assert fingerprint.fingerprint(listed) != stored
-    assert as_it_was_meant(listed, {"fingerprint": stored}, listed)
+    assert as_it_was_meant(listed, {"fingerprint": stored})
 
 
 @pytest.mark.parametrize(

@@ -45,9 +45,7 @@ def _state_guarantees(run: Run) -> None:
         run.log.event("Proposition 4 and Theorem 4 do not apply with build costs, so only the gap above is proven.")
         return
     if run.incumbent.cost * (1 - SOLVER_NOISE) > run.bound.certified + most:
-        run.log.event(
-            "The relaxation was solved too loosely for Proposition 4, so only the gap above is proven."
-        )
+        run.log.event("The relaxation was solved too loosely for Proposition 4, so only the gap above is proven.")
         return
     run.progress.details |= {"gap_bound": most, "ratio_bound": factor}
     run.log.event(f"By Proposition 4 the plan is at most {money(most)} above the optimum.")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from msplan.io.instance.assemble import HEADINGS, OPTIONAL_TABLES, REQUIRED_TABLES, Given
-from msplan.io.instance.former import read_any_format
+from msplan.io.instance.migration import read_any_format
 from msplan.io.instance.strays import TABLE_ENDINGS, first_rows, stray_objection
 from msplan.io.settings import Settings, read_settings
 from msplan.io.tables.decoding import open_bytes

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from msplan.io.instance.assemble import HEADINGS, OPTIONAL_TABLES, REQUIRED_TABLES, Given
-from msplan.io.instance.former import read_any_format
+from msplan.io.instance.migration import read_any_format
 from msplan.io.instance.strays import Rows, stray_objection
 from msplan.io.settings import KEYS, LISTS, SWITCHES, TEXT_KEYS, WORDS, Settings
 from msplan.io.tables.decoding import open_bytes

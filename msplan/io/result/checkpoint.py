@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.migration import as_it_is_now, as_it_was_meant, stored_schedule, why_outdated
+from msplan.io.instance.migration import IMPLIED, as_it_is_now, as_it_was_meant, stored_schedule, why_outdated
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -17,8 +17,6 @@ from msplan.problem.result import Result, Step
 from msplan.problem.schedule import Schedule
 from msplan.problem.start import Start
 from msplan.version import FORMAT
-
-IMPLIED: dict[str, Any] = {"revise": [], "risk_measure": "stagewise", "rules": None}  # by a header that lacks them
 
 
 class Checkpoint(NamedTuple):
@@ -63,7 +61,7 @@ def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence
             if header["format"] > FORMAT:
                 raise InputError(f"{path} has format {header['format']}, from a newer msplan. Upgrade msplan.")
             stored, wanted, meant = IMPLIED | header, _problem(instance, model, revise), instance
-            if header["format"] < FORMAT and (former := as_it_was_meant(instance, header, instance)):
+            if header["format"] < FORMAT and (former := as_it_was_meant(instance, header)):
                 meant, stored = former, stored | {key: wanted[key] for key in ("fingerprint", "risk_measure")}
             _same_problem(path, stored, wanted, remedy)
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from msplan.io.instance.fingerprint import fingerprint
+from msplan.io.instance.migration import as_it_was_meant, stored_schedule, why_outdated
 from msplan.io.instance.reader import list_folder
-from msplan.io.migration import as_it_was_meant, stored_schedule, why_outdated
 from msplan.io.result.checkpoint import read_hints
 from msplan.io.result.rules import RULES, read_rules
 from msplan.io.result.tables import REMOVAL_COLUMNS, SITE_COLUMNS, stored_table
@@ -75,15 +75,14 @@ def read_result(path: str | os.PathLike[str], instance: Instance) -> Result:
     return Result(instance=instance, plan=plan, steps=steps, **fields)
 
 
-def _solved_instance(folder: Path, summary: Settings, given: Instance) -> Instance:
+def _solved_instance(folder: Path, summary: Settings, instance: Instance) -> Instance:
     """With the rules and the risk settings of the result."""
-    instance = given
     if "rules" in summary.values or instance.rules:
         digest = summary.values.get("rules")
         instance = replace(instance, rules=read_rules(folder / RULES, digest) if digest else None)
     solved: Instance | None = instance
     if summary.values["format"] < FORMAT:
-        solved = as_it_was_meant(summary.apply_risk(instance), summary.values, given)
+        solved = as_it_was_meant(summary.apply_risk(instance), summary.values)
     elif summary.values.get("fingerprint") not in (None, fingerprint(instance)):
         solved = None
     if solved is None:
