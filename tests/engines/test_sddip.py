@@ -308,7 +308,7 @@ def test_orders_placed_ahead_provide_for_the_busiest_outcome_of_each_period():
 def test_operations_that_depend_on_the_parent_are_dependent(name):
     instance = Instance.from_arrays(
         parent=[-1, 0, 0, 1, 2], probability=[1, 0.5, 0.5, 1, 1], demand=1, cost=[[1.0]], maintenance_cost=1,
-        unit_capacity=2,
+        unit_capacity=2, meant=["foresight"],
     )  # fmt: skip
     values = np.reshape([1, 1, 1, 1, 0.5], instance.shape_of(name))
     with pytest.raises(InputError, match='the outcome of "node5" has probability 1 after "node3" and 0 after "node2"'):

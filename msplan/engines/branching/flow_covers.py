@@ -2,13 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from msplan.model.affine import Affine
 from msplan.model.flow_cover import flow_cover
 from msplan.model.matrix import FlowColumns
 from msplan.model.program import Program
-from msplan.problem.arrays import Floats, ratio, starts
+from msplan.problem.arrays import Floats, Ints, ratio, starts
 from msplan.search.work import Meter, cover_ticks
 
 MOST_CUTS = 12  # in one slot in one round
@@ -73,6 +72,18 @@ def _sets(served: Floats, shares: Floats, capacity: Floats, size: Floats) -> np.
         found.append(grown.copy())
         closeness = grown @ shared + 1e-9 * grown.sum(1, keepdims=True) * used
         grown[np.arange(len(grown)), np.where(grown, -1, closeness).argmax(1)] = True
-    group = connected_components(shared > 1e-6, directed=False)[1]
+    group = _groups(*(shared > 1e-6).nonzero(), count)
     sets = np.vstack([*found, group[seeds, None] == group])
     return sets[np.unique(np.packbits(sets, axis=1), axis=0, return_index=True)[1]]
+
+
+def _groups(one: Ints, other: Ints, count: int) -> Ints:
+    """The first facility of each one's connected component. SciPy's routine would take too long to import."""
+    group = np.arange(count)
+    for _ in range(count):
+        before = group.copy()
+        np.minimum.at(group, one, before[other])
+        group = group[group]
+        if (group == before).all():
+            break
+    return group
