@@ -39,13 +39,22 @@ def test_the_ratio_is_theorem_4s():
     assert details["ratio_bound"] == pytest.approx(1 + 2 * 2000 / (2 * 1800 + 10 * (70 + 50)))
 
 
+def test_no_guarantee_is_stated_that_the_certified_bound_does_not_bear_out(monkeypatch):
+    instance = msplan.Instance.from_arrays(
+        parent=[-1], probability=[1], demand=[[70]], cost=[[10], [1]], maintenance_cost=1, unit_capacity=50
+    )
+    monkeypatch.setattr(substructure, "stock_of", lambda *_: np.array([[1.4, 0]]))  # a solver that errs
+    details = msplan.solve(instance, method="approx").details
+    assert details["gap_bound"] is details["ratio_bound"] is None
+
+
 def test_the_guarantees_are_discounted_as_the_costs_are():
     arrays = {"parent": [-1, 0, 0], "probability": [1, 0.5, 0.5], "demand": [[70], [50], [160]], "unit_capacity": 50}
-    discounted = msplan.Instance.from_arrays(**arrays, cost=[[10]], maintenance_cost=1000, discount_rate=1)
-    by_hand = msplan.Instance.from_arrays(**arrays, cost=[[[10]], [[5]]], maintenance_cost=[[1000], [500]])
+    discounted = msplan.Instance.from_arrays(**arrays, cost=[[10]], maintenance_cost=1000, discount_rate=0.25)
+    by_hand = msplan.Instance.from_arrays(**arrays, cost=[[[10]], [[8]]], maintenance_cost=[[1000], [800]])
     one, other = (msplan.solve(instance, method="approx") for instance in (discounted, by_hand))
     assert one.objective == pytest.approx(other.objective)
-    assert one.details["gap_bound"] == 1500
+    assert one.details["gap_bound"] == 1800
     assert one.details["ratio_bound"] == pytest.approx(other.details["ratio_bound"])
 
 

@@ -8,7 +8,8 @@ from samples import MODELS, grid_instance, only, random_instance, seeds
 
 import msplan
 from msplan.model.split import split_scenarios
-from msplan.problem.schedule import Schedule, added_units, retired_units
+from msplan.problem.completion import schedule_from_orders
+from msplan.problem.schedule import added_units, retired_units
 from msplan.search.schedule import HEDGING, SIMPLEX
 
 
@@ -77,7 +78,8 @@ def test_the_scenarios_state_any_mix_of_features_and_their_components_mean_what_
         at_nodes(lambda scenario, key=key: scenario.component(key).values()).round()
         for key in ("ordered", "units", "open", "added", "retired")
     )
-    schedule = Schedule(ordered, units, is_open)
+    schedule = schedule_from_orders(instance, ordered, is_open)
+    assert (schedule.units == units).all()
     assert (added == added_units(instance, schedule)).all()
     assert (retired == retired_units(instance, schedule)).all()
     own = at_nodes(lambda one: [one.stage_cost[t] - one.money_unit * one.service_cost[t] for t in one.stage_cost])

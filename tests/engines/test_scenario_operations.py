@@ -8,6 +8,7 @@ from operations import random_operations
 from planner import MODELS, model_options
 
 import msplan
+from msplan.problem.routes import Routes
 from msplan.problem.rules import Limit
 from msplan.solvers import background
 
