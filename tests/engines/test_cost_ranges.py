@@ -16,6 +16,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import pytest
 from samples import seeds
 
@@ -214,6 +215,22 @@ def test_forbidden_routes_hide_no_cheaper_plan(method):
     assert result.objective == pytest.approx(2488)
     assert result.status == "optimal"
     assert result.lower_bound <= 2488 + 1e-9
+
+
+@pytest.mark.parametrize("dear", [999999999, 1e15])
+def test_evaluate_prices_a_tree_with_forbidden_routes_as_one_without_them(dear):
+    rng = np.random.default_rng(0)
+    cost, forbidden = rng.uniform(0.001, 0.02, (12, 40)), rng.random((12, 40)) < 0.3
+    data = {"parent": [-1, 0, 0, 0], "probability": [1, 0.5, 0.25, 0.25], "demand": rng.uniform(0, 900, (4, 40))}
+    data |= {"facilities": [f"f{i}" for i in range(12)], "maintenance_cost": 1, "unit_capacity": 2000}
+    orders = pd.DataFrame({"stage": 1, "facility": data["facilities"], "ordered": 1})
+    with_them, without = (
+        msplan.evaluate(
+            msplan.Instance.from_arrays(**data, cost=np.where(forbidden, each, cost)), orders, then_adapt=False
+        )
+        for each in (dear, np.inf)
+    )
+    assert with_them.objective == pytest.approx(without.objective, rel=1e-12)
 
 
 @pytest.mark.parametrize("flags", [[], ["--quiet"]])

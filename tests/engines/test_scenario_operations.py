@@ -47,7 +47,7 @@ def test_the_components_mean_what_the_guide_says():
     demand = np.reshape([0.0, 4, 8], (3, 1, 1, 1)) * np.reshape([1, 1, 2, 2], (2, 2, 1))
     instance = replace(
         instance, periods=("day", "night"), products=("dry", "cold"), demand=demand,
-        routes=Routes.from_matrix(np.ones((2, 1, 2))),
+        routes=Routes.from_matrix(np.ones((2, 1, 2)), 2),
         load=[1, 2], price=[[5], [0]], min_served=[[0], [0.25]], limits=(Limit("cap", "served", "", 2, max=99),),
     )  # fmt: skip
     scenario = solved(msplan.scenario_creator("scen1", instance))

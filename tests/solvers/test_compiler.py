@@ -11,6 +11,7 @@ from jobs import run
 import msplan
 from msplan.problem.arrays import Floats
 from msplan.search import kernels
+from msplan.solvers import cache
 from msplan.solvers.shapes import Shapes
 
 PACKAGE = Path(msplan.__file__).parent
@@ -83,3 +84,13 @@ def test_the_cache_is_neither_stale_nor_fatal(tmp_path):
     damaged = saved.read_bytes()
     assert answer(20).endswith(" 21")
     assert saved.read_bytes() != damaged
+
+
+def test_a_kernel_is_claimed_by_one_compiler_at_a_time(monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "PATIENCE", 0.01)
+    one, other = (cache.KernelCache(run, ()) for _ in range(2))
+    one.path = other.path = tmp_path / "run.kernel"
+    with one.claimed(wait=False) as first, other.claimed(wait=False) as second, other.claimed(wait=True) as patient:
+        assert (first, second, patient) == (True, False, True)
+    with other.claimed(wait=False) as later:
+        assert later
