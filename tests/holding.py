@@ -42,6 +42,9 @@ def results(instance, options, independent):
 
 def hold_instance(tools, instance, seed, independent=False):
     """Returns the optimum. The `seed` picks the model."""
+    with tempfile.TemporaryDirectory() as folder:  # the files tell the outages of single nodes from usual availability
+        msplan.write_instance(instance, folder)
+        instance = msplan.read_instance(folder)
     options = model_options(instance, MODELS[seed % 3], seed)
     low, high = by_baseline(tools, instance, **options)
     if low == math.inf:

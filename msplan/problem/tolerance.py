@@ -6,7 +6,7 @@ from msplan.problem.arrays import Floats
 
 TOLERANCE = 2.0**-36  # about 1.5e-11; it is no round decimal, so no typed figure lies on the edge
 ARITHMETIC = 1e-13  # of a node's demand: the rounding errors of its flows
-LINKED = 1e-9  # the same in format 3, where hubs and limits on flows leave them to a general solver
+LINKED = 1e-9  # the same with operations, where hubs and limits on flows leave them to a general solver
 CANCELLING = 1e-15  # of a limit's terms without their signs: the rounding error of a sum in which they cancel
 LARGEST_SLIVER = 1e-3  # of a unit, however many units there are
 
