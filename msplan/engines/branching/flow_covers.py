@@ -72,7 +72,8 @@ def _sets(served: Floats, shares: Floats, capacity: Floats, size: Floats) -> np.
         found.append(grown.copy())
         closeness = grown @ shared + 1e-9 * grown.sum(1, keepdims=True) * used
         grown[np.arange(len(grown)), np.where(grown, -1, closeness).argmax(1)] = True
-    group = _groups(*(shared > 1e-6).nonzero(), count)
+    one, other = (shared > 1e-6).nonzero()
+    group = _groups(one, other, count)
     sets = np.vstack([*found, group[seeds, None] == group])
     return sets[np.unique(np.packbits(sets, axis=1), axis=0, return_index=True)[1]]
 
