@@ -154,32 +154,41 @@ class Draft:
 
     def require(
         self, name: str, rows: Affine, node: Ints, item: Ints, cut: bool = False, about: str = "",
-        items: Sequence[str] = (), edge: ArrayLike = 0.0,
+        items: Sequence[str] = (), edge: ArrayLike = 0.0, implied: bool = False,
     ) -> None:  # fmt: skip
         """Hold each of `rows` at 0 or above. A `cut` excludes no plan.
 
         `items` names what `item` counts, if not facilities. `about` words a user's rule, with {} for that name.
         `edge` is the user's figure within a row's constant, of which the rule for fitting forgives a sliver.
 
-        Rows that the bounds imply are left out, and of rows that differ only by their constant the tightest is kept.
+        Rows that the bounds imply are left out, unless just those are wanted as `implied`. Of rows that differ only by
+        their constant, the tightest is kept.
         """
         signature = rows.matrix @ np.random.default_rng(0).random(self._count)
         order = np.lexsort((rows.constant, signature))
         kept = np.sort(order[np.diff(signature[order], prepend=np.nan) != 0])
-        kept = kept[self.most(-rows)[kept] > 0]
+        kept = kept[(self.most(-rows)[kept] > 0) != implied]
         slack = TOLERANCE * np.maximum(abs(rows.constant), np.abs(edge))
         if about:
             slack += CANCELLING * (abs(rows.matrix) @ self.upper[self.decisions.stage].ravel())
         self._kinds[name] = Kind(about, tuple(items) or self._names)
         self._blocks[name] = _Block(rows[kept], node.ravel()[kept], item.ravel()[kept], slack[kept], cut)
 
-    def require_of(self, chosen: Bools, name: str, rows: Affine, cut: bool = False, items: Sequence[str] = ()) -> None:
+    def require_of(
+        self,
+        chosen: Bools,
+        name: str,
+        rows: Affine,
+        cut: bool = False,
+        items: Sequence[str] = (),
+        implied: bool = False,
+    ) -> None:
         """`require` at every node, for the `chosen` of the facilities or other `items` that `rows` has.
 
         The choice may differ by node, on a first axis.
         """
         node, item = np.nonzero(np.broadcast_to(chosen, (len(self._stage), chosen.shape[-1])))
-        self.require(name, rows[node * chosen.shape[-1] + item], node, item, cut, items=items)
+        self.require(name, rows[node * chosen.shape[-1] + item], node, item, cut, items=items, implied=implied)
 
     def finish(self, shares: Workers) -> Design:
         """The ranks that hold the other `shares` of the tree all get the same lift."""

@@ -61,7 +61,9 @@ _readers: WeakKeyDictionary[Tree, Callable[[], Instance | None]] = WeakKeyDictio
 
 WIDEST_COSTS = 1e7  # the ratio of two costs beyond which flows were not always least-cost, nor bounds valid
 CAUSE = "it was made by an earlier msplan, and its proof no longer holds, because {}."
-OUTDATED = "This plan's figures are as they were written, but {} Solve the instance again; --resume begins from this plan."
+OUTDATED = (
+    "This plan's figures are as they were written, but {} Solve the instance again; --resume begins from this plan."
+)
 IMPLIED: dict[str, Any] = {"revise": [], "risk_measure": "stagewise", "rules": None}  # by a checkpoint that lacks them
 
 

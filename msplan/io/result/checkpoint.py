@@ -47,7 +47,7 @@ def write_checkpoint(result: Result, state: dict[str, np.ndarray], with_flows: b
         header | _problem(result.instance, result.model, result.revise) | {"arrays": list(arrays)}
     )
     with path.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        np.savez(file, **arrays)
 
 
 def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence[int] = ()) -> Checkpoint | Start:

@@ -42,6 +42,8 @@ def cut(instance: Instance, draft: Draft) -> None:
     if chosen.any():
         alive = vintages.alive[instance.tree.stage]
         draft.require_of(chosen & alive, "no_return", draft.removed_by_vintage, cut=True, items=draft.vintage_names)
+        left = draft.removable - draft.removals()
+        draft.require_of(several & alive & (vintages.until < 0), "owned", left, True, draft.vintage_names, implied=True)
 
 
 def _most_earned(instance: Instance, draft: Draft, gain: Floats) -> Floats:
