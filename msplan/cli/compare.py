@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: direct,ef,approx,sddip)",
     )
     add_model(parser)
-    add_limits(parser, default_time=f"the instance's, or else {SECONDS:g}")
+    add_limits(parser, default_work="the instance's, if any", default_time=f"the instance's, or else {SECONDS:g}")
     add("--seed", type=seed, default=0, metavar="N", help="the methods' random seed (default: 0)")
     add_force(parser)
     add("--quiet", action="store_true", help="print nothing but errors")

@@ -112,7 +112,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 def add_limits(
     parser: argparse.ArgumentParser,
-    default_work: str = "the instance's, if any",
+    default_work: str = "the instance's, or else without a time limit until the gap stalls",
     default_time: str = "the instance's, if any",
 ) -> None:
     add = parser.add_argument_group("limits").add_argument

@@ -106,7 +106,10 @@ def test_adapting_keeps_the_named_stages_and_plans_the_rest_as_limits_would(seed
     assert (removed_units(instance, own.plan.schedule) == removed_units(instance, plan))[held].all()
     # Limits cannot fix removals or closings after a free stage, so there they only give a bound.
     loose = 3 in stages and (instance.shrinks or instance.sites.undecided.any())
-    assert own.objective >= pinned.objective - 1e-5
+    # The table fixes how many units are removed, but the limits also fix which.
+    same_units = 3 in stages or (own.plan.units == plan.units)[held].all()
+    assert same_units or removed_units(instance, plan)[held].any()
+    assert not same_units or own.objective >= pinned.objective - 1e-5
     assert loose or own.objective <= pinned.objective + 1e-5
     assert own.lower_bound <= msplan.solve(instance, gap=0, threads=1, **options).objective + 1e-6
 

@@ -58,7 +58,7 @@ def test_check_describes_and_refuses_what_a_solve_would(capsys):
 
 def test_solve_writes_a_plan_and_says_what_to_build(solve, capsys):
     assert main(solve) == 0
-    assert "Order now" in capsys.readouterr().out
+    assert "Build now" in capsys.readouterr().out
     assert summary()["status"] == "optimal"
 
 
@@ -125,8 +125,8 @@ def test_revisions_must_fit_the_model_and_the_tree(command, options, words, caps
 @pytest.mark.parametrize(
     ("own", "options", "status", "tight"),
     [
-        ({"gap": 0.9}, "", "optimal", False),
-        ({"gap": 0.9}, "--gap 1e-4", "optimal", True),
+        ({"gap": 0.9, "meant": ("gap",)}, "", "optimal", False),
+        ({"gap": 0.9, "meant": ("gap",)}, "--gap 1e-4", "optimal", True),
         ({"time_limit": 0.0}, "", "time_limit", False),
         ({"time_limit": 0.0}, "--time-limit inf", "optimal", True),
         ({"work_limit": 0.0}, "", "work_limit", False),

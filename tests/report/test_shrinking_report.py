@@ -142,7 +142,7 @@ def test_the_log_states_the_calendar():
     log = "\n".join(describe(depots().instance))
     assert "Calendar  stages start in 2030 and 2032, and the plan runs to the end of 2033" in log
     assert "20 now, from 10 to 40 in 2032" in log
-    assert "lifetimes in years, 3 sites, discounting at 100% a year, salvage, nested risk, removals, closings" in log
+    assert "lifetimes in years, 3 sites, discounting at 100% a year, salvage, removals, closings" in log
 
 
 def test_the_page_says_what_to_close_and_remove(written):
