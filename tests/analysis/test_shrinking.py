@@ -172,7 +172,7 @@ def test_regret_keeps_todays_closing():
     assert (doubled.objective, doubled.regret) == pytest.approx((4 + 10 + 8 * 4, waiting))
     assert (unclosable.regret, unclosable.changes) == (None, "keep North open")
     assert "first decisions are infeasible" in unremovable.note
-    assert (given_up.objective, given_up.regret) == pytest.approx((8 * 3, 0))
+    assert (given_up.objective, given_up.regret) == pytest.approx((1 + 3 + 8 * 3, 0))
     dear = msplan.what_if(two_depots(), "demand*2;build_cost=100", gap=0).answers[1]
     assert (dear.objective, dear.regret) == pytest.approx((8 * 9, 4 + 100 + 8 * 4 + waiting - 8 * 9))
     assert dear.changes == "keep North open and remove 1 fewer at North"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from msplan.analysis.pins import pinned_at
 from msplan.analysis.whatif.cases import Edit
 from msplan.analysis.whatif.places import Axis, along, axis_of, picked, require, stage_of
 from msplan.analysis.whatif.today import TODAY, of_today
@@ -20,7 +21,8 @@ from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.levels import levels
 from msplan.problem.routes import Routes
-from msplan.problem.rules import RISK_MEASURES, limit_rows
+from msplan.problem.rules import RISK_MEASURES, Limit, limit_rows
+from msplan.problem.schedule import irremovable_units
 from msplan.problem.schema import Datum
 from msplan.problem.undefined import undefined_parts
 
@@ -166,9 +168,23 @@ def _of_datum(instance: Instance, edit: Edit) -> dict[str, Any]:
         if (chosen := np.broadcast_to(chosen, old.shape)[instance.tree.stage] & ~np.isnan(own)).any():
             own = np.where(np.isnan(own), np.nan, _changed(np.nan_to_num(own), chosen, edit, datum))
         changes["by_node"] = tuple((dict(instance.by_node) | {edit.datum: own}).items())
-    if edit.datum == "max_units" and (closed := (changes["max_units"] == 0) & instance.owned_units.any(0)).any():
-        changes["initial_units"] = instance.initial_units * ~closed
-        changes["existing"] = tuple(row for row in instance.existing if not closed[row.facility])
+    if edit.datum == "max_units":
+        changes |= _emptied(instance, edit, changes["max_units"])
+    return changes
+
+
+def _emptied(instance: Instance, edit: Edit, most: Floats) -> dict[str, Any]:
+    """Where a facility that owns units may hold none, it removes them if it can. Otherwise they are lost."""
+    emptied = (most == 0) & instance.owned_units.any(0)
+    removed = emptied & ~irremovable_units(instance).any(0)
+    lost, changes = emptied & ~removed, dict[str, Any]()
+    if removed.any():
+        pinned = pinned_at(instance, Limit(str(edit), "units", max=0.0), removed)
+        changes |= {"limits": pinned.limits, "columns": pinned.columns}
+        changes["max_units"] = np.where(removed, instance.owned_units.max(0), most)
+    if lost.any():
+        changes["initial_units"] = instance.initial_units * ~lost
+        changes["existing"] = tuple(row for row in instance.existing if not lost[row.facility])
         changes["notes"] = ("The units that are already owned there are given up, at no cost.",)
     return changes
 

@@ -41,6 +41,8 @@ def propose_net(layout: Layout, fleet: Fleet, state: State, k: int) -> bool:
         if possible:
             _lay_out(layout, fleet, state, k, i, 0.0, FOR_GOOD)
             _realise(layout, fleet, state, k, i)
+    elif kind < 0.12 and fleet.first_vintage[i + 1] > fleet.first_vintage[i] + 1:
+        possible = _exchange(layout, fleet, state, k, i, step)
     elif kind < 0.18:
         possible = _transfer(layout, fleet, state, k, i, other, 1.0 if step < 0 else 0.5)
     else:
@@ -199,6 +201,23 @@ def _change_removals(layout: Layout, fleet: Fleet, state: State, k: int, i: int,
     if fleet.removal_change[k, v] != 0:
         set_stock(layout, state, k, column, before + removed)
     return max(wish - fleet.removed[v], 0.0) if wish > 0 else removed - wanted
+
+
+@routine
+def _exchange(layout: Layout, fleet: Fleet, state: State, k: int, i: int, step: float) -> bool:
+    """Remove one more unit of some vintage, or one fewer, and make up for it by an order or by another vintage."""
+    column = fleet.columns[_some_vintage(fleet, state, i)]
+    if _is_closed(layout, fleet, state, k, i) or not shift(layout, state, k, column, step, FOR_GOOD):
+        return False
+    if uniform(state) < 0.5:
+        possible = shift(layout, state, k, i, step, FOR_GOOD)
+    else:
+        other = fleet.columns[_some_vintage(fleet, state, i)]
+        possible = other != column and shift(layout, state, k, other, -step, FOR_GOOD)
+    if possible:
+        _lay_out(layout, fleet, state, k, i, 0.0, FOR_GOOD)
+        _realise(layout, fleet, state, k, i)
+    return possible
 
 
 @routine
