@@ -81,7 +81,7 @@ def test_each_remedy_gives_its_reading(case, file, old, new, optimum, tmp_path):
     assert msplan.solve(msplan.read_instance(tmp_path)).objective == pytest.approx(optimum)
 
 
-@pytest.mark.parametrize(("case", "optimum"), zip(OPTIMA, (395, 0, 680, 405, 2233.90), strict=True))
+@pytest.mark.parametrize(("case", "optimum"), list(zip(OPTIMA, (395, 0, 680, 405, 2233.90), strict=True)))
 def test_the_former_reading_is_the_problem_that_older_results_solved(case, optimum):
     former = former_reading(msplan.read_instance(CASES / case))
     assert msplan.solve(former).objective == pytest.approx(optimum, abs=5e-3)
