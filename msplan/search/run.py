@@ -117,9 +117,14 @@ class Run:
         return relative_gap(step.objective, step.lower_bound)
 
     @property
+    def likely_cost(self) -> float:
+        """The best guess at the optimum."""
+        return self.incumbent.cost if self.incumbent.plan else self.bound.value
+
+    @property
     def target(self) -> float:
         """The `gap` that proves the one asked for."""
-        return self.target_at(self.incumbent.cost if self.incumbent.plan else self.bound.value)
+        return self.target_at(self.likely_cost)
 
     def target_at(self, cost: float) -> float:
         lift = self.model.lift
@@ -192,7 +197,7 @@ class Run:
         """For the first rank. Of a split model every rank calls this, and the flows are still only that rank's own."""
         plan, limits, progress, decisions = self.incumbent.plan, self.limits, self.progress, self.model.design.decisions
         if not plan:
-            by_method = f"by the method {progress.method}", "Try the method auto."
+            by_method = f"by the method {progress.method}", "Another method may find one, and auto tries the most."
             when, advice = NO_PLAN[limits.status] if limits.status else by_method
             bound = self.bound.value - self.model.lift
             earns = self.instance.uses("price")

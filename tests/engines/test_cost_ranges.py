@@ -10,6 +10,7 @@ import json
 import math
 import sys
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -231,6 +232,20 @@ def test_evaluate_prices_a_tree_with_forbidden_routes_as_one_without_them(dear):
         for each in (dear, np.inf)
     )
     assert with_them.objective == pytest.approx(without.objective, rel=1e-12)
+
+
+@pytest.mark.parametrize("dear", [999999999, 1e12])
+def test_a_prohibitive_price_within_a_budget_is_as_good_as_no_units(dear):
+    network = msplan.generate_network(
+        facilities=5, customers=10, stages=3, branches=2, units=2, budget=True, shortage=True
+    )
+    first = np.arange(5) == 0
+    priced = replace(network, build_cost=np.where(first, dear, network.build_cost))
+    barred = replace(network, max_units=np.where(first, network.initial_units, network.max_units))
+    result, optimum = (msplan.solve(each, method="ef", gap=1e-5, threads=1) for each in (priced, barred))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(optimum.objective, rel=2e-5)
+    assert result.lower_bound <= optimum.objective
 
 
 @pytest.mark.parametrize("flags", [[], ["--quiet"]])

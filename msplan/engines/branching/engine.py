@@ -13,7 +13,7 @@ from msplan.engines.infeasibility.conflict import find_conflict
 from msplan.model.group_covers import with_covers
 from msplan.model.matrix import extensive_form
 from msplan.model.model import Model
-from msplan.model.tamed import tamed, trust_in
+from msplan.model.tamed import Taming
 from msplan.model.translation import stock_of
 from msplan.problem.arrays import Floats
 from msplan.search.planner import Planner
@@ -32,7 +32,11 @@ def branch_and_bound(run: Run, seat: Seat) -> None:
     model, planner = run.model, Planner(run.model, spend=seat.spend, overdue=seat.overdue)
     for _ in range(MOST_REPEATS):
         cost, target = run.incumbent.cost, run.target
-        if (stock := Attempt(run, seat, planner, tamed(model, cost)).solve()) is None:
+        attempt = Attempt(run, seat, planner, Taming(model, run.likely_cost))
+        stock = attempt.solve()
+        if attempt.is_outgrown:
+            continue
+        if stock is None:
             return
         seat.rest()  # the solve ends here if that has proven the gap
         # HiGHS is done and the gap is open: it took a sliver for served, or a poor plan set its aims too loosely.
@@ -46,10 +50,10 @@ def branch_and_bound(run: Run, seat: Seat) -> None:
 class Attempt:
     """One run of HiGHS, which pauses in its callbacks, and takes up the other engines' plans there."""
 
-    def __init__(self, run: Run, seat: Seat, planner: Planner, model: Model) -> None:
-        program = run.program_of(model)
+    def __init__(self, run: Run, seat: Seat, planner: Planner, taming: Taming) -> None:
+        program = run.program_of(taming.model)
         self.run, self.seat, self.planner, self.program = run, seat, planner, program
-        self.trust = trust_in(model, run.incumbent.cost)
+        self.taming, self.is_outgrown = taming, False
         seat.spend(matrix_ticks(run.flows))
         if run.options.plain:
             build, self.flows = extensive_form(program)
@@ -61,7 +65,7 @@ class Attempt:
         tolerance = 1e-9 if self.flows.price.max(initial=0) > cost else float(np.clip(run.target, 1e-8, 1e-6))
         # HiGHS's own time limit only stops a step that no callback interrupts.
         self.solver = highs.load(
-            self.matrix, True, unit, mip_rel_gap=max(0.99 * run.target - self.trust.doubt, 0.0), mip_abs_gap=0.0,
+            self.matrix, True, unit, mip_rel_gap=max(0.99 * run.target - taming.doubt, 0.0), mip_abs_gap=0.0,
             mip_feasibility_tolerance=tolerance, random_seed=run.options.seed,
             time_limit=max(run.limits.seconds_left, 0.0), **({} if run.options.plain else tuning.HIGHS),
         )  # fmt: skip
@@ -83,7 +87,7 @@ class Attempt:
         solver.cbMipInterrupt.subscribe(self._guarded(self._check))
         solver.cbMipImprovingSolution.subscribe(self._guarded(self._keep))
         solver.cbMipUserSolution.subscribe(self._guarded(self._tell))
-        solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(self.error is not None))
+        solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(self.error is not None or self.is_outgrown))
         seat.prepay(self.ticks.first)
         solver.run()
         if self.error:
@@ -115,6 +119,7 @@ class Attempt:
         """Only here may the run be read and the findings be written, since the steps in between are prepaid."""
         self.seat.spend(0)
         self._hand_in(event.data_out.mip_dual_bound)
+        self.is_outgrown |= self.taming.is_outgrown(self.run.incumbent.cost)
         if (columns := self._news()) is not None:
             self.news = columns
         self.seat.prepay(self.ticks(event))
@@ -141,7 +146,7 @@ class Attempt:
             if plan := self.planner.complete(self.stock):
                 self.known = min(self.known, plan.objective)
                 self.seat.offer(plan)
-        self.seat.found.claimed = max(self.seat.found.claimed, self.trust.believed(bound * self.money))
+        self.seat.found.claimed = max(self.seat.found.claimed, self.taming.believed(bound * self.money))
 
     def _fail(self, outcome: highs.Outcome) -> None:
         run, seat = self.run, self.seat

@@ -11,7 +11,6 @@ from msplan.engines.sddip.phases import phases
 from msplan.engines.sddip.policy import Policy
 from msplan.engines.sddip.progress import Progress
 from msplan.engines.sddip.worker import Worker
-from msplan.model.tamed import tamed, trust_in
 from msplan.model.translation import stock_of
 from msplan.problem.errors import SolverError
 from msplan.problem.result import Status
@@ -29,7 +28,7 @@ def sddip(run: Run) -> None:
     passes = Passes(run)
     try:
         while (ending := passes.iterate()) == OUTGROWN:
-            run.log.event("The costs are scaled anew to the much cheaper plan, so the cuts start afresh.")
+            run.log.event("The costs are scaled anew to the latest plan, so the cuts start afresh.")
             passes = Passes(run, passes.progress.iteration)
     except Halted:
         run.must_halt()
@@ -58,8 +57,7 @@ class Passes:
             run.log.event(
                 "The saved cuts are dropped: they are of another version, scale, or setting of plain or binary."
             )
-        self._program, self._scaled_for = self.policy.formulation.program, run.incumbent.cost
-        self._trust = trust_in(self.policy.formulation.model, run.incumbent.cost)
+        self._program = self.policy.formulation.program
         run.progress.export_state = self.progress.export
         self._plan_due = PLAN_EVERY * min(len(run.model.design.decisions), 500)
         self._plan_seconds = 0.0
@@ -84,7 +82,7 @@ class Passes:
                 run.limits.run_out()
             if run.proven:
                 return "gap"
-            if self._is_outgrown():
+            if self.policy.taming.is_outgrown(run.incumbent.cost):
                 return OUTGROWN
             if self._stalled():
                 if progress.phase + 1 == len(self.schedule):
@@ -98,12 +96,7 @@ class Passes:
         return "gap" if run.proven else "iterations"
 
     def _claim(self, bound: float) -> None:
-        self.run.bound.claim(self._trust.believed(bound))
-
-    def _is_outgrown(self) -> bool:
-        """Whether a far cheaper plan shows costs to be prohibitive that the stages still hold."""
-        model, cost = self.policy.formulation.model, self.run.incumbent.cost
-        return cost < self._scaled_for / 10 and tamed(model, cost) is not model
+        self.run.bound.claim(self.policy.taming.believed(bound))
 
     def _stalled(self) -> bool:
         """The more stages and states there are, the longer a cut can take to move the bound."""

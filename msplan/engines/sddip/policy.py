@@ -10,7 +10,7 @@ from msplan.engines.sddip.outcomes import stage_outcomes
 from msplan.engines.sddip.phases import Phase
 from msplan.engines.sddip.problem import Answer, Settings
 from msplan.engines.sddip.stage import Stage
-from msplan.model.tamed import tamed
+from msplan.model.tamed import Taming
 from msplan.problem.arrays import Floats
 from msplan.search.run import Run
 
@@ -21,7 +21,8 @@ class Policy:
     def __init__(self, run: Run, allows: Callable[[float], bool]) -> None:
         self.tree, self.outcomes = run.instance.tree, stage_outcomes(run.instance)
         self.binary = run.options.binary and run.model.design.decisions.model == "multistage"
-        model = tamed(run.model, run.incumbent.cost)
+        self.taming = Taming(run.model, run.likely_cost)
+        model = self.taming.model
         self.formulation = formulation = Formulation(model, run.program_of(model), self.outcomes, self.binary)
         # What a stage leaves unproven adds up along a path.
         self.precision = float(np.clip(run.target / (20 * self.tree.stages), 1e-10, 1e-5))
