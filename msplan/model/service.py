@@ -19,6 +19,9 @@ from msplan.problem.arrays import Bools, Floats, Ints, runs
 from msplan.problem.plan import Flows
 from msplan.problem.tolerance import forgiven_shortfall
 
+ROUNDING = 2e-15  # of an amount, in turning it into load and back
+PROHIBITIVE = 1e8  # times the cheapest arc
+
 
 @dataclass(frozen=True, eq=False)
 class Service:
@@ -180,7 +183,15 @@ class Service:
         )
         slot, end, facility = np.unravel_index(keys, shape)
         amount = np.bincount(same, flows.amount / self.load[flows.customer], len(keys)).astype(float)
+        if self._dreads_shortage:
+            amount *= 1 + ROUNDING
         return Flows(slot // self.periods, facility, slot % self.periods * self.ends + end, amount)
+
+    @cached_property
+    def _dreads_shortage(self) -> bool:
+        """Whether even a rounding error that left demand unmet would cost a noticeable sum."""
+        cheapest = self.cost[self.cost > 0].min(initial=np.inf)
+        return bool((self.cost[:, ~self.is_route] > PROHIBITIVE * cheapest).any())
 
     def capped(self, dearest: float) -> "Service":
         """Lower costs can only lower a bound, and prohibitive ones would multiply a solver's tolerances."""

@@ -248,6 +248,20 @@ def test_a_prohibitive_price_within_a_budget_is_as_good_as_no_units(dear):
     assert result.lower_bound <= optimum.objective
 
 
+@pytest.mark.parametrize("load", [3, 1.1])
+@pytest.mark.parametrize("limits", [[], [{"limit": "cap", "of": "served", "where": "w", "max": 200}]])
+def test_no_rounding_error_pays_a_prohibitive_shortage_cost(load, limits):
+    rng = np.random.default_rng(0)
+    data = {"parent": [-1], "probability": [1], "products": ["a", "b"], "load": [1, load], "facilities": list("wxyz")}
+    data |= {"demand": rng.uniform(1, 90, (1, 1, 2, 30)).round(1), "cost": rng.random((4, 30)), "limits": limits}
+    data |= {"maintenance_cost": 10, "unit_capacity": 300}
+    priced, mandatory = (
+        msplan.solve(msplan.Instance.from_arrays(**data, shortage_cost=each), gap=GAP) for each in (1e15, np.inf)
+    )
+    assert priced.status == "optimal"
+    assert priced.objective == pytest.approx(mandatory.objective, rel=GAP)
+
+
 @pytest.mark.parametrize("flags", [[], ["--quiet"]])
 def test_the_command_finds_that_plan_too(flags, tmp_path):
     assert main(["solve", str(FORBIDDEN_ROUTE), "--out", str(tmp_path), *flags]) == 0

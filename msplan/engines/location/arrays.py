@@ -7,6 +7,7 @@ from scipy import sparse
 
 from msplan.model.model import Model
 from msplan.problem.arrays import Floats, Ints, starts
+from msplan.problem.schedule import capacity_cost
 
 ROUNDING = 1e-15  # of a sum's terms
 
@@ -79,7 +80,7 @@ def build_location(model: Model) -> tuple[Location, Floats, sparse.csr_array]:
         first_of=starts(np.sort(service.supplier[routes]), count),
         capacity=capacity,
         price=(design.cost.matrix @ adds).toarray()[0],
-        constant=least_design_cost(model, design.origin),
+        constant=least_design_cost(model, design.origin[None]),
         rows=rows[widest],
         level=level[widest],
     )
@@ -87,9 +88,8 @@ def build_location(model: Model) -> tuple[Location, Floats, sparse.csr_array]:
 
 
 def least_design_cost(model: Model, stock: Floats) -> float:
-    """Less its rounding error, which is large where existing units cancel a prohibitive price."""
-    cost = model.design.cost
-    return float((cost(stock) - ROUNDING * (abs(cost.matrix) @ stock.ravel() + abs(cost.constant)))[0])
+    """From the data, since in the design's own sum existing units cancel their price, and that may be prohibitive."""
+    return float(capacity_cost(model.instance, model.schedule(stock))[0]) * (1 - ROUNDING)
 
 
 def build_space(location: Location) -> Space:
