@@ -59,8 +59,7 @@ class Draft:
         older, orders = np.where(newest >= 0, vintages.after, -1), self._facilities[vintages.facility]
         self._removable = self._at(newest[self._stage], orders), self._at(older[self._stage], orders)
         grown = outline.grown
-        most_bought = np.minimum(grown[newest, orders], (newest - older) * outline.largest_order[orders])
-        most_removed = vintages.owned_before + np.where(newest >= 0, most_bought, 0)
+        most_removed = vintages.owned_before + np.where(newest >= 0, grown[newest, orders], 0)
         added = grown, np.tile(~given, (stages, 1)), self._stages >= outline.closes[closes], most_removed
         self.upper = self.origin + np.hstack(added)
 

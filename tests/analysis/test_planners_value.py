@@ -156,7 +156,7 @@ def test_a_solve_without_a_plan_still_gives_its_bound(failing, interval, words, 
 
 
 def test_the_plan_for_the_mean_keeps_its_lead_time_and_is_discounted():
-    instance = town(lead_time=1, build_cost=4, shortage_cost=100, discount_rate=1)
+    instance = town(lead_time=1, build_cost=4, shortage_cost=100, discount_rate=1, meant=["discount_rate"])
     # Two units are ordered at each of the first two stages, and the high branch is one short.
     planned = 8 + (8 + 20) / 2 + 20 / 4
     assert msplan.value_of_multistage(instance).mean_demand[:2] == pytest.approx((planned, planned + 50 / 2 + 50 / 4))

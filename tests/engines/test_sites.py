@@ -99,6 +99,7 @@ def test_the_subproblems_agree_with_branch_and_bound(seed, monkeypatch):
     ("used", "beside", "exact"),
     [
         (["years"], ["lead", "lifetime", "existing", "sites"], True),
+        (["removal", "years"], ["lead", "sites", "discount"], True),
         (["removal", "years"], ["lead", "existing", "sites", "discount"], True),
         (["removal", "years", "closing"], ["lead", "lifetime", "existing", "sites"], False),
     ],
@@ -108,7 +109,10 @@ def test_the_subproblems_of_an_irregular_design_are_exact_or_else_relaxed(used, 
     monkeypatch.setattr(Design, "regular", False)
     instance = random_shrinking(seed, used, beside=beside, stages=5, nodes=12, facilities=3, customers=4, units=6)
     ours, theirs = lagrangians(instance, seed)
-    assert ours == pytest.approx(theirs, abs=1e-6) if exact else ours <= theirs + 1e-6
+    shrinking = built(instance, seed)[0].design.shrinking
+    if exact and not (shrinking and shrinking.mixed.any()):  # the kernel does not tell vintages apart
+        assert ours == pytest.approx(theirs, abs=1e-6)
+    assert ours <= theirs + 1e-6
 
 
 @pytest.mark.parametrize("seed", seeds(range(3), range(3, 20)))

@@ -205,4 +205,4 @@ def test_format_1_left_out_rows_for_single_nodes(depots, edit, form):
     instance = read_instance(form(depots))
     assert instance.at_nodes("build_cost")[0, 0] == 1
     assert fingerprint(former_reading(instance)) == clean
-    assert former_reading(instance.with_risk(0.1)) is None
+    assert former_reading(instance.with_risk(0.1)) is former_reading(instance)

@@ -10,6 +10,7 @@ from samples import MODELS, assert_feasible, grid_instance, seeds
 
 import msplan
 from msplan.problem.errors import SolverError
+from msplan.problem.routes import Routes
 
 CASES = Path(__file__).parents[1] / "cases"
 PENALTIES = [1e4, 1e6, 1e9, 1e12, 1e14]
@@ -70,9 +71,8 @@ def test_plans_and_bounds_agree_on_what_fits(hair, confined, model):
     demand = np.array([[60, 40 + hair], [55, 35], [60, 40 + hair]])
     instance = replace(instance, demand=demand)
     if confined:  # only a part of the network is nearly full, which no cover of the whole can see
-        instance = replace(
-            instance, demand=np.array([[50 + hair, 10]] * 3), cost=np.array([[[1, np.inf], [np.inf, 2]]])
-        )
+        routes = Routes.from_matrix(np.array([[[1, np.inf], [np.inf, 2]]]), instance.tree.stages)
+        instance = replace(instance, demand=np.array([[50 + hair, 10]] * 3), routes=routes)
     results = [msplan.solve(instance, model, method) for method in ("auto", "ef", "ph")]
     for result in results:
         assert_feasible(result)

@@ -155,10 +155,10 @@ def test_the_ranks_write_the_tables_that_one_process_would(seed, parquet, split,
     stored = msplan.read_result(tmp_path / "ranks", instance)
     assert stored.capacity.equals(result.capacity)
     assert stored.flows.equals(result.flows)
-    assert not list((tmp_path / "ranks").glob(".*"))
+    assert [path.name for path in (tmp_path / "ranks").glob(".*")] == [".msplan-files.json"]
     assert len(list((tmp_path / "ranks").glob("flows*"))) == (ranks if parquet else 1)
     msplan.write_result(result, tmp_path / "one")
-    for name in () if parquet else ("capacity.csv", "sites.csv"):
+    for name in () if parquet else ["capacity.csv", "sites.csv"] + ["removals.csv"] * int(instance.removes.any()):
         assert (tmp_path / "ranks" / name).read_bytes() == (tmp_path / "one" / name).read_bytes()
 
 
@@ -182,6 +182,7 @@ def test_the_first_rank_writes_all_if_another_cannot_reach_the_folder(split, mon
     result = solved(2, instance := grid_instance(), out=tmp_path / "out", gap=0.01, parquet=True)[0]
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["parquet"] == [
         "capacity.parquet",
+        "sites.parquet",
         "flows.parquet",
     ]
     assert msplan.read_result(tmp_path / "out", instance).flows.equals(result.flows)

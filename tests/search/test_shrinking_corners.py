@@ -72,17 +72,17 @@ def test_a_circle_needs_max_units_where_a_branch_without_probability_makes_units
         msplan.solve(instance)
 
 
-def test_an_order_that_never_serves_leaves_max_units_in_force():
-    data = {"lead_time": 1, "lifetime": 5, "salvage": "annuity", "stage_years": [2020, 2030, 2031, 2032]}
-    crew = {"limit": "crew", "of": "ordered", "min": 1, "stage": 2}
-    instance = path(1, 1, 1, 1, shortage_cost=100, build_cost=100, removal_cost=-70, max_units=5, limits=[crew], **data)
-    assert msplan.solve(instance).objective == pytest.approx(976)
+def test_an_order_whose_life_would_end_before_the_next_stage_serves_that_stage():
+    data = {"lead_time": 1, "lifetime": 2, "stage_years": [2020, 2021, 2031], "end_year": 2031, "shortage_cost": 200}
+    result = msplan.solve(path(0, 0, 1, build_cost=[[100], [100], [100]], **data))
+    assert (result.plan.schedule.ordered.ravel().tolist(), result.objective) == ([0, 1, 0], pytest.approx(50 + 1))
 
 
 def test_a_resale_under_stagewise_risk_is_proven_without_max_units():
     count, demand = 12, np.array([4, 2, 6, 1, 3, 5, 8])[:, None]
     data = {"parent": [-1, 0, 0, 1, 1, 2, 2], "probability": [1] + [0.5] * 6, "demand": demand.repeat(count, 1)}
     data |= {"cost": np.where(np.eye(count), 0, np.inf), "build_cost": 100, "removal_cost": -60, "risk_weight": 0.5}
+    data["risk_measure"] = "stagewise"
     free, limited = (msplan.Instance.from_arrays(**PLAIN | data, max_units=most) for most in (np.inf, 50))
     assert build_model(free, decision_map(free.tree, "multistage")).beyond < np.inf
     result = msplan.solve(free)
@@ -91,7 +91,7 @@ def test_a_resale_under_stagewise_risk_is_proven_without_max_units():
 
 def test_demand_that_no_order_lives_to_serve_names_the_lifetime():
     with pytest.raises(msplan.InfeasibleError, match="end of its lifetime"):
-        msplan.solve(path(0, 1, 1, lead_time=1, lifetime=3, stage_years=[2025, 2030, 2040]))
+        msplan.solve(path(0, 1, 1, 1, lead_time=3, lifetime=1, stage_years=[2025, 2030, 2031, 2040]))
 
 
 @pytest.mark.parametrize("lead_time", [0, 1])
