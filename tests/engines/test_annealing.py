@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from planner import FEATURES, MODELS, model_options, random_planner
@@ -13,7 +15,9 @@ from msplan.solvers.transport import Transport
 
 
 def shrinking(seed, **size):
-    return random_shrinking(seed, beside=[name for k, name in enumerate(FEATURES) if (seed + k) % 3], **size)
+    """Without limits on flows, which the annealer sees only through a surrogate."""
+    instance = random_shrinking(seed, beside=[name for k, name in enumerate(FEATURES) if (seed + k) % 3], **size)
+    return replace(instance, limits=tuple(limit for limit in instance.limits if limit.of != "served_share"))
 
 
 @pytest.mark.parametrize("seed", seeds(range(20), range(20, 60)))
