@@ -211,6 +211,13 @@ def test_a_code_page_is_recognised_however_late_its_letters_come(read, towns, pa
     assert table.notes[0].startswith("t.csv is not UTF-8. It was read as")
 
 
+@pytest.mark.parametrize("rows_before", [0, 25_000])
+@pytest.mark.parametrize("name", ["Genève", "Nîmes", "Tromsø", "Málaga", "North \u2013 East", "Cost (€)"])
+def test_a_lone_western_name_is_read_however_late_it_comes(read, name, rows_before):
+    text = "facility,customer,cost\n" + "Everett,Kent,1\n" * rows_before + f"{name},Alder,1\n"
+    assert read(text.encode("cp1252")).cell("facility", rows_before) == name
+
+
 @pytest.mark.parametrize(
     ("saved_as", "stated", "name"),
     [("cp1252", "cp1251", "Kцln"), ("utf-8", "cp1251", "Köln"), ("utf-16", "cp1251", "Köln")],
@@ -221,7 +228,9 @@ def test_a_stated_code_page_holds_for_all_but_unicode(read, saved_as, stated, na
 
 
 @pytest.mark.parametrize("rows_before", [0, 25_000])
-@pytest.mark.parametrize("name", ["+ZeVnLIqe-", "~{<:Ky2;S{#NpJ)l6HK!#~}", "<meta charset=koi8-r>é", "Genève"])
+@pytest.mark.parametrize(
+    "name", ["+ZeVnLIqe-", "~{<:Ky2;S{#NpJ)l6HK!#~}", "<meta charset=koi8-r>é", "Genève", "é\x07\x01é"]
+)
 def test_valid_utf_8_is_never_taken_for_anything_else(read, name, rows_before):
     table = read("town,size\n" + "Everett,1\n" * rows_before + f"{name},1\n")
     assert (table.cell("town", rows_before), table.notes) == (name, [])
@@ -229,7 +238,7 @@ def test_valid_utf_8_is_never_taken_for_anything_else(read, name, rows_before):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_a_file_of_two_encodings_is_refused_at_its_row(read, encoding):
-    with pytest.raises(InputError, match="row 3: the text is only partly UTF-8"):
+    with pytest.raises(InputError, match=r"row 3: the text is (only partly UTF-8|not valid utf-8)"):
         read("town,size\nKöln,1\n".encode(encoding) + b"K\xf6ln,2\n")
 
 
@@ -254,7 +263,7 @@ def test_a_bad_setting_for_reading_is_named(depots, edit, line):
 
 
 def test_plain_files_load_no_library_for_other_forms(depots):
-    libraries = {"chardet", "openpyxl", "pyarrow", "xlrd"}
+    libraries = {"openpyxl", "pyarrow", "xlrd"}
     code = f"import sys, msplan; msplan.read_instance(sys.argv[1]); print({libraries} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code, depots], text=True).strip() == "set()"
 

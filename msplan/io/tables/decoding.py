@@ -5,7 +5,7 @@ import os
 import re
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, TextIO, TypeVar
@@ -16,12 +16,14 @@ from msplan.problem.errors import InputError
 
 T = TypeVar("T")
 # What spreadsheets save. Among all of chardet's encodings, rare ones win too often on a table's few words.
-UNICODE = ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
-WINDOWS = ("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874")
+# The Baltic cp1257 is left to the setting, since chardet takes it for French, Spanish and Norwegian names.
+UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
+WINDOWS = ("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp874")
 EAST_ASIAN = ("cp932", "cp949", "gb18030", "big5hkscs")
 DOS_AND_MAC = ("cp850", "cp852", "cp866", "mac_roman")
-BETWEEN_WORDS = re.compile(rb"[\x00-\x2f:;]")  # bytes that are part of no letter in any of these code pages
-SAMPLED_LINES = 30_000
+ENCODINGS = UNICODE + WINDOWS + EAST_ASIAN + DOS_AND_MAC
+FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}+[\x80-\xff][^\x00-\x2f:;]*")
+SAMPLED_WORDS = 30_000
 REMEDY = 'Save it as UTF-8, or name its code page in the settings of an instance, as in encoding = "cp1252".'
 
 
@@ -47,19 +49,23 @@ def open_bytes(path: Path, limit: limits.Limit = limits.FILE_BYTES) -> Iterator[
 
 def decode(file: BinaryIO, source: str, read: Callable[[TextIO], T], encoding: str | None) -> tuple[T, list[str]]:
     """What `read` makes of the text, and notes. `encoding` applies only to a file that is not Unicode."""
+    import chardet
+
     if encoding is not None and not is_encoding(encoding):
         raise InputError(f'the encoding {encoding!r} is unknown. Give a name such as "cp1252".')
     _refuse_excess(file, source)
-    if b"\0" not in file.read(4096):  # UTF-16 can be valid UTF-8, but then it is full of NUL characters
-        with suppress(UnicodeDecodeError):
-            return _read(file, "utf-8-sig", read), []
-    file.seek(0)
-    data = file.read()
-    chosen, notes = _encoding_of(data, source, encoding)
+    lines = _telling_lines(file)
+    guess = chardet.detect(lines, include_encodings=ENCODINGS, max_bytes=len(lines) + 1, compat_names=False)
+    chosen = guess["encoding"] or "utf-8"  # chardet names none for text with many control characters
+    notes = []
+    if chosen not in UNICODE and encoding:
+        chosen = encoding
+    elif chosen not in UNICODE:
+        notes = _notes_on_code_page(file, lines, source, chosen)
     try:
         return _read(file, chosen, read), notes
     except UnicodeError:
-        place = f"{source}, row {_undecodable_row(data, chosen)}"
+        place = f"{source}, row {_undecodable_row(file, chosen)}"
         raise InputError(f"{place}: the text is not valid {chosen}. {REMEDY}") from None
 
 
@@ -79,35 +85,27 @@ def _read(file: BinaryIO, encoding: str, read: Callable[[TextIO], T]) -> T:
         text.detach()
 
 
-def _encoding_of(data: bytes, source: str, stated: str | None) -> tuple[str, list[str]]:
-    """Of text that is not UTF-8, and notes.
+def _telling_lines(file: BinaryIO) -> bytes:
+    """The first line with those that are not plain ASCII, if any are. A table's many digits would drown them."""
+    first = file.readline()
+    others = [line for line in file if not _is_plain(line)]
+    return b"" if _is_plain(first) and not others else b"".join([first, *others])
 
-    chardet scores only the first 16 KB of what it is given, which in a table may be all digits. So it gets the words.
-    """
-    import chardet
 
-    words = _foreign_words(data)
-    sample = data if b"\0" in data else b" ".join(words)
-    candidates = UNICODE + WINDOWS + EAST_ASIAN + DOS_AND_MAC
-    found = chardet.detect(sample, include_encodings=candidates, compat_names=False, no_match_encoding=None)["encoding"]
-    if found in UNICODE:
-        return found, []
-    if stated:
-        return stated, []
-    if found is None or b"\0" in data:
-        raise InputError(f"{source}: this is not plain text in any usual encoding. {REMEDY}")
+def _is_plain(line: bytes) -> bool:
+    return line.isascii() and 0 not in line
+
+
+def _notes_on_code_page(file: BinaryIO, lines: bytes, source: str, page: str) -> list[str]:
+    """A file that was joined from two encodings is refused, since it would make two names of one."""
+    words = list(dict.fromkeys(match[0] for match in islice(FOREIGN_WORD.finditer(lines), SAMPLED_WORDS)))
+    if not words:
+        return []
     if 2 * sum("\ufffd" in word.decode(errors="replace") for word in words) <= len(words):
-        # A file that was joined from two encodings would spell one name in two ways.
-        raise InputError(f"{source}, row {_undecodable_row(data, 'utf-8')}: the text is only partly UTF-8. {REMEDY}")
-    word = quoted(words[0].decode(found, "replace"))
-    return found, [f"{source} is not UTF-8. It was read as {found}, in which it has {word}."]
-
-
-def _foreign_words(data: bytes) -> list[bytes]:
-    """The distinct words that are not ASCII."""
-    lines = dict.fromkeys(line for line in data.splitlines() if not line.isascii())
-    words = BETWEEN_WORDS.split(b" ".join(islice(lines, SAMPLED_LINES)))
-    return [word for word in dict.fromkeys(words) if not word.isascii()]
+        raise InputError(f"{source}, row {_undecodable_row(file, 'utf-8')}: the text is only partly UTF-8. {REMEDY}")
+    return [
+        f"{source} is not UTF-8. It was read as {page}, in which it has {quoted(words[0].decode(page, 'replace'))}."
+    ]
 
 
 def _refuse_excess(file: BinaryIO, source: str) -> None:
@@ -126,9 +124,10 @@ def _refuse_excess(file: BinaryIO, source: str) -> None:
         file.seek(0)
 
 
-def _undecodable_row(data: bytes, encoding: str) -> int:
+def _undecodable_row(file: BinaryIO, encoding: str) -> int:
+    file.seek(0)
     try:
-        data.decode(encoding)
+        file.read().decode(encoding)
     except UnicodeDecodeError as error:
         return error.object[: error.start].decode(encoding, "replace").count("\n") + 1
     except UnicodeError:
