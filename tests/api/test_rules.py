@@ -248,6 +248,8 @@ def test_fixed_and_bounded_variables_are_rules(depots):
         ("m.b = pyo.Block(); m.b = pyo.Block()", '"b" is assigned twice'),
         ("m.open = pyo.Constraint(expr=m.units[0, 0] <= 3)", '"open" is assigned twice'),
         ("m.ordered[0, 0] = 3", r"ordered\[0,0\] is given a value, which binds nothing"),
+        ("m.ordered.ub = 3", "ordered.ub binds nothing"),
+        ("return (m.units[t, 0] <= 3 for t in range(2))", "returns a constraint"),
         ("m.ordered[0, 0].fix()", "fixed without a value"),
         ("m.s = pyo.Set(initialize=[0, 3, 4]); m.ordered[0, 0].domain = m.s", "not a plain range"),
         ("m.ordered[0, 0].domain = pyo.RangeSet(0.5, 3.5, 1)", "not a plain range"),

@@ -17,7 +17,7 @@ from msplan.problem.own_rules import OPEN, QUANTITIES
 from msplan.problem.schedule import arriving_units
 from msplan.problem.schema import LARGEST
 from msplan.problem.words import listing
-from msplan.solvers.pyomo.slips import nothing_replaced, refuse_unattached, refuse_unstated
+from msplan.solvers.pyomo.slips import nothing_replaced, refuse_attributes, refuse_unattached, refuse_unstated
 
 Rule = Callable[[Any], object]
 ALLOWED = "Rules are linear constraints on units, ordered, added, retired, removed and open."
@@ -142,6 +142,7 @@ def _relations(model: Any, variables: dict[str, Any]) -> Iterator[tuple[str, Any
     fixed: list[tuple[str, Any, float | None, float | None]] = []
     for name in QUANTITIES:
         count = len(fixed)
+        refuse_attributes(variables[name])
         for variable in variables[name].values():
             refuse_unstated(variable)
             if variable.fixed:

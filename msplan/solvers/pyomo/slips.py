@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import GeneratorType
 from typing import Any
 from unittest.mock import patch
 
@@ -55,6 +56,14 @@ def refuse_unattached(model: Any, returned: object) -> None:
                 raise InputError(f'"{name}" holds a constraint, but is no pyo.Constraint itself. {ATTACH}')
 
 
+def refuse_attributes(variables: Any) -> None:
+    """On an indexed variable as a whole, Pyomo takes these for attributes of the user's own."""
+    for name in (
+        name for name in ("lb", "ub", "lower", "upper", "bounds", "fixed", "value") if name in vars(variables)
+    ):
+        raise InputError(f"{variables.name}.{name} binds nothing. Use setlb, setub or fix, as in units.setub(5).")
+
+
 def refuse_unstated(variable: Any) -> None:
     """What was done to a variable must come to a fixed value or to bounds. All of them take whole values."""
     if variable.fixed and variable.value is None:
@@ -78,7 +87,7 @@ def _is_unbroken(domain: Any) -> bool:
 def _holds_stray(value: object, model: Any) -> bool:
     if isinstance(value, dict):
         value = list(value.values())
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | GeneratorType):
         return any(_holds_stray(item, model) for item in value)
     if isinstance(value, pyo.Constraint | pyo.Block):
         return value.model() is not model
