@@ -41,7 +41,11 @@ CHOSEN_BY_DATA = ("salvage", "risk_measure")
 KEYS = ("format", *RISK_KEYS, *TEXT_KEYS, *DISTANCE_RATES, *FIELDS, *CHOSEN_BY_DATA, "ignore")
 LISTS = ("stage_names", "stage_years", "meant", "ignore")
 SWITCHES = ("salvage", "needs_rules")
-REMARK_KEYS = ("author", "comment", "date", "description", "note", "notes", "source", "title", "version")
+REMARK_KEYS = (
+    *("about", "comment", "comments", "description", "meta", "metadata", "note", "notes", "remark", "remarks", "title"),
+    *("author", "authors", "client", "company", "contact", "owner", "prepared_by", "project", "source", "sources"),
+    *("created", "date", "last_updated", "updated", "version"),
+)
 LARGEST_SETTING = {"discount_rate": 10.0, "gap": 1.0, "time_limit": LARGEST, "work_limit": LARGEST}
 Value = TypeVar("Value")
 
@@ -84,17 +88,18 @@ class Settings:
         return [key for key in self.values if key not in KEYS]
 
     def objections(self) -> list[str]:
-        """To unknown keys. Only a few, such as author, are plainly the user's own."""
-        return [
-            str(self.error(key, f"the key {quoted(key)} is unknown.{self._hint(key)} {if_your_own(key)}"))
-            for key in self._unknown
-            if standard(key) not in REMARK_KEYS and not self.ignores(key)
-        ]
+        return [str(self.error(key, cause)) for key in self._unknown if (cause := self._doubt_about(key))]
 
-    def _hint(self, key: str) -> str:
-        if isinstance(self.values[key], dict):
-            return " Settings stand at the top of the file, and not in a section."
-        return suggestion(key, KEYS)
+    def _doubt_about(self, key: str) -> str:
+        """Only a few unknown keys, such as author, are plainly the user's own. TOML puts all after [key] within it."""
+        value = self.values[key]
+        within = value if isinstance(value, dict) else {}
+        for lost in (each for each in within if each in KEYS and each != "name"):
+            return f"{lost} stands in the section {quoted(key)}, where it has no effect. Move it above all sections."
+        if standard(key) in REMARK_KEYS or key.startswith("#") or self.ignores(key):
+            return ""
+        hint = " Settings stand at the top of the file, and not in a section." if within else suggestion(key, KEYS)
+        return f"the key {quoted(key)} is unknown.{hint} {if_your_own(key)}"
 
     def required(self, key: str) -> Any:
         if key not in self.values:

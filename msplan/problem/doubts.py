@@ -14,6 +14,7 @@ from msplan.problem.rules import EVENTS, ON_SITES
 YEARS = range(1900, 2200)  # the numbers that look like years
 WIDE_GAP = 0.2  # a wider one was probably meant as a percentage
 WIDE_RESERVE = {"min": 1.0, "max": 5.0}  # as was a reserve from these up
+YEAR_NAME = re.compile(r"\D*((?:19|20|21)\d\d)\D*")
 YEARLY = re.compile(r"(?<![a-z])(?:yearly|annual|(?:per|a|each|every)[ _]year)|/ ?(?:year|yr)", re.IGNORECASE)
 
 
@@ -36,6 +37,16 @@ def _stage_names(instance: Instance) -> Iterator[str]:
     for t, (name, year) in enumerate(zip(instance.stage_names, instance.stage_years, strict=False), 1):
         if name.isdecimal() and len(name) == 4 and int(name) in YEARS and int(name) != year:
             yield f'stage {t} starts in {year} by stage_years, but stage_names calls it "{name}". Make them agree.'
+    dated = [YEAR_NAME.fullmatch(name) for name in instance.stage_names]
+    if instance.stage_years or not all(dated):
+        return
+    years = [int(match[1]) for match in dated if match]
+    counts_time = instance.discount_rate or instance.lead_time.any() or np.isfinite(instance.lifetime).any()
+    if counts_time and (np.diff(years) > 1).any():
+        yield (
+            "stage_names are years that lie more than one apart, but discount_rate, lead_time and lifetime go by the "
+            f"stage. If these, the demand and the running costs are by the year, set stage_years = {years}."
+        )
 
 
 def _short_years(instance: Instance) -> Iterator[str]:

@@ -118,6 +118,17 @@ def units(capacity="unit_capacity", maintenance="maintenance_cost", demand=""):
     [
         *((headed(heading), 'Did you mean "build_cost"') for heading in ("Building costs", "capex", "bild_cost")),
         *((headed(heading), "a cost or a limit") for heading in ("land_cost", "max_power", "Rent", "Land (€)")),
+        (headed("Economic life"), "a cost or a limit"),
+        (headed("lead_time_years"), 'Did you mean "lead_time"'),
+        (headed("max_units (kW)"), "counts whole units"),
+        ({"existing": "facility,units,Retirement year\nEast,1,2031\n"}, 'Did you mean "last_year"'),
+        ({"existing": "facility,units,start_date\nEast,1,2031-01-01\n"}, 'Did you mean "first_year"'),
+        ({"periods": "period,days\nwinter,90\n"}, 'Did you mean "duration"'),
+        ({"limits": "limit,of,country,max\nb,spend,FR,9\n"}, 'head it "where"'),
+        ({"limits": "limit,of,Active,max\nb,spend,No,9\n"}, "switch rows off"),
+        ({"facilities": CLEAN["facilities"] + "Total,200,80,550\n"}, "would count as a facility"),
+        (headed("Build cost (USD)") | {"costs": CLEAN["costs"].replace("cost", "cost (CAD)")}, "different currencies"),
+        (headed("Build cost ($)") | {"costs": CLEAN["costs"].replace("Ash,1", "Ash,€1")}, "different currencies"),
         (headed("Maximum units"), 'Did you mean "max_units"'),
         (headed("Useful life"), 'Did you mean "lifetime"'),
         (headed("site_id"), 'Did you mean "site"'),
@@ -149,6 +160,10 @@ def test_a_heading_that_may_mean_another_plan_is_not_solved(read, objection, tab
         units("unit_capacity (t/year)", "maintenance_cost ($/year)", " (tonnes a year)"),
         {"periods": "period,demand_factor (%)\nday,120%\n"},
         {"customers": "customer,penalty\nAsh,\n"},
+        {"existing": "facility,units,Year built\nEast,1,1998\n"},
+        {"limits": "limit,of,Active,max\nb,spend,Yes,9999\n"},
+        {"facilities": CLEAN["facilities"] + "Total,100,40,250\n"},
+        headed("Build cost (CAD)") | {"costs": CLEAN["costs"].replace("Ash,1", "Ash,$1")},
         {"customers": "customer,price list\nAsh,gold\n"},
     ],
     ids=str,
@@ -157,11 +172,55 @@ def test_headings_that_agree_or_hold_no_figures_pass(read, objection, tables):
     assert not objection(read(**tables))
 
 
-@pytest.mark.parametrize("heading", ["build_year", "owner", "address", "state", "zip", "population", "name"])
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("build_year", "Year built", "Installed", "owner", "address", "state", "region", "zip", "population", "name"),
+        *("Cost centre", "Tax ID", "Opening date", "Opening hours", "Drive time (min)"),
+    ],
+)
 def test_columns_that_are_plainly_the_users_own_only_get_a_note(read, objection, heading):
     facilities = pd.read_csv(io.StringIO(CLEAN["facilities"])).assign(**{heading: [1998, 2004]})
     instance = read(facilities=facilities.to_csv(index=False))
     assert (instance.notes, objection(instance)) == ((f'facilities.csv: the column "{heading}" is ignored.',), "")
+
+
+def test_a_point_that_a_stated_comma_contradicts_is_not_solved_unless_a_number_shows_it(read, objection):
+    costs = CLEAN["costs"].replace("Ash,1", "Ash,1.234")
+    assert '"1.234", which may mean 1234 or 1.234' in objection(read('decimal = ","', costs=costs))
+    instance = read('decimal = ","', costs=costs.replace("Elm,3", "Elm,3.5"))
+    assert (objection(instance), instance.cost[0, 0].tolist()) == ("", [1.234, 3.5])
+
+
+def test_a_year_must_not_contradict_the_stage_beside_it(read, objection):
+    limits = "limit,of,stage,year,max\nb,spend,1,2031,9999\n"
+    assert "the year 2031 is stage 2" in objection(read("stage_years = [2030, 2031]", limits=limits))
+    assert not objection(read("stage_years = [2030, 2035]", limits=limits))
+
+
+def test_remarks_in_the_settings_are_harmless_unless_a_setting_falls_among_them(read, objection):
+    remarks = 'project = "Depots"\n[metadata]\nname = "Ann"\n'
+    assert not objection(read(remarks))
+    assert 'discount_rate stands in the section "metadata"' in objection(read(f"{remarks}discount_rate = 0.1"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("limits_grid", "limit,of,max\ngrid,units,9\n", 'Move its rows to "limits.csv"'),
+        ("capacity", "facility,units\nEast,1\n", 'Name it "existing.csv"'),
+        ("sites", "site,opening_cost\nEast,5\n", "has the opening_cost of facilities"),
+        ("prices", "customer,price\nAsh,5\n", "has the price of customers"),
+    ],
+)
+def test_further_data_in_another_file_are_not_solved(read, objection, name, text, words):
+    tables = {"limits": "limit,of,max\nb,spend,9999\n", "customers": "customer,shortage_cost\nAsh,5\n"}
+    assert words in objection(read(**tables, **{name: text}))
+
+
+@pytest.mark.parametrize("name", ["existing_old", "existing - Copy", "~$existing"])
+def test_a_copy_of_a_table_is_harmless(read, objection, name):
+    assert not objection(read(**{name: "facility,units\nEast,1\n", "facilities_2024": CLEAN["facilities"]}))
 
 
 def test_ignore_leaves_out_a_column_of_one_table_only(read, objection):

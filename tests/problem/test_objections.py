@@ -31,6 +31,8 @@ DOUBTED = [
     ("discount_rate", {"discount_rate": 5}),
     ("gap", {"gap": 1}),
     ("stage_names", YEARS | {"stage_names": ["2030", "2031"]}),
+    ("stage_names", {"stage_names": ["2030", "2035"], "discount_rate": 0.07}),
+    ("stage_names", {"stage_names": ["FY2030", "FY2035"], "lifetime": 10}),
     ("short_years", YEARS | {"existing": [{"facility": 0, "units": 1, "last_year": 35}]}),
     ("similar_names", PAIR | {"site": ["North Quay", "north-quay"]}),
     ("similar_names", PAIR | {"site": ["", "A"]}),
@@ -53,6 +55,8 @@ CLEAR = [
     {"unit_capacity": [[50], [60]]},
     PAIR | {"site": ["1.11", "11.1"]},
     {"price": 5},
+    {"stage_names": ["2030", "2035"]},
+    {"stage_names": ["2030", "2031"], "discount_rate": 0.07},
     {"limits": [limit("reserve", min=0.15), limit("spend", "Annual budget", max=1e6)]},
     {"limits": [limit("units", max=9), limit("units", stage=2, max=8)]},
 ]

@@ -57,7 +57,7 @@ class Given(NamedTuple):
 def assemble(given: Given, *, by_order: bool = False, past_hubs: bool = False) -> Instance:
     """Check the tables against each other.
 
-    Only `former.py` lets overlapping routes hold `by_order`, and routes by distance lead `past_hubs`.
+    Only `migration.py` lets overlapping routes hold `by_order`, and routes by distance lead `past_hubs`.
     """
     try:
         return _assembled(given, by_order, past_hubs)
@@ -123,7 +123,7 @@ def _assembled(given: Given, by_order: bool, past_hubs: bool) -> Instance:
             objections += [f"{slip} {if_meant('coordinates', 'the places are right')}" for slip in slips]
         else:
             notes += slips  # since only the map uses the coordinates
-    return replace(instance, notes=tuple(notes), objections=tuple(objections))
+    return replace(instance, notes=tuple(notes), objections=tuple(dict.fromkeys(objections)))
 
 
 def _axes(tables: Mapping[str, Table], settings: Settings) -> tuple[Axes, dict[str, Any]]:

@@ -11,6 +11,7 @@ from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import InputError
 
 COORDINATES = {"latitude": 90.0, "longitude": 180.0}  # with the largest size of each
+TOTALS = ("total", "sum", "grand_total")  # what a last row of sums is called
 
 
 def by_stage(values: Floats, stage: Ints, item: Ints, out: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from msplan.io import limits
-from msplan.io.instance.columns import COORDINATES, by_stage, constant, coordinates, labels
+from msplan.io.instance.columns import COORDINATES, TOTALS, by_stage, constant, coordinates, labels
 from msplan.io.instance.varying import Axes, filled, given, optional_data
 from msplan.io.tables.headings import standard
 from msplan.io.tables.table import Table
@@ -66,6 +66,9 @@ def parse_facilities(table: Table, axes: Axes, own: Sequence[str], reserve: bool
             f'facility "{names[i]}" has initial_units {data["initial_units"][i]:g}, '
             f"above its max_units {data['max_units'][i]:g}.",
         )
+    sizes = table.numbers("unit_capacity", 0)
+    if count > 2 and standard(names[-1]) in TOTALS and np.isclose(sizes[-1], sizes[:-1].sum()):
+        table.object_to(len(table) - 1, f'"{names[-1]}" would count as a facility. Remove the row, or rename it.')
     data["facility_coordinates"] = coordinates(table, facility, count)
     return data
 

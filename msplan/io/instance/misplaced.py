@@ -40,10 +40,12 @@ MISPLACED = {
         "node": "Existing units are the same on every branch. State an outage as a unit_capacity by node.",
     },
     "limits": {
-        "year": BY_YEAR,
+        **dict.fromkeys(("year", "years", "fy"), BY_YEAR),
         "scenario": "A limit holds at every node of its stage.",
         **dict.fromkeys(("first_stage", "last_stage", "first_year", "last_year", "from", "to", "until"), SPAN),
+        **dict.fromkeys(("start", "end", "start_year", "end_year"), SPAN),
         **dict.fromkeys(("facility", "site", "group", "region", "customer", "location"), WHERE),
+        **dict.fromkeys(("applies_to", "area", "zone", "country", "technology"), WHERE),
     },
     "periods": dict.fromkeys(("stage", "node"), "The periods are the same at every node."),
     "products": dict.fromkeys(("stage", "node"), "The products are the same at every node."),
@@ -58,6 +60,8 @@ def read_years(table: Table, key: str, stages: Stages) -> None:
     years = list(table.raw(found[0]))
     if "stage" in table or "node" in table:
         dated = map(any, zip(table.cells("stage"), table.cells("node"), strict=True))
+        if key in YEAR_IS_STAGE:
+            stages.object_to_other_years(table, years)
         if all(is_dated for year, is_dated in zip(years, dated, strict=True) if year.strip()):
             table.leave_out(found[0])
     elif key in YEAR_IS_STAGE or stages.names_all(map(str.strip, years)):

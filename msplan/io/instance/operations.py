@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from msplan.io.instance.columns import TOTALS
 from msplan.io.instance.costs import parse_routes
 from msplan.io.instance.varying import Axes
 from msplan.io.tables.headings import standard
@@ -24,7 +25,7 @@ def parse_list(table: Table, key: str) -> dict[str, Any]:
     table.expect((item,), [datum.name for datum in declared] + ["demand_factor"] * (key == "periods"))
     if not (names := table.distinct(item)):
         raise table.error(None, f"there are no {key} below the header. List them, or remove the table.")
-    if len(names) > 1 and (standard(names[-1]) in ("total", "sum", "grand_total") or not names[-1].strip("`-=_*")):
+    if len(names) > 1 and (standard(names[-1]) in TOTALS or not names[-1].strip("`-=_*")):
         raise table.error(len(table) - 1, f"{quoted(names[-1])} would count as a {item}. Remove the row, or rename it.")
     table.refuse_repeats(table.lookup(item, names, table.source), item)
     data: dict[str, Any] = {

@@ -71,6 +71,16 @@ class Stages:
         filled = set(cells) - {""}
         return bool(filled) and all(map(self._named, filled))
 
+    def object_to_other_years(self, table: Table, years: Iterable[str]) -> None:
+        """To the first row whose year names another stage than its column "stage" does."""
+        pairs = list(zip(table.cells("stage"), map(str.strip, years), strict=True))
+        for cell, year in dict.fromkeys(pairs):
+            stage = self._named(cell) or _number(cell)
+            if stage and self._named(year) not in (0, stage):
+                cause = f"stage is {cell}, but the year {year} is stage {self._named(year)}. Make them agree."
+                table.object_to(pairs.index((cell, year)), cause)
+                return
+
     @cached_property
     def _labels(self) -> dict[str, int]:
         """A name goes before another stage's year."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msplan.io.instance.stages import Stages
-from msplan.io.tables.headings import currencies, split_unit, standard
+from msplan.io.tables.headings import CODES, MONEY, currencies, split_unit, standard
 from msplan.io.tables.table import PERCENT, Table
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Floats
@@ -29,6 +29,7 @@ DURATIONS = ("lead_time", "lifetime")
 RUNNING_COSTS = ("maintenance_cost", "fixed_cost")
 PAID_ONCE = ("build_cost", "opening_cost", "removal_cost", "closing_cost")
 FOR_EACH_UNIT = ("maintenance_cost", "build_cost", "removal_cost")
+COUNTS = (("facilities", "max_units"), ("facilities", "initial_units"), ("existing", "units"))
 FOR_EACH_AMOUNT = {
     "facilities": ("operating_cost",),
     "customers": ("shortage_cost", "price"),
@@ -53,6 +54,9 @@ def unit_objections(tables: Mapping[str, Table], instance: Instance, stages: Sta
     yield from _facilities(tables["facilities"], instance, stages)
     if "limits" in tables:
         yield from _limits(tables["limits"], instance, stages)
+    for key, name in COUNTS:
+        if key in tables and MEASURE.search(tables[key].unit(name)) and (instance.unit_capacity != 1).any():
+            yield _objection(tables[key], name, f"gives a capacity, but {name} counts whole units")
     for key in ("costs", "supply"):
         if key in tables and DISTANCE.search(tables[key].unit("cost")):
             yield _objection(tables[key], "cost", "goes by distance, but cost is for the whole route")
@@ -140,10 +144,20 @@ def _disagreements(tables: Mapping[str, Table], instance: Instance) -> Iterator[
     prices = [each for key, names in FOR_EACH_AMOUNT.items() if key in tables for each in _stated(tables[key], *names)]
     money = [*prices, *_stated(tables["facilities"], *RUNNING_COSTS, *PAID_ONCE)]
     money.append(Stated(instance.currency.casefold(), f"the currency {quoted(instance.currency)}"))
-    yield from _differing(money, lambda unit: "".join(currencies(unit)), "currencies")
+    money += [Stated(sign, f"the figures of {each.source}") for each in tables.values() for sign in each.currencies()]
+    yield from list(_differing(money, _sign, "currencies")) or _differing(money, _code, "currencies")
     yield from _differing(quantities, _span, "spans of time")
     if not instance.uses("load"):  # which may convert one measure to another
         yield from _differing([*quantities, *prices], _measure, "measures")
+
+
+def _sign(unit: str) -> str:
+    return "".join(sorted(currencies(unit)))
+
+
+def _code(unit: str) -> str:
+    """It tells apart currencies that share a sign, such as USD and CAD."""
+    return next((name for name in MONEY.findall(unit) if name in CODES), "")
 
 
 def _measure(unit: str) -> str:

@@ -12,6 +12,8 @@ from msplan.io.wording import quoted
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import InputError
 
+REWRITE = "Write the column without thousands separators and with other than three decimals"
+
 
 class Cells(Protocol):
     """What is needed of a table."""
@@ -24,12 +26,14 @@ class Cells(Protocol):
     def raw(self, position: int) -> Iterator[str]: ...
     def cell(self, column: int, row: int) -> str: ...
     def error(self, row: int | None, cause: str) -> InputError: ...
+    def object_to(self, row: int | None, cause: str) -> None: ...
 
 
 class Decimals:
     """A column's own cells decide first, then the table's other columns of numbers and the mark that was `stated`.
 
-    In a `plain` table, such as one separated by commas, a point is decimal unless some number says otherwise.
+    In a `plain` table, such as one separated by commas, a point is decimal unless some number says otherwise. A stated
+    comma does not overrule that, since msplan itself writes points, but it is an objection unless a number shows one.
     """
 
     def __init__(self, table: Cells, plain: bool, stated: str | None) -> None:
@@ -37,21 +41,25 @@ class Decimals:
             raise InputError(f'decimal is {stated!r}; it must be "." or ",".')
         self.table: Cells = weakref.proxy(table)  # a cycle would keep a large table in memory during the solve
         self.plain, self.stated = plain, stated
-        self._currencies: set[str] = set()  # of the columns read so far
+        self.currencies: set[str] = set()  # of the columns read so far
 
     @cached_property
     def points_only(self) -> bool:
         """Whether Python's own reading of a number is certain to be the right one."""
         blocks = (block for k in self.table.data_columns() for block in self.table.blocks[k])
-        return self.plain and not any("," in block and DIGIT_COMMA_DIGIT.search(block) for block in blocks)
+        return (
+            self.plain
+            and self.stated != ","
+            and not any("," in block and DIGIT_COMMA_DIGIT.search(block) for block in blocks)
+        )
 
     def read(self, column: int, label: str, high: float, whole: bool = False) -> Floats:
         """The column's values, with nan for a cell that is no number. They should be `whole`, and at most `high`."""
         table = self.table
         found = Readings(table.raw(column), len(table))
-        self._currencies.update(sign for block in table.blocks[column] for sign in CURRENCY.findall(block))
-        if len(self._currencies) > 1:
-            signs = " and ".join(sorted(self._currencies))
+        self.currencies.update(sign for block in table.blocks[column] for sign in CURRENCY.findall(block))
+        if len(self.currencies) > 1:
+            signs = " and ".join(sorted(self.currencies))
             raise table.error(None, f"with {label}, the table mixes the currencies {signs}. Use one.")
         if len(found.proof) > 1:
             first, second = sorted(found.proof.values())
@@ -67,22 +75,21 @@ class Decimals:
         if len(possible) == 1:
             return found.values[possible[0]]
         has_commas = any("," in block for block in table.blocks[column])
+        row = int(found.ambiguous.argmax())
+        text = table.cell(column, row)
+        small, large = sorted((found.values[mark][row] for mark in MARKS), key=abs)
+        doubt = f"{label} is {quoted(text)}, which may mean {large:g} or {small:g}."
         if mark := self._from_elsewhere(self.plain and not has_commas):
+            if self.stated not in (None, mark) and not self._shown:
+                table.object_to(row, f'{doubt} {REWRITE}, or remove decimal = "," if the point is decimal.')
             return found.values[mark]
         in_wholes = [mark for mark in MARKS if not (found.values[mark][found.ambiguous] % 1).any()]
         if whole and len(in_wholes) == 1:
             return found.values[in_wholes[0]]
-        row = int(found.ambiguous.argmax())
-        text = table.cell(column, row)
-        small, large = sorted((found.values[mark][row] for mark in MARKS), key=abs)
         remedy = 'set decimal = "." or decimal = "," in the settings of an instance'
         if self.stated:
             remedy = f'make the other numbers of this table agree with decimal = "{self.stated}"'
-        raise table.error(
-            row,
-            f"{label} is {quoted(text)}, which may mean {large:g} or {small:g}. Write the column without thousands "
-            f"separators and with other than three decimals, or {remedy}.",
-        )
+        raise table.error(row, f"{doubt} {REWRITE}, or {remedy}.")
 
     def _from_elsewhere(self, usually_point: bool) -> str | None:
         shown = self._shown

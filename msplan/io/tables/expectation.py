@@ -21,6 +21,8 @@ from msplan.problem.errors import InputError
 
 REMARK_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks")
 FIGURE = re.compile(r"\W*\d")
+SWITCHES = ("active", "enabled", "include", "included", "allowed")
+OFF = ("0", "no", "n", "false")
 SAMPLED_CELLS = 1000
 Refusal = Callable[[str], InputError]
 
@@ -67,6 +69,8 @@ def doubt_about(heading: str, cells: Iterable[str], absent: Sequence[str], advic
         return ""
     if name := meaning(heading, advice):
         return advice[name]
+    if standard(heading) in SWITCHES and any(standard(cell.strip()) in OFF for cell in filled):
+        return "It seems to switch rows off, but every row counts. Delete those rows and this column."
     has_figures = any(map(FIGURE.match, filled))
     if name := nearly(heading, absent, has_figures):
         return f'Did you mean "{name}"?'

@@ -16,6 +16,8 @@ SYNONYMS = {
     "unit_capacity": ("capacity_per_unit",),
     "path": ("path_id", "scenario"),
 }
+DATING = ("year", "date", "stage")
+RETIRING = ("retire", "retires", "retirement", "decommissioning", "closure")
 # Ignoring one of these columns changes the plan. Beside each are words that point to it, but do not settle it.
 COSTS_AND_LIMITS = {
     "build_cost": ("build", "building", "construction", "capital", "capex", "investment"),
@@ -23,28 +25,32 @@ COSTS_AND_LIMITS = {
     "fixed_cost": ("fixed",),
     "removal_cost": ("removal", "remove", "retirement", "decommissioning", "disposal"),
     "closing_cost": ("closing", "close", "closure", "shutdown", "exit"),
-    "shortage_cost": ("shortage", "shortfall", "penalty", "unmet", "unserved"),
+    "shortage_cost": ("shortage", "shortfall", "penalty", "unmet", "unserved", "stockout", "backorder", "voll"),
     "max_units": ("max", "maximum"),
-    "initial_units": ("initial", "existing", "current"),
+    "initial_units": ("initial", "existing", "current", "owned"),
     "lead_time": ("lead", "delay", "delivery"),
     "lifetime": ("life", "lifespan", "useful", "service", "expected", "years"),
     "operating_cost": ("operating", "operation", "variable", "opex", "fuel", "handling"),
     "price": ("revenue", "margin", "selling", "sales", "tariff"),
     "min_served": ("service", "level", "served", "promise"),
     "availability": ("available", "uptime", "derating"),
-    "duration": ("hours", "length", "weight"),
-    "demand_factor": ("factor", "shape", "profile"),
+    "duration": ("hours", "days", "weeks", "months", "year", "length", "weight", "share", "fraction"),
+    "demand_factor": ("factor", "shape", "profile", "multiplier"),
     "load": ("size", "volume", "weight"),
     "max": ("max", "maximum", "upper", "cap"),
     "min": ("min", "minimum", "lower"),
+    "first_year": ("first", "start", "arrives", "arrival", "delivery", "online", *DATING),
+    "last_year": ("last", "end", "life", "remaining", "expires", "expiry", *RETIRING, *DATING),
 }
 WEIGHTY_WORDS = {  # with one of these, a heading speaks of money or of a limit
     *("cost", "costs", "price", "prices", "fee", "fees", "rent", "lease", "tax", "toll", "charge", "tariff"),
     *("capex", "opex", "budget", "subsidy", "grant", "penalty", "revenue", "discount", "salvage", "resale"),
     *("max", "maximum", "min", "minimum", "limit", "cap", "capacity", "units", "lifetime", "availability"),
+    *("expenditure", "expense", "expenses", "lost", "life"),
 }
-LOOKALIKES = ("state", "suite")  # ordinary headings that are one letter from stage and site
-GENERIC_WORDS = {"cost", "costs", "price", "unit", "units", "per", "time", "limit", "bound"}
+LABELS = ("id", "code", "centre", "center", "date")  # a last word that makes no money of "cost" or "tax"
+LOOKALIKES = ("state", "suite", "opening_hours")  # ordinary headings that resemble stage, site and opening_cost
+GENERIC_WORDS = {"cost", "costs", "price", "unit", "units", "per", "time", "limit", "bound", "of", "in", "pct"}
 CODES = ("usd", "eur", "gbp", "chf", "jpy", "cad", "aud", "inr", "cny", "sek", "nok", "dkk", "pln")
 MONEY = re.compile(rf"[$€£¥₹]|(?<![a-z])(?:{'|'.join(CODES)})(?![a-z])")
 SIGNS = {"usd": "$", "eur": "€", "gbp": "£", "jpy": "¥", "inr": "₹", "cad": "$", "aud": "$", "cny": "¥"}
@@ -53,7 +59,8 @@ UNIT = re.compile(  # in brackets, or else a sign or a code at the end
     rf"((?:(?<=[ _])[km])?[$€£¥₹%].*|(?<=[ _/,])[km]?(?:{'|'.join(CODES)})))"
 )
 MULTIPLE = re.compile(
-    rf"thousand|million|billion|lakh|crore|000|10\^|1e\d|cents?\b|pence|\b(?:k|m|mm|mn|mio|tsd|bn)(?:{'|'.join(CODES)})?\b"
+    rf"thousand|million|billion|lakh|crore|000|/ ?100\b|10\^|1e\d|cents?\b|pence"
+    rf"|\b(?:k|m|mm|mn|mio|tsd|bn)(?:{'|'.join(CODES)})?\b"
 )
 PART_OF_A_YEAR = re.compile(r"month|week|day|hour")
 INDEX = re.compile(r"|unnamed:_\d+")
@@ -102,7 +109,9 @@ def nearly(heading: str, absent: Collection[str], has_figures: bool) -> str | No
     for name in absent:
         if name in COSTS_AND_LIMITS and not has_figures:
             continue
-        if SequenceMatcher(None, stem, name).ratio() >= 0.8:
+        if name.endswith(("_cost", "_due")) and _is_label(bare):
+            continue
+        if SequenceMatcher(None, stem, name).ratio() >= 0.8 or ("_" in name and name in bare):
             return name
         if telling and telling <= set(COSTS_AND_LIMITS.get(name, ())):
             return name
@@ -110,8 +119,16 @@ def nearly(heading: str, absent: Collection[str], has_figures: bool) -> str | No
 
 
 def is_weighty(heading: str) -> bool:
-    """Whether a heading speaks of money or of a limit."""
-    return bool(_words(heading) & WEIGHTY_WORDS or MONEY.search(heading.casefold()))
+    """Whether a heading speaks of money or of a limit. The "min" of a time does not."""
+    bare, unit = split_unit(heading)
+    words = _words(heading)
+    if "time" in words and (unit == "min" or bare.endswith("_min")):
+        words.remove("min")
+    return bool(MONEY.search(heading.casefold()) or (words & WEIGHTY_WORDS and not _is_label(bare)))
+
+
+def _is_label(bare: str) -> bool:
+    return bare.rpartition("_")[2] in LABELS
 
 
 def _words(heading: str) -> set[str]:

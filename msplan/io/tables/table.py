@@ -202,6 +202,10 @@ class Table:
             return ""
         return split_unit(self.heading(column))[1]
 
+    def currencies(self) -> set[str]:
+        """The signs in the numbers that have been read."""
+        return self._decimals.currencies
+
     def cells(self, column: Column) -> Iterator[str]:
         """A column's text without surrounding spaces; an absent column is all empty."""
         if isinstance(column, str) and column not in self:
