@@ -71,7 +71,8 @@ def gather_paths(paths: Floats, weight: Floats, branches: Sequence[int]) -> tupl
         if (t := stage[node] + 1) == paths.shape[1]:
             break
         points, which = np.unique(paths[own, t], axis=0, return_inverse=True)
-        for k, group in enumerate(cluster(points, min(branches[t - 1], len(points)))):
+        mass = np.bincount(which.ravel(), weight[own]).astype(float)
+        for k, group in enumerate(cluster(points, min(branches[t - 1], len(points)), mass)):
             members.append(held := own[np.isin(which.ravel(), group)])
             names.append(f"{names[node]}-{k + 1}" if node else f"b{k + 1}")
             demand.append(points[group[0]] if len(group) == 1 else np.average(paths[held, t], 0, weight[held]))
@@ -86,24 +87,37 @@ def gather_paths(paths: Floats, weight: Floats, branches: Sequence[int]) -> tupl
     return tree, nodes, np.array(list(map(len, members)))
 
 
-def cluster(points: Floats, count: int) -> list[Ints]:
+def cluster(points: Floats, count: int, weight: Floats | None = None) -> list[Ints]:
     """The members of `count` k-means clusters, none empty, by rising total demand.
 
     Capacity is pooled over customers, so the total counts as one more coordinate.
     """
+    weight = np.ones(len(points)) if weight is None else weight / weight.max()
     totals = points.sum(1)
     cloud = np.column_stack([points, totals])
-    cloud -= cloud.mean(0)
+    cloud -= np.average(cloud, 0, weight)
     cloud /= abs(cloud).max() or 1
-    position = cloud[:, cloud.var(0).argmax()]
+    position = cloud[:, (weight @ cloud**2).argmax()]
     for _ in range(3):  # towards the principal axis
-        position = cloud @ (position @ cloud) / len(cloud)
-    label = np.argsort(np.argsort(position, kind="stable")) * count // len(cloud)
+        position = cloud @ ((weight * position) @ cloud) / weight.sum()
+    label = _equal_parts(position, weight, count)
     for _ in range(ROUNDS):
-        belongs = (label == np.arange(count)[:, None]).astype(float)
+        belongs = weight * (label == np.arange(count)[:, None])
         centres = belongs @ cloud / belongs.sum(1, keepdims=True)
         nearest = ((centres**2).sum(1) - 2 * cloud @ centres.T).argmin(1)
         if (nearest == label).all() or not np.bincount(nearest, minlength=count).all():
             break
         label = nearest
-    return sorted((np.flatnonzero(label == k) for k in range(count)), key=lambda members: totals[members].mean())
+    clusters = [np.flatnonzero(label == k) for k in range(count)]
+    return sorted(clusters, key=lambda members: np.average(totals[members], weights=weight[members]))
+
+
+def _equal_parts(position: Floats, weight: Floats, count: int) -> Ints:
+    """Labels that cut the points, by their `position`, into `count` parts of about equal weight, none empty."""
+    order = np.argsort(position, kind="stable")
+    middle = weight[order].cumsum() - (weight[order] + weight.min()) / 2  # each point's rank, if they weigh the same
+    parts = np.arange(count)
+    first = np.searchsorted(middle * count, parts * weight.sum())
+    spare = np.maximum.accumulate(first - parts)  # the points before a part, beyond one for each earlier part
+    first = parts + np.minimum(spare, len(position) - count)
+    return np.searchsorted(first, np.argsort(order), "right") - 1

@@ -24,6 +24,7 @@ from msplan.io import paths as path_tables
 from msplan.io.tables.text import TableLike, given_table
 from msplan.problem.arrays import Floats, Ints
 from msplan.problem.errors import InputError
+from msplan.problem.foresight import is_fan
 from msplan.problem.tree import Tree
 from msplan.problem.words import counted
 
@@ -82,6 +83,7 @@ def fit(
     lag = parsed.calendar.periods_in(stage_length)
     refuse(parsed.source, open_questions(parsed, lag, measure, missing), answered)
     found = fitting.fit(parsed, request)
+    refuse(parsed.source, _fan(found.tree), answered)
     return Forecast(
         parsed.customers,
         _stage_names(found),
@@ -130,7 +132,9 @@ def tree_from_paths(
     sample = sample.reshape(*sample.shape[:2], -1)
     tree, demand, members = gather_paths(sample, weight, branching(_listed(branches), sample.shape[1]))
     shares = [kept(demand[at], tree.probability[at], sample[:, t], weight) for t, at in enumerate(tree.levels) if t]
-    refuse(table.source, [*doubts, *_different_starts(sample), *_foresight(tree, members, sample)], answered)
+    doubts += _different_starts(sample)
+    doubts += _foresight(tree, members, sample) or _fan(tree)
+    refuse(table.source, doubts, answered)
     if (np.diff(years := named_years(stage_names)) != 1).any():
         notes.append("With these years as stage_years, demand, running costs, lead times and lifetimes go by the year.")
     band = quantiles(sample.sum(2), (0.05, 0.95), weight)
@@ -154,8 +158,19 @@ def _different_starts(sample: Floats) -> list[Doubt]:
     return [Doubt(cause, "start", "today's demand is their mean")]
 
 
+def _fan(tree: Tree) -> list[Doubt]:
+    """A solve would refuse it."""
+    if not is_fan(tree):
+        return []
+    cause = (
+        "the tree would branch only at its root, so from stage 2 a plan knows the future. Give fewer --branches at "
+        "the first stage and more at the next, as in 4,2."
+    )
+    return [Doubt(cause, "foresight", "the future will be known by then")]
+
+
 def _foresight(tree: Tree, members: Ints, sample: Floats) -> list[Doubt]:
-    """A tree that holds every path as it is has the shape that the user gave it, and a solve judges that."""
+    """A tree that holds every path as it is has the shape that the user gave it."""
     histories = [len(np.unique(sample[:, 1 : stage + 1], axis=0)) for stage in range(1, tree.stages)]
     if histories == np.bincount(tree.stage)[1:].tolist():
         return []

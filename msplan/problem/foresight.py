@@ -6,6 +6,7 @@ import numpy as np
 
 from msplan.problem.arrays import Floats, sum_by
 from msplan.problem.instance import Instance
+from msplan.problem.tree import Tree
 
 MANY_PATHS = 8
 REMEDY = "If these are forecast paths, make a tree of them with msplan tree."
@@ -27,9 +28,15 @@ def foresight(instance: Instance) -> Iterator[str]:
             f'the nodes "{tree.nodes[order[k]]}" and "{tree.nodes[order[k + 1]]}" have the same history but different '
             f"futures, so a plan that tells them apart knows the future. Merge them into one node. {REMEDY}"
         )
-    paths = len(tree) - tree.parents
-    if paths >= MANY_PATHS and tree.levels[1].stop - 1 == paths:
+    if is_fan(tree):
+        paths = len(tree) - tree.parents
         yield f"all {paths:,} branches of the tree part at its root, so from stage 2 a plan knows the future. {REMEDY}"
+
+
+def is_fan(tree: Tree) -> bool:
+    """Whether many paths part at the root, and never again in the stages that follow."""
+    paths = len(tree) - tree.parents
+    return tree.stages > 2 and paths >= MANY_PATHS and tree.levels[1].stop - 1 == paths
 
 
 def _signatures(instance: Instance) -> Floats:

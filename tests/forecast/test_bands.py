@@ -17,6 +17,7 @@ FILL = {
     "budget": 7e6, "route_cost": 30, "shortage_cost": 150,
 }  # fmt: skip
 CUTS = [f"{year}-{month}" for year in range(2019, 2024) for month in ("06", "12")]
+TINY_COUNTY = "2020-04"  # a cut at which one of 11 vehicles could run away
 
 
 def history(kind, months, random):
@@ -103,6 +104,26 @@ def test_nodes_stay_inside_the_paths_and_keep_their_mean(seed):
     assert forecast.scenarios.probability[1:] @ nodes == pytest.approx(paths.mean(0))
 
 
+def one_step(demand):
+    count = len(demand)
+    return pd.DataFrame({"path": [*range(count)] * 2, "stage": np.repeat([1, 2], count), "A": [1] * count + [*demand]})
+
+
+def test_likely_paths_get_branches_of_their_own():
+    paths = one_step([10, 20, 21, 22, 23, 30, 31, 40]).assign(weight=[497, 497, 1, 1, 1, 1, 1, 1] * 2)
+    assert msplan.tree_from_paths(paths, 2).tree.probability.tolist() == pytest.approx([1, 0.497, 0.503])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_weight_counts_as_so_many_copies_and_leaves_no_branch_empty(seed):
+    random = np.random.default_rng(seed)
+    demand, copies = random.lognormal(3, 1, 12), random.choice([1, 2, 60], 12)
+    weighted = msplan.tree_from_paths(one_step(demand).assign(weight=[*copies] * 2), 5 + seed)
+    copied = msplan.tree_from_paths(one_step(demand.repeat(copies)), 5 + seed)
+    assert len(weighted.tree) == 6 + seed
+    assert weighted.node_demand == pytest.approx(copied.node_demand)
+
+
 def test_a_band_that_the_tree_would_miss_is_refused():
     table = pd.DataFrame({"year": range(2018, 2024), "A": [1e-9, 1e-3, 1e-10, 1e-11, 1e-4, 1e-9]})
     with pytest.raises(msplan.InputError, match="too erratic to look so far ahead"):
@@ -115,7 +136,7 @@ def test_washington_at_each_half_year(reference, tmp_path):
     month = pd.to_datetime(rows.Date, format="%B %d %Y").dt.to_period("M")
     counties = rows.pivot_table(WASHINGTON["demand"], month, "County", aggfunc="sum")
     in_band, in_tree = [], []
-    for cut in CUTS:
+    for cut in (*CUTS, TINY_COUNTY):
         forecast = msplan.fit(rows, **WASHINGTON, until=cut)
         for stage, truth in enumerate(counties[cut:].sum(axis=1).iloc[12::12][:3], 1):
             low, *_, high = forecast.fitted.forecast.quantiles[:, stage]
@@ -131,5 +152,5 @@ def test_washington_at_each_half_year(reference, tmp_path):
             assert result.gap <= 0.003
             objectives.append(result.objective)
         assert objectives[1] == pytest.approx(objectives[0], rel=0.01)
-    assert len(in_band) == 18
-    assert min(sum(in_band), sum(in_tree)) >= 15
+    assert len(in_band) == 21
+    assert min(sum(in_band), sum(in_tree)) >= 18

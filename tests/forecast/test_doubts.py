@@ -27,25 +27,34 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setattr("msplan.report.fan_chart.draw_fan", lambda forecast, path: path.touch())
 
 
+def words(options):
+    flags = {f"--{key.replace('_', '-')}": value for key, value in options.items() if value is not False}
+    return [flag if value is True else f"{flag}={value}" for flag, value in flags.items()]
+
+
 @pytest.fixture(params=["command", "quiet", "python"])
 def root(request, capsys):
     """Fits a file, and gives today's total demand or the error."""
 
     def fit(file, **options):
-        options |= {"stages": 3, "branches": 3}
+        options = {"stages": 3, "branches": 3} | options
         if request.param == "python":
             try:
-                return msplan.fit(file, **options).node_demand[0].sum()
+                msplan.fit(file, **options).write("out")
             except msplan.InputError as error:
                 return str(error)
-        words = ["fit", str(file), "--out", "out", *["--quiet"] * (request.param == "quiet")]
-        words += [f"--{key.replace('_', '-')}" + f"={value}" * (value is not True) for key, value in options.items()]
-        if main(words):
+        elif main(["fit", str(file), "--out", "out", *words(options | {"quiet": request.param == "quiet"})]):
             assert not Path("out").exists()
             return capsys.readouterr().err
         return pd.read_csv("out/demand.csv", index_col=0).loc["now"].sum()
 
     return fit
+
+
+def test_a_hamlet_does_not_swamp_the_tree(root):
+    root(CASES / "forecasts/erratic.csv", date="year", stages=4)
+    last = pd.read_csv("out/demand.csv", index_col=0).tail(27).sum(axis=1)
+    assert (last.min(), last.max()) == pytest.approx((2000, 2300), rel=0.03)
 
 
 def test_a_total_is_left_out(root):
@@ -134,14 +143,17 @@ def test_totals_among_the_products_of_paths_and_different_starts():
     assert msplan.tree_from_paths(paths.assign(A=[10, 12, 14, 17]), 2, meant="start").node_demand[0] == 12
 
 
-def test_a_fan_is_solved_only_if_its_foresight_is_meant():
+def test_a_fan_is_made_only_if_its_foresight_is_meant():
     options = {"date": "year", "stages": 3, "branches": [8, 1]}
     fill = {"maintenance_cost": 1, "unit_capacity": 50}
-    msplan.fit(WIDE, **options).write("unsaid", fill)
-    with pytest.raises(msplan.InputError, match="foresight"):
-        msplan.solve(msplan.read_instance("unsaid"))
-    msplan.fit(WIDE, **options, meant="foresight").write("said", fill)
+    with pytest.raises(msplan.InputError, match=r"branch only at its root.*--meant foresight"):
+        msplan.fit(WIDE, **options)
+    forecast = msplan.fit(WIDE, **options, meant="foresight")
+    forecast.write("said", fill)
     assert msplan.solve(msplan.read_instance("said")).objective > 0
+    with pytest.raises(msplan.InputError, match=r"branch only at its root.*--meant foresight"):
+        msplan.tree_from_paths(forecast.paths.query("path <= 8"), 8)
+    assert len(msplan.fit(WIDE, **options | {"branches": [4, 2]}).tree) == 13
 
 
 def test_two_values_for_one_name_are_refused(capsys):
