@@ -1,3 +1,4 @@
+import gc
 import json
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import pytest
 
 from msplan import read_instance
 from msplan.cli.main import main
+from msplan.io import atomic
 from msplan.io.instance.fingerprint import fingerprint
 
 
@@ -34,6 +36,20 @@ def test_nothing_is_replaced(out, existing):
     Path(existing).write_text("mine")
     assert main(["init", out]) == 2
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [(existing, "mine")]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_leaves_no_workbook_open(monkeypatch, capsys):
+    def swap(folder, writers, remove, keep):
+        writers["mine.xlsx"](Path("/dev/full"))
+
+    complaints = []
+    monkeypatch.setattr(atomic, "_swap", swap)
+    monkeypatch.setattr("sys.unraisablehook", complaints.append)
+    assert main(["init", "mine.xlsx"]) == 1
+    gc.collect()
+    assert "No space left" in capsys.readouterr().err
+    assert not complaints
 
 
 @pytest.mark.parametrize("words", [[], ["a", "--out", "b"], ["old.xls"]])

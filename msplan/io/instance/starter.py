@@ -119,8 +119,10 @@ def write_starter(path: Path, force: bool = False) -> None:
         raise InputError(f"{path}: the starter is a folder or an .xlsx workbook, not a {path.suffix} file.")
     if path.suffix.lower() == ".xlsx":
         with claimed(path, [path.name], force=force, is_file=True) as output:
-            book = _workbook()
-            output.write({path.name: book.save}, parts=sheet_marks(path, {sheet.title: sheet for sheet in book}))
+            book, saved = _workbook(), io.BytesIO()
+            book.save(saved)  # on a full disk, openpyxl would leave its file open and complain later
+            marks = sheet_marks(path, {sheet.title: sheet for sheet in book})
+            output.write({path.name: partial(write_bytes, saved.getvalue())}, parts=marks)
         return
     with claimed(path, files_of(WITH_PATHS), force=force) as output:
         output.write({name: partial(write_bytes, text) for name, text in _texts().items()}, files_of(WITH_PATHS))
