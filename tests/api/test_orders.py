@@ -109,7 +109,11 @@ def test_adapting_keeps_the_named_stages_and_plans_the_rest_as_limits_would(seed
     # The table fixes how many units are removed, but the limits also fix which.
     same_units = 3 in stages or (own.plan.units == plan.units)[held].all()
     assert same_units or removed_units(instance, plan)[held].any()
-    assert not same_units or own.objective >= pinned.objective - 1e-5
+    floor = pinned
+    if not same_units:
+        looser = [pin for pin in pins if pin.of != "units"]
+        floor = msplan.solve(replace(instance, limits=(*instance.limits, *looser)), gap=0, threads=1, **options)
+    assert own.objective >= floor.objective - 1e-5
     assert loose or own.objective <= pinned.objective + 1e-5
     assert own.lower_bound <= msplan.solve(instance, gap=0, threads=1, **options).objective + 1e-6
 
