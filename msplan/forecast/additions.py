@@ -8,6 +8,7 @@ from msplan.forecast.cycles import Periods
 from msplan.forecast.doubts import Doubt
 from msplan.io.instance.amendment import Amendment, amendment
 from msplan.io.instance.destination import Folder
+from msplan.io.record import mark_of_figures
 from msplan.io.tables.csv_writer import Columns
 from msplan.io.wording import quoted
 from msplan.problem.arrays import Floats, Names
@@ -41,6 +42,30 @@ def amendments(place: Folder, tables: Mapping[str, Columns]) -> dict[str, Amendm
         blank = [name for name in ("product", "stage", "node") if key == "customers" and name not in keys]
         changes[key] = amendment(table, keys, values, blank)
     return changes
+
+
+def checked_factors(place: Folder, customers: Columns, change: Amendment | None) -> dict[str, str]:
+    """The marks of each customer's new demand_factor. Raises InputError if the `change` would lose the user's own."""
+    columns = dict(customers)
+    names, factors = columns["customer"], columns["demand_factor"]
+    assert isinstance(names, Names)
+    assert isinstance(factors, np.ndarray)
+    new = _factor_marks(place, names, factors)
+    if change and "demand_factor" in change.table:
+        there = np.append(change.table.numbers("demand_factor", np.nan), np.nan)[change.rows]
+        old = _factor_marks(place, names, there)
+        with place.claimed(()) as output:
+            output.check_marks({part: mark for part, mark in old.items() if mark != new[part]})
+    return new
+
+
+def _factor_marks(place: Folder, customers: Names, factors: Floats) -> dict[str, str]:
+    """Of the customers that have any figure."""
+    figures: dict[str, list[float]] = {}
+    for j, factor in zip(customers.positions, factors, strict=True):
+        if not np.isnan(factor):
+            figures.setdefault(customers.names[j], []).append(factor)
+    return {place.part("customers", f"demand_factor of {name}"): mark_of_figures(own) for name, own in figures.items()}
 
 
 def duration_doubts(place: Folder, periods: Periods, today: Floats) -> list[Doubt]:

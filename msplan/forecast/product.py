@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from msplan.forecast.additions import amendments, duration_doubts
+from msplan.forecast.additions import amendments, checked_factors, duration_doubts
 from msplan.forecast.cycles import Periods
 from msplan.forecast.doubts import refuse
 from msplan.forecast.outcome import Fit
@@ -145,6 +145,7 @@ def write_forecast(
     if forecast.periods and "periods" in changes:
         doubts += duration_doubts(place, forecast.periods, forecast.node_demand[0])
     refuse(place.path, doubts, forecast.meant)
+    marks = checked_factors(place, operations["customers"], changes.get("customers")) if forecast.periods else {}
 
     tables = {key: columns for key, columns in forecast._tables().items() if key not in spare}
     tables |= {} if place.holds("facilities") else template
@@ -153,7 +154,7 @@ def write_forecast(
     for key in (amended := [key for key in changes if changes[key].cells]):
         place.amend(key, changes[key])
     settings = [] if place.holds("settings") else _new_settings(forecast, fill, names, years)
-    place.write(tables, settings, [names, years] if years.value else [names], extra=extra)
+    place.write(tables, settings, [names, years] if years.value else [names], extra=extra, parts=marks)
     return Written([*tables, "settings"] if settings else list(tables), amended)
 
 

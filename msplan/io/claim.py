@@ -141,7 +141,9 @@ class Output:
         self.marks = marks
 
     def _is_there(self, name: str) -> bool:
-        return any(os.path.lexists(self.folder / file) for file in (name, name.rpartition("#")[0]) if file)
+        """A file's name may hold a "#", and so may that of its part."""
+        files = [name[:end] for end, letter in enumerate(f"{name}#") if letter == "#" and end]
+        return any(os.path.lexists(self.folder / file) for file in files)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,11 @@ def mark_of_sheet(sheet: Any) -> str:
     rows = [[_cell_text(value) for value in row] for row in sheet.iter_rows(values_only=True)]
     filled = [(r, c, text) for r, row in enumerate(rows) for c, text in enumerate(row) if text]
     return _digest(json.dumps(filled).encode())
+
+
+def mark_of_figures(figures: Iterable[float]) -> str:
+    """The same for some cells, to the six decimals with which msplan adds figures to a user's table."""
+    return _digest(" ".join(f"{figure:.6f}" for figure in figures).encode())
 
 
 def _cell_text(value: object) -> str:

@@ -146,6 +146,43 @@ def test_a_folder_keeps_its_own_rows_columns_and_spelling(forecast, tmp_path):
         forecast.write(tmp_path)
 
 
+def set_first_factor(path, value):
+    if path.suffix:
+        book = openpyxl.load_workbook(path)
+        sheet = book["customers"]
+        column = [cell.value for cell in sheet[1]].index("demand_factor")
+        next(row[column] for row in sheet.iter_rows(min_row=2) if row[column].value).value = value
+        book.save(path)
+    else:
+        table = pd.read_csv(path / "customers.csv")
+        table.loc[table.demand_factor.first_valid_index(), "demand_factor"] = value
+        table.assign(comment="ours").to_csv(path / "customers.csv", index=False)
+
+
+@pytest.mark.parametrize("name", ["plan", "plan #2.xlsx"])
+def test_a_later_fit_renews_only_the_factors_that_it_wrote(forecast, name, tmp_path):
+    def scaled(times):
+        periods = replace(forecast.periods, factor=times * forecast.periods.factor)
+        return replace(forecast, fitted=replace(forecast.fitted, periods=periods))
+
+    def first_factor():
+        return msplan.read_instance(path).demand_factor.flat[0]
+
+    path = tmp_path / name
+    forecast.write(path, {"maintenance_cost": 1, "unit_capacity": 9, "shortage_cost": 7})
+    scaled(1 / 3).write(path)
+    set_first_factor(path, first_factor())
+    msplan.write_instance(msplan.read_instance(path), tmp_path / "other.xlsx")  # which rewrites the record
+    scaled(3).write(path)
+    assert first_factor() == 1.5
+    set_first_factor(path, 0.7)
+    with pytest.raises(msplan.InputError, match=r"demand_factor of A has been changed.*lost\. Write to"):
+        forecast.write(path)
+    assert first_factor() == 0.7
+    forecast.write(path, force=True)
+    assert first_factor() == 0.5
+
+
 def test_a_workbook_keeps_its_own_cells(forecast, tmp_path):
     plain = msplan.tree_from_paths(pd.DataFrame({"path": 1, "stage": [1, 2], "A": 5, "B": 6}), 1)
     plain.write(path := tmp_path / "plan.xlsx", {"maintenance_cost": 1, "unit_capacity": 9, "shortage_cost": 7})

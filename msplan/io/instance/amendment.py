@@ -18,6 +18,7 @@ Cells = dict[tuple[int, int], str | float]  # by the row's number and the column
 class Amendment(NamedTuple):
     table: Table
     cells: Cells
+    rows: list[int]  # for each of the keys, its place among the table's rows, or -1 if it gets a new one
 
 
 def amendment(
@@ -30,14 +31,18 @@ def amendment(
     for k, name in enumerate([name for name in (*keys, *values) if name not in table], len(table.header) + 1):
         column[name], cells[table.header_row, k] = k, name
     present = zip(*(table.cells(name) for name in (*keys, *blank)), strict=True)
-    numbers = dict(zip(present, table.row_numbers.tolist(), strict=True))
+    row_of = {names: row for row, names in enumerate(present)}
     last = int(table.row_numbers.max(initial=table.header_row))
+    rows = []
     for k, names in enumerate(zip(*keys.values(), strict=True)):
-        if (number := numbers.get((*names, *[""] * len(blank)))) is None:
+        rows.append(row_of.get((*names, *[""] * len(blank)), -1))
+        if rows[-1] >= 0:
+            number = int(table.row_numbers[rows[-1]])
+        else:
             number = last = last + 1
             cells |= {(number, column[key]): name for key, name in zip(keys, names, strict=True)}
         cells |= {(number, column[name]): each[k] for name, each in values.items()}
-    return Amendment(table, cells)
+    return Amendment(table, cells, rows)
 
 
 def amended_text(path: Path, change: Amendment, encoding: str | None) -> bytes:

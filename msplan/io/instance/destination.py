@@ -116,6 +116,10 @@ class Folder:
     def beside(self, name: str) -> str:
         return name
 
+    def part(self, key: str, cells: str) -> str:
+        """The name under which some `cells` of a table are on record."""
+        return f"{self.name(key)}#{cells}"
+
     def write(
         self,
         tables: Mapping[str, Columns],
@@ -123,10 +127,12 @@ class Folder:
         renewed: Sequence[Setting] = (),
         remove: Sequence[str] = (),
         extra: Mapping[str, Writer] | None = None,
+        parts: Mapping[str, str] | None = None,
     ) -> None:
         """Replace tables and `extra` files in one step, and any `settings` whole.
 
         Without those, each of the settings `renewed` is rewritten where its comment still stands.
+        `parts` has the marks of cells that a later write may replace, each by its `part`.
         """
         with self.claimed(()) as output:
             amended = dict(self._edited)
@@ -137,7 +143,7 @@ class Folder:
                 texts["settings.toml"] = "".join(f"{setting.line}\n" for setting in settings).encode()
             writers = dict(self._writer(key, columns) for key, columns in tables.items())
             writers |= {name: partial(write_bytes, text) for name, text in texts.items()}
-            output.write(writers | dict(extra or {}), files_of([*tables, *remove]), amended=amended)
+            output.write(writers | dict(extra or {}), files_of([*tables, *remove]), amended=amended, parts=parts)
 
     def _writer(self, key: str, columns: Columns) -> tuple[str, Writer]:
         if self.name(key).endswith(".parquet") if self._parquet is None else self._parquet and key in LARGE_TABLES:
@@ -202,6 +208,9 @@ class Book(Folder):
     def beside(self, name: str) -> str:
         return f"{self.path.stem}-{name}"
 
+    def part(self, key: str, cells: str) -> str:
+        return f"{self.path.name}#{key}, {cells}"
+
     def write(
         self,
         tables: Mapping[str, Columns],
@@ -209,6 +218,7 @@ class Book(Folder):
         renewed: Sequence[Setting] = (),
         remove: Sequence[str] = (),
         extra: Mapping[str, Writer] | None = None,
+        parts: Mapping[str, str] | None = None,
     ) -> None:
         replaced = [*tables, "settings"] if settings else list(tables)
         with self.claimed(()) as output:
@@ -224,7 +234,7 @@ class Book(Folder):
             beside = {self.beside(name): writer for name, writer in (extra or {}).items()}
             copies = (self.path.with_stem(f"{self.path.stem}-new-{n}") for n in count(1))
             target = next(copy for copy in copies if not os.path.lexists(copy)) if obstacle else self.path
-            marks = sheet_marks(target, {key: self._book.find(key) for key in replaced})
+            marks = sheet_marks(target, {key: self._book.find(key) for key in replaced}) | dict(parts or {})
             output.write({target.name: self._book.save, **beside}, amended=[target.name], parts=marks)
         if obstacle:
             raise InputError(f"{obstacle} The new sheets are in {target}. Copy them across in your spreadsheet.")
