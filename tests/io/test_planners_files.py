@@ -120,6 +120,8 @@ def units(capacity="unit_capacity", maintenance="maintenance_cost", demand=""):
         *((headed(heading), "a cost or a limit") for heading in ("land_cost", "max_power", "Rent", "Land (€)")),
         (headed("Economic life"), "a cost or a limit"),
         (headed("lead_time_years"), 'Did you mean "lead_time"'),
+        ({"facilities": CLEAN["facilities"].replace("90,40,300", "$90,40,€300")}, "different currencies"),
+        ({"costs": CLEAN["costs"].replace("cost", "cost ($/100 kg)")}, "goes by the hundred"),
         (headed("max_units (kW)"), "counts whole units"),
         ({"existing": "facility,units,Retirement year\nEast,1,2031\n"}, 'Did you mean "last_year"'),
         ({"existing": "facility,units,start_date\nEast,1,2031-01-01\n"}, 'Did you mean "first_year"'),

@@ -170,13 +170,6 @@ def test_a_doubtful_number_is_refused(read, text, cause):
         read(text).numbers("a")
 
 
-def test_two_columns_in_different_currencies_are_refused(read):
-    table = read("a,b\n$1,2 €\n")
-    assert table.numbers("a")[0] == 1
-    with pytest.raises(InputError, match=r"with b, the table mixes the currencies \$ and €"):
-        table.numbers("b")
-
-
 def test_a_sheet_is_not_chosen_for_having_one_more_column(tmp_path):
     with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
         pd.DataFrame({"facility": ["a"], "ordered": [1]}).to_excel(book, sheet_name="Final", index=False)

@@ -39,6 +39,7 @@ FOR_EACH_AMOUNT = {
 SHARES = {"periods": ("demand_factor", "duration"), "customers": ("demand_factor",), "limits": ("min", "max")}
 MEASURE = re.compile(r"\b(?:([kmgt])wh?|(kg|lb)s?|(t)(?:ons?|onnes?)?)\b")
 DISTANCE = re.compile(r"\b(?:t?km|kilomet\w+|miles?|mi)\b")
+PER_HUNDRED = re.compile(r"(?:/|per) ?100\b")
 STAGE_YEARS = "give the year in which each stage starts as stage_years"
 
 
@@ -60,6 +61,10 @@ def unit_objections(tables: Mapping[str, Table], instance: Instance, stages: Sta
     for key in ("costs", "supply"):
         if key in tables and DISTANCE.search(tables[key].unit("cost")):
             yield _objection(tables[key], "cost", "goes by distance, but cost is for the whole route")
+    for key in (key for key in FOR_EACH_AMOUNT if key in tables):
+        for name in FOR_EACH_AMOUNT[key]:
+            if PER_HUNDRED.search(tables[key].unit(name)):
+                yield _objection(tables[key], name, f"goes by the hundred, but {name} is for one amount")
     for key in (key for key in SHARES if key in tables):
         for name in SHARES[key]:
             if tables[key].unit(name) in PERCENT and _has_bare_percentages(tables[key], name):
@@ -144,7 +149,8 @@ def _disagreements(tables: Mapping[str, Table], instance: Instance) -> Iterator[
     prices = [each for key, names in FOR_EACH_AMOUNT.items() if key in tables for each in _stated(tables[key], *names)]
     money = [*prices, *_stated(tables["facilities"], *RUNNING_COSTS, *PAID_ONCE)]
     money.append(Stated(instance.currency.casefold(), f"the currency {quoted(instance.currency)}"))
-    money += [Stated(sign, f"the figures of {each.source}") for each in tables.values() for sign in each.currencies()]
+    for table in tables.values():
+        money += [Stated(sign, f"the figures in {sign} of {table.source}") for sign in sorted(table.currencies())]
     yield from list(_differing(money, _sign, "currencies")) or _differing(money, _code, "currencies")
     yield from _differing(quantities, _span, "spans of time")
     if not instance.uses("load"):  # which may convert one measure to another

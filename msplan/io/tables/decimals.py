@@ -57,10 +57,10 @@ class Decimals:
         """The column's values, with nan for a cell that is no number. They should be `whole`, and at most `high`."""
         table = self.table
         found = Readings(table.raw(column), len(table))
-        self.currencies.update(sign for block in table.blocks[column] for sign in CURRENCY.findall(block))
-        if len(self.currencies) > 1:
-            signs = " and ".join(sorted(self.currencies))
-            raise table.error(None, f"with {label}, the table mixes the currencies {signs}. Use one.")
+        signs = {sign for block in table.blocks[column] for sign in CURRENCY.findall(block)}
+        if len(signs) > 1:
+            raise table.error(None, f"{label} mixes the currencies {' and '.join(sorted(signs))}. Use one.")
+        self.currencies |= signs
         if len(found.proof) > 1:
             first, second = sorted(found.proof.values())
             raise table.error(

@@ -59,8 +59,7 @@ UNIT = re.compile(  # in brackets, or else a sign or a code at the end
     rf"((?:(?<=[ _])[km])?[$€£¥₹%].*|(?<=[ _/,])[km]?(?:{'|'.join(CODES)})))"
 )
 MULTIPLE = re.compile(
-    rf"thousand|million|billion|lakh|crore|000|/ ?100\b|10\^|1e\d|cents?\b|pence"
-    rf"|\b(?:k|m|mm|mn|mio|tsd|bn)(?:{'|'.join(CODES)})?\b"
+    rf"thousand|million|billion|lakh|crore|000|10\^|1e\d|cents?\b|pence|\b(?:k|m|mm|mn|mio|tsd|bn)(?:{'|'.join(CODES)})?\b"
 )
 PART_OF_A_YEAR = re.compile(r"month|week|day|hour")
 INDEX = re.compile(r"|unnamed:_\d+")
