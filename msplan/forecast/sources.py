@@ -80,6 +80,7 @@ def fit(
     )
     table = given_table(history, "history", selection.headings, decimal, encoding, remarks=True)
     parsed = parse_history(table, selection, measured, filled)
+    table.refuse_objections()
     lag = parsed.calendar.periods_in(stage_length)
     refuse(parsed.source, open_questions(parsed, lag, measure, missing), answered)
     found = fitting.fit(parsed, request)

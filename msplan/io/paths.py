@@ -74,6 +74,7 @@ def parse_paths(table: Table, instance: Instance | None = None, product: str | N
                 hint = suggestion(name, set(columns) - known)
                 raise table.error(None, f"the customer {quoted(name)} must have exactly one column.{hint}")
             demand[path, stage, kind, j] = table.numbers(columns[name], label=f"the demand of {quoted(name)}")
+    table.refuse_objections()
     if products:  # a customer need not have rows for a product that it never buys
         unsold = ~instance.needs.any((0, 1)) if instance else np.isnan(demand).all((0, 1))
         demand[np.isnan(demand) & unsold] = 0

@@ -156,6 +156,19 @@ def test_a_fan_is_made_only_if_its_foresight_is_meant():
     assert len(msplan.fit(WIDE, **options | {"branches": [4, 2]}).tree) == 13
 
 
+@pytest.mark.parametrize(
+    ("text", "command"),
+    [
+        ("year,A\n2021,1.234\n2022,1.345\n2023,1.456\n", "fit --date year --stages 2"),
+        ("path,stage,A\n1,1,1.234\n1,2,1.345\n", "tree"),
+    ],
+)
+def test_a_point_that_may_be_either_mark_is_refused(text, command, capsys):
+    Path("given.csv").write_text(text)
+    assert main([*command.split(), "given.csv", "--out", "out", "--branches", "2", "--decimal", ","]) == 2
+    assert "1.234" in capsys.readouterr().err
+
+
 def test_two_values_for_one_name_are_refused(capsys):
     words = ["tree", "paths.csv", "--out", "out", "--branches", "2", "--fill", "budget=1", "budget=2"]
     assert main(words) == 2
