@@ -21,10 +21,12 @@ CAUSES = {
     "2-cfe1eec/result-sddip": "",
     "3/result": "",
     "3/result-sddip": "",
+    "3/result-two-stages": "",
     "3/result-years": "whose middle lies within its life",
     "3/result-no-salvage": "share of its life",
     "3/result-early-retirement": "may now be removed",
     "3/result-forbidden-route": "so wide a range",
+    "3/result-forbidden-node": "so wide a range",
     "3/result-route-order": "reads the routes differently",
     "3/result-budget-in-format-1": "reads data that it left out",
     "3/result-price-in-format-2": "reads data that it left out",
@@ -98,6 +100,15 @@ def test_a_checkpoint_resumes_with_its_bound_only_if_that_still_holds(name, tmp_
         assert after.objective <= before.objective + 1e-9
         assert after.lower_bound >= before.lower_bound - 1e-9
     assert not msplan.read_result(tmp_path / "out", instance).outdated
+
+
+def test_cuts_on_stagewise_risk_are_not_used_for_nested_risk_although_the_proof_holds(tmp_path):
+    name = "3/result-two-stages"
+    shutil.copytree(RELEASED / name, tmp_path / "out")
+    instance = msplan.read_instance(instance_of(name))
+    after = msplan.solve(instance, method="sddip", out=tmp_path / "out", resume=True, iterations=8, threads=1)
+    assert instance.risk_measure == "nested"
+    assert stored(name).lower_bound + 0.5 < after.lower_bound <= msplan.solve(instance).objective
 
 
 def test_the_command_resumes_an_instance_that_is_now_read_differently(tmp_path):

@@ -38,12 +38,17 @@ def binding(result: Result) -> list[Binding]:
 def counted_by(result: Result, limit: Limit) -> tuple[Ints, Floats, Floats]:
     """The nodes at which a limit counts anything, what it counts there, and the rounding error of that.
 
-    A reserve with a min counts what it has in its tightest period.
+    A node comes once for each of its min and max. A reserve counts its tightest period for the one, and its busiest
+    for the other.
     """
-    nodes, amount, noise, _ = _rows(result, limit, "min" if np.isfinite(limit.min) else "max")
-    order = np.lexsort((amount, nodes))
-    least = order[np.diff(nodes[order], prepend=-1) > 0]
-    return nodes[least], amount[least], noise[least]
+    found = []
+    for side in given_sides(limit):
+        nodes, amount, noise, _ = _rows(result, limit, side)
+        order = np.lexsort((amount, nodes))
+        least = order[np.diff(nodes[order], prepend=-1) > 0]
+        found.append((nodes[least], amount[least], noise[least]))
+    nodes, amount, noise = map(np.concatenate, zip(*found, strict=True))
+    return nodes, amount, noise
 
 
 def _rows(result: Result, limit: Limit, side: str) -> tuple[Ints, Floats, Floats, Floats]:

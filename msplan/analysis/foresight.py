@@ -12,10 +12,11 @@ from msplan.analysis.trial import try_units
 from msplan.problem import schema
 from msplan.problem.arrays import Floats, Ints, sum_by
 from msplan.problem.check import schedule_fault
+from msplan.problem.completion import schedule_from_counts
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.problem.risk import risk_adjusted_cost
-from msplan.problem.schedule import capacity_cost
+from msplan.problem.schedule import capacity_cost, removed_units
 from msplan.problem.tolerance import LINKED
 from msplan.problem.tree import build_tree
 from msplan.runtime.options import Budget, Options
@@ -105,7 +106,9 @@ def mean_demand_plan(instance: Instance, options: Options, workers: Workers) -> 
     planned = attempt(ONE_PROCESS, mean, "multistage", "auto", options)
     if not isinstance(planned, Result):
         raise LeftOut("no plan was found for each stage's mean demand.")
-    schedule = planned.plan.schedule.at(tree.stage)
+    spread = planned.plan.schedule.at(tree.stage)
+    removed = removed_units(mean, spread)  # the mean prices make other vintages than the tree's
+    schedule = schedule_from_counts(instance, spread.ordered, removed, spread.units)._replace(open=spread.open)
     of_design = replace(instance, limits=tuple(limit for limit in instance.limits if limit.of != "reserve"))
     if fault := schedule_fault(of_design, schedule, np.searchsorted(tree.stage, tree.stage)):
         raise LeftOut(f"its plan breaks a rule on the tree, where {fault}.")

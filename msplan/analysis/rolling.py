@@ -1,6 +1,7 @@
 """`advance`: the instance one stage on, for the next round of planning."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,13 +65,19 @@ def advance(
             _refuse_a_total(instance, float(came.sum()))
         child = nearest_child(instance, levels(instance, came[None])[0] if by_period else came)
         needs = came if by_period else spread(instance, np.array([child]), came)[0]
-        return vouched(without_lost_limits(one_stage_on(instance, schedule, child, needs)[0]))
+        return _as_sure_as(instance, without_lost_limits(one_stage_on(instance, schedule, child, needs)[0]))
     children = [name.strip() for name in tree.nodes[tree.levels[1]]]
     if (name := str(to).strip()) not in children:
         hint = suggestion(name, children) * (name not in tree.nodes)
         choices = listing(list(map(quoted, children)))
         raise InputError(f"{quoted(name)} is not a node of the next stage, which has {choices}.{hint}")
-    return vouched(one_stage_on(instance, schedule, 1 + children.index(name))[0])
+    return _as_sure_as(instance, one_stage_on(instance, schedule, 1 + children.index(name))[0])
+
+
+def _as_sure_as(source: Instance, later: Instance) -> Instance:
+    """Doubts that only advancing raises count as answered. Those of a stored result's own data still need an answer."""
+    still_open = set(vouched(source).meant) - set(source.meant)
+    return replace(later, meant=tuple(word for word in vouched(later).meant if word not in still_open))
 
 
 def _refuse_the_end(instance: Instance) -> None:

@@ -88,8 +88,6 @@ def _from_table(instance: Instance, layout: Layout, frame: Any) -> Schedule:
     if "removed" not in given:
         removed = removals_for(instance, ordered, units)
     by_orders = schedule_from_counts(instance, ordered, removed, units)
-    if (units != by_orders.units).any():
-        by_orders = schedule_from_orders(instance, ordered, removed=removed)
     differs = units != by_orders.units
     unsure = differs & instance.removes & ("removed" in given)  # for `added` cannot tell units from removals
     if "ordered" not in given and not unsure.any():

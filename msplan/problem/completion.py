@@ -27,7 +27,10 @@ def schedule_from_counts(instance: Instance, ordered: Floats, removed: Floats, u
     quota = np.where(tree.stage[:, None] == instance.vintages.last + 1, lapsed, np.inf)
     for level in tree.levels[:0:-1]:
         np.minimum.at(quota, tree.parent[level], quota[level])
-    return schedule_of(instance, ordered, removed=_by_vintage(instance, ordered, removed, quota))
+    schedule = schedule_of(instance, ordered, removed=_by_vintage(instance, ordered, removed, quota))
+    if np.array_equal(schedule.units, units):
+        return schedule
+    return schedule_from_orders(instance, ordered, removed=removed)
 
 
 def schedule_from_units(instance: Instance, units: Floats, removed: Floats | None = None) -> Schedule:
@@ -95,7 +98,8 @@ def _spread(instance: Instance, counts: Floats, removable: Floats, quota: Floats
     The vintages of a facility that retire together share their `quota`. Both limits are (nodes, vintages).
     """
     tree, vintages = instance.tree, instance.vintages
-    taken, so_far, alive = np.zeros_like(removable), np.zeros_like(removable), vintages.alive
+    taken, so_far = np.zeros((2, *removable.shape))
+    alive = vintages.alive
     _, cohort = np.unique(vintages.facility * tree.stages + vintages.last, return_inverse=True)
     cohorts = vintages._replace(facility=cohort)
     for stage, level in enumerate(tree.levels):

@@ -7,7 +7,7 @@ import numpy as np
 
 from msplan.analysis.outcomes import Outcomes, outcomes, scenario_totals
 from msplan.problem.actions import shrinking_payments
-from msplan.problem.arrays import Floats
+from msplan.problem.arrays import Floats, sum_by
 from msplan.problem.charges import due_on_closing, due_on_removal, opening_charge
 from msplan.problem.instance import Instance
 from msplan.problem.performance import expected_shrinking
@@ -21,7 +21,7 @@ from msplan.problem.plan import (
     yearly_weight,
 )
 from msplan.problem.result import Result
-from msplan.problem.schedule import newly_closed, newly_open, removed_units, sum_by
+from msplan.problem.schedule import newly_closed, newly_open, removed_units
 from msplan.problem.tree import Tree
 
 NOISE = 1e-9  # of a node's demand: a smaller shortfall is rounding error
@@ -101,7 +101,7 @@ def cost_parts(result: Result) -> dict[str, float]:
         "Building": float(once @ building),
         "Maintenance": float(weight @ (instance.at_nodes("maintenance_cost") * schedule.units).sum(1)),
     }
-    if sites.opening_cost.any() or sites.fixed_cost.any():
+    if (sites.opening_cost + sites.opening_due + sites.fixed_cost).any():
         opening = opening_charge(instance)[stage] * newly_open(instance, schedule)
         opening += due_on_closing(instance)[stage] * newly_closed(instance, schedule)
         parts["Opening sites"] = float(once @ opening.sum(1))

@@ -9,6 +9,7 @@ import pytest
 
 import msplan
 from msplan.cli.main import main
+from msplan.report.rules import usages
 
 CASES = Path(__file__).parents[1] / "cases" / "defaults"
 OPTIMA = {
@@ -148,3 +149,27 @@ def test_owned_units_that_owe_least_go_first_and_read_back_alike(tmp_path):
     assert result.objective == msplan.read_result(tmp_path, instance).objective == 20 + 10 + 1
     with pytest.raises(msplan.InputError, match="other data"):
         msplan.read_result(tmp_path, replace(instance, existing=instance.existing[:2]))
+
+
+def test_the_plan_for_mean_demand_removes_units_whose_prices_differ_by_node():
+    tree = {"parent": [-1, 0, 0, 1, 2], "probability": [1, 0.5, 0.5, 1, 1], "demand": [[1], [2], [2], [0], [0]]}
+    prices = {"build_cost": [[np.nan], [4], [6], [np.nan], [np.nan]]}
+    instance = path(0, **tree, build_cost=5, by_node=prices, removal_cost=0, salvage=True, discount_rate=0.25)
+    value = msplan.value_of_multistage(instance)
+    assert value.mean_demand.objective == pytest.approx(msplan.solve(instance).objective)
+
+
+def test_advance_does_not_answer_a_doubt_for_the_user(tmp_path):
+    instance = path(1, 1, 1, discount_rate=5)
+    solved = msplan.solve(replace(instance, meant=("discount_rate",)), out=tmp_path)
+    assert msplan.solve(msplan.advance(solved, "node2")).status == "optimal"
+    later = msplan.advance(msplan.read_result(tmp_path, instance), "node2")
+    with pytest.raises(msplan.InputError, match="discount_rate"):
+        msplan.solve(later)
+
+
+def test_the_room_below_a_reserves_max_is_that_of_the_busiest_period():
+    periods = {"periods": ["day", "night"], "demand": [[[[4]], [[2]]]], "availability": [[[1], [0.25]]]}
+    result = msplan.solve(path(0, **periods, limits=[("margin", "reserve", "", None, -0.1, 1.0)], initial_units=8))
+    (usage,) = usages(result)
+    assert (usage.low, usage.high, usage.room) == (0, 1, 0)

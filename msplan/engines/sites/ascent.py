@@ -256,7 +256,8 @@ class Ascent:
             self.sites.tabled[design.rows.matrix.indices % design.shape[1]]
         )
         implied = (on_gate & ~design.is_users & (~design.is_cut | in_table)) | self.sites.choice.kept
-        if design.shrinking:  # the kernels do not keep the rows on a vintage
+        if design.shrinking:  # the kernels do not keep the rows on a vintage, nor know where removals are barred
+            implied &= ~design.labels.are("no_removal")
             shrinking, on_vintage = design.shrinking, design.labels.are("removable", "owned", "no_return")
             implied[on_vintage] &= ~shrinking.mixed[shrinking.vintages.facility[design.labels.item[on_vintage]]]
         value = np.nan_to_num(value, posinf=0) * (amount / money)

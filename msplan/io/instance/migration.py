@@ -60,6 +60,7 @@ Load = Callable[[Settings], Given]
 _readers: WeakKeyDictionary[Tree, Callable[[], Instance | None]] = WeakKeyDictionary()
 
 WIDEST_COSTS = 1e7  # the ratio of two costs beyond which flows were not always least-cost, nor bounds valid
+FURTHER_COSTS = ("price", "operating_cost", "removal_cost", "closing_cost")
 CAUSE = "it was made by an earlier msplan, and its proof no longer holds, because {}."
 OUTDATED = (
     "This plan's figures are as they were written, but {} Solve the instance again; --resume begins from this plan."
@@ -222,6 +223,17 @@ def holds_for(instance: Instance, header: Mapping[str, Any]) -> bool:
     return meant is not None and not why_outdated(meant)
 
 
+def keeps_cuts(instance: Instance, header: Mapping[str, Any]) -> bool:
+    """Whether the engine's state in a checkpoint whose proof holds is still of the same formulation.
+
+    Two risk measures that agree on every plan still split it between the stages differently, and the shift that keeps
+    a stage's cost positive beside resales may have changed.
+    """
+    if header["format"] == FORMAT:
+        return True
+    return (IMPLIED | dict(header))["risk_measure"] == instance.risk_measure and not instance.best_resale.any()
+
+
 def with_intervals(case: Any, base: Any) -> Any:
     """A what-if case that was stored without intervals. The bounds prove all but a regret's lower end, which is 0."""
     if case.proven_difference or None in (case.objective, case.lower_bound, base.objective, base.lower_bound):
@@ -304,11 +316,10 @@ def _changes(former: FormerInstance, current: Instance) -> Iterator[str]:
 
 def _has_wide_costs(instance: Instance) -> bool:
     parts = [routes.cost for routes in (instance.routes, instance.supply) if routes]
-    parts += [instance.shortage_cost, instance.maintenance_cost, instance.build_cost, instance.opening_cost]
-    parts += [
-        instance.fixed_cost,
-        *(values for name, values in instance.further if name in ("price", "operating_cost")),
-    ]
+    parts += [instance.shortage_cost, instance.opening_cost, instance.fixed_cost]
+    parts += [instance.at_nodes("maintenance_cost"), instance.at_nodes("build_cost")]
+    parts += [abs(values) for name, values in instance.further if name in FURTHER_COSTS]
     counted = [part[np.isfinite(part) & (part > 0)] for part in parts]
-    dearest, cheapest = max(part.max(initial=0) for part in counted), min(part.min(initial=np.inf) for part in counted)
+    dearest = max(part.max(initial=0) for part in counted)
+    cheapest = min(part.min(initial=np.inf) for part in counted)
     return bool(dearest > WIDEST_COSTS * cheapest)

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msplan.io.instance.fingerprint import fingerprint
-from msplan.io.instance.migration import IMPLIED, as_it_is_now, as_it_was_meant, stored_schedule, why_outdated
+from msplan.io.instance.migration import (
+    IMPLIED,
+    as_it_is_now,
+    as_it_was_meant,
+    keeps_cuts,
+    stored_schedule,
+    why_outdated,
+)
 from msplan.problem.arrays import Floats
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
@@ -79,7 +86,8 @@ def read_checkpoint(path: Path, instance: Instance, model: str, revise: Sequence
                 instance, schedule, Flows(**flows) if flows else Flows.join([]), archive["node_cost"]
             )
             steps = [Step(row[0], int(row[1]), *row[2:]) for row in archive["steps"].tolist()]
-            prices, state, work = group("prices"), group("state"), float(header.get("work", 0))
+            state = group("state") if keeps_cuts(instance, header) else {}
+            prices, work = group("prices"), float(header.get("work", 0))
             return Checkpoint(header["method"], plan, header["lower_bound"], steps, prices, state, work, bool(flows))
     except InputError:
         raise

@@ -13,7 +13,7 @@ from msplan.io.result.tables import has_table, stored_table
 from msplan.io.result.writer import CHECKPOINT
 from msplan.io.tables.table import Table
 from msplan.problem.arrays import Floats, Ints, ratio, sum_by
-from msplan.problem.completion import schedule_from_counts, schedule_from_orders
+from msplan.problem.completion import schedule_from_counts
 from msplan.problem.errors import InputError
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
@@ -54,8 +54,6 @@ def start_from(given: Result | str | os.PathLike[str], instance: Instance) -> St
     counts = old.ordered, old.removed, old.units
     ordered, removed, units = (at_nodes(each).round()[:, facility] * (facility >= 0) for each in counts)
     schedule = schedule_from_counts(instance, ordered, removed * instance.removes, units)
-    if (schedule.units != units).any():  # the data have changed
-        schedule = schedule_from_orders(instance, ordered, removed=removed * instance.removes)
     if len(old.sites):
         site, known = _places(instance.sites.names, old.sites), tree.stage[:, None] <= old.stage.max()
         is_open = np.where((site >= 0) & known, at_nodes(old.open).round()[:, site], schedule.open)
