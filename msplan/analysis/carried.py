@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from msplan.analysis.commitments import Today, keeping_open, on_order
+from msplan.analysis.commitments import Today, keeping_open, less_removals, on_order
 from msplan.analysis.pins import with_pins, writable
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.charges import due_on_closing
@@ -24,7 +24,7 @@ def carried_data(instance: Instance, schedule: Schedule) -> dict[str, Any]:
     """The fields of the instance one stage on. `with_carried_rules` adds what they cannot state."""
     today, sites = Today.of(instance, schedule), instance.sites
     closed = today.closed[sites.of_facility]
-    initial, rows = _less_removals(instance, schedule.removed[0])
+    initial, rows = less_removals(instance, schedule.removed[0])
     rows = [
         row for row in _one_stage_on(instance, rows + on_order(instance, today.ordered)) if not closed[row.facility]
     ]
@@ -72,27 +72,6 @@ def _removes_at_once(instance: Instance) -> Bools:
 def _opening_due(instance: Instance, schedule: Schedule) -> Floats:
     """For the open sites that may yet close, in the money of the next stage."""
     return due_on_closing(instance)[1] * schedule.open[0] * instance.sites.closable
-
-
-def _less_removals(instance: Instance, removed: Floats) -> tuple[Floats, list[Existing]]:
-    """The initial and existing units, less those `removed` of each vintage. In it, what would retire first went."""
-    initial, rows, vintages = instance.initial_units.copy(), dict(enumerate(instance.existing)), instance.vintages
-    for v in np.flatnonzero(removed).tolist():
-        left, span = float(removed[v]), slice(0, int(vintages.last[v]) + 1)
-        for k in sorted(rows, key=lambda k: rows[k].last_year or rows[k].last_stage or math.inf):
-            row = rows[k]
-            belongs = (row.facility, row.due, row.span(instance.calendar)) == (
-                vintages.facility[v],
-                vintages.due[v],
-                span,
-            )
-            if belongs and (taken := min(row.units, left)):
-                left -= taken
-                rows[k] = row._replace(units=row.units - taken)
-                if taken == row.units:
-                    del rows[k]
-        initial[vintages.facility[v]] -= left
-    return initial, list(rows.values())
 
 
 def _one_stage_on(instance: Instance, rows: list[Existing]) -> Iterator[Existing]:

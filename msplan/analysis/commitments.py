@@ -1,5 +1,6 @@
 """What a plan decides today, and instances in which that is settled."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from msplan.analysis.pins import with_pins
 from msplan.analysis.transplant import OF_THE_FLOWS
 from msplan.problem.arrays import Bools, Floats
 from msplan.problem.calendar import LATEST_YEAR
-from msplan.problem.completion import recast
+from msplan.problem.completion import recast, schedule_from_counts
 from msplan.problem.instance import Instance
 from msplan.problem.result import Result
 from msplan.problem.rules import EVENTS, ON_FLOWS, ON_UNITS, Existing, Limit
@@ -71,6 +72,9 @@ def changes_today(own: Result, base: Result) -> list[str]:
     for i in np.flatnonzero(removed):
         more = "more" if removed[i] > 0 else "fewer"
         moves.append((abs(removed[i]), f"remove {abs(removed[i]):,.0f} {more} at {names[i]}"))
+    swapped = own.plan.schedule.removed[0] != removed_today(base, instance)
+    for i in np.intersect1d(instance.vintages.facility[swapped], np.flatnonzero(removed == 0)):
+        moves.append((0, f"remove other units at {names[i]}"))
     return words + [text for _, text in sorted(moves, key=lambda move: -move[0])]
 
 
@@ -88,6 +92,61 @@ def on_order(instance: Instance, ordered: Floats) -> list[Existing]:
             last = first + instance.lifetime[i]
             rows.append(row._replace(first_stage=first + 1, last_stage=int(last) if last < np.inf else None))
     return rows
+
+
+def removed_today(base: Result, other: Instance) -> Floats:
+    """The units that the base removes at once, by the vintages of `other`, which has the same tree; (vintages,)."""
+    instance, schedule, stage = base.instance, base.plan.schedule, other.tree.stage
+    at_root = (stage == 0)[:, None]
+    alone = schedule_of(instance, 0 * schedule.ordered, removed=schedule.removed * at_root)
+    units = other.owned_units[stage] - (instance.owned_units[stage] - alone.units)
+    counts = removed_units(instance, alone) * other.removes * (other.max_units > 0)
+    return schedule_from_counts(other, alone.ordered, counts, units).removed[0]
+
+
+def without_removed(instance: Instance, removed: Floats) -> Instance:
+    """Limits cannot tell vintages apart, so where others could go in their place, the `removed` units are taken out.
+
+    Otherwise it is the very same instance, and also where those units cannot go, or own rules may count removals.
+    """
+    vintages, count = instance.vintages, len(instance.facilities)
+    gone, owned = vintages.by_facility(np.array([removed, vintages.owned[0]]), count)
+    has_several = np.bincount(vintages.facility, vintages.owned[0] > 0, count) > 1
+    has_a_choice = has_several & (gone > 0) & (gone < owned)
+    if not has_a_choice.any() or instance.rules or (gone > _removable_today(instance)).any():
+        return instance
+    initial, rows = less_removals(instance, removed)
+    rows += keeping_open(instance, instance.sites.already_open)
+    return replace(instance, initial_units=initial, existing=tuple(rows))
+
+
+def with_first_removals(source: Instance, schedule: Schedule, target: Instance, first: Floats) -> Schedule:
+    """A schedule of `source` as one of `target`, which has the same units once it has removed the `first`."""
+    if source is target:
+        return schedule
+    removed = np.vstack([first, removed_units(source, schedule)[1:]])
+    return schedule_from_counts(target, schedule.ordered, removed, schedule.units)._replace(open=schedule.open)
+
+
+def less_removals(instance: Instance, removed: Floats) -> tuple[Floats, list[Existing]]:
+    """The initial and existing units, less those `removed` of each vintage. In it, what would retire first went."""
+    initial, rows, vintages = instance.initial_units.copy(), dict(enumerate(instance.existing)), instance.vintages
+    for v in np.flatnonzero(removed).tolist():
+        left, span = float(removed[v]), slice(0, int(vintages.last[v]) + 1)
+        for k in sorted(rows, key=lambda k: rows[k].last_year or rows[k].last_stage or math.inf):
+            row = rows[k]
+            belongs = (row.facility, row.due, row.span(instance.calendar)) == (
+                vintages.facility[v],
+                vintages.due[v],
+                span,
+            )
+            if belongs and (taken := min(row.units, left)):
+                left -= taken
+                rows[k] = row._replace(units=row.units - taken)
+                if taken == row.units:
+                    del rows[k]
+        initial[vintages.facility[v]] -= left
+    return initial, list(rows.values())
 
 
 def _removable_today(instance: Instance) -> Floats:

@@ -173,3 +173,12 @@ def test_the_room_below_a_reserves_max_is_that_of_the_busiest_period():
     result = msplan.solve(path(0, **periods, limits=[("margin", "reserve", "", None, -0.1, 1.0)], initial_units=8))
     (usage,) = usages(result)
     assert (usage.low, usage.high, usage.room) == (0, 1, 0)
+
+
+@pytest.mark.parametrize("case", ["demand=1", "demand=1;lifetime=2"])
+def test_a_regret_keeps_the_very_units_that_the_base_removes(case):
+    existing = [{"facility": 0, "units": 1, "last_stage": 2}, {"facility": 0, "units": 1}]
+    base = msplan.solve(path(1, 1, 0, existing=existing, removal_cost=1, build_cost=100))
+    answers = msplan.what_if(base, case)
+    assert answers.cases.regret[1] == pytest.approx(100)
+    assert "remove other units at facility1" in answers.summary()

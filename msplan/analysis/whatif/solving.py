@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from msplan.analysis.commitments import Today, keeping, restated
+from msplan.analysis.commitments import Today, keeping, removed_today, restated, with_first_removals, without_removed
 from msplan.analysis.optima import NoPlan, Span, attempt, figure_in_words, in_words, optimum, rounding
 from msplan.analysis.proven import difference_in_words
 from msplan.analysis.sharing import sharing
@@ -96,20 +96,28 @@ def _case(
     goal, words = goal_of(base.instance), decided_today([base.instance, instance])
     same = restated(base.instance, schedule, instance, today.ordered)
     starts, kept, span = [start_from(base, instance)._replace(schedule=same, words="")], INFEASIBLE, None
-    fixed, stated = keeping(instance, today)
+    removed = removed_today(base, instance)
+    rest = without_removed(instance, removed)
+    left = today.removed - (instance.owned_units[0] - rest.owned_units[0])
+    fixed, stated = keeping(rest, today._replace(removed=left))
     if fixed:
-        start = starts[0]._replace(schedule=restated(base.instance, schedule, fixed, stated))
+        start = starts[0]._replace(
+            schedule=restated(rest, with_first_removals(instance, same, rest, left), fixed, stated)
+        )
         price = float(capacity_cost(instance, same)[0] - capacity_cost(fixed, start.schedule)[0])  # that it leaves out
         log = BriefLog(lambda text: say(f"keeping the base's {words}, {text.strip()}"), goal, price)
         outcome = attempt(ONE_PROCESS, fixed, base.model, "auto", replace(options, starts=[start]), log)
         if isinstance(outcome, Result):
-            starts.append(Start(whole := restated(fixed, outcome.plan.schedule, instance, today.ordered)))
+            whole = restated(fixed, outcome.plan.schedule, rest, today.ordered)
+            whole = with_first_removals(rest, whole, instance, today.removed)
+            starts.append(Start(whole))
             price = float(capacity_cost(instance, whole)[0] - capacity_cost(fixed, outcome.plan.schedule)[0])
             span = Span(outcome.lower_bound + price, outcome.objective + price)
         elif outcome.status != "infeasible":
             kept = UNKNOWN
     log = BriefLog(lambda text: say(text.strip()), goal)
     own = attempt(ONE_PROCESS, instance, base.model, "auto", replace(options, starts=starts), log)
-    if isinstance(own, Result) and Today.of(instance, own.plan.schedule).equals(today):
+    same_units = isinstance(own, Result) and (rest is instance or (own.plan.schedule.removed[0] == removed).all())
+    if isinstance(own, Result) and same_units and Today.of(instance, own.plan.schedule).equals(today):
         span = Span(max(own.lower_bound, span.low if span else own.lower_bound), own.objective)
     return own, span or kept.format(words)
