@@ -16,7 +16,7 @@ TOTAL, TOLERANCE = 100.0, 1e-9  # a slot's demand is scaled to this total, so fl
 ON_LINKS, ON_DEMAND = 1e3, 1e5  # what breaking a row costs where no flows keep all, in costs of the dearest arc
 # HiGHS's tolerances are absolute, so it counts in a money near the flows' mean cost, and sees no arc far above that.
 LEAST_MEAN, WIDEST = 1e-2, 1e7  # in that money: the least mean cost that it resolves, and the dearest arc
-MOST_RESCALINGS = 30
+MOST_RESCALINGS = 300  # enough to go down and up through all orders of magnitude that floating point has
 
 
 class Solution(NamedTuple):
@@ -111,7 +111,7 @@ class LinkedFlows:
         cheapest = cost[cost > 0].min()
         money, least_money = float(np.median(cost[cost > 0])), 0.0
         for _ in range(MOST_RESCALINGS):
-            values = self._run(np.minimum(cost / money, WIDEST), is_open, False)
+            values = self._run(np.minimum(cost, WIDEST * money) / money, is_open, False)
             if values is None:
                 return None, money
             flow = values[: self._flows].reshape(cost.shape)

@@ -24,8 +24,9 @@ from samples import seeds
 import msplan
 from msplan.cli.main import main
 from msplan.model.model import build_service
+from msplan.problem.plan import Flows
 from msplan.search import schedule
-from msplan.solvers.transport import Transport
+from msplan.solvers.transport import Transport, _exact
 
 FORBIDDEN_ROUTE = Path(__file__).parents[1] / "cases" / "defaults" / "forbidden-route"
 GAP = 1e-6
@@ -208,6 +209,23 @@ def test_flows_under_a_link_are_least_cost(seed):
     if (least := float(exact_service(data, units))) < math.inf:
         served = Transport(build_service(instance)).serve(np.array([0]), units[None])
         assert served.cost[0] == pytest.approx(least, rel=1e-8)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("slight", [1e-150, 1e-300])
+def test_flows_under_a_link_settle_where_most_routes_cost_next_to_nothing(slight):
+    data = {"demand": [[10, 10, 10]], "cost": [[slight] * 3, [slight, slight, 1e15], [5, 7, 9]], "unit_capacity": 30}
+    limits = [{"limit": name, "of": "served", "where": name, "max": 10} for name in "ab"]
+    instance = instance_of(data, maintenance_cost=1, facilities=list("abc"), limits=limits)
+    served = Transport(build_service(instance)).serve(np.array([0]), np.ones((1, 3)))
+    assert served.cost[0] == pytest.approx(50)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_dust_that_goes_to_a_customer_without_demand_is_dropped():
+    flows = Flows(np.zeros(3, int), np.array([0, 1, 0]), np.array([0, 0, 1]), np.array([1e-13, 2e-13, 5.0]))
+    exact = _exact(flows, np.array([[0.0, 5.0]]), np.ones(2, bool))
+    assert exact.amount.tolist() == [5]
 
 
 @pytest.mark.parametrize("method", ["auto", "direct", "ef", "ph", "sddip"])
