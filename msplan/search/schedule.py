@@ -161,6 +161,8 @@ BOXES = Engine("boxes.engine.search_boxes", suits_boxes, Reach.FIRST)
 BRANCHING = Engine("branching.engine.branch_and_bound", branches, Reach.FIRST, least_share=0.1)  # only it can finish
 FRACTIONAL_CONFLICT = Engine("infeasibility.engine.explain_fractions", planless)
 WHOLE_CONFLICT = Engine("infeasibility.engine.explain_wholes", planless)
+# A step of these alone never stalls: it ends by its own rule, often gains only at its end, and precedes the search.
+PREPARING = {SIMPLEX, TREE, HEDGING, OPENING, BOXES, FRACTIONAL_CONFLICT, WHOLE_CONFLICT}
 
 
 class Step(NamedTuple):
@@ -257,7 +259,7 @@ def follow(run: Run, steps: tuple[Step, ...]) -> None:
                 continue
             run.progress.method = step.method or run.progress.method
             run.progress.details |= step.details
-            run.stall.restart(run.limits.work)
+            run.stall.restart(run.limits.work, is_judged=not PREPARING.issuperset(step.engines))
             if step.engines[0].reach is Reach.WHOLE:
                 step.engines[0].function()(run)
             else:

@@ -14,16 +14,18 @@ class Stall:
 
     def __init__(self) -> None:
         self._work, self._gaps = [0.0], [math.inf]
+        self._is_judged = False
 
     def record(self, work: float, gap: float) -> None:
         """The gap is in money, and inf while there is no plan."""
         self._work.append(work)
         self._gaps.append(gap)
 
-    def restart(self, work: float) -> None:
-        """Other engines begin, and get a whole window of their own."""
+    def restart(self, work: float, is_judged: bool = True) -> None:
+        """Other engines begin, and get a whole window of their own. Unless they are judged, they never stall."""
         self._work, self._gaps = [work], self._gaps[-1:]
+        self._is_judged = is_judged
 
     def has_lasted(self, window: float) -> bool:
         then = bisect_right(self._work, self._work[-1] - window) - 1
-        return then >= 0 and self._gaps[-1] >= (1 - LEAST_GAIN) * self._gaps[then]
+        return self._is_judged and then >= 0 and self._gaps[-1] >= (1 - LEAST_GAIN) * self._gaps[then]

@@ -41,6 +41,21 @@ def test_it_ends_alike_on_every_run_and_says_why(method):
     assert ending(msplan.solve(network(), method=method, gap=0, threads=1, time_limit=math.inf)) == ending(result)
 
 
+def test_a_long_relaxation_is_finished_and_the_search_gets_its_turn(monkeypatch):
+    """The tree solver shows no gain until it is nearly done."""
+    monkeypatch.setattr(schedule, "SMALL", 0)
+    monkeypatch.setattr(run, "LEAST_WORK", 0)
+    monkeypatch.setattr(run, "WINDOW", 1e-3)
+    endless = schedule.Step((schedule.SEARCH,), until=lambda turns: False)
+    monkeypatch.setitem(schedule.METHODS, "direct", (*schedule.RELAX, endless))
+    monkeypatch.setitem(schedule.METHODS, "ef", schedule.RELAX)
+    stalled = msplan.solve(network(), method="direct", gap=0, threads=1)
+    relaxed = msplan.solve(network(), method="ef", gap=0, threads=1, work_limit=math.inf)
+    assert stalled.status is msplan.Status.STALLED
+    assert stalled.lower_bound >= relaxed.lower_bound
+    assert stalled.work > relaxed.work
+
+
 def test_sddip_ends_too():
     instance = msplan.generate_grid(stages=4, branches=3, facilities=5, customers=10, independent=True)
     result = msplan.solve(instance, method="sddip", gap=0, threads=1)
@@ -84,6 +99,7 @@ def test_the_command_writes_a_result_that_opens_and_resumes(tmp_path):
 
 def test_a_window_must_close_a_share_of_the_gap():
     stall = Stall()
+    stall.restart(0)
     for work, gap in [(10, 100), (40, 90), (70, 89)]:
         assert not stall.has_lasted(30)
         stall.record(work, gap)

@@ -65,7 +65,7 @@ class Passes:
     def iterate(self) -> str:
         """Run until a stopping rule holds, and name it."""
         run, progress = self.run, self.progress
-        run.log.event(f"{self.schedule[progress.phase].words}.")
+        self._begin_phase()
         while progress.iteration < (run.options.iterations or math.inf):
             phase = self.schedule[progress.phase]
             rng = np.random.default_rng([run.options.seed, progress.iteration])
@@ -89,11 +89,15 @@ class Passes:
                     run.log.event("The bound has stalled.")
                     return "stall"
                 progress.phase, progress.bounds = progress.phase + 1, []
-                run.log.event(f"{self.schedule[progress.phase].words}.")
+                self._begin_phase()
         run.log.event("The limit on iterations is reached.")
         for whole in sorted({phase.whole for phase in self.schedule[progress.phase :]}):
             self._plan(whole)
         return "gap" if run.proven else "iterations"
+
+    def _begin_phase(self) -> None:
+        self.run.log.event(f"{self.schedule[self.progress.phase].words}.")
+        self.run.stall.restart(self.run.limits.work)
 
     def _claim(self, bound: float) -> None:
         self.run.bound.claim(self.policy.taming.believed(bound))
