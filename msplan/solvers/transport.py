@@ -305,7 +305,8 @@ def _exact(flows: Flows, demand: Floats, chosen: Bools) -> Flows:
     order = np.lexsort((flows.amount[at], key))
     at, key = at[order], key[order]
     whole, largest = demand.ravel()[key], np.diff(key, append=-1) != 0
-    part, step = np.minimum(flows.amount[at], whole), np.spacing(whole)  # HiGHS may leave dust where nothing is asked
+    part = np.minimum(flows.amount[at], whole)  # HiGHS may leave dust where nothing is asked
+    step = np.spacing(whole)
     rounded = np.where(largest, 0, np.round(part / step) * step)
     flows.amount[at] = np.where(largest, np.maximum(whole - sum_by(key, rounded, demand.size)[key], 0), rounded)
     return flows.where(flows.amount > 0)
