@@ -204,10 +204,10 @@ def test_evaluate_keeps_wasteful_units_and_its_bound_stays_below_the_optimum(sta
     [
         (1, 1, 9.5, '"Everett" at node "slow" has 9.5, which is not a whole'),
         (1, 1, np.nan, '"Everett" at node "slow" has nan, which is not a whole'),
-        (6, 1, 8, '"Everett" at node "fast-boom" orders -1; units are never removed'),
-        (0, 0, 1, '"Kent" at node "now" orders -1'),
+        (6, 1, 8, '"Everett" at node "fast-boom" has 8, fewer than the 9 at its parent "fast"'),
+        (0, 0, 1, '"Kent" at node "now" has 1, fewer than the 2 initial_units'),
         (6, 2, 5, '"Lacey" at node "fast-boom" has 5, more than its max_units of 4'),
-        (6, 1, 10, '"Everett" at node "fast-boom" orders 1, but 0 at node "slow-steady"'),
+        (6, 1, 10, '"Everett" at node "fast-boom" has 10, but 9 at node "slow-steady"'),
     ],
 )
 def test_evaluate_names_the_place_of_bad_units(depots, node, site, count, message):

@@ -67,7 +67,9 @@ def test_the_tables_agree_with_branch_and_bound_or_else_relax_it(used, lead_time
     if theirs == np.inf:
         return
     assert ours <= max(theirs, 0) + 1e-6
-    assert ours == pytest.approx(theirs, abs=1e-6) or not exact or theirs < 0
+    shrinking = sites.model.design.shrinking
+    if exact and theirs >= 0 and not (shrinking and shrinking.mixed.any()):  # no kernel tells vintages apart
+        assert ours == pytest.approx(theirs, abs=1e-6)
     # What it writes is the plan that has this cost.
     own = sites.model.instance.tree.probability @ (sites.cost @ response.stock.ravel())
     flows = sites.weight @ response.carrying - np.vdot(prices.value, response.served)

@@ -111,7 +111,7 @@ def test_more_work_never_gives_a_worse_plan_or_bound(method, threads, monkeypatc
 
 
 def files_without_times(folder):
-    files = {path.name: path.read_bytes() for path in folder.iterdir()}
+    files = {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
     summary = json.loads(files["summary.json"])
     steps = csv.DictReader(files["progress.csv"].decode().splitlines())
     with np.load(folder / "checkpoint.npz") as stored:
