@@ -18,13 +18,7 @@ WIDE = pd.DataFrame(
 LONG = WIDE.melt("year", var_name="region", value_name="sales")
 MONTHS = pd.read_csv(CASES / "forecasts/part-year.csv").query("year < 2024")
 
-
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("msplan.forecast.fitting.MOST_PATHS", 200)
-    monkeypatch.setattr("msplan.forecast.fitting.FRESH_PATHS", 20)
-    monkeypatch.setattr("msplan.report.fan_chart.draw_fan", lambda forecast, path: path.touch())
+pytestmark = pytest.mark.usefixtures("scratch")
 
 
 def words(options):

@@ -17,13 +17,7 @@ from msplan.io.tables.text import read_table
 
 YEARS, FIGURES = range(2006, 2012), (100, 111, 120, 135, 146, 160)
 
-
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("msplan.forecast.fitting.MOST_PATHS", 200)
-    monkeypatch.setattr("msplan.forecast.fitting.FRESH_PATHS", 20)
-    monkeypatch.setattr("msplan.report.fan_chart.draw_fan", lambda forecast, path: path.touch())
+pytestmark = pytest.mark.usefixtures("scratch")
 
 
 def history(text, name="history.csv", measure="sum", missing="gap", **options):
